@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench bench-accuracy bench-memory
+
+demo: $(VENV)/.installed
+	@$(BIN)/vlhsa demo
+
+test: lint
+	$(BIN)/pytest
+
+# mypy must reach the tree under the package's name.
+lint: $(VENV)/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@link=$$(mktemp -d) && ln -s "$(CURDIR)" "$$link/vlhsa" && cd "$$link" && \
+	"$(abspath $(BIN))/mypy" --config-file vlhsa/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" -p vlhsa; \
+	code=$$?; rm -r "$$link"; exit $$code
+
+bench: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.speed $(if $(JSON),--json "$(JSON)")
+
+bench-accuracy: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.accuracy "$(PICTURES)" $(if $(WORK),--work "$(WORK)") $(if $(JSON),--json "$(JSON)")
+
+bench-memory: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.memory $(if $(JSON),--json "$(JSON)")
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --editable ".[dev]"
+	touch $@
