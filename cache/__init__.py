@@ -1,0 +1,1 @@
+"""Storage: atomic writes, locks, fingerprints, and all code that touches HDF5."""

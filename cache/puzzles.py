@@ -1,0 +1,71 @@
+"""`puzzles.h5`: every puzzle's shuffled pieces, their true positions, and the pictures to cut again."""
+
+import dataclasses
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from .arrays import ArrayFile, ArrayWriter
+
+SPLITS = ("train", "val", "test")
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Entry:
+    """What is known of a puzzle besides its pixels."""
+
+    id: str
+    split: str
+    source: str
+    category: str = ""
+    caption: str = ""
+
+
+@dataclasses.dataclass(frozen=True)
+class Puzzle:
+    entry: Entry
+    pieces: np.ndarray  # (N, size, size, 3 or 4) uint8, in slot order
+    positions: np.ndarray  # (N,) the true position of the piece in each slot
+    picture: np.ndarray | None = None
+
+
+def append_puzzles(writer: ArrayWriter, puzzles: Iterable[Puzzle]) -> list[Entry]:
+    entries: list[Entry] = []
+    picture_rows: list[int] = []
+    content = hashlib.sha256()
+    for row, puzzle in enumerate(puzzles):
+        entries.append(puzzle.entry)
+        writer.append("pieces", puzzle.pieces[None])
+        writer.append("positions", puzzle.positions.astype(np.int16)[None])
+        if puzzle.picture is not None:
+            writer.append("pictures", puzzle.picture[None])
+            picture_rows.append(row)
+        content.update(puzzle.pieces.tobytes() + puzzle.positions.tobytes() + puzzle.entry.split.encode())
+    writer.header |= {
+        "entries": [dataclasses.astuple(entry) for entry in entries],
+        "picture_rows": picture_rows,
+        "fingerprint": content.hexdigest()[:16],
+    }
+    return entries
+
+
+class Puzzles(ArrayFile):
+    def __init__(self, path: Path, remedy: str) -> None:
+        super().__init__(path, remedy)
+        self.entries = [Entry(*fields) for fields in self.header.pop("entries")]
+        self.fingerprint: str = self.header["fingerprint"]
+        self._picture_of = {row: index for index, row in enumerate(self.header["picture_rows"])}
+
+    def rows(self, split: str) -> list[int]:
+        return [row for row, entry in enumerate(self.entries) if entry.split == split]
+
+    def pieces(self, row: int) -> np.ndarray:
+        return self.read("pieces", row)
+
+    def positions(self, row: int) -> np.ndarray:
+        return self.read("positions", row).astype(np.int64)
+
+    def picture(self, row: int) -> np.ndarray:
+        return self.read("pictures", self._picture_of[row])
