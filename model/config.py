@@ -1,0 +1,58 @@
+"""The model's shape, and what flows into and out of it."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+from torch import Tensor
+
+PIECE = 96
+
+
+@dataclasses.dataclass(frozen=True)
+class ModelConfig:
+    """The defaults are the paper's, for a 5x5 puzzle."""
+
+    embedding: str = "patch"  # or "conv"
+    width: int = 256
+    depth: int = 24
+    heads: int = 8
+    global_depth: int = 2
+    fixed_cells: int = 25  # 0 gives position logits for any grid
+    feature_width: int = 768  # 0 leaves the frozen piece encoder out
+    feature_views: int = 1  # 1 for the class token, 5 with the edges
+    text_width: int = 512  # 0 leaves the caption out
+    token_alignment: bool = True
+    region_alignment: bool = True
+    global_alignment: bool = True
+    seams: bool = False
+    dropout: float = 0.1
+    drop_path: float = 0.1
+
+
+@dataclasses.dataclass(frozen=True)
+class Inputs:
+    """All that the model sees. What is absent is None or, for one puzzle of a batch, zeros."""
+
+    grid: tuple[int, int]
+    gap: Tensor  # (B,) in pixels of a 96 px piece, or -1 if unknown
+    anchors: Tensor  # (B, N) the position that the user gave for a piece, or -1
+    pieces: Tensor | None = None  # (B, N, 96, 96, 3) uint8
+    features: Tensor | None = None  # (B, N, views, feature_width)
+    tokens: Tensor | None = None  # (B, L, text_width)
+    token_mask: Tensor | None = None  # (B, L), true for real tokens
+    caption: Tensor | None = None  # (B, text_width)
+    backbone: dict[str, Tensor] | None = None  # a frozen backbone's stored output, in place of `pieces`
+
+    def map(self, move: Callable[[Tensor], Tensor]) -> "Inputs":
+        moved = {name: move(value) for name, value in vars(self).items() if isinstance(value, Tensor)}
+        backbone = self.backbone and {name: move(value) for name, value in self.backbone.items()}
+        return Inputs(**vars(self) | moved | {"backbone": backbone})
+
+
+class Outputs(NamedTuple):
+    positions: Tensor  # (B, N, G + 1) logits; the last says "from another picture"
+    neighbours: Tensor  # (B, N, 4, N + 1) logits for right, left, below, above; the last says "none"
+    attention: Tensor | None  # (B, N, L)
+    region_loss: Tensor | None  # (B,)
+    pooled: tuple[Tensor, Tensor] | None  # the puzzle and its caption, (B, d) each

@@ -1,0 +1,76 @@
+"""Bidirectional Vision Mamba (Zhu et al., 2024) over the sequence of pieces."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from .scan import selective_scan
+
+STATE = 16
+EXPANSION = 2
+CONV_WIDTH = 4
+
+
+class Direction(nn.Module):
+    """What each reading direction owns: a causal convolution and a state-space model."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        channels = EXPANSION * width
+        self.rank = math.ceil(width / 16)
+        self.conv1d = nn.Conv1d(channels, channels, CONV_WIDTH, groups=channels)
+        self.x_proj = nn.Linear(channels, self.rank + 2 * STATE, bias=False)
+        self.dt_proj = nn.Linear(self.rank, channels)
+        self.A_log = nn.Parameter(torch.arange(1.0, STATE + 1).log().repeat(channels, 1))
+        self.D = nn.Parameter(torch.ones(channels))
+        step = torch.empty(channels).uniform_(math.log(0.001), math.log(0.1)).exp()
+        self.dt_proj.bias = nn.Parameter(step.expm1().log())
+
+    def forward(self, x: Tensor) -> Tensor:
+        u = F.silu(self._causal_conv(x))
+        step, B, C = self.x_proj(u).split([self.rank, STATE, STATE], dim=-1)
+        y = selective_scan(u, F.softplus(self.dt_proj(step)), -self.A_log.exp(), B, C)
+        return torch.addcmul(y, u, self.D.to(u.dtype))
+
+    def _causal_conv(self, x: Tensor) -> Tensor:
+        # As a channels-last 2-D convolution, which needs no transposed copy.
+        padded = F.pad(x, (0, 0, CONV_WIDTH - 1, 0))[:, None].permute(0, 3, 1, 2)
+        convolved = F.conv2d(padded, self.conv1d.weight[:, :, None], self.conv1d.bias, groups=x.shape[-1])
+        return convolved.permute(0, 2, 3, 1).squeeze(1)
+
+
+class MambaBlock(nn.Module):
+    def __init__(self, width: int, depth: int = 1, drop_path: float = 0.0) -> None:
+        super().__init__()
+        self.drop_path = drop_path
+        self.norm = nn.RMSNorm(width, eps=1e-5)
+        self.in_proj = nn.Linear(width, 2 * EXPANSION * width, bias=False)
+        self.ahead = Direction(width)
+        self.behind = Direction(width)
+        self.out_proj = nn.Linear(EXPANSION * width, width, bias=False)
+        with torch.no_grad():
+            self.out_proj.weight /= math.sqrt(depth)
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        x, gate = self.in_proj(self.norm(tokens)).chunk(2, dim=-1)
+        both = self.ahead(x) + self.behind(x.flip(1)).flip(1)
+        update = self.out_proj(both * F.silu(gate)) / 2
+        return tokens + update * F.dropout(update.new_ones(len(update), 1, 1), self.drop_path, self.training)
+
+
+class VisionMamba(nn.Module):
+    """`embedding` turns pieces into tokens. With `slots`, each slot has a learned position."""
+
+    def __init__(self, embedding: nn.Module, width: int, depth: int, slots: int = 0, drop_path: float = 0.0) -> None:
+        super().__init__()
+        self.embedding = embedding
+        self.slots = nn.Parameter(0.02 * torch.randn(slots, width)) if slots else None
+        rates = [drop_path * block / max(depth - 1, 1) for block in range(depth)]
+        self.blocks = nn.Sequential(*(MambaBlock(width, depth, rate) for rate in rates))
+        self.norm = nn.RMSNorm(width, eps=1e-5)
+
+    def forward(self, pieces: Tensor) -> Tensor:
+        tokens = self.embedding(pieces).float()
+        return self.norm(self.blocks(tokens if self.slots is None else tokens + self.slots))

@@ -1,0 +1,148 @@
+"""The selective scan's recurrence and its gradient, fused for the CPU.
+
+Arrays are (batch, length, channels), so the innermost loops run over adjacent channels. Those loops are
+separate functions because numba does not vectorise them when they are nested in a large one.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit, prange, types
+from numba.extending import intrinsic
+
+Array = np.ndarray
+F32 = np.float32
+# Channels handled at a time: their states over a whole sequence stay in the L2 cache.
+LANES = 128
+FAST = {"contract", "reassoc", "nsz"}
+
+
+@intrinsic
+def _bits_as_float(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.float32))
+
+    return types.float32(types.int32), generate
+
+
+@njit(fastmath={"contract"}, inline="always")
+def _exp2(x: Any) -> Any:
+    """2**x for x <= 0, to float32 precision. A call to libm would stop vectorisation."""
+    x = F32(-60) if x < F32(-60) else x  # Far from denormals, which are slow.
+    whole = np.floor(x + F32(0.5))
+    f = x - whole
+    series = F32(0.0096181291) + f * (F32(0.0013400432) + f * F32(0.00015403530))
+    series = F32(1) + f * (F32(0.69314718) + f * (F32(0.24022651) + f * (F32(0.055503272) + f * series)))
+    return series * _bits_as_float(np.int32((np.int32(whole) + 127) << 23))  # type: ignore[call-arg]
+
+
+@njit(fastmath={"contract"}, cache=True)
+def _decay(decay: Array, delta: Array, rate: Array) -> None:
+    for n in range(rate.shape[0]):
+        for c in range(LANES):
+            decay[n, c] = _exp2(delta[c] * rate[n, c] * F32(1.4426950409))
+
+
+@njit(fastmath=FAST, cache=True)
+def _advance(state: Array, before: Array, decay: Array, drive: Array, write: Array) -> None:
+    for n in range(decay.shape[0]):
+        gain = write[n]
+        for c in range(LANES):
+            state[n, c] = decay[n, c] * before[n, c] + drive[c] * gain
+
+
+@njit(fastmath=FAST, cache=True)
+def _mix(out: Array, rows: Array, weights: Array) -> None:
+    for c in range(LANES):
+        out[c] = 0
+    for n in range(rows.shape[0]):
+        weight = weights[n]
+        for c in range(LANES):
+            out[c] += rows[n, c] * weight
+
+
+@njit(fastmath=FAST, cache=True)
+def _add_dots(out: Array, rows: Array, vector: Array) -> None:
+    for n in range(rows.shape[0]):
+        total = F32(0)
+        for c in range(LANES):
+            total += rows[n, c] * vector[c]
+        out[n] += total
+
+
+@njit(fastmath=FAST, cache=True)
+def _decay_gradient(
+    d_delta: Array, d_rate: Array, d_state: Array, decay: Array, before: Array, delta: Array, rate: Array
+) -> None:
+    for n in range(rate.shape[0]):
+        for c in range(LANES):
+            d_exponent = d_state[n, c] * decay[n, c] * before[n, c]
+            d_delta[c] += d_exponent * rate[n, c]
+            d_rate[n, c] += d_exponent * delta[c]
+
+
+@njit(fastmath=FAST, cache=True)
+def _product(out: Array, left: Array, right: Array) -> None:
+    for c in range(LANES):
+        out[c] = left[c] * right[c]
+
+
+@njit(parallel=True, cache=True)
+def forward(u: Array, delta: Array, rate: Array, write: Array, read: Array, y: Array) -> None:
+    """Fill `y`. `rate` is A, arranged as (channel group, state, lane); `write` and `read` are B and C."""
+    groups, size, _ = rate.shape
+    for b in prange(u.shape[0]):
+        states = np.empty((2, size, LANES), F32)
+        decay = np.empty((size, LANES), F32)
+        drive = np.empty(LANES, F32)
+        for g in range(groups):
+            at = g * LANES
+            states[0] = 0
+            for t in range(u.shape[1]):
+                _decay(decay, delta[b, t, at:], rate[g])
+                _product(drive, delta[b, t, at:], u[b, t, at:])
+                _advance(states[1 - t % 2], states[t % 2], decay, drive, write[b, t])
+                _mix(y[b, t, at:], states[1 - t % 2], read[b, t])
+
+
+@njit(parallel=True, cache=True)
+def backward(
+    u: Array,
+    delta: Array,
+    rate: Array,
+    write: Array,
+    read: Array,
+    d_y: Array,
+    d_u: Array,
+    d_delta: Array,
+    d_rate: Array,
+    d_write: Array,
+    d_read: Array,
+) -> None:
+    """Recompute the states, then walk back. `d_rate` is per puzzle, so no sum depends on the thread count."""
+    groups, size, _ = rate.shape
+    length = u.shape[1]
+    for b in prange(u.shape[0]):
+        states = np.zeros((length + 1, size, LANES), F32)
+        decay = np.zeros((length + 1, size, LANES), F32)
+        drive = np.empty((length, LANES), F32)
+        d_states = np.empty((2, size, LANES), F32)
+        d_drive = np.empty(LANES, F32)
+        for g in range(groups):
+            at = g * LANES
+            for t in range(length):
+                _decay(decay[t], delta[b, t, at:], rate[g])
+                _product(drive[t], delta[b, t, at:], u[b, t, at:])
+                _advance(states[t + 1], states[t], decay[t], drive[t], write[b, t])
+            d_states[length % 2] = 0
+            for t in range(length - 1, -1, -1):
+                d_state = d_states[t % 2]
+                _advance(d_state, d_states[1 - t % 2], decay[t + 1], d_y[b, t, at:], read[b, t])
+                _add_dots(d_read[b, t], states[t + 1], d_y[b, t, at:])
+                _add_dots(d_write[b, t], d_state, drive[t])
+                _mix(d_drive, d_state, write[b, t])
+                _product(d_u[b, t, at:], d_drive, delta[b, t, at:])
+                _product(d_delta[b, t, at:], d_drive, u[b, t, at:])
+                _decay_gradient(
+                    d_delta[b, t, at:], d_rate[b, g], d_state, decay[t], states[t], delta[b, t, at:], rate[g]
+                )
