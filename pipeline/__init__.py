@@ -1,0 +1,1 @@
+"""One module per stage. Data flows from source to cache to model to report."""

@@ -1,0 +1,81 @@
+"""The second stage: fill the missing rows of `captions.csv`."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..cache.parts import Parts, Result
+from ..cache.puzzles import Entry, Puzzles
+from ..cache.versioned import fingerprint
+from .caption_sheet import CaptionSheet
+from .encoders.choice import choose_encoders, identity
+from .geometry import join_mosaic
+from .images import on_white
+from .jobs import complete
+from .options import PathLike, one_of
+from .progress import log
+from .ranks import choose_device, join_ranks
+from .work import Work
+
+if TYPE_CHECKING:
+    from .encoders.captioner import Captioner
+
+BATCH = 8
+
+
+def caption(
+    work: PathLike,
+    *,
+    encoders: str | None = None,
+    captioner: PathLike | None = None,
+    origin: str | None = None,
+    device: str | None = None,
+) -> int:
+    """Caption the `solved` or `scrambled` picture of each puzzle that needs it. Returns how many were made."""
+    one_of("--from", origin, ["solved", "scrambled"])
+    home, ranks = Work(work), join_ranks(device)
+    with home.puzzles() as puzzles, ranks.locked(home.root, home.captions_path.name):
+        chosen = choose_encoders(home, encoders, captions=captioner)
+        origin = origin or home.settings().get("caption_origin", "solved")
+        maker = fingerprint(identity(chosen.captions), origin)
+        sheet = CaptionSheet(home.captions_path)
+        rows = {e.id: row for row, e in enumerate(puzzles.entries) if not e.caption and sheet.wants(e.id, maker)}
+        rows = ranks.from_leader(rows)
+        parts = Parts(home.parts / "captions", fingerprint(maker, puzzles.fingerprint))
+        if rows:
+            from .encoders.captioner import Captioner
+
+            model = Captioner(chosen.captions, choose_device(device))
+        if ranks.leads:
+            home.remember(encoders=dataclasses.asdict(chosen), caption_origin=origin)
+
+        def compute(names: list[str]) -> list[Result]:
+            return [Result(note=text) for text in describe(model, puzzles, [rows[name] for name in names], origin)]
+
+        complete(parts, list(rows), BATCH, compute, ranks, "Captioning")
+        if ranks.leads:
+            _merge(home, puzzles.entries, parts, origin, maker)
+            parts.discard()
+            log.info(f"{home.captions_path}: {len(rows):,} captions made, {len(puzzles.entries) - len(rows):,} kept.")
+    return len(rows)
+
+
+def describe(model: "Captioner", puzzles: Puzzles, rows: list[int], origin: str) -> list[str]:
+    """Benchmarks hold no intact picture, so the solved one is always the mosaic put in order by its labels."""
+    mosaics = []
+    for row in rows:
+        order = np.argsort(puzzles.positions(row)) if origin == "solved" else slice(None)
+        mosaics.append(np.asarray(on_white(join_mosaic(puzzles.pieces(row)[order], puzzles.header["grid"]))))
+    return model(np.stack(mosaics))
+
+
+def _merge(home: Work, entries: list[Entry], parts: Parts, origin: str, maker: str) -> None:
+    # Read again, because someone may have edited the sheet while the model ran.
+    sheet = CaptionSheet(home.captions_path)
+    for entry in entries:
+        if entry.caption and sheet.wants(entry.id, entry.caption):
+            sheet.fill(entry, entry.caption, "given", maker=entry.caption)
+        elif entry.id in parts and sheet.wants(entry.id, maker):
+            sheet.fill(entry, parts[entry.id].note, origin, maker)
+    sheet.save()

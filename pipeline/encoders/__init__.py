@@ -1,0 +1,1 @@
+"""The frozen encoders. Their libraries are imported only when one is loaded."""

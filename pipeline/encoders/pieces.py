@@ -1,0 +1,43 @@
+"""Features of single pieces from a frozen vision transformer."""
+
+import numpy as np
+import torch
+
+from ..precision import autocast
+from .loading import Pixels, loading, pretrained
+
+# Tokens in one forward pass. On a CPU, small batches keep the activations in cache.
+TOKENS = {"cpu": 1800, "cuda": 60_000}
+
+
+class PieceEncoder:
+    def __init__(self, name: str, input_size: int | None, device: torch.device) -> None:
+        with loading("piece", name):
+            from transformers import AutoConfig, AutoModel, BlipForConditionalGeneration
+
+            if AutoConfig.from_pretrained(name).model_type == "blip":
+                # BlipVisionModel would not find its weights in a captioning checkpoint.
+                self.model = pretrained(BlipForConditionalGeneration, name, device).vision_model
+            else:
+                self.model = pretrained(AutoModel, name, device)
+            self.own_size: int = self.model.config.image_size
+            self.size = input_size or self.own_size
+            self.side = self.size // self.model.config.patch_size
+            self.pixels = Pixels(name, self.size, device)
+        self.width: int = self.model.config.hidden_size
+        self.device = device
+        self.batch_size = max(1, TOKENS.get(device.type, TOKENS["cuda"]) // (self.side**2 + 1))
+
+    @torch.inference_mode()
+    def __call__(self, pieces: np.ndarray) -> np.ndarray:
+        """(N, 5, width) float16: the class token, then the mean token of the right, left, lower and upper edge."""
+        features = []
+        for start in range(0, len(pieces), self.batch_size):
+            pixels = self.pixels(pieces[start : start + self.batch_size])
+            with autocast(self.device):
+                # Not `pooler_output`, to which BLIP applies its last norm twice.
+                tokens = self.model(pixel_values=pixels, interpolate_pos_encoding=True).last_hidden_state.float()
+            patches = tokens[:, -(self.side**2) :].unflatten(1, (self.side, self.side))
+            edges = (patches[:, :, -1], patches[:, :, 0], patches[:, -1], patches[:, 0])
+            features.append(torch.stack([tokens[:, 0], *(edge.mean(1) for edge in edges)], dim=1))
+        return torch.cat(features).half().cpu().numpy()

@@ -1,0 +1,69 @@
+"""Token embeddings of captions, from open_clip or from a transformers text model."""
+
+from pathlib import Path
+
+import torch
+
+from ...cache.texts import Embedded
+from ..progress import log
+from .loading import loading, pretrained
+
+LONGEST = 77
+
+
+def _open_clip_source(name: str) -> tuple[str, str | None] | None:
+    if name.startswith("open_clip:"):
+        model, _, tag = name.removeprefix("open_clip:").rpartition("/")
+        return model, tag
+    if name.startswith("hf-hub:"):
+        return name, None
+    return (f"local-dir:{name}", None) if Path(name, "open_clip_config.json").exists() else None
+
+
+class TextEncoder:
+    def __init__(self, name: str, device: torch.device) -> None:
+        self.device = device
+        self.clip = _open_clip_source(name)
+        with loading("text", name):
+            if self.clip:
+                import open_clip
+
+                model, tag = self.clip
+                self.model = open_clip.create_model(model, tag, device=device, require_pretrained=True).eval()
+                self.tokenizer = open_clip.get_tokenizer(model)
+                self.width: int = self.model.token_embedding.embedding_dim
+            else:
+                from transformers import AutoModel, AutoTokenizer
+
+                whole = pretrained(AutoModel, name, device)
+                self.model = getattr(whole, "text_model", whole)
+                self.tokenizer = AutoTokenizer.from_pretrained(name)
+                self.width = self.model.config.hidden_size
+
+    @torch.inference_mode()
+    def __call__(self, captions: list[str]) -> list[Embedded]:
+        tokens, words = self._with_open_clip(captions) if self.clip else self._with_transformers(captions)
+        embedded = []
+        for caption, rows, names in zip(captions, tokens.half().cpu().numpy(), words):
+            if len(self.tokenizer.encode(caption)) + (2 if self.clip else 0) > len(names):
+                log.warning(f"A caption is too long, and is cut after {len(names)} tokens: {caption[:60]}…")
+            embedded.append(Embedded(caption, [" ".join(name.split()) for name in names], rows[: len(names)]))
+        return embedded
+
+    def _with_open_clip(self, captions: list[str]) -> tuple[torch.Tensor, list[list[str]]]:
+        # Id 0 is both padding and a real token, so only the tokenizer's mask tells them apart.
+        ids, mask = self.tokenizer(captions, output_mask=True)
+        found = self.model.forward_intermediates(text=ids.to(self.device), text_indices=1, normalize_intermediates=True)
+        inner = [row[real.bool()][1:-1].tolist() for row, real in zip(ids, mask)]
+        return found["text_intermediates"][-1], [["", *(self.tokenizer.decode([i]) for i in row), ""] for row in inner]
+
+    def _with_transformers(self, captions: list[str]) -> tuple[torch.Tensor, list[list[str]]]:
+        batch = self.tokenizer(
+            captions, padding=True, padding_side="right", truncation=True, max_length=LONGEST, return_tensors="pt"
+        )
+        marks = set(self.tokenizer.all_special_ids)
+        words = [
+            ["" if i in marks else self.tokenizer.decode([i]) for i in row[real.bool()].tolist()]
+            for row, real in zip(batch["input_ids"], batch["attention_mask"])
+        ]
+        return self.model(**batch.to(self.device)).last_hidden_state, words

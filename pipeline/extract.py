@@ -1,0 +1,140 @@
+"""The third stage: cache the frozen encoders' view of every piece and caption."""
+
+import dataclasses
+
+import numpy as np
+
+from ..cache.arrays import write_arrays
+from ..cache.atomic import require_space
+from ..cache.parts import Parts, Result
+from ..cache.puzzles import Puzzles
+from ..cache.texts import Embedded, Texts, append_texts
+from ..cache.versioned import Damaged, fingerprint
+from .caches import Stale, open_captions, open_features, open_texts
+from .encoders.choice import Encoders, choose_encoders, identity
+from .jobs import complete
+from .options import PathLike
+from .progress import log
+from .ranks import Ranks, choose_device, join_ranks
+from .work import Work
+
+TEXT_BATCH = 32
+
+
+@dataclasses.dataclass(frozen=True)
+class Extracted:
+    """How many puzzles and distinct captions were not yet in the cache."""
+
+    puzzles: int
+    captions: int
+
+
+def extract_features(
+    work: PathLike,
+    *,
+    encoders: str | None = None,
+    piece_encoder: PathLike | None = None,
+    text_encoder: PathLike | None = None,
+    input_size: int | None = None,
+    device: str | None = None,
+) -> Extracted:
+    """Bring `features.h5` and `text.h5` up to date."""
+    home, ranks = Work(work), join_ranks(device)
+    with home.puzzles() as puzzles, ranks.locked(home.root, home.features_path.name):
+        chosen = choose_encoders(home, encoders, input_size, pieces=piece_encoder, text=text_encoder)
+        sheet = open_captions(home, puzzles)
+        captions = ranks.from_leader(sorted({sheet.text(entry.id) for entry in puzzles.entries}))
+        # Text is quick, so a text encoder that cannot load fails before the long part.
+        embedded = _update_texts(home, captions, chosen, ranks, device)
+        encoded = _update_features(home, puzzles, chosen, ranks, device)
+        _remember(home, chosen, ranks)
+    log.info(f"{home.root}: encoded {encoded:,} puzzles and {embedded:,} captions; the cache is current.")
+    return Extracted(encoded, embedded)
+
+
+def _remember(home: Work, chosen: Encoders, ranks: Ranks) -> None:
+    if ranks.leads:
+        home.remember(encoders=dataclasses.asdict(chosen))
+
+
+def _features_are_current(home: Work, puzzles: Puzzles, chosen: Encoders) -> bool:
+    if not home.features_path.exists():
+        return False
+    try:
+        with open_features(home, puzzles, chosen) as features:
+            features.verify()
+    except (Damaged, Stale):
+        return False
+    return True
+
+
+def _update_features(home: Work, puzzles: Puzzles, chosen: Encoders, ranks: Ranks, device: str | None) -> int:
+    if ranks.from_leader(ranks.leads and _features_are_current(home, puzzles, chosen)):
+        return 0
+    from .encoders.pieces import PieceEncoder
+
+    model = PieceEncoder(chosen.pieces, chosen.input_size, choose_device(device))
+    _remember(home, chosen, ranks)
+    count, cells = puzzles.shape("positions")
+    made_by = {"name": chosen.pieces, "identity": identity(chosen.pieces), "input_size": model.size}
+    parts = Parts(home.parts / "features", fingerprint(puzzles.fingerprint, made_by["identity"], model.size))
+    keys = [str(row) for row in range(count)]
+    # Parts and the merged file exist side by side for a moment.
+    require_space(home.features_path, (count + sum(key not in parts for key in keys)) * cells * 5 * model.width * 2)
+
+    def compute(rows: list[str]) -> list[Result]:
+        features = model(np.concatenate([puzzles.pieces(int(row)) for row in rows]))
+        return [Result(puzzle[None]) for puzzle in np.split(features, len(rows))]
+
+    complete(parts, keys, max(1, model.batch_size // cells), compute, ranks, "Encoding pieces")
+    if ranks.leads:
+        with write_arrays(home.features_path) as writer:
+            for key in keys:
+                writer.append("features", parts[key].rows)
+            writer.header |= {"puzzles": puzzles.fingerprint, "encoder": made_by, "own_size": model.own_size}
+        parts.discard()
+    return count
+
+
+def _reusable_texts(home: Work, chosen: Encoders) -> Texts | None:
+    if not home.texts_path.exists():
+        return None
+    try:
+        texts = open_texts(home, [], chosen)
+        texts.verify()
+    except (Damaged, Stale):
+        return None
+    return texts
+
+
+def _update_texts(home: Work, captions: list[str], chosen: Encoders, ranks: Ranks, device: str | None) -> int:
+    old = _reusable_texts(home, chosen) if ranks.leads else None
+    # By length, so that a batch holds little padding.
+    new = ranks.from_leader(sorted((text for text in captions if old is None or text not in old.index), key=len))
+    if not new:
+        return 0
+    from .encoders.text import TextEncoder
+
+    model = TextEncoder(chosen.text, choose_device(device))
+    made_by = {"name": chosen.text, "identity": identity(chosen.text)}
+    parts = Parts(home.parts / "text", fingerprint(made_by["identity"]))
+    require_space(home.texts_path, 2 * 2 * model.width * sum(len(text) // 3 + 3 for text in captions))
+
+    def compute(texts: list[str]) -> list[Result]:
+        return [Result(embedded.tokens, embedded.words) for embedded in model(texts)]
+
+    def lookup(text: str) -> Embedded:
+        if old is not None and text in old.index:
+            return old.embedded(text)
+        tokens, words = parts[text]
+        return Embedded(text, words, tokens)
+
+    complete(parts, new, TEXT_BATCH, compute, ranks, "Embedding captions")
+    if ranks.leads:
+        with write_arrays(home.texts_path) as writer:
+            append_texts(writer, map(lookup, captions))
+            writer.header["encoder"] = made_by
+            if old is not None:
+                old.close()
+        parts.discard()
+    return len(new)

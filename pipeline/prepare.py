@@ -1,0 +1,107 @@
+"""The first stage: import a benchmark's puzzles, or cut puzzles from pictures."""
+
+import collections
+import contextlib
+import dataclasses
+from pathlib import Path
+
+from ..cache.arrays import write_arrays
+from ..cache.atomic import require_space
+from ..cache.locks import locked
+from ..cache.puzzles import SPLITS, append_puzzles
+from ..cache.versioned import Damaged
+from ..errors import VlhsaError
+from .geometry import center_of, choose_geometry
+from .images import display_name, find_files
+from .options import PathLike, at_least, one_of
+from .progress import log, progress
+from .ranks import join_ranks
+from .sources.gap import is_gap, open_gap
+from .sources.jpwleg import is_jpwleg, open_jpwleg
+from .sources.pictures import open_pictures
+from .sources.source import Source
+from .work import Work, command
+
+
+@dataclasses.dataclass(frozen=True)
+class Prepared:
+    """The number of puzzles in each split, and the pictures that could not be read."""
+
+    counts: dict[str, int]
+    skipped: list[str]
+
+    def __str__(self) -> str:
+        counts = ", ".join(f"{count:,} {split}" for split, count in self.counts.items())
+        return f"Puzzles: {counts}." + (f" Skipped {len(self.skipped):,} unreadable." if self.skipped else "")
+
+
+def prepare(
+    source: PathLike,
+    work: PathLike,
+    *,
+    geometry: str | None = None,
+    grid: str | tuple[int, int] | None = None,
+    gap: int | None = None,
+    jitter: int | None = None,
+    limit: int | None = None,
+    seed: int = 0,
+    channel_order: str = "rgb",
+    center: str | None = None,
+) -> Prepared:
+    """Write the work folder's puzzles, unless they are current. Captions and runs are never touched."""
+    at_least("--limit", limit, 1)
+    at_least("--seed", seed, 0)
+    one_of("--channel-order", channel_order, ["rgb", "bgr"])
+    one_of("--center", center, ["fixed", "free"])
+    folder, home = Path(source), Work(work)
+    if not folder.is_dir():
+        raise VlhsaError(f"{folder}: is not a folder.")
+    files = find_files(folder)
+    if any(map(is_jpwleg, files)):
+        opened = open_jpwleg(files, limit, seed, channel_order)
+    elif any(map(is_gap, files)):
+        opened = open_gap(files, limit, seed)
+    else:
+        opened = open_pictures(folder, files, choose_geometry(geometry, grid, gap, jitter), limit, seed)
+    cutting = {"geometry": geometry, "grid": grid, "gap": gap, "jitter": jitter}
+    if opened.kind != "pictures" and (
+        (grid, gap, jitter) != (None, None, None) or (geometry and choose_geometry(geometry).grid != opened.grid)
+    ):
+        raise VlhsaError(f"{folder}: holds {opened.kind} puzzles, which are already cut. Leave out the geometry.")
+    if center == "fixed":
+        center_of(opened.grid)
+    opened.center = center or opened.center
+    flags = cutting | {"limit": limit, "seed": seed or None, "center": center}
+    flags["channel_order"] = None if channel_order == "rgb" else channel_order
+
+    ranks = join_ranks("cpu")
+    if ranks.leads:
+        with locked(home.root, home.puzzles_path.name):
+            if _is_current(home, opened):
+                log.info(f"{home.puzzles_path} is current.")
+            else:
+                home.remember(prepare=command("prepare", folder.absolute(), home.root.absolute(), **flags))
+                _write(home, opened, folder)
+    ranks.wait()
+    with home.puzzles() as puzzles:
+        counts = collections.Counter(entry.split for entry in puzzles.entries)
+        return Prepared({split: counts[split] for split in SPLITS}, puzzles.header["skipped"])
+
+
+def _is_current(home: Work, source: Source) -> bool:
+    if home.puzzles_path.exists():
+        with contextlib.suppress(Damaged), home.puzzles() as puzzles:
+            if (puzzles.header["inputs"], puzzles.header["center"]) == (source.inputs, source.center):
+                puzzles.verify()
+                return True
+    return False
+
+
+def _write(home: Work, source: Source, folder: Path) -> None:
+    require_space(home.puzzles_path, source.size)
+    with write_arrays(home.puzzles_path) as writer:
+        if not append_puzzles(writer, progress(source.puzzles, "Preparing", source.count)):
+            raise VlhsaError(f"{folder}: holds nothing that could be read.")
+        facts = ("kind", "grid", "gap", "jitter", "center", "inputs", "skipped")
+        writer.header |= {name: getattr(source, name) for name in facts}
+        writer.header["name"] = display_name(folder.resolve().name)

@@ -1,0 +1,46 @@
+"""An evaluation in plain text."""
+
+from ...cache.versioned import Record
+from ..metrics import METRICS
+
+ORIGINS = {
+    "given": "given",
+    "solved": "made from the solved picture",
+    "scrambled": "made from the scrambled pieces",
+    "other": "from another puzzle",
+}
+
+
+def percent(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1f}"
+
+
+def describe(details: Record) -> dict[str, str]:
+    """What must stand beside any figure."""
+    data, model = details["data"], details["model"]
+    rows, columns = data["grid"]
+    kind = "cut from pictures" if data["kind"] == "pictures" else data["kind"]
+    gap = "" if data["gap"] is None else f", gap {data['gap']} px"
+    center = "fixed centre, left out of Piece" if details["center"] == "fixed" else "free centre"
+    origins = [f"{count:,} {ORIGINS[name]}" for name, count in details["caption_origins"].items() if name in ORIGINS]
+    return {
+        "Data": f"{data['name']} ({kind}), {details['puzzles']:,} {details['split']} puzzles, {rows}x{columns}{gap}",
+        "Protocol": f"{center}; {details['decoder']} decoder",
+        "Model": f"{model['name']}, epoch {model['epoch']}, {model['parameters']:,} parameters",
+        "Encoders": "; ".join(f"{role}: {name}" for role, name in details["encoders"].items()) or "none",
+        "Captions": ", ".join(origins) or "none",
+    }
+
+
+def summary_table(details: Record) -> str:
+    groups = [("all", details), *details["categories"].items()]
+    width = max(len(name) for name, _ in groups) + 2
+    lines = [f"{label + ':':10}{text}" for label, text in describe(details).items()]
+    lines += ["", f"{'%':{width}}{'Puzzles':>8}" + "".join(f"{name.capitalize():>12}" for name in METRICS)]
+    for name, scores in groups:
+        lines.append(f"{name:{width}}{scores['puzzles']:8}" + "".join(f"{percent(scores[key]):>12}" for key in METRICS))
+    lines += ["", "Misplaced pieces: " + ", ".join(f"{name} {share:.1f}%" for name, share in details["errors"].items())]
+    lines.append(f"Calibration error of piece confidence: {details['calibration_error']:.1f}%")
+    if details["decoder"] == "joint":
+        lines.append(f"Search ended below the true layout's score: {details['search_faults']:.1f}% of puzzles")
+    return "\n".join(lines)

@@ -1,0 +1,31 @@
+"""Every stage in order."""
+
+from typing import Any
+
+from .caption import caption
+from .evaluate import Evaluation, evaluate
+from .extract import extract_features
+from .options import PathLike
+from .prepare import prepare
+from .progress import log
+from .train import plan_training, train
+
+OPTIONS = {
+    "prepare": ("geometry", "grid", "gap", "jitter", "limit", "seed", "channel_order", "center"),
+    "caption": ("encoders", "captioner", "device"),
+    "extract": ("encoders", "piece_encoder", "text_encoder", "input_size", "device"),
+    "train": ("recipe", "epochs", "init", "settings", "seed", "device"),
+    "evaluate": ("center", "json", "report", "device"),
+}
+
+
+def run(source: PathLike, work: PathLike, **options: Any) -> Evaluation:
+    """Hand each stage its own options. A recipe that reads no cache skips the two stages that fill it."""
+    given = {stage: {name: options[name] for name in names if name in options} for stage, names in OPTIONS.items()}
+    # Planned first, so that a mistyped recipe does not wait for the long stages.
+    _, recipe, _ = plan_training(work, **{name: value for name, value in given["train"].items() if name != "device"})
+    log.info(prepare(source, work, **given["prepare"]))
+    if recipe.text or recipe.features != "none":
+        caption(work, **given["caption"])
+        extract_features(work, **given["extract"])
+    return evaluate(work, model=train(work, **given["train"]), **given["evaluate"])

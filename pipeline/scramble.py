@@ -1,0 +1,47 @@
+"""Make a puzzle to try `solve` on."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from ..errors import VlhsaError
+from .geometry import choose_geometry, join_mosaic
+from .images import is_picture, write_picture
+from .options import PathLike, at_least
+from .sources.pictures import fit_picture
+
+
+def scramble(
+    picture: PathLike,
+    out: PathLike | None = None,
+    *,
+    geometry: str | None = None,
+    grid: str | tuple[int, int] | None = None,
+    gap: int | None = None,
+    jitter: int | None = None,
+    seed: int = 0,
+) -> Path:
+    """Cut and shuffle a picture into a new folder of pieces, or into a mosaic if `out` names a picture file."""
+    at_least("--seed", seed, 0)
+    source, cutter = Path(picture), choose_geometry(geometry or "jpwleg-5", grid, gap, jitter)
+    target = Path(out or f"{source.stem}-pieces")
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise VlhsaError(f"{target}: already exists. Remove it, or choose another --out.")
+    rng = np.random.default_rng(seed)
+    pieces = rng.permutation(cutter.cut(fit_picture(source, cutter), rng))
+    if is_picture(target):
+        write_picture(target, Image.fromarray(join_mosaic(pieces, cutter.grid)))
+        return target
+    unfinished = target.resolve().with_name(f".{target.resolve().name}.partial")
+    shutil.rmtree(unfinished, ignore_errors=True)
+    try:
+        for slot, piece in enumerate(pieces):
+            write_picture(unfinished / f"piece-{slot:0{len(str(len(pieces)))}}.png", Image.fromarray(piece))
+        if target.exists():
+            target.rmdir()
+        unfinished.rename(target)
+    finally:
+        shutil.rmtree(unfinished, ignore_errors=True)
+    return target

@@ -1,0 +1,1 @@
+"""Where puzzles come from: pictures to cut, or a benchmark's own files."""

@@ -1,0 +1,132 @@
+"""Cut puzzles from a folder of pictures, described by its subfolders or by `metadata.csv`."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageOps
+
+from ...cache.puzzles import SPLITS, Entry, Puzzle
+from ...cache.versioned import file_fingerprint, fingerprint
+from ...errors import VlhsaError
+from ..geometry import Geometry
+from ..images import display_name, is_picture, on_white, read_picture
+from ..progress import log, progress
+from ..tables import read_table, tidy
+from .leaks import LeakFinder
+from .source import SPLIT_NAMES, Ids, Source, sample_rows, seeded
+
+HELD_OUT_SHARE = 0.1
+ALIASES = {"filename": "file_name", "file": "file_name", "text": "caption", "label": "category"}
+
+
+def open_pictures(folder: Path, files: list[Path], geometry: Geometry, limit: int | None, seed: int) -> Source:
+    paths = {display_name(path.relative_to(folder).as_posix()): path for path in files if is_picture(path)}
+    if not paths:
+        raise VlhsaError(f"{folder}: holds no pictures (JPEG, PNG, WebP, TIFF, BMP), JPwLEG files or GAP files.")
+    entries = {name: _from_folders(name) for name in paths}
+    for table in files:
+        if table.name.lower() == "metadata.csv":
+            _apply_metadata(table, table.parent.relative_to(folder), entries)
+    skipped: list[str] = []
+    for name in progress(paths, "Listing pictures"):
+        try:
+            entries[name] = dataclasses.replace(entries[name], id=file_fingerprint(paths[name]))
+        except OSError as error:
+            log.warning(f"Skipped {paths[name]}: cannot be read: {error.strerror}.")
+            skipped.append(entries.pop(name).source)
+    assigned = _assign_splits(list(entries.values()), seed)
+    chosen: list[Entry] = []
+    for split in SPLITS:
+        members = [entry for entry in assigned if entry.split == split]
+        chosen += [members[row] for row in sample_rows(len(members), limit, seed, split)]
+    width, height = geometry.size
+    return Source(
+        kind="pictures",
+        grid=geometry.grid,
+        gap=geometry.gap,
+        jitter=geometry.jitter,
+        center="free",
+        inputs=fingerprint([dataclasses.astuple(item) for item in (geometry, *chosen)], seed),
+        count=len(chosen),
+        size=sum(3 * (geometry.cells * geometry.piece**2 + width * height * (e.split != "test")) for e in chosen),
+        puzzles=_cut(chosen, paths, geometry, seed, skipped),
+        skipped=skipped,
+    )
+
+
+def _from_folders(name: str) -> Entry:
+    folders = name.split("/")[:-1]
+    splits = [SPLIT_NAMES[part.lower()] for part in folders if part.lower() in SPLIT_NAMES]
+    categories = [tidy(part) for part in folders if part.lower() not in SPLIT_NAMES]
+    return Entry("", splits[0] if splits else "", name, categories[-1] if categories else "")
+
+
+def _apply_metadata(table: Path, base: Path, entries: dict[str, Entry]) -> None:
+    exact = {tidy(name): name for name in entries}
+    any_case = {spelling.casefold(): name for spelling, name in exact.items()}
+    seen: dict[str, dict[str, str]] = {}
+    rows = read_table(table, ["file_name"], ALIASES)
+    unmatched = []
+    for line, cells in rows:
+        spelling = tidy((base / cells["file_name"].replace("\\", "/")).as_posix())
+        name = exact.get(spelling) or any_case.get(spelling.casefold())
+        if name is None:
+            unmatched.append(f"{cells['file_name']!r} on line {line}")
+            continue
+        if seen.setdefault(name, cells) != cells:
+            raise VlhsaError(f"{table}, line {line}: {name} has two different rows. Keep one.")
+        split = cells.get("split", "").lower()
+        if split and split not in SPLIT_NAMES:
+            raise VlhsaError(f"{table}, line {line}: the split {cells['split']!r} is not train, val or test.")
+        entry = entries[name]
+        category = cells.get("category") or entry.category
+        entries[name] = Entry("", SPLIT_NAMES.get(split, entry.split), name, category, cells.get("caption", ""))
+    if unmatched and not seen:
+        raise VlhsaError(f"{table}: no file_name matches a picture, such as {unmatched[0]}. Paths start at its folder.")
+    if unmatched:
+        log.warning(f"{table}: {len(unmatched)} of {len(rows)} rows name no picture, such as {unmatched[0]}.")
+
+
+def _assign_splits(entries: list[Entry], seed: int) -> list[Entry]:
+    """Keep given splits, and draw the missing ones by content, so that copies of a file stay together."""
+    given = {entry.split for entry in entries} - {""}
+    if given and (loose := sum(not entry.split for entry in entries)):
+        log.warning(f"{loose} pictures have no split while others do. They count as training pictures.")
+    needed = [] if "val" in given else ["val"] if given else ["val", "test"]
+    pool = sorted({entry.id for entry in entries if entry.split in ("", "train")})
+    drawn: dict[str, str] = {}
+    if len(pool) > len(needed):
+        order = iter(seeded(seed, "splits").permutation(pool).tolist())
+        drawn = {next(order): split for split in needed for _ in range(max(1, round(HELD_OUT_SHARE * len(pool))))}
+    return [
+        dataclasses.replace(entry, split=drawn.get(entry.id, "train")) if entry.split in ("", "train") else entry
+        for entry in entries
+    ]
+
+
+def fit_picture(path: Path, geometry: Geometry) -> np.ndarray:
+    """The centre of a picture, at the size that the geometry cuts."""
+    return np.asarray(ImageOps.fit(on_white(read_picture(path)), geometry.size, Image.Resampling.BICUBIC))
+
+
+def _cut(
+    entries: list[Entry], paths: dict[str, Path], geometry: Geometry, seed: int, skipped: list[str]
+) -> Iterator[Puzzle]:
+    ids, leaks = Ids(), LeakFinder()
+    for entry in entries:
+        try:
+            picture = fit_picture(paths[entry.source], geometry)
+        except VlhsaError as error:
+            log.warning(f"Skipped {error}")
+            skipped.append(entry.source)
+            continue
+        entry = dataclasses.replace(entry, id=ids.next(entry.id))
+        leaks.add(entry, picture)
+        rng = seeded(seed, entry.id)
+        positions = rng.permutation(geometry.cells)
+        yield Puzzle(
+            entry, geometry.cut(picture, rng)[positions], positions, None if entry.split == "test" else picture
+        )
+    leaks.warn()

@@ -1,0 +1,117 @@
+"""What is done in a work folder, what is stale, and what to run next."""
+
+import collections
+import dataclasses
+from collections.abc import Callable
+from pathlib import Path
+
+from ..cache.checkpoints import read_weights
+from ..cache.puzzles import Puzzles
+from ..cache.versioned import Damaged, Record
+from ..errors import VlhsaError
+from .caches import Stale, encoder_key, open_captions, open_features, open_texts, training_captions
+from .encoders.choice import short_name
+from .options import PathLike
+from .runs import BEST, RETRAIN, latest_run, list_runs, read_metrics, read_run
+from .work import Work, command
+
+
+def _check(path: Path, describe: Callable[[], str]) -> tuple[str, str]:
+    if not path.exists():
+        return "missing", ""
+    try:
+        return "done", describe()
+    except Stale as error:
+        return "stale", str(error)
+    except VlhsaError as error:
+        return "damaged" if isinstance(error, Damaged) else "refused", str(error)
+
+
+@dataclasses.dataclass
+class _Survey:
+    home: Work
+    puzzles: Puzzles
+    captions: list[str] | None = None
+    encoders: dict[str, Record] = dataclasses.field(default_factory=dict)
+
+    def describe_captions(self) -> str:
+        sheet, entries = open_captions(self.home, self.puzzles), self.puzzles.entries
+        self.captions = [sheet.text(entry.id) for entry in entries]
+        origins = collections.Counter(sheet.origin(entry.id) for entry in entries)
+        return ", ".join(f"{count:,} {origin}" for origin, count in origins.items())
+
+    def describe_cache(self, role: str) -> str:
+        with (
+            open_features(self.home, self.puzzles)
+            if role == "pieces"
+            else open_texts(self.home, self.captions or []) as cache
+        ):
+            cache.verify()
+            self.encoders[role] = cache.header["encoder"]
+            return short_name(cache.header["encoder"]["name"])
+
+    def run_state(self, folder: Path) -> tuple[str, str]:
+        try:
+            record, metrics = read_run(folder), read_metrics(folder)
+            note = read_weights(folder / BEST, RETRAIN)[1] if metrics["epochs"] else None
+        except VlhsaError as error:
+            return "damaged", str(error)
+        if record["data"]["fingerprint"] != self.puzzles.fingerprint:
+            return "stale", "the puzzles have changed"
+        if any(
+            encoder_key(own) != encoder_key(self.encoders.get(role, own)) for role, own in record["encoders"].items()
+        ):
+            return "stale", "the encoders have changed"
+        if (
+            record["recipe"]["text"]
+            and self.captions
+            and training_captions(self.puzzles, self.captions) != record["data"]["captions"]
+        ):
+            return "stale", "its captions have been edited; it can still be evaluated"
+        if not metrics["finished"] or note is None:
+            done = metrics["epochs"][-1]["epoch"] if metrics["epochs"] else 0
+            return "unfinished", f"{done} of {record['recipe']['epochs']} epochs"
+        return "done", f"best epoch {note['epoch']}, validation piece {note['val']['piece']:.1f}%"
+
+
+def status(work: PathLike) -> str:
+    home = Work(work)
+    if not home.root.is_dir():
+        raise VlhsaError(f"{home.root}: is not a folder. {home.remedy('prepare')}")
+
+    def describe_puzzles() -> str:
+        with home.puzzles() as puzzles:
+            puzzles.verify()
+            counts = collections.Counter(entry.split for entry in puzzles.entries)
+            rows, columns = puzzles.header["grid"]
+            return f"{rows}x{columns}; " + ", ".join(f"{count:,} {split}" for split, count in counts.items())
+
+    lines = [("puzzles", *_check(home.puzzles_path, describe_puzzles), home.command("prepare"))]
+    following = None
+    if lines[0][1] == "done":
+        with home.puzzles() as puzzles:
+            survey, extract = _Survey(home, puzzles), home.command("extract-features")
+            lines += [
+                ("captions", *_check(home.captions_path, survey.describe_captions), home.command("caption")),
+                ("text", *_check(home.texts_path, lambda: survey.describe_cache("text")), extract),
+                ("features", *_check(home.features_path, lambda: survey.describe_cache("pieces")), extract),
+            ]
+            runs = {folder: survey.run_state(folder) for folder in list_runs(home)}
+        following = _after_runs(home, runs, [step for _, state, _, step in lines if state != "done"])
+        lines += [(f"run {folder.name}", *state, "") for folder, state in runs.items()] or [("runs", "missing", "", "")]
+    width = max(len(line[0]) for line in lines) + 2
+    table = [f"{name:{width}}{state:12}{detail}".rstrip() for name, state, detail, _ in lines]
+    return "\n".join([*table, f"Next: {following or home.command('prepare')}"])
+
+
+def _after_runs(home: Work, runs: dict[Path, tuple[str, str]], pending: list[str]) -> str:
+    training = home.settings().get("last_training", {})
+    started = home.runs / training.get("run", "")
+    run = started if started in runs and runs[started][0] == "unfinished" else latest_run(home)
+    if run is None or runs[run][0] not in ("done", "unfinished"):
+        return pending[0] if pending else home.command("train")
+    if pending and read_run(run)["encoders"]:
+        return pending[0]
+    if runs[run][0] == "unfinished":
+        return training["command"] if run == started else home.command("train")
+    return command("evaluate", home.root)
