@@ -20,7 +20,7 @@ from .sources.gap import is_gap, open_gap
 from .sources.jpwleg import is_jpwleg, open_jpwleg
 from .sources.pictures import open_pictures
 from .sources.source import Source
-from .work import Work, command
+from .work import Work, as_flags
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,7 +80,7 @@ def prepare(
             if _is_current(home, opened):
                 log.info(f"{home.puzzles_path} is current.")
             else:
-                home.remember(prepare=command("prepare", folder.absolute(), home.root.absolute(), **flags))
+                home.remember(prepare_arguments=[str(folder.absolute()), *as_flags(flags)])
                 _write(home, opened, folder)
     ranks.wait()
     with home.puzzles() as puzzles:

@@ -113,5 +113,5 @@ def _after_runs(home: Work, runs: dict[Path, tuple[str, str]], pending: list[str
     if pending and read_run(run)["encoders"]:
         return pending[0]
     if runs[run][0] == "unfinished":
-        return training["command"] if run == started else home.command("train")
+        return command("train", home.root, *(training["flags"] if run == started else []))
     return command("evaluate", home.root)

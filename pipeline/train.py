@@ -28,7 +28,7 @@ from .trained import Trained, load_trained
 from .training.batches import TrainingBatches
 from .training.loop import Trainer
 from .training.step import Stepper
-from .work import Work, command
+from .work import Work, as_flags
 
 VIEWS = {"none": 0, "class": 1, "edges": 5}
 
@@ -75,8 +75,8 @@ def train(
             else:
                 if ranks.leads:
                     changes = [f"--set={key}={value}" for key, value in (settings or {}).items() if value is not None]
-                    line = command("train", home.root, *changes, *["--freeze-backbone"] * freeze_backbone, **options)
-                    home.remember(last_training={"run": folder.name, "command": line})
+                    flags = as_flags(options | {"freeze_backbone": freeze_backbone}) + changes
+                    home.remember(last_training={"run": folder.name, "flags": flags})
                 _fit(folder, network.to(chosen_device), batches, ranks, pretrained=start is not None)
             if ranks.leads:
                 mark_latest(home, folder)

@@ -1,6 +1,7 @@
 """A work folder: where each stage's output lies, and what the folder remembers."""
 
 import shlex
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,20 @@ from ..cache.versioned import Record, read_record, write_record
 from .options import PathLike
 
 
-def command(*words: object, **flags: object) -> str:
-    """A command line for a message. Flags that are None are left out."""
-    parts = ["vlhsa", *map(str, words)]
-    for name, value in flags.items():
-        if value is not None:
-            parts += [
-                f"--{name.replace('_', '-')}",
-                "x".join(map(str, value)) if isinstance(value, tuple) else str(value),
-            ]
-    return shlex.join(parts)
+def command(*words: object) -> str:
+    """A command line for a message."""
+    return shlex.join(["vlhsa", *map(str, words)])
+
+
+def as_flags(options: Mapping[str, object]) -> list[str]:
+    """Keyword arguments as command-line flags, less those that are None or False."""
+    flags = []
+    for name, value in options.items():
+        flag = f"--{name.replace('_', '-')}"
+        if value is not None and value is not False:
+            text = "x".join(map(str, value)) if isinstance(value, tuple) else value
+            flags.append(flag if value is True else f"{flag}={text}")
+    return flags
 
 
 class Work:
@@ -46,7 +51,9 @@ class Work:
 
     def command(self, stage: str) -> str:
         if stage == "prepare":
-            return self.settings().get("prepare") or command("prepare", "SOURCE", self.root)
+            # The folder's own path is not stored, so that it can be moved or copied.
+            source, *flags = self.settings().get("prepare_arguments", ["SOURCE"])
+            return command("prepare", source, self.root, *flags)
         return command(stage, self.root)
 
     def remedy(self, stage: str) -> str:

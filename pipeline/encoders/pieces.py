@@ -10,6 +10,13 @@ from .loading import Pixels, loading, pretrained
 TOKENS = {"cpu": 1800, "cuda": 60_000}
 
 
+def pooled_views(tokens: torch.Tensor, side: int) -> torch.Tensor:
+    """The class token, then the mean token of the right, left, lower and upper edge."""
+    patches = tokens[:, -(side**2) :].unflatten(1, (side, side))
+    edges = (patches[:, :, -1], patches[:, :, 0], patches[:, -1], patches[:, 0])
+    return torch.stack([tokens[:, 0], *(edge.mean(1) for edge in edges)], dim=1)
+
+
 class PieceEncoder:
     def __init__(self, name: str, input_size: int | None, device: torch.device) -> None:
         with loading("piece", name):
@@ -30,14 +37,12 @@ class PieceEncoder:
 
     @torch.inference_mode()
     def __call__(self, pieces: np.ndarray) -> np.ndarray:
-        """(N, 5, width) float16: the class token, then the mean token of the right, left, lower and upper edge."""
+        """(N, 5, width) float16, as `pooled_views` gives them."""
         features = []
         for start in range(0, len(pieces), self.batch_size):
             pixels = self.pixels(pieces[start : start + self.batch_size])
             with autocast(self.device):
                 # Not `pooler_output`, to which BLIP applies its last norm twice.
                 tokens = self.model(pixel_values=pixels, interpolate_pos_encoding=True).last_hidden_state.float()
-            patches = tokens[:, -(self.side**2) :].unflatten(1, (self.side, self.side))
-            edges = (patches[:, :, -1], patches[:, :, 0], patches[:, -1], patches[:, 0])
-            features.append(torch.stack([tokens[:, 0], *(edge.mean(1) for edge in edges)], dim=1))
+            features.append(pooled_views(tokens, self.side))
         return torch.cat(features).half().cpu().numpy()

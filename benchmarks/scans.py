@@ -1,0 +1,24 @@
+"""Other people's selective scans, behind the signature of ours."""
+
+from collections.abc import Callable
+
+import torch
+from mambapy.pscan import pscan
+from torch import Tensor
+from transformers.models.mamba.modeling_mamba import mamba_selective_scan
+
+from vlhsa.model.scan import stepwise_scan
+
+Scan = Callable[[Tensor, Tensor, Tensor, Tensor, Tensor], Tensor]
+
+
+def transformers_scan(u: Tensor, delta: Tensor, A: Tensor, B: Tensor, C: Tensor) -> Tensor:
+    return mamba_selective_scan(u.mT, delta.mT, A, B.mT, C.mT).mT
+
+
+def mambapy_scan(u: Tensor, delta: Tensor, A: Tensor, B: Tensor, C: Tensor) -> Tensor:
+    states = pscan(torch.exp(delta[..., None] * A), (delta * u)[..., None] * B[:, :, None])
+    return (states @ C[..., None])[..., 0]
+
+
+BASELINES: dict[str, Scan] = {"transformers": transformers_scan, "mambapy": mambapy_scan, "stepwise": stepwise_scan}

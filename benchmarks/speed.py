@@ -1,0 +1,192 @@
+"""Speed as ratios: each pair is warmed up, then timed in turns on the same threads. docs/speed.md has the method."""
+
+import argparse
+import contextlib
+import functools
+import json
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import torch
+from torch.nn import functional as F
+from torch.utils._python_dispatch import TorchDispatchMode
+from transformers import AutoImageProcessor, AutoModel
+
+import vlhsa
+from vlhsa.model.config import Inputs, ModelConfig
+from vlhsa.model.scan import fused_scan
+from vlhsa.model.vlhsa import VLHSA
+from vlhsa.pipeline.allocator import keep_freed_memory
+from vlhsa.pipeline.demo import PHOTOGRAPHS, photograph, write_pictures
+from vlhsa.pipeline.encoders.choice import PRESETS as ENCODERS
+from vlhsa.pipeline.encoders.pieces import PieceEncoder, pooled_views
+from vlhsa.pipeline.examples import Batch, Example
+from vlhsa.pipeline.geometry import PRESETS
+from vlhsa.pipeline.precision import has_bf16
+from vlhsa.pipeline.predict import decode, score
+from vlhsa.pipeline.ranks import Ranks
+from vlhsa.pipeline.recipe import load_recipe
+from vlhsa.pipeline.runs import read_metrics
+from vlhsa.pipeline.solve import load_solver
+from vlhsa.pipeline.sources.pictures import fit_picture
+from vlhsa.pipeline.training.step import Stepper
+
+from .scans import BASELINES, Scan
+
+CPU = torch.device("cpu")
+AT_LEAST = {"scan_speedup": 5, "step_speedup": 2.5, "extract_speedup": 1.8, "extract_min_cosine": 0.995}
+AT_MOST = {"step_over_matmul": 3, "loader_wait_percent": 5, "search_over_network": 1}
+
+
+def medians(contestants: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    times: dict[str, list[float]] = {name: [] for name in contestants}
+    for _ in range(1 + rounds):
+        for name, contestant in contestants.items():
+            started = time.perf_counter()
+            contestant()
+            times[name].append(time.perf_counter() - started)
+    found = {name: statistics.median(seconds[1:]) for name, seconds in times.items()}
+    print("  " + ", ".join(f"{name} {1000 * seconds:,.1f} ms" for name, seconds in found.items()), flush=True)
+    return found
+
+
+def photograph_puzzles() -> list[np.ndarray]:
+    geometry, rng = PRESETS["jpwleg-5"], np.random.default_rng(0)
+    return [rng.permutation(geometry.cut(fit_picture(photograph(name), geometry), rng)) for name, *_ in PHOTOGRAPHS]
+
+
+def scan() -> tuple[dict[str, float], Scan]:
+    u, upstream, (B, C) = torch.randn(32, 25, 512), torch.randn(32, 25, 512), torch.randn(2, 32, 25, 16)
+    inputs = [x.clone().requires_grad_() for x in (u, 0.1 * torch.rand_like(u), -16 * torch.rand(512, 16), B, C)]
+
+    def both_ways(implementation: Scan) -> tuple[torch.Tensor, ...]:
+        return torch.autograd.grad(implementation(*inputs), inputs, upstream)
+
+    for baseline in BASELINES.values():
+        torch.testing.assert_close(both_ways(baseline), both_ways(fused_scan), atol=2e-3, rtol=2e-3)
+    times = medians(
+        {name: functools.partial(both_ways, one) for name, one in (BASELINES | {"ours": fused_scan}).items()}, 7
+    )
+    fastest = min(BASELINES, key=lambda name: times[name])
+    return {"scan_speedup": times[fastest] / times["ours"]}, BASELINES[fastest]
+
+
+class MatrixProducts(TorchDispatchMode):
+    """Record every matrix product with its real operands, to run them again alone."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.calls: list[Callable[[], object]] = []
+
+    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if func.overloadpacket.__name__ in ("mm", "addmm", "bmm", "baddbmm"):
+            self.calls.append(functools.partial(func, *args, **(kwargs or {})))
+        return func(*args, **(kwargs or {}))
+
+    @torch.no_grad()
+    def replay(self) -> None:
+        for call in self.calls:
+            call()
+
+
+def step(baseline: Scan) -> dict[str, float]:
+    stepper = Stepper(VLHSA(ModelConfig()), load_recipe("paper"), Ranks())
+    inputs = Inputs(
+        grid=(5, 5),
+        gap=torch.full((32,), 12.0),
+        anchors=torch.full((32, 25), -1),
+        pieces=torch.randint(256, (32, 25, 96, 96, 3), dtype=torch.uint8),
+        features=torch.randn(32, 25, 1, 768).half(),
+        tokens=torch.randn(32, 12, 512).half(),
+        token_mask=torch.ones(32, 12, dtype=torch.bool),
+        caption=torch.randn(32, 512).half(),
+    )
+    ours = functools.partial(stepper.step, Batch(inputs, torch.rand(32, 25).argsort(1), torch.arange(1, 33)), 32, 1e-4)
+
+    def plain() -> None:
+        with (
+            mock.patch("vlhsa.model.mamba.selective_scan", baseline),
+            mock.patch("vlhsa.pipeline.training.step.autocast", lambda device: contextlib.nullcontext()),
+        ):
+            ours()
+
+    with MatrixProducts() as products:
+        ours()
+    times = medians({"baseline": plain, "ours": ours, "products": products.replay}, 3)
+    return {"step_speedup": times["baseline"] / times["ours"], "step_over_matmul": times["ours"] / times["products"]}
+
+
+def extract() -> dict[str, float]:
+    light, pieces = ENCODERS["light"], np.concatenate(photograph_puzzles())[::2][:128]
+    ours = PieceEncoder(light.pieces, light.input_size, CPU)
+    model, processor = AutoModel.from_pretrained(light.pieces).eval(), AutoImageProcessor.from_pretrained(light.pieces)
+    size = {"height": light.input_size, "width": light.input_size}
+
+    @torch.inference_mode()
+    def tokens(pixels: torch.Tensor) -> torch.Tensor:
+        return torch.cat([model(pixel_values=batch).last_hidden_state for batch in pixels.split(32)])
+
+    def plain() -> torch.Tensor:
+        return tokens(processor(list(pieces), size=size, do_center_crop=False, return_tensors="pt")["pixel_values"])
+
+    exact = pooled_views(tokens(ours.pixels(pieces)), ours.side)
+    cosine = F.cosine_similarity(torch.tensor(ours(pieces)).float(), exact, dim=-1).min().item()
+    times = medians({"baseline": plain, "ours": lambda: ours(pieces)}, 3)
+    return {"extract_speedup": times["baseline"] / times["ours"], "extract_min_cosine": cosine}
+
+
+def loader() -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        pictures, work = Path(folder, "pictures"), Path(folder, "work")
+        for copy in range(3):
+            write_pictures(pictures / str(copy))
+        vlhsa.prepare(pictures, work)
+        vlhsa.caption(work, encoders="light")
+        vlhsa.extract_features(work)
+        epochs = read_metrics(vlhsa.train(work, epochs=4))["epochs"][1:]
+    return {"loader_wait_percent": statistics.median(100 * one["waited_seconds"] / one["seconds"] for one in epochs)}
+
+
+def search() -> dict[str, float]:
+    network = load_solver("bundled", "cpu").network
+    examples = [Example((5, 5), np.full(25, -1), 12, pieces) for pieces in photograph_puzzles()]
+    scores = score(network, examples)
+    times = medians(
+        {
+            "network": lambda: [score(network, examples[start : start + 6]) for start in range(0, len(examples), 6)],
+            "search": lambda: [decode(one, example, "joint") for one, example in zip(scores, examples)],
+        },
+        5,
+    )
+    return {"search_over_network": times["search"] / times["network"]}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--json", type=Path)
+    output = parser.parse_args().json
+    keep_freed_memory()
+    torch.manual_seed(0)
+    print("scan", flush=True)
+    results, fastest = scan()
+    measures = {"extract": extract, "search": search, "loader": loader, "step": functools.partial(step, fastest)}
+    for name, measure in measures.items():
+        print(name, flush=True)
+        results |= measure()
+    print(f"\n{torch.get_num_threads()} threads, {'bf16' if has_bf16(CPU) else 'no bf16'} hardware")
+    for key, value in results.items():
+        met = value >= AT_LEAST[key] if key in AT_LEAST else value <= AT_MOST[key]
+        target = f">= {AT_LEAST[key]}" if key in AT_LEAST else f"<= {AT_MOST[key]}"
+        print(f"{key:22}{value:9.3f}   {target:10}{'met' if met else 'MISSED'}")
+    if output:
+        output.write_text(json.dumps(results | {"threads": torch.get_num_threads(), "bf16": has_bf16(CPU)}, indent=1))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,90 @@
+import os
+import shutil
+
+# No test may reach a hub, and the tiny models gain nothing from threads.
+os.environ |= {
+    "HF_HUB_OFFLINE": "1",
+    "OMP_NUM_THREADS": "1",
+    "GLOO_SOCKET_IFNAME": os.environ.get("GLOO_SOCKET_IFNAME", "lo0" if os.uname().sysname == "Darwin" else "lo"),
+}
+
+import hypothesis
+import pytest
+import tiny
+
+import vlhsa
+
+hypothesis.settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def blip(tmp_path_factory):
+    return tiny.save_blip(tmp_path_factory.mktemp("blip"))
+
+
+@pytest.fixture(scope="session")
+def clip(tmp_path_factory):
+    return tiny.save_clip(tmp_path_factory.mktemp("clip"))
+
+
+@pytest.fixture(scope="session")
+def bert(tmp_path_factory):
+    return tiny.save_bert(tmp_path_factory.mktemp("bert"))
+
+
+@pytest.fixture(scope="session")
+def pictures(tmp_path_factory):
+    return tiny.write_picture_folder(tmp_path_factory.mktemp("pictures"))
+
+
+@pytest.fixture(scope="session")
+def cached_original(tmp_path_factory, pictures, blip, bert):
+    work = tmp_path_factory.mktemp("cached") / "work"
+    vlhsa.prepare(pictures, work)
+    vlhsa.caption(work, captioner=blip)
+    vlhsa.extract_features(work, piece_encoder=blip, text_encoder=bert)
+    return work
+
+
+@pytest.fixture(scope="session")
+def trained_original(tmp_path_factory, cached_original):
+    work = shutil.copytree(cached_original, tmp_path_factory.mktemp("trained") / "work")
+    vlhsa.train(work, epochs=2, settings=tiny.FAST)
+    return work
+
+
+@pytest.fixture
+def cached(cached_original, tmp_path):
+    """A work folder of this test's own, with every cache filled."""
+    return shutil.copytree(cached_original, tmp_path / "work")
+
+
+@pytest.fixture
+def trained(trained_original, tmp_path):
+    return shutil.copytree(trained_original, tmp_path / "work")
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Run the real entry point in this process. An exception that would be a traceback fails the test."""
+    import logging
+    import subprocess
+
+    from vlhsa.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    log = logging.getLogger("vlhsa")
+    monkeypatch.setattr(log, "handlers", [])
+    monkeypatch.setattr(log, "propagate", True)
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr("sys.argv", ["vlhsa", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as exited:
+            main()
+        result = subprocess.CompletedProcess(arguments, exited.value.code, *capsys.readouterr())
+        assert result.returncode == code, result.stderr
+        return result
+
+    return run

@@ -1,0 +1,99 @@
+import sys
+import types
+
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from torch.nn import functional as F
+
+from vlhsa.model import scan
+from vlhsa.model.backbone import PatchEmbedding
+from vlhsa.model.mamba import MambaBlock, VisionMamba
+
+
+def recurrence(u, delta, A, B, C):
+    """The closed form of the recurrence: each output sums every earlier input, decayed over the time between."""
+    elapsed = delta.cumsum(1)
+    earlier = torch.ones(u.shape[1], u.shape[1]).tril()[..., None]
+    decay = torch.exp(((elapsed[:, :, None] - elapsed[:, None]) * earlier)[..., None] * A) * earlier[..., None]
+    return torch.einsum("btsdn,bsd,bsn,btn->btd", decay, delta * u, B, C)
+
+
+def random_inputs(batch, length, channels, state, scale=1.0):
+    torch.manual_seed(0)
+    u, delta = torch.randn(batch, length, channels), scale * torch.rand(batch, length, channels)
+    return (
+        u,
+        delta,
+        -16 * torch.rand(channels, state),
+        torch.randn(batch, length, state),
+        torch.randn(batch, length, state),
+    )
+
+
+@pytest.mark.parametrize("implementation", [scan.fused_scan, scan.stepwise_scan])
+@given(
+    st.integers(1, 3),
+    st.integers(1, 9),
+    st.sampled_from([1, 7, 128, 130, 256]),
+    st.integers(1, 16),
+    st.sampled_from([0.01, 1, 30]),
+)
+def test_scan_and_gradients_match_the_recurrence(implementation, batch, length, channels, state, scale):
+    inputs = [x.requires_grad_() for x in random_inputs(batch, length, channels, state, scale)]
+    exact = [x.detach().double().requires_grad_() for x in inputs]
+    actual, expected, weights = implementation(*inputs), recurrence(*exact), torch.randn(batch, length, channels)
+    ours, theirs = torch.autograd.grad(actual, inputs, weights), torch.autograd.grad(expected, exact, weights.double())
+    for got, wanted in zip((actual, *ours), (expected, *theirs)):
+        torch.testing.assert_close(got.double(), wanted, rtol=1e-4, atol=1e-4 * max(1e-2, wanted.abs().max().item()))
+
+
+def test_a_nan_is_not_swallowed():
+    u, delta, A, B, C = random_inputs(1, 3, 4, 2)
+    A[0, 0] = torch.nan
+    assert scan.fused_scan(u, delta, A, B, C)[..., 0].isnan().all()
+
+
+def test_one_direction_matches_the_mamba_mixer_of_transformers():
+    from transformers import MambaConfig
+    from transformers.models.mamba.modeling_mamba import MambaMixer
+
+    torch.manual_seed(0)
+    block, x = MambaBlock(32), torch.randn(2, 7, 32)
+    mixers = []
+    for direction in (block.ahead, block.behind):
+        mixers.append(MambaMixer(MambaConfig(hidden_size=32, state_size=16, expand=2, conv_kernel=4), 0).eval())
+        shared = {"in_proj.weight": block.in_proj.weight, "out_proj.weight": block.out_proj.weight}
+        mixers[-1].load_state_dict(direction.state_dict() | shared)
+    normed = block.norm(x)
+    inner, gate = block.in_proj(normed).chunk(2, -1)
+    torch.testing.assert_close(block.out_proj(block.ahead(inner) * F.silu(gate)), mixers[0](normed))
+    torch.testing.assert_close(block(x), x + (mixers[0](normed) + mixers[1](normed.flip(1)).flip(1)) / 2)
+
+
+def test_the_papers_backbone_has_the_published_size():
+    with torch.device("meta"):
+        backbone = VisionMamba(PatchEmbedding(256), 256, 24, 25)
+    assert sum(weight.numel() for weight in backbone.blocks[0].parameters()) == 482_560
+    assert sum(weight.numel() for weight in backbone.parameters()) == 18_666_240
+
+
+def kernel_with_upstream_layout(u, delta, A, B, C):
+    return recurrence(u.mT, delta.mT, A, B.mT, C.mT).mT
+
+
+def kernel_that_was_not_built(*arguments):
+    raise RuntimeError("selective_scan_cuda is not installed")
+
+
+@pytest.mark.parametrize(
+    ("kernel", "works"), [(kernel_with_upstream_layout, True), (kernel_that_was_not_built, False), (None, False)]
+)
+def test_mamba_ssm_is_trusted_only_after_a_trial_call(monkeypatch, kernel, works):
+    module = kernel and types.SimpleNamespace(selective_scan_fn=kernel)
+    monkeypatch.setitem(sys.modules, "mamba_ssm.ops.selective_scan_interface", module)
+    assert scan.mamba_ssm_works.__wrapped__(torch.device("cpu")) is works
+    if works:
+        inputs = random_inputs(2, 5, 6, 3)
+        torch.testing.assert_close(scan.mamba_ssm_scan(*inputs), recurrence(*inputs))
