@@ -175,7 +175,12 @@ def main() -> None:
     torch.manual_seed(0)
     print("scan", flush=True)
     results, fastest = scan()
-    measures = {"extract": extract, "search": search, "loader": loader, "step": functools.partial(step, fastest)}
+    measures: dict[str, Callable[[], dict[str, float]]] = {
+        "extract": extract,
+        "search": search,
+        "loader": loader,
+        "step": functools.partial(step, fastest),
+    }
     for name, measure in measures.items():
         print(name, flush=True)
         results |= measure()

@@ -36,8 +36,9 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_whole(path: Path, content: bytes | str) -> None:
-    with replacing(path) as temporary:
-        temporary.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+    is_stream = path.is_fifo() or path.is_char_device()  # such as /dev/stdout
+    with contextlib.nullcontext(path) if is_stream else replacing(path) as target:
+        target.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
 
 
 def require_space(path: Path, size: int) -> None:

@@ -44,7 +44,7 @@ def evidence(decoded: Decoded) -> np.ndarray:
         ]
     )
     shared = [*own.mean(0), _squash(margin.min()), np.log(cells / 16), float(pieces < cells), float(pieces > cells)]
-    return np.column_stack([own, np.tile(shared, (pieces, 1)), places >= cells, np.ones(pieces)])
+    return np.column_stack([own, np.tile(np.array(shared), (pieces, 1)), places >= cells, np.ones(pieces)])
 
 
 def _layout_evidence(piece_confidence: np.ndarray, signs: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from torch import Tensor
 
@@ -45,9 +45,9 @@ class Inputs:
     backbone: dict[str, Tensor] | None = None  # a frozen backbone's stored output, in place of `pieces`
 
     def map(self, move: Callable[[Tensor], Tensor]) -> "Inputs":
-        moved = {name: move(value) for name, value in vars(self).items() if isinstance(value, Tensor)}
+        moved: dict[str, Any] = {name: move(value) for name, value in vars(self).items() if isinstance(value, Tensor)}
         backbone = self.backbone and {name: move(value) for name, value in self.backbone.items()}
-        return Inputs(**vars(self) | moved | {"backbone": backbone})
+        return dataclasses.replace(self, **moved, backbone=backbone)
 
 
 class Outputs(NamedTuple):

@@ -121,5 +121,5 @@ def joint(scores: Scores, pins: Mapping[int, int] | None = None, seed: int = 0, 
     firsts = rng.integers(len(scores.positions), size=RESTARTS - 1)
     starts = [_assignment(objective), *(search.grow(first, fit, rows, columns) for first in firsts)]
     problem = (objective.unary, objective.gain, fit, candidates, objective.beside, rows, columns)
-    rivals = [search.anneal(start, *problem, moves, HEAT, rng.integers(1 << 62)) for start in starts]
+    rivals = [search.anneal(start, *problem, moves, HEAT, int(rng.integers(1 << 62))) for start in starts]
     return Decoded(objective, max(rivals, key=objective.total), rivals)

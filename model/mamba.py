@@ -37,7 +37,9 @@ class Direction(nn.Module):
     def _causal_conv(self, x: Tensor) -> Tensor:
         # As a channels-last 2-D convolution, which needs no transposed copy.
         padded = F.pad(x, (0, 0, CONV_WIDTH - 1, 0))[:, None].permute(0, 3, 1, 2)
-        convolved = F.conv2d(padded, self.conv1d.weight[:, :, None], self.conv1d.bias, groups=x.shape[-1])
+        convolved = F.conv2d(
+            padded, self.conv1d.weight.view(-1, 1, 1, CONV_WIDTH), self.conv1d.bias, groups=x.shape[-1]
+        )
         return convolved.permute(0, 2, 3, 1).squeeze(1)
 
 

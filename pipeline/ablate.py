@@ -110,7 +110,7 @@ def ablate(
     folder = home.root / "ablations" / f"{name}-{fingerprint(dataclasses.asdict(base), inputs)[:6]}"
 
     def trained(row: Row, seed: int) -> Path:
-        start = row.frozen_from and trained(row.frozen_from, seed)
+        start = trained(row.frozen_from, seed) if row.frozen_from else None
         changes = shared | row.settings
         return train(
             work, recipe=recipe, seed=seed, settings=changes, init=start, freeze_backbone=bool(start), device=device

@@ -77,7 +77,7 @@ def evaluate(
         share = list(solve_rows(trained, data, rows[ranks.rank :: ranks.size], center, decoder, given))
         outcomes = sorted((one for part in ranks.gather(share) for one in part), key=lambda one: one.row)
         protocol = {"split": split, "center": center, "decoder": decoder, "seconds": time.perf_counter() - started}
-        details = _scores(outcomes) | protocol | _provenance(trained, data, rows, captions)
+        details: Record = _scores(outcomes) | protocol | _provenance(trained, data, rows, captions)
         if ranks.leads and json:
             write_record(Path(json), details)
         if ranks.leads and csv:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import VlhsaError
 
-PIECE = 96
+PIECE = 96  # as in model/config.py, which would bring in torch
 MAX_PIECES = 1024
 Grid = tuple[int, int]
 

@@ -9,9 +9,10 @@ from safetensors.torch import load_file, save_file
 
 from vlhsa import VlhsaError
 from vlhsa.pipeline.encoders.captioner import Captioner, without_junk
-from vlhsa.pipeline.encoders.choice import PRESETS
+from vlhsa.pipeline.encoders.choice import PRESETS, choose_encoders
 from vlhsa.pipeline.encoders.pieces import PieceEncoder
 from vlhsa.pipeline.encoders.text import TextEncoder, _open_clip_source
+from vlhsa.pipeline.work import Work
 
 CPU = torch.device("cpu")
 
@@ -144,3 +145,11 @@ def test_an_encoder_that_cannot_be_fetched_is_named_and_not_remembered(cli, cach
     message = cli("caption", cached, "--captioner", "no-such/model", code=1).stderr
     assert "no-such/model" in message and "--encoders light" in message and "--captioner FOLDER" in message
     assert (cached / "work.json").read_bytes() == before
+
+
+def test_repeating_a_preset_keeps_another_stages_override(tmp_path):
+    work = Work(tmp_path)
+    work.remember(encoders=vars(choose_encoders(work, "light", captions="my/captioner", text="my/text")))
+    chosen = choose_encoders(work, "light", pieces=None, text=None)
+    assert (chosen.captions, chosen.text, chosen.input_size) == ("my/captioner", PRESETS["light"].text, 98)
+    assert choose_encoders(work, "paper", captions=None) == PRESETS["paper"]

@@ -16,23 +16,30 @@ class Encoders:
     captions: str
     text: str
     input_size: int | None = None  # None is the piece encoder's own size
+    preset: str = "paper"
 
 
 PRESETS = {
     # OpenAI's weights were trained with QuickGELU; plain ViT-B-32 would load them and be wrong.
     "paper": Encoders(BLIP, BLIP, "open_clip:ViT-B-32-quickgelu/openai"),
-    "light": Encoders("facebook/dinov2-small", "microsoft/resnet-50", "sentence-transformers/all-MiniLM-L6-v2", 98),
+    "light": Encoders("facebook/dinov2-small", "microsoft/resnet-50", "sentence-transformers/all-MiniLM-L6-v2", 98, "light"),
 }
 
 
 def choose_encoders(
     work: Work, preset: str | None = None, input_size: int | None = None, **overrides: PathLike | None
 ) -> Encoders:
-    """The folder's remembered choice, or a preset, with single encoders replaced."""
+    """The folder's remembered choice, or a preset, with single encoders replaced.
+
+    `overrides` names the roles of the calling stage. Repeating the remembered preset resets those alone.
+    """
     one_of("--encoders", preset, PRESETS)
     at_least("--input-size", input_size, 16)
-    remembered = work.settings().get("encoders")
-    chosen = dataclasses.asdict(PRESETS[preset or "paper"]) if preset or not remembered else dict(remembered)
+    defaults = dataclasses.asdict(PRESETS[preset or "paper"])
+    chosen = dict(work.settings().get("encoders", defaults))
+    if preset:
+        roles = [*overrides, *["input_size"] * ("pieces" in overrides)] if preset == chosen.get("preset") else defaults
+        chosen |= {role: defaults[role] for role in roles}
     for role, name in overrides.items():
         if name is not None:
             name = str(Path(name).resolve() if Path(name).is_dir() else name)

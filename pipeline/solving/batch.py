@@ -16,7 +16,7 @@ from ..progress import log
 from ..solve import load_solver
 from .fragments import piece_files
 
-NO_ANSWER = {"grid": None, "layout": None, "piece_confidence": None, "confidence": None, "unplaced": []}
+NO_ANSWER: dict[str, Any] = {"grid": None, "layout": None, "piece_confidence": None, "confidence": None, "unplaced": []}
 
 
 def parse_pins(pins: Mapping[str, str]) -> dict[str, tuple[int, int]]:

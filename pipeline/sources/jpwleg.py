@@ -26,7 +26,7 @@ COLD = -2.0
 class Files(NamedTuple):
     images: Path
     labels: Path
-    count: int
+    length: int
 
 
 def is_jpwleg(path: Path) -> bool:
@@ -74,7 +74,7 @@ def open_jpwleg(files: list[Path], limit: int | None, seed: int, channel_order: 
             raise VlhsaError(f"{images}: has shape {shape}; all files must be (n, 288, 288, 3) or (n, 480, 480, 3).")
     side = sides.pop()
     geometry = PRESETS[f"jpwleg-{side}"]
-    rows = {split: sample_rows(pair.count, limit, seed, split) for split, pair in pairs.items()}
+    rows = {split: sample_rows(pair.length, limit, seed, split) for split, pair in pairs.items()}
     count = sum(map(len, rows.values()))
     stamps = file_stamps([path for pair in pairs.values() for path in (pair.images, pair.labels)])
     return Source(

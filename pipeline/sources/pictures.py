@@ -48,7 +48,7 @@ def open_pictures(folder: Path, files: list[Path], geometry: Geometry, limit: in
         gap=geometry.gap,
         jitter=geometry.jitter,
         center="free",
-        inputs=fingerprint([dataclasses.astuple(item) for item in (geometry, *chosen)], seed),
+        inputs=fingerprint(dataclasses.astuple(geometry), [dataclasses.astuple(entry) for entry in chosen], seed),
         count=len(chosen),
         size=sum(3 * (geometry.cells * geometry.piece**2 + width * height * (e.split != "test")) for e in chosen),
         puzzles=_cut(chosen, paths, geometry, seed, skipped),

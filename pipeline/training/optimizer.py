@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -40,11 +41,12 @@ class Optimizer:
         self.others = {name: weight for name, weight in trained.items() if name not in self.matrices}
         # Decay on A_log or on gains would pull them from their deliberate starting values.
         exempt = {name for name, weight in self.others.items() if weight.ndim < 2 or name.endswith("A_log")}
+        groups: list[dict[str, Any]] = [
+            {"params": [weight for name, weight in self.others.items() if name not in exempt]},
+            {"params": [weight for name, weight in self.others.items() if name in exempt], "weight_decay": 0.0},
+        ]
         self.adamw = torch.optim.AdamW(
-            [
-                {"params": [weight for name, weight in self.others.items() if name not in exempt]},
-                {"params": [weight for name, weight in self.others.items() if name in exempt], "weight_decay": 0.0},
-            ],
+            groups,
             weight_decay=recipe.weight_decay,
             fused=next(model.parameters()).device.type in ("cpu", "cuda"),
         )

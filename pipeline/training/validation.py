@@ -1,7 +1,9 @@
 """Score a model on the validation split, and calibrate its confidence there."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +12,19 @@ from ...model.confidence import Calibration, evidence
 from ...model.losses import LossWeights, total_loss
 from ...model.vlhsa import VLHSA
 from ..examples import Labelled, to_batch
-from ..metrics import averages, mark
+from ..metrics import Marks, averages, mark
 from ..predict import batch_size, decode, run_network, to_scores
 from ..progress import progress
 from .batches import TrainingBatches
 
 # Puzzles cut from each validation picture for the last calibration of a model that serves many geometries.
 CALIBRATION_CUTS = 8
+
+
+class _Trial(NamedTuple):
+    loss: float
+    marks: Marks | None
+    signs: dict[str, tuple[np.ndarray, np.ndarray]]  # by decoder: the evidence, and which pieces were right
 
 
 def _stored(batches: TrainingBatches, size: int) -> Iterator[list[Labelled]]:
@@ -38,31 +46,33 @@ def validate(
 ) -> tuple[Record, Record]:
     """The loss and metrics, and a calibration for each decoder. Only the `last` call takes time to be thorough."""
     network.eval()
-    seams, grid = network.config.seams, batches.data.grid
-    decoders = ["joint", "hungarian"] if seams else ["hungarian"]
     recut = last and bool(batches.recipe.geometries) and batches.fresh_share == 1
-    found = []
-    for labelled in _recut(batches) if recut else _stored(batches, batch_size(network, grid[0] * grid[1])):
-        batch = to_batch(labelled).map(lambda tensor: tensor.to(network.device))
-        outputs, grid = run_network(network, batch.inputs, mirror=last), batch.inputs.grid
-        # The contrastive term depends on what shares the batch, so it is left out.
-        losses = total_loss(outputs._replace(pooled=None), batch.positions, batch.caption_ids, grid, weights, seams)
-        if not losses["loss"].isfinite().all():
-            found.append((float("nan"), None, {}))
-            continue
-        for (example, truth), scores, loss in zip(labelled, to_scores(outputs, grid, seams), losses["loss"].tolist()):
-            answers = {name: decode(scores, example, name) for name in decoders}
-            truth = np.where(truth < grid[0] * grid[1], truth, -1)
-            marks = None if recut else mark(answers[decoders[0]].positions, truth, grid, len(example.pins))
-            free = example.anchors < 0
-            signs = {name: (evidence(one)[free], (one.positions == truth)[free]) for name, one in answers.items()}
-            found.append((loss, marks, signs))
-    found = [one for share in batches.ranks.gather(found) for one in share]
-    loss = float(np.mean([one[0] for one in found]))
-    if not np.isfinite(loss):
+    groups = _recut(batches) if recut else _stored(batches, batch_size(network, math.prod(batches.data.grid)))
+    share = [trial for labelled in groups for trial in _try(network, labelled, weights, mirror=last)]
+    trials = [trial for part in batches.ranks.gather(share) for trial in part]
+    loss = float(np.mean([trial.loss for trial in trials]))
+    if not math.isfinite(loss):
         return {"loss": loss}, {}
-    calibration = {
-        name: dataclasses.asdict(Calibration.fit(*map(list, zip(*(one[2][name] for one in found)))))
-        for name in decoders
-    }
-    return {"loss": loss, **({} if recut else averages([one[1] for one in found if one[1]]))}, calibration
+    calibration = {}
+    for decoder in trials[0].signs:
+        signs, right = zip(*(trial.signs[decoder] for trial in trials))
+        calibration[decoder] = dataclasses.asdict(Calibration.fit(list(signs), list(right)))
+    return {"loss": loss, **({} if recut else averages([trial.marks for trial in trials if trial.marks]))}, calibration
+
+
+def _try(network: VLHSA, labelled: list[Labelled], weights: LossWeights, mirror: bool) -> Iterator[_Trial]:
+    batch = to_batch(labelled).map(lambda tensor: tensor.to(network.device))
+    outputs, grid, seams = run_network(network, batch.inputs, mirror), batch.inputs.grid, network.config.seams
+    # The contrastive term depends on what shares the batch, so it is left out.
+    losses = total_loss(outputs._replace(pooled=None), batch.positions, batch.caption_ids, grid, weights, seams)
+    decoders, cells = ["joint", "hungarian"] if seams else ["hungarian"], math.prod(grid)
+    for (example, truth), scores, loss in zip(labelled, to_scores(outputs, grid, seams), losses["loss"].tolist()):
+        if not math.isfinite(loss):
+            yield _Trial(loss, None, {})
+            continue
+        answers = {name: decode(scores, example, name) for name in decoders}
+        truth, free = np.where(truth < cells, truth, -1), example.anchors < 0
+        whole = len(truth) == cells and truth.min() >= 0
+        marks = mark(answers[decoders[0]].positions, truth, grid, len(example.pins)) if whole else None
+        signs = {name: (evidence(one)[free], (one.positions == truth)[free]) for name, one in answers.items()}
+        yield _Trial(loss, marks, signs)
