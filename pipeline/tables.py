@@ -21,6 +21,7 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\ufeff\u200b]")
 RESAVE = 'Save it as "CSV UTF-8".'
 
 
@@ -44,8 +45,8 @@ def unguard(text: str) -> str:
 
 
 def tidy(text: str) -> str:
-    """One spelling for text that differs only in white space or in how its accents are composed."""
-    return " ".join(unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "").split())
+    """One spelling for text that differs only in white space, invisible marks or how accents are composed."""
+    return " ".join(unicodedata.normalize("NFC", INVISIBLE.sub("", text)).split())
 
 
 def _decode(path: Path) -> str:
@@ -53,7 +54,7 @@ def _decode(path: Path) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise VlhsaError(f"{path}: is a spreadsheet workbook, not a CSV file. {RESAVE}")
     encoding = next((name for mark, name in MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
+    if encoding is None and data[:20].count(0) > 4:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         return data.decode(encoding or "utf-8")
@@ -85,7 +86,7 @@ def _find_header(path: Path, lines: list[str], key: str, aliases: Mapping[str, s
             if repeated := [name for name in names if name and names.count(name) > 1]:
                 raise VlhsaError(f"{path}, line {number + 1}: the column '{repeated[0]}' appears twice.")
             return number, delimiter, names
-    raise VlhsaError(f"{path}: has no header row with a '{key}' column.")
+    raise VlhsaError(f"{path}: has no header row with the column '{key}'.")
 
 
 def read_table(path: Path, required: Sequence[str], aliases: Mapping[str, str] | None = None) -> list[Row]:
@@ -106,7 +107,7 @@ def read_table(path: Path, required: Sequence[str], aliases: Mapping[str, str] |
                     f"{path}, line {line}: has more cells than the header. Put text that holds '{delimiter}' in quotes."
                 )
             cells = dict(zip([name or f"column_{i + 1}" for i, name in enumerate(names)], values + [""] * len(names)))
-            if any(values) and _column_name(cells[key]) != key:
+            if any(values) and "".join(values) != "```" and _column_name(cells[key]) != key:
                 rows.append(Row(line, cells))
             line = start + 2 + reader.line_num
     except csv.Error as error:

@@ -27,6 +27,8 @@ def captions(work):
         ),
         CLEAN.replace("\n", "\r\n").encode(),
         CLEAN.replace("\n", "\r").encode(),
+        CLEAN.replace("dog", "dog\0").encode(),
+        f"```csv\n{CLEAN}```\n".encode(),
         CLEAN.replace("é", "e\u0301").encode(),
         "sep=;\nID;Caption\nID-1;café, au lait\nid-2;a dog".encode(),
         "caption\tid\na dog\tid-2\ncafé, au lait\tid-1\n".encode("utf-16"),

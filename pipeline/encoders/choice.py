@@ -22,7 +22,9 @@ class Encoders:
 PRESETS = {
     # OpenAI's weights were trained with QuickGELU; plain ViT-B-32 would load them and be wrong.
     "paper": Encoders(BLIP, BLIP, "open_clip:ViT-B-32-quickgelu/openai"),
-    "light": Encoders("facebook/dinov2-small", "microsoft/resnet-50", "sentence-transformers/all-MiniLM-L6-v2", 98, "light"),
+    "light": Encoders(
+        "facebook/dinov2-small", "microsoft/resnet-50", "sentence-transformers/all-MiniLM-L6-v2", 98, "light"
+    ),
 }
 
 
