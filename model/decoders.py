@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from . import search
 
-# Chosen on validation pictures.
+# On validation pictures, weights of 0.3 to 1.5 differ little, and this much search reaches the true layout's score.
 POSITION_WEIGHT = 0.7
 HEAT = (2.5, 0.4)
 RESTARTS = 6

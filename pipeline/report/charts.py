@@ -42,7 +42,7 @@ def calibration_chart(pieces: tuple[np.ndarray, np.ndarray], layouts: tuple[np.n
         confidence, right, counts = np.array(reliability(*hits)).T
         sizes = 8 + 150 * counts / counts.sum()
         axes.scatter(100 * confidence, 100 * right, sizes, color, marker=marker, alpha=0.75, label=label)
-    axes.legend(frameon=False, loc="lower right")
+    axes.legend(loc="lower right")
     return _uri(figure)
 
 
