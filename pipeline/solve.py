@@ -30,7 +30,7 @@ from .tables import tidy
 from .trained import load_trained
 
 Pins = Mapping[Name, tuple[int, int]]
-# What a grid's score must gain for each hole that it needs. Chosen on validation pictures.
+# What a grid's score must gain for each hole that it needs: most puzzles are complete.
 HOLE_COST = 2.0
 SHAPE_EFFORT = 0.15
 
