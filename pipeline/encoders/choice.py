@@ -48,7 +48,8 @@ def choose_encoders(
             if role == "pieces" and name != chosen[role]:
                 chosen["input_size"] = None
             chosen[role] = name
-    return Encoders(**chosen | ({"input_size": input_size} if input_size else {}))
+    chosen["input_size"] = input_size or chosen["input_size"]
+    return Encoders(**chosen)
 
 
 def identity(name: str) -> str:
