@@ -3,7 +3,8 @@
 import numpy as np
 import torch
 
-from ..precision import autocast
+from .. import precision
+from .linear import pack_linear_layers
 from .loading import Pixels, loading, pretrained
 
 # Tokens in one forward pass. On a CPU, small batches keep the activations in cache.
@@ -34,6 +35,8 @@ class PieceEncoder:
         self.width: int = self.model.config.hidden_size
         self.device = device
         self.batch_size = max(1, TOKENS.get(device.type, TOKENS["cuda"]) // (self.side**2 + 1))
+        if device.type == "cpu" and not precision.has_bf16(device):
+            pack_linear_layers(self.model, TOKENS["cpu"])
 
     @torch.inference_mode()
     def __call__(self, pieces: np.ndarray) -> np.ndarray:
@@ -41,7 +44,7 @@ class PieceEncoder:
         features = []
         for start in range(0, len(pieces), self.batch_size):
             pixels = self.pixels(pieces[start : start + self.batch_size])
-            with autocast(self.device):
+            with precision.autocast(self.device):
                 # Not `pooler_output`, to which BLIP applies its last norm twice.
                 tokens = self.model(pixel_values=pixels, interpolate_pos_encoding=True).last_hidden_state.float()
             features.append(pooled_views(tokens, self.side))
