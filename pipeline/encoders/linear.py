@@ -1,4 +1,4 @@
-"""Frozen linear layers through oneDNN, for CPUs without bf16. torch's default, MKL, is slow on AMD processors."""
+"""Frozen linear layers through oneDNN, for CPUs without bf16. torch's default, MKL, is slower on AMD."""
 
 import torch
 from torch import Tensor, nn
