@@ -1,8 +1,7 @@
 import json
 import statistics
-import subprocess
-import sys
 
+import children
 import pytest
 import tiny
 
@@ -12,9 +11,7 @@ SMALL = [f"--set={name}={value}" for name, value in tiny.PAPER.items()]
 
 
 def imported_by(*arguments):
-    result = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "vlhsa", *map(str, arguments)], capture_output=True, text=True
-    )
+    result = children.python("-X", "importtime", "-m", "vlhsa", *arguments)
     assert result.returncode == 0, result.stderr[-2000:]
     return {line.rpartition("|")[2].strip().partition(".")[0] for line in result.stderr.splitlines()}
 

@@ -1,10 +1,9 @@
 import ast
 import shutil
-import subprocess
-import sys
 import zipfile
 from pathlib import Path
 
+import children
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -19,7 +18,7 @@ def test_the_wheel_adds_one_name_and_holds_every_file_that_runs(tmp_path):
         shutil.copy(path, source)
     wanted = {f"vlhsa/{path.relative_to(source)}" for part in parts for path in (source / part).rglob("*.*")}
     build = "import sys, setuptools.build_meta as backend; backend.build_wheel(sys.argv[1])"
-    subprocess.run([sys.executable, "-c", build, tmp_path], cwd=source, check=True, capture_output=True)
+    children.python("-c", build, tmp_path, cwd=source).check_returncode()
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         names = set(wheel.namelist())
         assert wheel.getinfo("vlhsa/bundled/best.safetensors").file_size < 10**7

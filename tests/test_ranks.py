@@ -1,8 +1,7 @@
 import json
 import socket
-import subprocess
-import sys
 
+import children
 import ranks_worker
 import tiny
 import torch
@@ -17,8 +16,7 @@ def torchrun(*arguments):
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     launch = ["--nproc-per-node=2", "--master-addr=127.0.0.1", f"--master-port={port}"]
-    line = [sys.executable, "-m", "torch.distributed.run", *launch, *map(str, arguments)]
-    result = subprocess.run(line, capture_output=True, text=True, timeout=600)
+    result = children.python("-m", "torch.distributed.run", *launch, *arguments)
     assert result.returncode == 0, result.stderr
     return result.stdout
 

@@ -4,14 +4,12 @@ import errno
 import itertools
 import json
 import os
-import resource
 import shlex
 import shutil
 import signal
-import subprocess
-import sys
 import types
 
+import children
 import h5py
 import pytest
 import tiny
@@ -72,6 +70,7 @@ import itertools, os, signal, sys
 from vlhsa.cache import parts
 from vlhsa.cli import main
 parts.SAVE_EVERY_SECONDS = 0
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits it ignored.
 name, count, number = sys.argv.pop(1).split(":")
 writes, replace = itertools.count(1), os.replace
 def fatal(source, target):
@@ -84,10 +83,7 @@ main()
 
 
 def killed_at(write, signal_number, *arguments):
-    line = [sys.executable, "-c", KILL_AT_WRITE, f"{write}:{signal_number:d}", *map(str, arguments)]
-    result = subprocess.run(
-        line, capture_output=True, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    )
+    result = children.python("-c", KILL_AT_WRITE, f"{write}:{signal_number:d}", *arguments)
     assert result.returncode == {signal.SIGKILL: -9, signal.SIGINT: 130}[signal_number], result.stderr
     assert "Traceback" not in result.stderr
 
@@ -130,14 +126,17 @@ def test_a_real_kill_while_training_and_the_command_that_status_gives(cli, undis
     assert tiny.contents(work) == tiny.contents(undisturbed[4])
 
 
+SMALL_FILES_ONLY = """
+import resource
+from vlhsa.cli import main
+resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))
+main()
+"""
+
+
 def test_a_write_that_fails_inside_hdf5_keeps_the_old_file(cached, pictures):
     before = tiny.contents(cached)
-    result = subprocess.run(
-        [sys.executable, "-m", "vlhsa", "prepare", pictures, cached, "--seed", "1"],
-        capture_output=True,
-        text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6)),
-    )
+    result = children.python("-c", SMALL_FILES_ONLY, "prepare", pictures, cached, "--seed", 1)
     assert result.returncode == 1 and "puzzles.h5: cannot write" in result.stderr and "Traceback" not in result.stderr
     assert tiny.contents(cached) == before
 
