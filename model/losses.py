@@ -9,6 +9,7 @@ from torch.nn import functional as F
 
 from .alignment import token_loss
 from .config import Outputs
+from .layout_loss import GRID, layout_loss
 
 TEMPERATURE = 0.1
 
@@ -19,6 +20,7 @@ class LossWeights:
     alignment: float  # lambda
     token: float  # alpha
     pair: float  # lambda_p
+    layout_share: float = 0.0
 
 
 def assignment_loss(logits: Tensor, positions: Tensor, smoothing: float) -> Tensor:
@@ -68,6 +70,7 @@ def global_loss(puzzle: Tensor, caption: Tensor, caption_ids: Tensor, gather: Ca
 def total_loss(
     outputs: Outputs,
     positions: Tensor,
+    anchors: Tensor,
     caption_ids: Tensor,
     grid: tuple[int, int],
     weights: LossWeights,
@@ -84,5 +87,7 @@ def total_loss(
         aligned["region"] = outputs.region_loss.float() * (caption_ids != 0)
     if outputs.pooled is not None:
         aligned["global"] = global_loss(outputs.pooled[0].float(), outputs.pooled[1].float(), caption_ids, gather)
-    loss = assign + weights.alignment * sum(aligned.values()) + weights.pair * pair
-    return {"loss": loss, "assign": assign, "pair": pair, **aligned}
+    placing, terms = assign + weights.pair * pair, {"assign": assign, "pair": pair, **aligned}
+    if weights.layout_share and seams and grid == GRID and positions.shape[1] == 9:
+        placing = placing.lerp(layout_loss(outputs, positions, anchors), weights.layout_share)
+    return {"loss": placing + weights.alignment * sum(aligned.values()), **terms}

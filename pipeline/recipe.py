@@ -29,6 +29,7 @@ SHARES = (
     "dropout",
     "drop_path",
     "label_smoothing",
+    "layout_share",
     "color_jitter",
     "caption_dropout",
     "feature_dropout",
@@ -61,6 +62,7 @@ class Recipe:
     alignment_weight: float = 0.1
     token_weight: float = 1.0
     pair_weight: float = 0.1
+    layout_share: float = 0.0
 
     epochs: int = 50
     batch_size: int = 32

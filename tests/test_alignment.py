@@ -104,6 +104,7 @@ def test_total_loss_weighs_its_terms_as_equation_17():
         tensor([-0.3]),
         None,
     )
-    terms = losses.total_loss(outputs, tensor([[0, 1]]), tensor([1]), (1, 2), losses.LossWeights(0, 0.1, 2, 0.5), False)
+    weights = losses.LossWeights(0, 0.1, 2, 0.5)
+    terms = losses.total_loss(outputs, tensor([[0, 1]]), tensor([[-1, -1]]), tensor([1]), (1, 2), weights, False)
     expected = -(math.log(0.5) + math.log(0.75)) / 2 + 0.1 * (2 * -0.5 * math.log(0.5) - 0.3) - 0.5 * math.log(0.75)
     assert terms["loss"].item() == pytest.approx(expected)

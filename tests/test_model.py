@@ -30,7 +30,8 @@ def inputs_for(config):
 def loss_of(network, inputs):
     positions, ids = torch.arange(6, device=network.device).repeat(2, 1), torch.arange(1, 3, device=network.device)
     weights = LossWeights(0.1, 1, 1, 1)
-    return total_loss(network(inputs), positions, ids, inputs.grid, weights, network.config.seams)["loss"]
+    seams = network.config.seams
+    return total_loss(network(inputs), positions, inputs.anchors, ids, inputs.grid, weights, seams)["loss"]
 
 
 @pytest.mark.parametrize("config", [PAPER, FAST])

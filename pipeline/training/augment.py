@@ -12,10 +12,12 @@ from ..geometry import Geometry
 
 LUMA = np.array([0.299, 0.587, 0.114])
 GAPS = (0, 0, 2, 4, 4, 6, 8, 12, 12, 16, 20, 24, 32, 40, 48)
+SMALL_GRID_SHARE = 0.25
 
 
 def random_geometry(rng: np.random.Generator) -> Geometry:
-    rows, columns = rng.permutation([rng.integers(2, 7), rng.integers(3, 8)]).tolist()
+    lowest, highest = ((1, 2), (2, 5)) if rng.random() < SMALL_GRID_SHARE else ((2, 3), (6, 7))
+    rows, columns = rng.permutation(rng.integers(lowest, highest, endpoint=True)).tolist()
     gap = int(rng.choice(GAPS))
     return Geometry((rows, columns), gap, int(rng.integers(min(gap // 4, 7) + 1)))
 

@@ -30,7 +30,11 @@ class Stepper:
     def __init__(self, network: VLHSA, recipe: Recipe, ranks: Ranks) -> None:
         self.network, self.recipe, self.ranks = network, recipe, ranks
         self.weights = LossWeights(
-            recipe.label_smoothing, recipe.alignment_weight, recipe.token_weight, recipe.pair_weight
+            recipe.label_smoothing,
+            recipe.alignment_weight,
+            recipe.token_weight,
+            recipe.pair_weight,
+            recipe.layout_share,
         )
         self.optimizer = Optimizer(network, recipe)
         self.wrapped: nn.Module = nn.parallel.DistributedDataParallel(network) if ranks.size > 1 else network
@@ -50,8 +54,8 @@ class Stepper:
         network.train().zero_grad()
         with autocast(network.device):
             outputs = self.wrapped(batch.inputs)
-        grid, seams = batch.inputs.grid, network.config.seams
-        terms = total_loss(outputs, batch.positions, batch.caption_ids, grid, self.weights, seams, gather)
+        anchors, grid, seams = batch.inputs.anchors, batch.inputs.grid, network.config.seams
+        terms = total_loss(outputs, batch.positions, anchors, batch.caption_ids, grid, self.weights, seams, gather)
         # DistributedDataParallel averages over ranks, whose shares may differ in size.
         (terms["loss"].sum() * ranks.size / whole_size).backward()
         return dict(zip(terms, gather(torch.stack(list(terms.values()), dim=1).detach()).mean(0).tolist()))

@@ -17,8 +17,9 @@ from ..predict import batch_size, decode, run_network, to_scores
 from ..progress import progress
 from .batches import TrainingBatches
 
-# Puzzles cut from each validation picture for the last calibration of a model that serves many geometries.
-CALIBRATION_CUTS = 8
+# A model that serves many geometries is also judged on this many new cuts of each validation picture.
+CUTS_EACH_EPOCH = 2
+CUTS_AT_LAST = 8
 
 
 class _Trial(NamedTuple):
@@ -33,9 +34,9 @@ def _stored(batches: TrainingBatches, size: int) -> Iterator[list[Labelled]]:
         yield [batches.data.labelled(row, center, np.random.default_rng(row)) for row in rows[start : start + size]]
 
 
-def _recut(batches: TrainingBatches) -> Iterator[list[Labelled]]:
-    rows = batches.data.puzzles.rows("val") * CALIBRATION_CUTS
-    for index in progress(range(len(rows))[batches.ranks.rank :: batches.ranks.size], "Calibrating"):
+def _recut(batches: TrainingBatches, cuts: int) -> Iterator[list[Labelled]]:
+    rows = batches.data.puzzles.rows("val") * cuts
+    for index in progress(range(len(rows))[batches.ranks.rank :: batches.ranks.size], "Validating"):
         rng = np.random.default_rng(index)
         example, positions = batches.fresh(rows[index], batches.choose_cut(rng), rng)
         yield [(dataclasses.replace(example, gap=None) if rng.random() < 0.5 else example, positions)]
@@ -46,10 +47,14 @@ def validate(
 ) -> tuple[Record, Record]:
     """The loss and metrics, and a calibration for each decoder. Only the `last` call takes time to be thorough."""
     network.eval()
-    recut = last and bool(batches.recipe.geometries) and batches.fresh_share == 1
-    groups = _recut(batches) if recut else _stored(batches, batch_size(network, math.prod(batches.data.grid)))
-    share = [trial for labelled in groups for trial in _try(network, labelled, weights, mirror=last)]
-    trials = [trial for part in batches.ranks.gather(share) for trial in part]
+
+    def tried(groups: Iterator[list[Labelled]]) -> list[_Trial]:
+        share = [trial for labelled in groups for trial in _try(network, labelled, weights, mirror=last)]
+        return [trial for part in batches.ranks.gather(share) for trial in part]
+
+    trials = stored = tried(_stored(batches, batch_size(network, math.prod(batches.data.grid))))
+    if batches.recipe.geometries and batches.fresh_share == 1:
+        trials = stored + tried(_recut(batches, CUTS_AT_LAST if last else CUTS_EACH_EPOCH))
     loss = float(np.mean([trial.loss for trial in trials]))
     if not math.isfinite(loss):
         return {"loss": loss}, {}
@@ -57,14 +62,15 @@ def validate(
     for decoder in trials[0].signs:
         signs, right = zip(*(trial.signs[decoder] for trial in trials))
         calibration[decoder] = dataclasses.asdict(Calibration.fit(list(signs), list(right)))
-    return {"loss": loss, **({} if recut else averages([trial.marks for trial in trials if trial.marks]))}, calibration
+    return {"loss": loss, **averages([trial.marks for trial in stored if trial.marks])}, calibration
 
 
 def _try(network: VLHSA, labelled: list[Labelled], weights: LossWeights, mirror: bool) -> Iterator[_Trial]:
     batch = to_batch(labelled).map(lambda tensor: tensor.to(network.device))
     outputs, grid, seams = run_network(network, batch.inputs, mirror), batch.inputs.grid, network.config.seams
     # The contrastive term depends on what shares the batch, so it is left out.
-    losses = total_loss(outputs._replace(pooled=None), batch.positions, batch.caption_ids, grid, weights, seams)
+    alone = outputs._replace(pooled=None)
+    losses = total_loss(alone, batch.positions, batch.inputs.anchors, batch.caption_ids, grid, weights, seams)
     decoders, cells = ["joint", "hungarian"] if seams else ["hungarian"], math.prod(grid)
     for (example, truth), scores, loss in zip(labelled, to_scores(outputs, grid, seams), losses["loss"].tolist()):
         if not math.isfinite(loss):
