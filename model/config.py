@@ -28,6 +28,8 @@ class ModelConfig:
     seams: bool = False
     dropout: float = 0.1
     drop_path: float = 0.1
+    feature_masking: float = 0.0
+    features_optional: bool = False  # it also learnt from puzzles that had no features
 
 
 @dataclasses.dataclass(frozen=True)

@@ -94,7 +94,7 @@ class VLHSA(nn.Module):
         if inputs.features is None:
             shape = (*inputs.anchors.shape, self.config.feature_views, self.config.feature_width)
             return inputs.gap.new_zeros(shape)
-        return standardised(inputs.features)
+        return F.dropout(standardised(inputs.features), self.config.feature_masking, self.training)
 
     def _text(self, inputs: Inputs) -> tuple[Tensor | None, Tensor | None, Tensor | None]:
         if self.text_projection is None:

@@ -27,7 +27,7 @@ def to_scores(outputs: Outputs, grid: tuple[int, int], seams: bool) -> list[Scor
 def _mirrored(inputs: Inputs, pieces: torch.Tensor) -> Inputs:
     column = inputs.anchors % inputs.grid[1]
     anchors = torch.where(inputs.anchors < 0, -1, inputs.anchors + inputs.grid[1] - 1 - 2 * column)
-    return dataclasses.replace(inputs, pieces=pieces.flip(3), anchors=anchors)
+    return dataclasses.replace(inputs, pieces=pieces.flip(3), anchors=anchors, features=None)
 
 
 def _with_mirror(plain: Outputs, mirrored: Outputs, grid: tuple[int, int]) -> Outputs:
@@ -39,12 +39,12 @@ def _with_mirror(plain: Outputs, mirrored: Outputs, grid: tuple[int, int]) -> Ou
 
 
 @torch.inference_mode()
-def run_network(network: VLHSA, inputs: Inputs, mirror: bool = True) -> Outputs:
-    """Average with the mirror image, if the model has seams and reads no cached features, which cannot be mirrored."""
-    inputs = inputs.map(lambda tensor: tensor.to(network.device))
+def run_network(network: VLHSA, inputs: Inputs) -> Outputs:
+    """A model with seams averages with the mirror image. That goes without features, which cannot be mirrored."""
+    inputs, config = inputs.map(lambda tensor: tensor.to(network.device)), network.config
     with autocast(network.device):
         outputs = network(inputs)
-        if mirror and network.config.seams and inputs.features is None and inputs.pieces is not None:
+        if config.seams and inputs.pieces is not None and (inputs.features is None or config.features_optional):
             outputs = _with_mirror(outputs, network(_mirrored(inputs, inputs.pieces)), inputs.grid)
     return outputs
 

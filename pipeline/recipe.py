@@ -33,6 +33,7 @@ SHARES = (
     "color_jitter",
     "caption_dropout",
     "feature_dropout",
+    "feature_masking",
     "fresh_share",
     "wear",
     "incomplete_share",
@@ -80,6 +81,7 @@ class Recipe:
     color_jitter: float = 0.2
     caption_dropout: float = 0.0
     feature_dropout: float = 0.0
+    feature_masking: float = 0.0
     fresh_share: float = 0.0
     geometries: str = ""
     wear: float = 0.0

@@ -122,6 +122,7 @@ def model_config(recipe: Recipe, data: CachedPuzzles) -> ModelConfig:
         fixed_cells=data.grid[0] * data.grid[1] if recipe.head == "fixed" else 0,
         feature_width=data.features.shape("features")[-1] if data.features else 0,
         feature_views=data.feature_views,
+        features_optional=recipe.feature_dropout > 0,
         text_width=data.texts.shape("tokens")[-1] if data.texts else 0,
     )
 
@@ -143,7 +144,9 @@ def _record(name: str, recipe: Recipe, config: ModelConfig, data: CachedPuzzles,
         list(map(encoder_key, data.encoders().values())),
         start and start.note["checksum"],
     )
-    return record | {"key": fingerprint(record["recipe"], inputs)}
+    # Settings at their defaults are left out, so that a run still resumes after a release adds one.
+    chosen = {name: value for name, value in record["recipe"].items() if value != getattr(Recipe, name)}
+    return record | {"key": fingerprint(chosen, inputs)}
 
 
 def _fit(folder: Path, network: VLHSA, batches: TrainingBatches, ranks: Ranks, pretrained: bool) -> None:

@@ -23,7 +23,8 @@ from vlhsa.pipeline.work import Work
 
 def gradients(work, ranks):
     """Five puzzles, so that two ranks get unequal shares."""
-    recipe = dataclasses.replace(load_recipe("fast"), **tiny.FAST, center="free", alignment_weight=1.0, fresh_share=0.0)
+    changes = {"center": "free", "alignment_weight": 1.0, "fresh_share": 0.0, "feature_masking": 0.0}
+    recipe = dataclasses.replace(load_recipe("fast"), **tiny.FAST, **changes)
     with CachedPuzzles(Work(work), 5, True) as data:
         torch.manual_seed(0)
         network = VLHSA(model_config(recipe, data))

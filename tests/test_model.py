@@ -8,6 +8,7 @@ from vlhsa.model.backbone import PatchEmbedding, sides
 from vlhsa.model.config import Inputs, ModelConfig
 from vlhsa.model.losses import LossWeights, total_loss
 from vlhsa.model.vlhsa import VLHSA
+from vlhsa.pipeline.predict import run_network
 
 PAPER = ModelConfig(width=16, depth=2, heads=2, global_depth=1, fixed_cells=6, feature_width=8, text_width=12)
 FAST = dataclasses.replace(PAPER, embedding="conv", fixed_cells=0, feature_views=5, seams=True)
@@ -80,6 +81,28 @@ def test_adding_features_and_text_to_a_trained_model_barely_disturbs_it():
     before = (full(inputs).positions - wanted).abs().mean()
     full.start_from(plain)
     assert (full(inputs).positions - wanted).abs().mean() < 0.15 * before
+
+
+@torch.no_grad()
+def test_the_mirrored_view_is_averaged_in_without_features_if_the_model_can_do_without():
+    inputs = dataclasses.replace(inputs_for(FAST), anchors=torch.tensor([[-1, 3, -1, -1, -1, -1]] * 2))
+    needy = VLHSA(FAST).eval()
+    torch.testing.assert_close(run_network(needy, inputs).positions, needy(inputs).positions)
+
+    network = VLHSA(dataclasses.replace(FAST, features_optional=True)).eval()
+    anchors = torch.tensor([[-1, 5, -1, -1, -1, -1]] * 2)
+    mirrored = network(dataclasses.replace(inputs, pieces=inputs.pieces.flip(3), anchors=anchors, features=None))
+    plain, found = network(inputs), run_network(network, inputs)
+    torch.testing.assert_close(2 * found.positions, plain.positions + mirrored.positions[..., [2, 1, 0, 5, 4, 3, 6]])
+    torch.testing.assert_close(2 * found.neighbours[:, :, 0], plain.neighbours[:, :, 0] + mirrored.neighbours[:, :, 1])
+    torch.testing.assert_close(2 * found.neighbours[:, :, 2], plain.neighbours[:, :, 2] + mirrored.neighbours[:, :, 2])
+
+
+def test_features_are_masked_in_training_alone():
+    network, inputs = VLHSA(dataclasses.replace(FAST, dropout=0, drop_path=0, feature_masking=0.5)), inputs_for(FAST)
+    assert not torch.equal(network(inputs).positions, network(inputs).positions)
+    network.eval()
+    assert torch.equal(network(inputs).positions, network(inputs).positions)
 
 
 def test_patches_get_imagenet_normalisation():

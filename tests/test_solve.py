@@ -53,8 +53,7 @@ def test_a_photograph_is_solved_and_its_grid_inferred(grid, size, gap):
     for puzzle in (mixed, np.stack(mixed), [Image.fromarray(piece) for piece in mixed], joined(mixed, grid[1])):
         solution = vlhsa.solve(puzzle)
         assert solution.grid == grid and flat(solution.layout) == truth
-        # Confidence is calibrated from 6 pieces up, as the model card says.
-        assert solution.confidence > 0.5 or len(pieces) < 6
+        assert solution.confidence > 0.5
     np.testing.assert_array_equal(solution.image(), joined(pieces, grid[1]))
 
 

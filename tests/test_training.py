@@ -1,4 +1,5 @@
 import dataclasses
+import importlib
 import json
 
 import numpy as np
@@ -12,7 +13,7 @@ from vlhsa.model.backbone import Backbone
 from vlhsa.pipeline.examples import CachedPuzzles
 from vlhsa.pipeline.geometry import PRESETS
 from vlhsa.pipeline.ranks import Ranks
-from vlhsa.pipeline.recipe import load_recipe
+from vlhsa.pipeline.recipe import Recipe, load_recipe
 from vlhsa.pipeline.training import augment
 from vlhsa.pipeline.training.batches import Cut, TrainingBatches
 from vlhsa.pipeline.training.optimizer import learning_rate, orthogonalised
@@ -113,6 +114,20 @@ def test_muon_evens_out_singular_values():
     torch.manual_seed(0)
     values = torch.linalg.svdvals(orthogonalised(torch.randn(60, 20) * torch.linspace(0.2, 1, 20)))
     assert values.min() > 0.6 and values.max() < 1.3
+
+
+def test_a_run_is_found_again_after_a_release_adds_a_setting(trained, monkeypatch):
+    later = dataclasses.make_dataclass("Recipe", [("added", float, 0.0)], bases=(Recipe,), frozen=True)
+    for module in ("recipe", "train"):
+        monkeypatch.setattr(importlib.import_module(f"vlhsa.pipeline.{module}"), "Recipe", later)
+    assert vlhsa.train(trained, epochs=2, settings=tiny.FAST).name == "001-fast"
+    assert vlhsa.train(trained, epochs=2, settings=tiny.FAST | {"added": 1.0}).name == "002-fast"
+
+
+def test_random_geometries_reach_from_one_row_of_two_to_six_by_seven():
+    rng = np.random.default_rng(0)
+    grids = {augment.random_geometry(rng).grid for _ in range(2000)}
+    assert {(1, 2), (2, 1), (2, 2), (5, 1), (6, 7), (7, 6)} <= grids and (1, 1) not in grids
 
 
 def test_flags_override_a_file_and_the_run_stores_what_it_used(cli, cached, tmp_path):

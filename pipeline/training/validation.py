@@ -49,7 +49,7 @@ def validate(
     network.eval()
 
     def tried(groups: Iterator[list[Labelled]]) -> list[_Trial]:
-        share = [trial for labelled in groups for trial in _try(network, labelled, weights, mirror=last)]
+        share = [trial for labelled in groups for trial in _try(network, labelled, weights)]
         return [trial for part in batches.ranks.gather(share) for trial in part]
 
     trials = stored = tried(_stored(batches, batch_size(network, math.prod(batches.data.grid))))
@@ -65,9 +65,9 @@ def validate(
     return {"loss": loss, **averages([trial.marks for trial in stored if trial.marks])}, calibration
 
 
-def _try(network: VLHSA, labelled: list[Labelled], weights: LossWeights, mirror: bool) -> Iterator[_Trial]:
+def _try(network: VLHSA, labelled: list[Labelled], weights: LossWeights) -> Iterator[_Trial]:
     batch = to_batch(labelled).map(lambda tensor: tensor.to(network.device))
-    outputs, grid, seams = run_network(network, batch.inputs, mirror), batch.inputs.grid, network.config.seams
+    outputs, grid, seams = run_network(network, batch.inputs), batch.inputs.grid, network.config.seams
     # The contrastive term depends on what shares the batch, so it is left out.
     alone = outputs._replace(pooled=None)
     losses = total_loss(alone, batch.positions, batch.inputs.anchors, batch.caption_ids, grid, weights, seams)
