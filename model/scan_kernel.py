@@ -2,11 +2,18 @@
 
 Arrays are (batch, length, channels), so the innermost loops run over adjacent channels. Those loops are
 separate functions because numba does not vectorise them when they are nested in a large one.
+
+Nothing here may use `fastmath`. With it, freshly compiled code and its cached copy round differently, so a resumed
+run ends with other weights. Fused products and the order of sums are spelt out instead.
 """
+
+# numba supplies an intrinsic's first argument.
+# mypy: disable-error-code="call-arg"
 
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import njit, prange, types
 from numba.extending import intrinsic
 
@@ -14,7 +21,6 @@ Array = np.ndarray
 F32 = np.float32
 # Channels handled at a time: their states over a whole sequence stay in the L2 cache.
 LANES = 128
-FAST = {"contract", "reassoc", "nsz"}
 
 
 @intrinsic
@@ -25,63 +31,91 @@ def _bits_as_float(typing_context: Any, bits: Any) -> Any:
     return types.float32(types.int32), generate
 
 
-@njit(fastmath={"contract"}, inline="always")
+@intrinsic
+def _multiply_add(typing_context: Any, left: Any, right: Any, addend: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        real = ir.FloatType()
+        fused = builder.module.declare_intrinsic("llvm.fmuladd", [real], ir.FunctionType(real, [real] * 3))
+        return builder.call(fused, arguments)
+
+    return types.float32(types.float32, types.float32, types.float32), generate
+
+
+@intrinsic
+def _dot(typing_context: Any, left: Any, right: Any) -> Any:
+    """The dot product of the first LANES values of two contiguous arrays, summed by halves."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, index = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
+        starts = [context.make_array(contiguous)(context, builder, array).data for array in arguments]
+        terms = builder.fmul(*(builder.load(builder.bitcast(at, vector.as_pointer()), align=4) for at in starts))
+        while half := terms.type.count // 2:
+            halves = [ir.VectorType(index, half)(list(range(start, start + half))) for start in (0, half)]
+            terms = builder.fadd(*(builder.shuffle_vector(terms, terms, lanes) for lanes in halves))
+        return builder.extract_element(terms, index(0))
+
+    contiguous = types.float32[::1]
+    return types.float32(contiguous, contiguous), generate
+
+
+@njit(inline="always")
 def _exp2(x: Any) -> Any:
     """2**x for x <= 0, to float32 precision. A call to libm would stop vectorisation."""
     x = F32(-60) if x < F32(-60) else x  # Far from denormals, which are slow.
     whole = np.floor(x + F32(0.5))
     f = x - whole
-    series = F32(0.0096181291) + f * (F32(0.0013400432) + f * F32(0.00015403530))
-    series = F32(1) + f * (F32(0.69314718) + f * (F32(0.24022651) + f * (F32(0.055503272) + f * series)))
-    return series * _bits_as_float(np.int32((np.int32(whole) + 127) << 23))  # type: ignore[call-arg]
+    series = _multiply_add(f, F32(0.00015403530), F32(0.0013400432))
+    series = _multiply_add(f, series, F32(0.0096181291))
+    series = _multiply_add(f, series, F32(0.055503272))
+    series = _multiply_add(f, series, F32(0.24022651))
+    series = _multiply_add(f, series, F32(0.69314718))
+    series = _multiply_add(f, series, F32(1))
+    return series * _bits_as_float(np.int32((np.int32(whole) + 127) << 23))
 
 
-@njit(fastmath={"contract"}, cache=True)
+@njit(cache=True)
 def _decay(decay: Array, delta: Array, rate: Array) -> None:
     for n in range(rate.shape[0]):
         for c in range(LANES):
             decay[n, c] = _exp2(delta[c] * rate[n, c] * F32(1.4426950409))
 
 
-@njit(fastmath=FAST, cache=True)
+@njit(cache=True)
 def _advance(state: Array, before: Array, decay: Array, drive: Array, write: Array) -> None:
     for n in range(decay.shape[0]):
         gain = write[n]
         for c in range(LANES):
-            state[n, c] = decay[n, c] * before[n, c] + drive[c] * gain
+            state[n, c] = _multiply_add(decay[n, c], before[n, c], drive[c] * gain)
 
 
-@njit(fastmath=FAST, cache=True)
+@njit(cache=True)
 def _mix(out: Array, rows: Array, weights: Array) -> None:
     for c in range(LANES):
         out[c] = 0
     for n in range(rows.shape[0]):
         weight = weights[n]
         for c in range(LANES):
-            out[c] += rows[n, c] * weight
+            out[c] = _multiply_add(rows[n, c], weight, out[c])
 
 
-@njit(fastmath=FAST, cache=True)
+@njit(cache=True)
 def _add_dots(out: Array, rows: Array, vector: Array) -> None:
     for n in range(rows.shape[0]):
-        total = F32(0)
-        for c in range(LANES):
-            total += rows[n, c] * vector[c]
-        out[n] += total
+        out[n] += _dot(rows[n], vector)
 
 
-@njit(fastmath=FAST, cache=True)
+@njit(cache=True)
 def _decay_gradient(
     d_delta: Array, d_rate: Array, d_state: Array, decay: Array, before: Array, delta: Array, rate: Array
 ) -> None:
     for n in range(rate.shape[0]):
         for c in range(LANES):
             d_exponent = d_state[n, c] * decay[n, c] * before[n, c]
-            d_delta[c] += d_exponent * rate[n, c]
-            d_rate[n, c] += d_exponent * delta[c]
+            d_delta[c] = _multiply_add(d_exponent, rate[n, c], d_delta[c])
+            d_rate[n, c] = _multiply_add(d_exponent, delta[c], d_rate[n, c])
 
 
-@njit(fastmath=FAST, cache=True)
+@njit(cache=True)
 def _product(out: Array, left: Array, right: Array) -> None:
     for c in range(LANES):
         out[c] = left[c] * right[c]

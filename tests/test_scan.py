@@ -1,6 +1,7 @@
 import sys
 import types
 
+import children
 import pytest
 import torch
 from hypothesis import given
@@ -97,3 +98,21 @@ def test_mamba_ssm_is_trusted_only_after_a_trial_call(monkeypatch, kernel, works
     if works:
         inputs = random_inputs(2, 5, 6, 3)
         torch.testing.assert_close(scan.mamba_ssm_scan(*inputs), recurrence(*inputs))
+
+
+DIGEST_OF_A_SCAN = """
+import hashlib, torch
+from vlhsa.model.scan import fused_scan
+torch.manual_seed(0)
+inputs = torch.randn(4, 9, 64), torch.rand(4, 9, 64), -torch.rand(64, 16), torch.randn(4, 9, 16), torch.randn(4, 9, 16)
+y = fused_scan(*(x.requires_grad_() for x in inputs))
+for result in (y.detach(), *torch.autograd.grad(y, inputs, y.detach())):
+    print(hashlib.sha256(result.numpy().tobytes()).hexdigest())
+"""
+
+
+def test_the_cached_kernel_gives_the_same_bits_as_the_freshly_compiled_one(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    fresh = children.python("-c", DIGEST_OF_A_SCAN)
+    assert fresh.returncode == 0 and list(tmp_path.rglob("*.nbc")), fresh.stderr
+    assert children.python("-c", DIGEST_OF_A_SCAN).stdout == fresh.stdout

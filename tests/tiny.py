@@ -1,6 +1,7 @@
 """Tiny checkpoints of the real encoder classes, and small data, all made here."""
 
 import csv
+import hashlib
 import json
 
 import h5py
@@ -119,7 +120,10 @@ def edit_caption(work, row, text):
 
 
 def contents(work):
-    """Every cached array, caption and weight of a work folder, read without vlhsa."""
+    """A digest of every cached array, caption and weight of a work folder, read without vlhsa.
+
+    Digests, because under CI pytest explains a mismatch in full, which takes hours for megabytes.
+    """
     found = {}
     for path in sorted(work.glob("*.h5")):
         with h5py.File(path) as file:
@@ -127,4 +131,4 @@ def contents(work):
     for path in sorted(work.glob("runs/*/*.safetensors")):
         found |= {f"{path.relative_to(work)}/{name}": array.tobytes() for name, array in load_file(path).items()}
     found |= {path.name: path.read_bytes() for path in work.glob("*.csv")}
-    return found
+    return {name: hashlib.sha256(data).hexdigest() for name, data in found.items()}
