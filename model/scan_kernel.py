@@ -64,7 +64,7 @@ def _exp2(x: Any) -> Any:
     x = F32(-60) if x < F32(-60) else x  # Far from denormals, which are slow.
     whole = np.floor(x + F32(0.5))
     f = x - whole
-    series = _multiply_add(f, F32(0.00015403530), F32(0.0013400432))
+    series: Any = _multiply_add(f, F32(0.00015403530), F32(0.0013400432))
     series = _multiply_add(f, series, F32(0.0096181291))
     series = _multiply_add(f, series, F32(0.055503272))
     series = _multiply_add(f, series, F32(0.24022651))
