@@ -46,12 +46,13 @@ def calibration_chart(pieces: tuple[np.ndarray, np.ndarray], layouts: tuple[np.n
     return _uri(figure)
 
 
-def curve_chart(history: list[Record], up: str, series: dict[str, tuple[str, str]]) -> str:
+def curve_chart(history: list[Record], up: str, series: dict[str, tuple[str, str]], ceiling: float = np.inf) -> str:
     """`series` maps each line's label to its split and key in the metrics log."""
     figure, axes = _axes("Epoch", up)
     for (label, (split, key)), color, style in zip(series.items(), (BLUE, ORANGE), ("o-", "s--")):
         points = [(entry["epoch"], entry[split][key]) for entry in history if split in entry]
         axes.plot([x for x, _ in points], [y for _, y in points], style, color=color, markersize=3, label=label)
+    axes.set_ylim(top=min(axes.get_ylim()[1], ceiling))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(frameon=False)
     return _uri(figure)

@@ -41,7 +41,7 @@ def write_report(path: Path, details: Record, outcomes: list[Outcome], puzzles: 
         losses = {"training": ("train", "loss"), "validation": ("val", "loss")}
         accuracies = {"Piece": ("val", "piece"), "Perfect": ("val", "perfect")}
         charts["Loss in training"] = curve_chart(history, "Loss", losses)
-        charts["Validation accuracy in training"] = curve_chart(history, "Accuracy (%)", accuracies)
+        charts["Validation accuracy in training"] = curve_chart(history, "Accuracy (%)", accuracies, ceiling=100.5)
     shown = [
         outcomes[index] for index in np.linspace(0, len(outcomes) - 1, min(len(outcomes), GALLERY_PUZZLES), dtype=int)
     ]
