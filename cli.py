@@ -335,7 +335,7 @@ class _Messages(logging.Handler):
 
 
 def main() -> None:
-    from .pipeline.allocator import keep_freed_memory
+    from .pipeline.runtime.allocator import keep_freed_memory
 
     keep_freed_memory()
     log = logging.getLogger("vlhsa")

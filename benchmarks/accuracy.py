@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 import vlhsa
-from vlhsa.pipeline.allocator import keep_freed_memory
-from vlhsa.pipeline.geometry import PRESETS, Geometry
-from vlhsa.pipeline.images import is_picture
-from vlhsa.pipeline.metrics import calibration_error
-from vlhsa.pipeline.progress import progress
+from vlhsa.pipeline.pictures.geometry import PRESETS, Geometry
+from vlhsa.pipeline.pictures.images import is_picture
+from vlhsa.pipeline.runtime.allocator import keep_freed_memory
+from vlhsa.pipeline.runtime.progress import progress
+from vlhsa.pipeline.scoring.metrics import calibration_error
 from vlhsa.pipeline.sources.pictures import fit_picture
 
 

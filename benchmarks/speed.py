@@ -22,20 +22,20 @@ import vlhsa
 from vlhsa.model.config import Inputs, ModelConfig
 from vlhsa.model.scan import fused_scan
 from vlhsa.model.vlhsa import VLHSA
-from vlhsa.pipeline.allocator import keep_freed_memory
 from vlhsa.pipeline.demo import PHOTOGRAPHS, photograph, write_pictures
 from vlhsa.pipeline.encoders.choice import PRESETS as ENCODERS
 from vlhsa.pipeline.encoders.pieces import PieceEncoder, pooled_views
-from vlhsa.pipeline.examples import Batch, Example
-from vlhsa.pipeline.geometry import PRESETS
-from vlhsa.pipeline.precision import has_bf16
-from vlhsa.pipeline.predict import decode, score
-from vlhsa.pipeline.ranks import Ranks
-from vlhsa.pipeline.recipe import load_recipe
-from vlhsa.pipeline.runs import read_metrics
+from vlhsa.pipeline.pictures.geometry import PRESETS
+from vlhsa.pipeline.runtime.allocator import keep_freed_memory
+from vlhsa.pipeline.runtime.precision import has_bf16
+from vlhsa.pipeline.runtime.ranks import Ranks
+from vlhsa.pipeline.scoring.examples import Batch, Example
+from vlhsa.pipeline.scoring.predict import decode, score
 from vlhsa.pipeline.solve import load_solver
 from vlhsa.pipeline.sources.pictures import fit_picture
+from vlhsa.pipeline.training.recipe import load_recipe
 from vlhsa.pipeline.training.step import Stepper
+from vlhsa.pipeline.work.runs import read_metrics
 
 from .scans import BASELINES, Scan
 

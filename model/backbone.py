@@ -7,8 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .config import PIECE, ModelConfig
+from .config import ModelConfig
 from .mamba import VisionMamba
+from .sizes import PIECE
 
 IMAGENET_MEAN = (0.485, 0.456, 0.406)
 IMAGENET_STD = (0.229, 0.224, 0.225)

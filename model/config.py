@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 from torch import Tensor
 
-PIECE = 96
-
 
 @dataclasses.dataclass(frozen=True)
 class ModelConfig:

@@ -1,1 +1,1 @@
-"""One module per stage. Data flows from source to cache to model to report."""
+"""One loose module for each command. What they share lies in the folders."""

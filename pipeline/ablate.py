@@ -7,18 +7,18 @@ from typing import Any
 
 from ..cache.checkpoints import read_weights
 from ..cache.versioned import Damaged, Record, fingerprint, read_record, write_record
-from .caches import open_captions
 from .evaluate import evaluate
-from .options import PathLike, at_least, one_of
-from .progress import log
-from .ranks import join_ranks
-from .recipe import typed_settings
 from .report.experiments import Results, markdown_table, write_tables
 from .report.text import describe
-from .runs import BEST, RETRAIN, latest_run, mark_latest, read_metrics
+from .runtime.options import PathLike, at_least, one_of
+from .runtime.progress import log
+from .runtime.ranks import join_ranks
+from .scoring.trial_captions import MODES
 from .train import plan_training, train
-from .trial_captions import MODES
-from .work import Work
+from .training.recipe import typed_settings
+from .work.caches import open_captions
+from .work.folder import Work
+from .work.runs import BEST, RETRAIN, latest_run, mark_latest, read_metrics
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,27 +1,19 @@
 """The second stage: fill the missing rows of `captions.csv`."""
 
 import dataclasses
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from ..cache.parts import Parts, Result
-from ..cache.puzzles import Entry, Puzzles
+from ..cache.puzzles import Entry
 from ..cache.versioned import fingerprint
-from .caption_sheet import CaptionSheet
-from .encoders.choice import choose_encoders, identity
-from .geometry import join_mosaic
-from .images import on_white
-from .jobs import complete
-from .options import PathLike, one_of
-from .progress import log
-from .ranks import choose_device, join_ranks
-from .work import Work
-
-if TYPE_CHECKING:
-    from .encoders.captioner import Captioner
-
-BATCH = 8
+from .encoders.choice import identity
+from .encoders.describing import CAPTION_BATCH, describe
+from .runtime.jobs import complete
+from .runtime.options import PathLike, one_of
+from .runtime.progress import log
+from .runtime.ranks import choose_device, join_ranks
+from .work.caption_sheet import CaptionSheet
+from .work.encoder_choice import choose_encoders
+from .work.folder import Work
 
 
 def caption(
@@ -53,21 +45,12 @@ def caption(
         def compute(names: list[str]) -> list[Result]:
             return [Result(note=text) for text in describe(model, puzzles, [rows[name] for name in names], origin)]
 
-        complete(parts, list(rows), BATCH, compute, ranks, "Captioning")
+        complete(parts, list(rows), CAPTION_BATCH, compute, ranks, "Captioning")
         if ranks.leads:
             _merge(home, puzzles.entries, parts, origin, maker)
             parts.discard()
             log.info(f"{home.captions_path}: {len(rows):,} captions made, {len(puzzles.entries) - len(rows):,} kept.")
     return len(rows)
-
-
-def describe(model: "Captioner", puzzles: Puzzles, rows: list[int], origin: str) -> list[str]:
-    """Benchmarks hold no intact picture, so the solved one is always the mosaic put in order by its labels."""
-    mosaics = []
-    for row in rows:
-        order = np.argsort(puzzles.positions(row)) if origin == "solved" else slice(None)
-        mosaics.append(np.asarray(on_white(join_mosaic(puzzles.pieces(row)[order], puzzles.header["grid"]))))
-    return model(np.stack(mosaics))
 
 
 def _merge(home: Work, entries: list[Entry], parts: Parts, origin: str, maker: str) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 import skimage
 from PIL import Image
 
-from .images import read_picture, write_picture
+from .pictures.images import read_picture, write_picture
 from .run import run
 from .scramble import scramble
 from .solve import solve
-from .tables import write_table
+from .work.tables import write_table
 
 # File, split, category, caption. Those with no caption are left to the captioner.
 PHOTOGRAPHS = (

@@ -10,19 +10,20 @@ import numpy as np
 
 from ..cache.versioned import FORMAT, Record, write_record
 from ..errors import VlhsaError
-from .encoders.choice import choose_encoders, short_name
-from .examples import CachedPuzzles
-from .metrics import METRICS, averages, calibration_error, error_distribution, intervals
-from .options import PathLike, one_of
-from .outcomes import Outcome, piece_hits, solve_rows
-from .progress import log
-from .ranks import choose_device, join_ranks
+from .encoders.choice import short_name
 from .report.text import summary_table
-from .runs import BEST, BUNDLED, find_weights, latest_run, read_metrics
-from .tables import write_table
-from .trained import Trained, load_trained
-from .trial_captions import MODES, trial_captions
-from .work import Work
+from .runtime.options import PathLike, one_of
+from .runtime.progress import log
+from .runtime.ranks import choose_device, join_ranks
+from .scoring.examples import CachedPuzzles
+from .scoring.metrics import METRICS, averages, calibration_error, error_distribution, intervals
+from .scoring.outcomes import Outcome, piece_hits, solve_rows
+from .scoring.trial_captions import MODES, trial_captions
+from .work.encoder_choice import choose_encoders
+from .work.folder import Work
+from .work.runs import BEST, BUNDLED, find_weights, latest_run, read_metrics
+from .work.tables import write_table
+from .work.trained import Trained, load_trained
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,15 +10,15 @@ from ..cache.parts import Parts, Result
 from ..cache.puzzles import Puzzles
 from ..cache.texts import Embedded, Texts, append_texts
 from ..cache.versioned import Damaged, fingerprint
-from .caches import Stale, open_captions, open_features, open_texts
-from .encoders.choice import Encoders, choose_encoders, identity
-from .jobs import complete
-from .options import PathLike
-from .progress import log
-from .ranks import Ranks, choose_device, join_ranks
-from .work import Work
-
-TEXT_BATCH = 32
+from .encoders.choice import Encoders, identity
+from .encoders.describing import TEXT_BATCH
+from .runtime.jobs import complete
+from .runtime.options import PathLike
+from .runtime.progress import log
+from .runtime.ranks import Ranks, choose_device, join_ranks
+from .work.caches import Stale, open_captions, open_features, open_texts
+from .work.encoder_choice import choose_encoders
+from .work.folder import Work
 
 
 @dataclasses.dataclass(frozen=True)

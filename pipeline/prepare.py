@@ -11,16 +11,16 @@ from ..cache.locks import locked
 from ..cache.puzzles import SPLITS, append_puzzles
 from ..cache.versioned import Damaged
 from ..errors import VlhsaError
-from .geometry import center_of, choose_geometry
-from .images import display_name, find_files
-from .options import PathLike, at_least, one_of
-from .progress import log, progress
-from .ranks import join_ranks
+from .pictures.geometry import center_of, choose_geometry
+from .pictures.images import display_name, find_files
+from .runtime.options import PathLike, at_least, one_of
+from .runtime.progress import log, progress
+from .runtime.ranks import join_ranks
 from .sources.gap import is_gap, open_gap
 from .sources.jpwleg import is_jpwleg, open_jpwleg
 from .sources.pictures import open_pictures
 from .sources.source import Source
-from .work import Work, as_flags
+from .work.folder import Work, as_flags
 
 
 @dataclasses.dataclass(frozen=True)

@@ -5,9 +5,9 @@ from typing import Any
 from .caption import caption
 from .evaluate import Evaluation, evaluate
 from .extract import extract_features
-from .options import PathLike
 from .prepare import prepare
-from .progress import log
+from .runtime.options import PathLike
+from .runtime.progress import log
 from .train import plan_training, train
 
 OPTIONS = {

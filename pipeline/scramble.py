@@ -7,9 +7,9 @@ import numpy as np
 from PIL import Image
 
 from ..errors import VlhsaError
-from .geometry import choose_geometry, join_mosaic
-from .images import is_picture, write_picture
-from .options import PathLike, at_least
+from .pictures.geometry import choose_geometry, join_mosaic
+from .pictures.images import is_picture, write_picture
+from .runtime.options import PathLike, at_least
 from .sources.pictures import fit_picture
 
 

@@ -9,11 +9,11 @@ from ..cache.checkpoints import read_weights
 from ..cache.puzzles import Puzzles
 from ..cache.versioned import Damaged, Record
 from ..errors import VlhsaError
-from .caches import Stale, encoder_key, open_captions, open_features, open_texts, training_captions
 from .encoders.choice import short_name
-from .options import PathLike
-from .runs import BEST, RETRAIN, latest_run, list_runs, read_metrics, read_run
-from .work import Work, command
+from .runtime.options import PathLike
+from .work.caches import Stale, encoder_key, open_captions, open_features, open_texts, training_captions
+from .work.folder import Work, command
+from .work.runs import BEST, RETRAIN, latest_run, list_runs, read_metrics, read_run
 
 
 def _check(path: Path, describe: Callable[[], str]) -> tuple[str, str]:

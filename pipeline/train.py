@@ -16,19 +16,19 @@ from ..cache.versioned import Record, fingerprint
 from ..errors import VlhsaError
 from ..model.config import ModelConfig
 from ..model.vlhsa import VLHSA
-from .caches import encoder_key, training_captions
-from .examples import CachedPuzzles, deal
-from .options import PathLike
-from .predict import batch_size
-from .progress import log, progress
-from .ranks import Ranks, choose_device, join_ranks
-from .recipe import SHAPE, Recipe, load_recipe, typed_settings
-from .runs import BEST, RETRAIN, claim_run, find_weights, mark_latest, read_metrics
-from .trained import Trained, load_trained
+from .runtime.options import PathLike
+from .runtime.progress import log, progress
+from .runtime.ranks import Ranks, choose_device, join_ranks
+from .scoring.examples import CachedPuzzles, deal
+from .scoring.predict import batch_size
 from .training.batches import TrainingBatches
 from .training.loop import Trainer
+from .training.recipe import SHAPE, Recipe, load_recipe, typed_settings
 from .training.step import Stepper
-from .work import Work, as_flags
+from .work.caches import encoder_key, training_captions
+from .work.folder import Work, as_flags
+from .work.runs import BEST, RETRAIN, claim_run, find_weights, mark_latest, read_metrics
+from .work.trained import Trained, load_trained
 
 VIEWS = {"none": 0, "class": 1, "edges": 5}
 

@@ -11,14 +11,14 @@ from safetensors.torch import save_file
 
 import vlhsa
 from vlhsa.model.vlhsa import VLHSA
-from vlhsa.pipeline import precision
-from vlhsa.pipeline.examples import CachedPuzzles
-from vlhsa.pipeline.ranks import join_ranks
-from vlhsa.pipeline.recipe import load_recipe
+from vlhsa.pipeline.runtime import precision
+from vlhsa.pipeline.runtime.ranks import join_ranks
+from vlhsa.pipeline.scoring.examples import CachedPuzzles
 from vlhsa.pipeline.train import model_config
 from vlhsa.pipeline.training.batches import TrainingBatches
+from vlhsa.pipeline.training.recipe import load_recipe
 from vlhsa.pipeline.training.step import Stepper
-from vlhsa.pipeline.work import Work
+from vlhsa.pipeline.work.folder import Work
 
 
 def gradients(work, ranks):

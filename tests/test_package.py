@@ -7,6 +7,10 @@ import children
 import pytest
 
 ROOT = Path(__file__).parent.parent
+COMMANDS = {"prepare", "caption", "extract", "train", "evaluate", "ablate", "run", "demo", "status"}
+COMMANDS |= {"scramble", "solve", "serve"}
+FOLDERS = ["runtime", "pictures", "encoders", "work", "sources", "intake", "scoring", "report", "training"]
+FOLDERS += ["solving", "page"]
 
 
 def test_the_wheel_adds_one_name_and_holds_every_file_that_runs(tmp_path):
@@ -40,3 +44,28 @@ def test_imports_run_one_way(part, forbidden):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 imported |= {(getattr(node, "module", None) or alias.name).split(".")[0] for alias in node.names}
     assert "numpy" in imported and not imported & forbidden
+
+
+def pipeline_imports(path):
+    """The commands and folders of `pipeline` that a module imports."""
+    package = list(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            module = package[: len(package) - node.level + 1] + (node.module.split(".") if node.module else [])
+            if module[:1] == ["pipeline"]:
+                yield from module[1:2] or [alias.name for alias in node.names]
+
+
+def test_only_commands_lie_loose_and_only_a_few_call_others():
+    loose = {path.stem: set(pipeline_imports(path)) for path in (ROOT / "pipeline").glob("[a-z]*.py")}
+    assert set(loose) <= COMMANDS
+    callers = {name for name, imported in loose.items() if imported & COMMANDS}
+    assert "run" in callers and callers <= {"run", "demo", "ablate", "serve"}
+
+
+def test_a_folder_imports_only_the_folders_before_it():
+    folders = {path.parent.name for path in (ROOT / "pipeline").glob("*/__init__.py")}
+    assert folders <= set(FOLDERS)
+    for folder in folders:
+        for path in (ROOT / "pipeline" / folder).rglob("*.py"):
+            assert set(pipeline_imports(path)) <= set(FOLDERS[: FOLDERS.index(folder) + 1]), path

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import torch
 
-from ..precision import autocast
+from ..runtime.precision import autocast
 from .loading import Pixels, loading, pretrained
 
 JUNK = re.compile(r"^(?:(?:araf+(?:ed|es|e|y)?|there is|there are)\b\s*)+", re.IGNORECASE)

@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-from .. import precision
+from ..runtime import precision
 from .linear import pack_linear_layers
 from .loading import Pixels, loading, pretrained
 

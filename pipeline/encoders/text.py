@@ -5,7 +5,7 @@ from pathlib import Path
 import torch
 
 from ...cache.texts import Embedded
-from ..progress import log
+from ..runtime.progress import log
 from .loading import loading, pretrained
 
 LONGEST = 77

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...cache.versioned import Record
-from ..metrics import reliability
+from ..scoring.metrics import reliability
 
 BLUE, ORANGE = "#1f5fa8", "#c4610a"
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ...cache.atomic import write_whole
 from ...cache.versioned import FORMAT, Record
-from ..metrics import METRICS
-from ..tables import write_table
+from ..scoring.metrics import METRICS
+from ..work.tables import write_table
 
 Rows = dict[str, list[Record]]
 Results = dict[str, Rows]

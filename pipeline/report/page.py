@@ -12,11 +12,11 @@ from PIL import Image
 from ...cache.atomic import write_whole
 from ...cache.puzzles import Puzzles
 from ...cache.versioned import FORMAT, Record
-from ..geometry import Grid, join_mosaic
-from ..images import on_white
-from ..metrics import METRICS
-from ..outcomes import Outcome, piece_hits
-from ..progress import progress
+from ..pictures.geometry import Grid, join_mosaic
+from ..pictures.images import on_white
+from ..runtime.progress import progress
+from ..scoring.metrics import METRICS
+from ..scoring.outcomes import Outcome, piece_hits
 from .charts import calibration_chart, curve_chart, error_chart
 from .published import PUBLISHED
 from .text import describe, percent

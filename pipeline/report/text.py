@@ -1,7 +1,7 @@
 """An evaluation in plain text."""
 
 from ...cache.versioned import Record
-from ..metrics import METRICS
+from ..scoring.metrics import METRICS
 
 ORIGINS = {
     "given": "given",

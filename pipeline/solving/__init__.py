@@ -1,1 +1,1 @@
-"""The parts of `solve`: reading loose pieces, finding their grid, and writing answers."""
+"""The solver, board shapes, and the solution with its picture."""

@@ -10,11 +10,11 @@ from typing import Any
 from ...cache.atomic import write_whole
 from ...cache.versioned import FORMAT
 from ...errors import VlhsaError
-from ..geometry import parse_grid
-from ..images import display_name, is_picture, picture_format, write_picture
-from ..progress import log
-from ..solve import load_solver
-from .fragments import piece_files
+from ..intake.fragments import piece_files
+from ..pictures.geometry import parse_grid
+from ..pictures.images import display_name, is_picture, picture_format, write_picture
+from ..runtime.progress import log
+from .solver import load_solver
 
 NO_ANSWER: dict[str, Any] = {"grid": None, "layout": None, "piece_confidence": None, "confidence": None, "unplaced": []}
 

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from ...cache.versioned import FORMAT
-from .fragments import Fragments, Name
+from ..intake.fragments import Fragments, Name
 
 DOUBTFUL = 0.5
 HOLE_COLOR = (224, 224, 224)

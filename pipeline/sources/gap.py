@@ -11,7 +11,7 @@ from ...cache.foreign import array_shape, read_rows
 from ...cache.puzzles import SPLITS, Entry, Puzzle
 from ...cache.versioned import fingerprint
 from ...errors import VlhsaError
-from ..images import fill_transparent
+from ..pictures.images import fill_transparent
 from .source import SPLIT_NAMES, Ids, Source, checked_permutation, file_stamps, sample_rows
 
 LABELS = "labels_indices.h5"

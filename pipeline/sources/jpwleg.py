@@ -11,8 +11,8 @@ import numpy as np
 from ...cache.puzzles import SPLITS, Entry, Puzzle
 from ...cache.versioned import fingerprint
 from ...errors import VlhsaError
-from ..geometry import PIECE, PRESETS, split_mosaic
-from ..progress import log
+from ..pictures.geometry import PIECE, PRESETS, split_mosaic
+from ..runtime.progress import log
 from .source import SPLIT_NAMES, Ids, Source, checked_permutation, file_stamps, sample_rows
 
 NAME = re.compile(r"(train|valid|val|test)_(img|label)s?(?:[_\-. ].*)?\.npy", re.IGNORECASE)

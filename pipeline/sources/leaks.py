@@ -7,7 +7,7 @@ from PIL import Image
 from scipy.spatial.distance import cdist
 
 from ...cache.puzzles import SPLITS, Entry
-from ..progress import log
+from ..runtime.progress import log
 
 THUMBNAIL = (12, 12)
 # Root-mean-square grey levels between thumbnails, and as a share of a thumbnail's own contrast.

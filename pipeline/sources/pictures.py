@@ -10,10 +10,10 @@ from PIL import Image, ImageOps
 from ...cache.puzzles import SPLITS, Entry, Puzzle
 from ...cache.versioned import file_fingerprint, fingerprint
 from ...errors import VlhsaError
-from ..geometry import Geometry
-from ..images import display_name, is_picture, on_white, read_picture
-from ..progress import log, progress
-from ..tables import read_table, tidy
+from ..pictures.geometry import Geometry
+from ..pictures.images import display_name, is_picture, on_white, read_picture
+from ..runtime.progress import log, progress
+from ..work.tables import read_table, tidy
 from .leaks import LeakFinder
 from .source import SPLIT_NAMES, Ids, Source, sample_rows, seeded
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...cache.puzzles import Puzzle
 from ...errors import VlhsaError
-from ..geometry import Grid
+from ..pictures.geometry import Grid
 
 SPLIT_NAMES = {
     **dict.fromkeys(["train", "training"], "train"),

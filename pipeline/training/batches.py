@@ -9,11 +9,11 @@ import numpy as np
 import torch
 
 from ...errors import VlhsaError
-from ..examples import Batch, CachedPuzzles, Example, Labelled, deal, to_batch
-from ..geometry import PRESETS, Geometry
-from ..ranks import Ranks
-from ..recipe import Recipe
-from . import augment
+from ..pictures import augment
+from ..pictures.geometry import PRESETS, Geometry
+from ..runtime.ranks import Ranks
+from ..scoring.examples import Batch, CachedPuzzles, Example, Labelled, deal, to_batch
+from .recipe import Recipe
 
 UNKNOWN_GAP_SHARE = 0.3
 ANCHOR_SHARE = 0.15

@@ -11,9 +11,9 @@ import torch
 from ...cache.checkpoints import read_weights, write_weights
 from ...cache.versioned import Record, write_record
 from ...errors import VlhsaError
-from ..progress import log, progress
-from ..runs import BEST, LAST, METRICS, RETRAIN, mark_latest
-from ..trained import as_tensors, as_weights
+from ..runtime.progress import log, progress
+from ..work.runs import BEST, LAST, METRICS, RETRAIN, mark_latest
+from ..work.trained import as_tensors, as_weights
 from .batches import TrainingBatches
 from .optimizer import learning_rate
 from .step import Stepper

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ..recipe import Recipe
+from .recipe import Recipe
 
 LOWEST_RATE = 1e-6
 MUON_MOMENTUM = 0.92

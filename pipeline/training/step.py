@@ -7,11 +7,11 @@ from torch import Tensor, distributed, nn
 
 from ...model.losses import LossWeights, total_loss
 from ...model.vlhsa import VLHSA
-from ..examples import Batch
-from ..precision import autocast
-from ..ranks import Ranks
-from ..recipe import Recipe
+from ..runtime.precision import autocast
+from ..runtime.ranks import Ranks
+from ..scoring.examples import Batch
 from .optimizer import Optimizer
+from .recipe import Recipe
 
 
 class _SumOverRanks(torch.autograd.Function):

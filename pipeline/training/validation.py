@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...cache.versioned import Record
-from ...model.confidence import Calibration, evidence
+from ...model.decoding.confidence import Calibration, evidence
 from ...model.losses import LossWeights, total_loss
 from ...model.vlhsa import VLHSA
-from ..examples import Labelled, to_batch
-from ..metrics import Marks, averages, mark
-from ..predict import batch_size, decode, run_network, to_scores
-from ..progress import progress
+from ..runtime.progress import progress
+from ..scoring.examples import Labelled, to_batch
+from ..scoring.metrics import Marks, averages, mark
+from ..scoring.predict import batch_size, decode, run_network, to_scores
 from .batches import TrainingBatches
 
 # A model that serves many geometries is also judged on this many new cuts of each validation picture.

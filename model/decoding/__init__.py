@@ -1,0 +1,1 @@
+"""From scores to a layout, and how sure it is."""

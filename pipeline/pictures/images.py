@@ -1,0 +1,145 @@
+"""The one place where pictures are found, decoded and saved."""
+
+import io
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageOps, UnidentifiedImageError
+
+from ...cache.atomic import write_whole
+from ...errors import VlhsaError
+
+SUFFIXES = {".jpg", ".jpeg", ".jpe", ".jfif", ".png", ".webp", ".tif", ".tiff", ".bmp"}
+# Pictures that we do not decode. They count as pictures, so that they are named and not passed over in silence.
+OTHER_SUFFIXES = {".gif", ".heic", ".heif", ".avif", ".psd", ".jp2", ".dng"}
+FORMATS = ("JPEG", "PNG", "WEBP", "TIFF", "BMP")
+LITTER_FOLDERS = {"__macosx", "@eadir", "$recycle.bin"}
+MAX_PIXELS = 160_000_000
+
+
+def is_picture(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES | OTHER_SUFFIXES and not path.name.startswith(".")
+
+
+def is_litter_folder(name: str) -> bool:
+    return name.startswith(".") or name.lower() in LITTER_FOLDERS
+
+
+def find_files(folder: Path) -> list[Path]:
+    """Every file under a folder, through links, without system litter or our own work folders."""
+    found: list[Path] = []
+    seen: set[str] = set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        if (real := os.path.realpath(parent)) in seen or (".locks" in folders and Path(parent) != folder):
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not is_litter_folder(name))
+        found += [Path(parent, name) for name in names if not name.startswith(".")]
+    return sorted(found)
+
+
+def display_name(path: Path | str) -> str:
+    """A path as text that can be stored, even if its bytes are not UTF-8."""
+    return os.fsencode(path).decode(errors="backslashreplace")
+
+
+def read_picture(path: Path) -> np.ndarray:
+    """Upright 8-bit RGB, with a fourth channel only if something is transparent."""
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=FORMATS) as image:
+            return picture_array(image, str(path))
+    except Image.DecompressionBombError:
+        raise _too_large(str(path)) from None
+    except UnidentifiedImageError:
+        raise VlhsaError(f"{path}: is not a readable JPEG, PNG, WebP, TIFF or BMP picture.") from None
+    except (OSError, ValueError, SyntaxError, EOFError) as error:
+        raise VlhsaError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}.") from error
+
+
+def _too_large(name: str) -> VlhsaError:
+    return VlhsaError(f"{name}: has more than the limit of {MAX_PIXELS // 10**6} megapixels. Scale it down.")
+
+
+def picture_array(picture: Image.Image | np.ndarray, name: str) -> np.ndarray:
+    if isinstance(picture, np.ndarray):
+        return _from_array(picture, name)
+    if picture.width * picture.height > MAX_PIXELS:
+        raise _too_large(name)
+    picture = ImageOps.exif_transpose(picture)
+    if picture.mode.startswith(("I", "F")):
+        # Pillow's own conversion would clip these at 255.
+        return _from_array(np.asarray(picture), name)
+    return _from_array(np.asarray(picture.convert("RGBA" if picture.has_transparency_data else "RGB")), name)
+
+
+def _from_array(array: np.ndarray, name: str) -> np.ndarray:
+    array = array[..., None] if array.ndim == 2 else array
+    if array.ndim != 3 or array.shape[2] > 4 or not array.size or array.dtype.kind not in "buif":
+        raise VlhsaError(f"{name}: a picture is height x width (x 1 to 4 channels), not {array.dtype} {array.shape}.")
+    if array.shape[0] * array.shape[1] > MAX_PIXELS:
+        raise _too_large(name)
+    if array.dtype != np.uint8:
+        low, high = array.min(), array.max()
+        if not 0 <= low <= high <= 65535:
+            raise VlhsaError(f"{name}: pixel values run from {low} to {high}; they must lie in 0 to 65535.")
+        sixteen_bit = high > 255 or (array.dtype.kind == "u" and array.itemsize == 2)
+        white = 65535 if sixteen_bit else 1 if array.dtype.kind in "bf" and high <= 1 else 255
+        array = (array * np.float32(255 / white)).round().astype(np.uint8)
+    if array.shape[2] < 3:
+        array = array[..., [0, 0, 0, 1][: array.shape[2] + 2]]
+    return array[..., :3] if array.shape[2] == 4 and array[..., 3].min() == 255 else array
+
+
+def on_white(picture: np.ndarray) -> Image.Image:
+    image = Image.fromarray(picture)
+    if image.mode == "RGB":
+        return image
+    return Image.alpha_composite(Image.new("RGBA", image.size, "white"), image).convert("RGB")
+
+
+def fill_transparent(piece: np.ndarray) -> np.ndarray:
+    """Give masked pixels the nearest visible colour: seams then reach the edge, and hidden colour plays no part."""
+    if piece.shape[2] == 3 or not (hidden := piece[..., 3] < 128).any():
+        return piece
+    from scipy.ndimage import distance_transform_edt
+
+    filled = piece.copy()
+    if hidden.all():
+        filled[..., :3] = 0
+    else:
+        ys, xs = distance_transform_edt(hidden, return_distances=False, return_indices=True)
+        filled[..., :3] = piece[ys, xs, :3]
+    return filled
+
+
+def resize_pieces(pieces: np.ndarray | list[np.ndarray], size: int) -> np.ndarray:
+    """(N, size, size, 3), whatever size each piece has."""
+    return np.stack(
+        [
+            piece[..., :3]
+            if piece.shape[:2] == (size, size)
+            else np.asarray(Image.fromarray(piece[..., :3]).resize((size, size), Image.Resampling.BICUBIC))
+            for piece in pieces
+        ]
+    )
+
+
+def picture_format(path: Path) -> str:
+    if path.suffix.lower() not in SUFFIXES:
+        raise VlhsaError(f"{path}: the name must end in .png, .jpg, .webp, .tif or .bmp.")
+    return Image.registered_extensions()[path.suffix.lower()]
+
+
+def write_picture(path: Path, image: Image.Image) -> None:
+    kind, buffer = picture_format(path), io.BytesIO()
+    try:
+        if kind in ("JPEG", "BMP"):
+            on_white(np.asarray(image)).save(buffer, kind, quality=95)
+        else:
+            image.save(buffer, kind, lossless=True)
+    except (OSError, ValueError) as error:
+        raise VlhsaError(f"{path}: cannot be saved as {kind}: {error}.") from error
+    write_whole(path, buffer.getvalue())

@@ -1,0 +1,1 @@
+"""From puzzles to examples, predictions and marks."""

@@ -1,0 +1,147 @@
+"""One puzzle as the model takes it, reading it from the cache, and stacking several into a batch."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
+
+from ...cache.arrays import ArrayFile
+from ...cache.texts import Embedded, Texts
+from ...cache.versioned import Record, fingerprint
+from ...model.config import Inputs
+from ..pictures.geometry import PIECE, Grid, center_of
+from ..pictures.images import resize_pieces
+from ..work.caches import open_captions, open_features, open_texts
+from ..work.folder import Work
+
+
+@dataclasses.dataclass(frozen=True)
+class Example:
+    """What a solver may see of a puzzle. The true positions are kept apart."""
+
+    grid: Grid
+    anchors: np.ndarray
+    gap: float | None = None
+    pieces: np.ndarray | None = None
+    features: np.ndarray | None = None
+    caption: Embedded | None = None
+    backbone: dict[str, np.ndarray] | None = None
+
+    @property
+    def pins(self) -> dict[int, int]:
+        return {slot: position for slot, position in enumerate(self.anchors.tolist()) if position >= 0}
+
+
+Labelled = tuple[Example, np.ndarray]
+
+
+@dataclasses.dataclass(frozen=True)
+class Batch:
+    inputs: Inputs
+    positions: Tensor
+    caption_ids: Tensor  # equal for equal captions, and 0 for none
+
+    def map(self, move: Callable[[Tensor], Tensor]) -> "Batch":
+        return Batch(self.inputs.map(move), move(self.positions), move(self.caption_ids))
+
+
+def _stacked(arrays: Sequence[np.ndarray | None]) -> Tensor | None:
+    """Absent arrays become zeros, unless all are absent."""
+    sample = next((array for array in arrays if array is not None), None)
+    if sample is None:
+        return None
+    return torch.from_numpy(np.stack([np.zeros_like(sample) if array is None else array for array in arrays]))
+
+
+def to_inputs(examples: Sequence[Example]) -> Inputs:
+    captions = [example.caption for example in examples]
+    tokens = mask = None
+    if known := [caption for caption in captions if caption]:
+        rows = [torch.tensor(c.tokens if c else np.zeros_like(known[0].tokens[:1])) for c in captions]
+        tokens = pad_sequence(rows, batch_first=True)
+        mask = torch.arange(tokens.shape[1]) < torch.tensor([len(row) for row in rows])[:, None]
+    stored = [example.backbone for example in examples if example.backbone]
+    return Inputs(
+        grid=examples[0].grid,
+        gap=torch.tensor([-1.0 if example.gap is None else float(example.gap) for example in examples]),
+        anchors=torch.from_numpy(np.stack([example.anchors for example in examples])),
+        pieces=_stacked([example.pieces for example in examples]),
+        features=_stacked([example.features for example in examples]),
+        tokens=tokens,
+        token_mask=mask,
+        caption=_stacked([caption.mean if caption else None for caption in captions]),
+        backbone={k: torch.from_numpy(np.stack([one[k] for one in stored])) for k in stored[0]} if stored else None,
+    )
+
+
+def to_batch(labelled: Sequence[Labelled]) -> Batch:
+    examples, positions = zip(*labelled)
+    ids = [1 + int(fingerprint(e.caption.text)[:12], 16) if e.caption else 0 for e in examples]
+    return Batch(to_inputs(examples), torch.from_numpy(np.stack(positions)), torch.tensor(ids))
+
+
+def deal(positions: np.ndarray, grid: Grid, center: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """A fresh order of the pieces, and their anchors. A fixed centre lies in its own slot."""
+    order = rng.permutation(len(positions))
+    anchors = np.full(len(positions), -1)
+    if center == "fixed":
+        middle = center_of(grid)
+        slot = int(np.flatnonzero(positions[order] == middle)[0])
+        order[[slot, middle]] = order[[middle, slot]]
+        anchors[middle] = middle
+    return order, anchors
+
+
+class CachedPuzzles(contextlib.ExitStack):
+    """A work folder's puzzles, with those of its caches that a model reads."""
+
+    def __init__(self, work: Work, feature_views: int = 0, text: bool = False) -> None:
+        super().__init__()
+        self.work, self.feature_views = work, feature_views
+        self.puzzles = self.enter_context(work.puzzles())
+        self.grid: Grid = tuple(self.puzzles.header["grid"])
+        self.gap: int | None = self.puzzles.header["gap"]
+        self.features: ArrayFile | None = None
+        self.texts: Texts | None = None
+        self.backbone: ArrayFile | None = None
+        self.captions: list[str] = []
+        self.origins: list[str] = []
+        # Features come after captions, so a missing sheet is the first thing to report.
+        if text or (feature_views and not work.captions_path.exists() and not work.features_path.exists()):
+            sheet = open_captions(work, self.puzzles)
+            self.captions = [sheet.text(entry.id) for entry in self.puzzles.entries]
+            self.origins = [sheet.origin(entry.id) for entry in self.puzzles.entries]
+            self.texts = self.enter_context(open_texts(work, self.captions))
+        if feature_views:
+            self.features = self.enter_context(open_features(work, self.puzzles))
+
+    def encoders(self) -> dict[str, Record]:
+        caches = {"pieces": self.features, "text": self.texts}
+        return {role: cache.header["encoder"] for role, cache in caches.items() if cache}
+
+    def caption(self, row: int) -> Embedded | None:
+        return self.texts.embedded(self.captions[row]) if self.texts else None
+
+    def pieces(self, row: int) -> np.ndarray:
+        stored = self.puzzles.pieces(row)
+        return stored if stored.shape[1:] == (PIECE, PIECE, 3) else resize_pieces(stored, PIECE)
+
+    def labelled(self, row: int, center: str, rng: np.random.Generator) -> Labelled:
+        """Slots are dealt afresh, so the stored order can tell a solver nothing. Cached rows follow their pieces."""
+        positions = self.puzzles.positions(row)
+        order, anchors = deal(positions, self.grid, center, rng)
+        stored = self.backbone
+        example = Example(
+            grid=self.grid,
+            anchors=anchors,
+            gap=self.gap,
+            pieces=None if stored else self.pieces(row)[order],
+            features=self.features.read("features", row)[order, : self.feature_views] if self.features else None,
+            caption=self.caption(row),
+            backbone={name: stored.read(name, row)[order] for name in stored.header["lengths"]} if stored else None,
+        )
+        return example, positions[order]

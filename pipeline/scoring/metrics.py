@@ -1,0 +1,69 @@
+"""Perfect, Piece, Horizontal and Vertical accuracy."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.stats import binomtest
+
+from ..pictures.geometry import Grid
+
+METRICS = ("perfect", "piece", "horizontal", "vertical")
+ERROR_LEVELS = ("perfect", "2-off", "3-off", "4-off", "5-off", "6+-off")
+
+
+@dataclasses.dataclass(frozen=True)
+class Marks:
+    """One puzzle's result. Shares are in per cent; a direction with no pairs is None."""
+
+    wrong: int
+    perfect: float
+    piece: float
+    horizontal: float | None
+    vertical: float | None
+
+
+def mark(predicted: np.ndarray, truth: np.ndarray, grid: Grid, fixed: int = 0) -> Marks:
+    """Both arrays give each slot's position. The `fixed` pieces were given, so Piece leaves them out."""
+    wrong = int((predicted != truth).sum())
+    row, column = np.divmod(predicted[np.argsort(truth)].reshape(grid), grid[1])
+    horizontal = (np.diff(column, axis=1) == 1) & (np.diff(row, axis=1) == 0)
+    vertical = (np.diff(row, axis=0) == 1) & (np.diff(column, axis=0) == 0)
+    pairs = (100 * float(kept.mean()) if kept.size else None for kept in (horizontal, vertical))
+    return Marks(wrong, 100.0 * (wrong == 0), 100 * (1 - wrong / (len(truth) - fixed)), *pairs)
+
+
+def averages(marks: Sequence[Marks]) -> dict[str, float | None]:
+    columns = {name: [getattr(one, name) for one in marks] for name in METRICS}
+    return {name: None if None in values else float(np.mean(values)) for name, values in columns.items()}
+
+
+def intervals(marks: Sequence[Marks]) -> dict[str, list[float] | None]:
+    """95% intervals over puzzles: Wilson's for Perfect, and the normal one for the others."""
+    wilson = binomtest(sum(one.wrong == 0 for one in marks), len(marks)).proportion_ci(method="wilson")
+    found: dict[str, list[float] | None] = {"perfect": [100 * float(wilson.low), 100 * float(wilson.high)]}
+    for name in METRICS[1:]:
+        values = [getattr(one, name) for one in marks]
+        found[name] = None
+        if None not in values and len(values) > 1:
+            reach = 1.96 * np.std(values, ddof=1) / np.sqrt(len(values))
+            found[name] = np.clip([np.mean(values) - reach, np.mean(values) + reach], 0, 100).tolist()
+    return found
+
+
+def error_distribution(marks: Sequence[Marks]) -> dict[str, float]:
+    """The share of puzzles with each number of misplaced pieces. One alone cannot be misplaced."""
+    counts = np.bincount([min(one.wrong, 6) for one in marks], minlength=7)[[0, 2, 3, 4, 5, 6]]
+    return dict(zip(ERROR_LEVELS, (100 * counts / len(marks)).tolist()))
+
+
+def reliability(confidence: np.ndarray, right: np.ndarray, bins: int = 10) -> list[tuple[float, float, int]]:
+    """Mean confidence, share right and count, for each equal-width bin that is not empty."""
+    index = np.minimum((confidence * bins).astype(int), bins - 1)
+    members = [index == occupied for occupied in np.unique(index)]
+    return [(float(confidence[inside].mean()), float(right[inside].mean()), int(inside.sum())) for inside in members]
+
+
+def calibration_error(confidence: np.ndarray, right: np.ndarray) -> float:
+    """Expected calibration error, in per cent."""
+    return 100 * sum(abs(sure - hit) * count for sure, hit, count in reliability(confidence, right)) / len(right)

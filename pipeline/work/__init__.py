@@ -1,0 +1,1 @@
+"""The work folder: its caches, captions.csv, runs and trained models."""

@@ -1,0 +1,69 @@
+"""Open a work folder's caches, and refuse those that no longer match their inputs."""
+
+from pathlib import Path
+
+from ...cache.arrays import ArrayFile
+from ...cache.puzzles import Puzzles
+from ...cache.texts import Texts
+from ...cache.versioned import Record, fingerprint
+from ...errors import VlhsaError
+from ..encoders.choice import Encoders, identity
+from .caption_sheet import CaptionSheet
+from .encoder_choice import choose_encoders
+from .folder import Work
+
+
+class Stale(VlhsaError):
+    """A file is sound, but its inputs have changed."""
+
+
+def encoder_key(made_by: Record) -> tuple[str, int | None]:
+    """What must be equal for two encoders' outputs to mean the same."""
+    return made_by["identity"], made_by.get("input_size")
+
+
+def training_captions(puzzles: Puzzles, captions: list[str]) -> str:
+    """A fingerprint that leaves test captions out: editing one does not make a run stale."""
+    return fingerprint([text for text, entry in zip(captions, puzzles.entries) if entry.split != "test"])
+
+
+def _require_encoder(cache: ArrayFile, made_by: Record, name: str) -> None:
+    # A cache copied to a training machine stays usable without the encoder's folder.
+    out_of_reach = name == made_by["name"] and not Path(name).exists()
+    if not out_of_reach and identity(name) != made_by["identity"]:
+        change = "whose files have changed" if name == made_by["name"] else f"but the work folder now uses {name}"
+        raise Stale(f"{cache.path}: is stale: it was made by {made_by['name']}, {change}. {cache.remedy}")
+
+
+def open_captions(work: Work, puzzles: Puzzles) -> CaptionSheet:
+    if not work.captions_path.exists():
+        raise VlhsaError(f"{work.captions_path}: is missing. {work.remedy('caption')}")
+    sheet = CaptionSheet(work.captions_path)
+    behind = sheet.missing(puzzles.entries) or [
+        e for e in puzzles.entries if e.caption and sheet.wants(e.id, e.caption)
+    ]
+    if behind:
+        raise Stale(
+            f"{work.captions_path}: {len(behind):,} captions are missing or out of date, such as {behind[0].id} "
+            f"({behind[0].source}). {work.remedy('caption')}"
+        )
+    return sheet
+
+
+def open_features(work: Work, puzzles: Puzzles, encoders: Encoders | None = None) -> ArrayFile:
+    encoders = encoders or choose_encoders(work)
+    features = ArrayFile(work.features_path, work.remedy("extract-features"))
+    if features.header["puzzles"] != puzzles.fingerprint:
+        raise Stale(f"{features.path}: is stale: the puzzles have changed. {features.remedy}")
+    _require_encoder(features, features.header["encoder"], encoders.pieces)
+    if features.header["encoder"]["input_size"] != (encoders.input_size or features.header["own_size"]):
+        raise Stale(f"{features.path}: is stale: the input size has changed. {features.remedy}")
+    return features
+
+
+def open_texts(work: Work, captions: list[str], encoders: Encoders | None = None) -> Texts:
+    texts = Texts(work.texts_path, work.remedy("extract-features"))
+    _require_encoder(texts, texts.header["encoder"], (encoders or choose_encoders(work)).text)
+    if new := [caption for caption in captions if caption not in texts.index]:
+        raise Stale(f"{texts.path}: is stale: {len(new):,} captions are new or edited. {texts.remedy}")
+    return texts

@@ -1,0 +1,63 @@
+"""A work folder: where each stage's output lies, and what the folder remembers."""
+
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...cache.locks import locked
+from ...cache.puzzles import Puzzles
+from ...cache.versioned import Record, read_record, write_record
+from ..runtime.options import PathLike
+
+
+def command(*words: object) -> str:
+    """A command line for a message."""
+    return shlex.join(["vlhsa", *map(str, words)])
+
+
+def as_flags(options: Mapping[str, object]) -> list[str]:
+    """Keyword arguments as command-line flags, less those that are None or False."""
+    flags = []
+    for name, value in options.items():
+        flag = f"--{name.replace('_', '-')}"
+        if value is not None and value is not False:
+            text = "x".join(map(str, value)) if isinstance(value, tuple) else value
+            flags.append(flag if value is True else f"{flag}={text}")
+    return flags
+
+
+class Work:
+    def __init__(self, root: PathLike) -> None:
+        self.root = Path(root)
+        self.settings_path = self.root / "work.json"
+        self.puzzles_path = self.root / "puzzles.h5"
+        self.captions_path = self.root / "captions.csv"
+        self.features_path = self.root / "features.h5"
+        self.texts_path = self.root / "text.h5"
+        self.runs = self.root / "runs"
+        self.parts = self.root / ".parts"
+
+    def settings(self) -> Record:
+        if not self.settings_path.exists():
+            return {}
+        return read_record(self.settings_path, "Delete it, and name your --encoders again in the next command.")
+
+    def remember(self, **values: Any) -> None:
+        with locked(self.root, self.settings_path.name, wait=30):
+            known = self.settings()
+            if known | values != known:
+                write_record(self.settings_path, known | values)
+
+    def command(self, stage: str) -> str:
+        if stage == "prepare":
+            # The folder's own path is not stored, so that it can be moved or copied.
+            source, *flags = self.settings().get("prepare_arguments", ["SOURCE"])
+            return command("prepare", source, self.root, *flags)
+        return command(stage, self.root)
+
+    def remedy(self, stage: str) -> str:
+        return f"Run `{self.command(stage)}`."
+
+    def puzzles(self) -> Puzzles:
+        return Puzzles(self.puzzles_path, self.remedy("prepare"))

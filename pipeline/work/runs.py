@@ -1,0 +1,72 @@
+"""Run folders: naming them, and finding the one that a user means."""
+
+import re
+from pathlib import Path
+
+from ...cache.locks import locked
+from ...cache.versioned import Damaged, Record, read_record, write_record
+from ...errors import VlhsaError
+from ..runtime.options import PathLike
+from .folder import Work
+
+BUNDLED = Path(__file__).parents[2] / "bundled"
+RECORD, BEST, LAST, METRICS = "run.json", "best.safetensors", "last.safetensors", "metrics.json"
+RETRAIN = "Restore it from a copy, or delete its folder and run `vlhsa train` again."
+
+
+def read_run(folder: Path) -> Record:
+    return read_record(folder / RECORD, RETRAIN, ("key", "recipe", "model", "data", "encoders"))
+
+
+def read_metrics(folder: Path) -> Record:
+    if not (folder / METRICS).exists():
+        return {"epochs": [], "finished": False}
+    return read_record(folder / METRICS, "Delete it, and run the same `vlhsa train` again.", ("epochs", "finished"))
+
+
+def list_runs(work: Work) -> list[Path]:
+    return sorted(path.parent for path in work.runs.glob(f"*/{RECORD}"))
+
+
+def claim_run(work: Work, name: str, record: Record) -> Path:
+    """The folder of the run with this record's key: the one that exists, or a new one."""
+    with locked(work.root, "runs", wait=60):
+        runs = list_runs(work)
+        for folder in runs:
+            try:
+                if read_run(folder)["key"] == record["key"]:
+                    return folder
+            except Damaged:
+                continue
+        used = [*runs, *(path.parent for path in work.runs.glob("*/*.safetensors"))]
+        number = 1 + max((int(found[0]) for run in used if (found := re.match(r"\d+", run.name))), default=0)
+        folder = work.runs / f"{number:03}-{name}"
+        write_record(folder / RECORD, record)
+        return folder
+
+
+def mark_latest(work: Work, folder: Path) -> None:
+    work.remember(latest_run=folder.name)
+
+
+def latest_run(work: Work) -> Path | None:
+    usable = [folder for folder in list_runs(work) if (folder / BEST).exists()]
+    marked = work.runs / work.settings().get("latest_run", "")
+    return marked if marked in usable else usable[-1] if usable else None
+
+
+def find_weights(model: PathLike, work: Work | None = None) -> Path:
+    """Accept `bundled`, a run's folder, name or weights file, or a work folder for its latest run."""
+    if model == "bundled":
+        return BUNDLED / BEST
+    path = Path(model)
+    if work and not path.exists() and (work.runs / path).exists():
+        path = work.runs / path
+    if (path / "runs").is_dir():
+        path = latest_run(Work(path)) or path
+    weights = path / BEST if path.is_dir() else path
+    if not weights.is_file() or not weights.with_name(RECORD).is_file():
+        raise VlhsaError(
+            f"{model}: is not `bundled`, nor a run folder with {RECORD} and {BEST}. `vlhsa train` makes one."
+        )
+    return weights

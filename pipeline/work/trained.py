@@ -1,0 +1,77 @@
+"""A trained model on disk and in memory."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+
+import torch
+
+from ...cache.checkpoints import Weights, read_weights
+from ...cache.versioned import Damaged, Record
+from ...errors import VlhsaError
+from ...model.config import ModelConfig
+from ...model.decoding.confidence import Calibration
+from ...model.vlhsa import VLHSA
+from ..pictures.geometry import Grid
+from ..runtime.options import one_of
+from .caches import encoder_key
+from .runs import RECORD, RETRAIN, read_run
+
+
+def as_weights(state: Mapping[str, torch.Tensor]) -> Weights:
+    return {name: value.detach().cpu().numpy() for name, value in state.items()}
+
+
+def as_tensors(weights: Weights) -> dict[str, torch.Tensor]:
+    return {name: torch.tensor(array) for name, array in weights.items()}
+
+
+@dataclasses.dataclass(frozen=True)
+class Trained:
+    folder: Path
+    network: VLHSA
+    record: Record  # run.json
+    note: Record  # stored with the weights: epoch, checksum, calibration
+
+    def choose_decoder(self, decoder: str | None) -> str:
+        one_of("--decoder", decoder, ["hungarian", "joint"])
+        if decoder == "joint" and not self.network.config.seams:
+            raise VlhsaError(f"{self.folder}: has no seam scores for the joint decoder. Use --decoder hungarian.")
+        return decoder or ("joint" if self.network.config.seams else "hungarian")
+
+    def calibration(self, decoder: str) -> Calibration:
+        return Calibration(**self.note["calibration"][decoder])
+
+    @property
+    def only_grid(self) -> Grid | None:
+        return tuple(self.record["data"]["grid"]) if self.network.config.fixed_cells else None
+
+    def require_grid(self, grid: Grid) -> None:
+        if (own := self.only_grid) and own != grid:
+            raise VlhsaError(
+                f"{self.folder}: solves only {own[0]}x{own[1]} puzzles, not {grid[0]}x{grid[1]}. "
+                "Use `--model bundled`, or `vlhsa train` on this grid."
+            )
+
+    def require_encoders(self, cached: Mapping[str, Record], work: Path) -> None:
+        """Features from another encoder would have the right shape and the wrong meaning."""
+        for role, flag in (("pieces", "--piece-encoder"), ("text", "--text-encoder")):
+            own, theirs = self.record["encoders"].get(role), cached.get(role)
+            if own and theirs and encoder_key(own) != encoder_key(theirs):
+                size = f" --input-size {own['input_size']}" if "input_size" in own else ""
+                raise VlhsaError(
+                    f"{self.folder}: was trained on another {role} encoder than the cache in {work} holds. "
+                    f"Run `vlhsa extract-features {work} {flag} {own['name']}{size}`, or `vlhsa train {work}`."
+                )
+
+
+def load_trained(weights_path: Path, device: torch.device) -> Trained:
+    record = read_run(weights_path.parent)
+    weights, note = read_weights(weights_path, RETRAIN)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            network = VLHSA(ModelConfig(**record["model"]))
+        network.load_state_dict(as_tensors({name: array for name, array in weights.items() if "/" not in name}))
+    except (TypeError, ValueError, RuntimeError, AssertionError) as error:
+        raise Damaged(f"{weights_path}: does not fit the {RECORD} beside it. {RETRAIN}") from error
+    return Trained(weights_path.parent, network.to(device).eval(), record, note)

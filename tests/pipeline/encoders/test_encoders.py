@@ -1,0 +1,156 @@
+import shutil
+
+import numpy as np
+import pytest
+import tiny
+import torch
+import transformers
+from safetensors.torch import load_file, save_file
+
+from vlhsa import VlhsaError
+from vlhsa.pipeline.encoders.captioner import Captioner, without_junk
+from vlhsa.pipeline.encoders.choice import PRESETS
+from vlhsa.pipeline.encoders.pieces import PieceEncoder
+from vlhsa.pipeline.encoders.text import TextEncoder, _open_clip_source
+from vlhsa.pipeline.work.encoder_choice import choose_encoders
+from vlhsa.pipeline.work.folder import Work
+
+CPU = torch.device("cpu")
+
+
+@pytest.fixture(autouse=True)
+def full_precision(monkeypatch):
+    monkeypatch.setattr("vlhsa.pipeline.runtime.precision.has_bf16", lambda device: False)
+
+
+def pictures_of(size):
+    return np.stack([np.asarray(tiny.picture(seed, (size, size))) >> seed for seed in range(3)])
+
+
+def processed(folder, pictures):
+    processor = transformers.AutoImageProcessor.from_pretrained(folder)
+    return processor(list(pictures), do_resize=False, do_center_crop=False, return_tensors="pt")["pixel_values"]
+
+
+@pytest.mark.parametrize("size", [64, 32])
+@torch.no_grad()
+def test_blip_features_equal_the_source_models(blip, size):
+    source, pictures = transformers.BlipForConditionalGeneration.from_pretrained(blip).vision_model, pictures_of(size)
+    expected = source(processed(blip, pictures), interpolate_pos_encoding=True)
+    features = torch.tensor(PieceEncoder(str(blip), size, CPU)(pictures)).float()
+    close = {"atol": 3e-3, "rtol": 3e-3}
+    torch.testing.assert_close(features[:, 0], expected.last_hidden_state[:, 0], **close)
+    side = size // 16
+    torch.testing.assert_close(features[:, 1], expected.last_hidden_state[:, side::side].mean(1), **close)
+    torch.testing.assert_close(features[:, 4], expected.last_hidden_state[:, 1 : side + 1].mean(1), **close)
+    assert not torch.allclose(features[0], features[1], **close)
+    assert not torch.allclose(features[:, 0], expected.pooler_output, **close)
+    if size < 64:
+        misplaced = source(processed(blip, pictures)).last_hidden_state[:, side::side].mean(1)
+        assert not torch.allclose(features[:, 1], misplaced, **close)
+
+
+@torch.no_grad()
+def test_dino_features_equal_the_source_models(tmp_path):
+    folder, pictures = tiny.save_dino(tmp_path), pictures_of(28)
+    expected = transformers.Dinov2Model.from_pretrained(folder)(processed(folder, pictures)).last_hidden_state[:, 0]
+    np.testing.assert_allclose(PieceEncoder(str(folder), 28, CPU)(pictures)[:, 0], expected, atol=3e-3)
+
+
+def test_blip_captions_equal_the_source_models(blip):
+    pictures = pictures_of(64)
+    ids = transformers.BlipForConditionalGeneration.from_pretrained(blip).generate(
+        processed(blip, pictures), max_new_tokens=16
+    )
+    expected = transformers.AutoProcessor.from_pretrained(blip).batch_decode(ids, skip_special_tokens=True)
+    assert all(expected)
+    assert Captioner(str(blip), CPU)(pictures) == [without_junk(text) for text in expected]
+
+
+def test_a_classifier_gives_its_top_labels_as_tags(tmp_path):
+    labels = dict(enumerate(["ant, emmet", "bee", "cat", "dog", "eel", "fox"]))
+    config = transformers.ResNetConfig(embedding_size=4, hidden_sizes=[4], depths=[1], id2label=labels)
+    model = transformers.ResNetForImageClassification(config)
+    model.classifier[1].bias.data = 1000 * torch.tensor([5.0, 1, 6, 2, 3, 4])
+    model.save_pretrained(tmp_path)
+    transformers.ConvNextImageProcessor().save_pretrained(tmp_path)
+    assert Captioner(str(tmp_path), CPU)(pictures_of(32)[:1]) == ["cat, ant, fox, eel, dog"]
+
+
+@pytest.mark.parametrize(
+    ("raw", "clean"),
+    [
+        ("arafed man on a horse", "man on a horse"),
+        ("araffe vase", "vase"),
+        ("there is a cat", "a cat"),
+        ("There are arafed ships", "ships"),
+        ("arafat at a desk", "arafat at a desk"),
+        ("there isolated", "there isolated"),
+        ("a hill where there is a cat", "a hill where there is a cat"),
+    ],
+)
+def test_junk_openings_are_removed(raw, clean):
+    assert without_junk(raw) == clean
+
+
+@torch.no_grad()
+def test_clip_tokens_equal_the_source_models(clip):
+    import open_clip
+
+    source, _ = tiny.clip_model()
+    captions = ["a cat", "wow !| a longer caption"]
+    ids = open_clip.tokenize(captions)
+    assert 0 in ids[1, : ids[1].argmax()], "the second caption must hold id 0 as a real token"
+    outputs = []
+    source.ln_final.register_forward_hook(lambda module, inputs, output: outputs.append(output))
+    source.encode_text(ids)
+    for embedded, row, expected in zip(TextEncoder(str(clip), CPU)(captions), ids, outputs[0]):
+        real = expected[: row.argmax() + 1]
+        np.testing.assert_allclose(embedded.tokens, real, atol=3e-3)
+        np.testing.assert_allclose(embedded.mean, real.mean(0), atol=3e-3)
+    assert TextEncoder(str(clip), CPU)(["a cat"])[0].words == ["", "a", "cat", ""]
+
+
+def test_the_paper_preset_names_openais_activation():
+    import open_clip
+
+    model, tag = _open_clip_source(PRESETS["paper"].text)
+    assert tag == "openai" and open_clip.get_pretrained_cfg(model, tag)
+    assert open_clip.get_model_config(model)["quick_gelu"]
+
+
+@pytest.mark.parametrize("encoder", ["clip", "bert"])
+def test_only_an_over_long_caption_gets_a_warning(request, encoder, caplog):
+    model = TextEncoder(str(request.getfixturevalue(encoder)), CPU)
+    assert len(model(["cat " * 75])[0].tokens) == 77
+    assert "too long" not in caplog.text
+    assert len(model(["cat " * 76])[0].tokens) == 77
+    assert "too long" in caplog.text
+
+
+def test_missing_weights_are_refused(blip, clip, tmp_path):
+    no_weights = shutil.copytree(clip, tmp_path / "clip")
+    (no_weights / "open_clip_model.safetensors").unlink()
+    with pytest.raises(VlhsaError, match=r"(?s)text encoder .*clip.*--encoders light.*--text-encoder FOLDER"):
+        TextEncoder(str(no_weights), CPU)
+    path = shutil.copytree(blip, tmp_path / "blip") / "model.safetensors"
+    kept = {name: weight.clone() for name, weight in load_file(path).items() if "vision_model.encoder" not in name}
+    save_file(kept, path, {"format": "pt"})
+    with pytest.raises(VlhsaError, match="would be random"):
+        PieceEncoder(str(path.parent), None, CPU)
+
+
+def test_an_encoder_that_cannot_be_fetched_is_named_and_not_remembered(cli, cached):
+    tiny.edit_caption(cached, 0, "")
+    before = (cached / "work.json").read_bytes()
+    message = cli("caption", cached, "--captioner", "no-such/model", code=1).stderr
+    assert "no-such/model" in message and "--encoders light" in message and "--captioner FOLDER" in message
+    assert (cached / "work.json").read_bytes() == before
+
+
+def test_repeating_a_preset_keeps_another_stages_override(tmp_path):
+    work = Work(tmp_path)
+    work.remember(encoders=vars(choose_encoders(work, "light", captions="my/captioner", text="my/text")))
+    chosen = choose_encoders(work, "light", pieces=None, text=None)
+    assert (chosen.captions, chosen.text, chosen.input_size) == ("my/captioner", PRESETS["light"].text, 98)
+    assert choose_encoders(work, "paper", captions=None) == PRESETS["paper"]

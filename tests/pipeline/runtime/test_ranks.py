@@ -1,0 +1,40 @@
+import json
+import socket
+
+import children
+import ranks_worker
+import tiny
+import torch
+from safetensors.torch import load_file
+
+import vlhsa
+from vlhsa.pipeline.runtime.ranks import Ranks
+
+
+def torchrun(*arguments):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    launch = ["--nproc-per-node=2", "--master-addr=127.0.0.1", f"--master-port={port}"]
+    result = children.python("-m", "torch.distributed.run", *launch, *arguments)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_two_ranks_make_the_same_cache_as_one_and_train_on_it(pictures, blip, bert, cached_original, tmp_path):
+    work, scores = tmp_path / "work", tmp_path / "m.json"
+    encoders = ["--captioner", blip, "--piece-encoder", blip, "--text-encoder", bert]
+    settings = [f"--set={name}={value}" for name, value in tiny.FAST.items()]
+    printed = torchrun("-m", "vlhsa", "--", "run", pictures, work, *encoders, *settings, "--epochs=2", "--json", scores)
+    assert printed.count("Protocol:") == 1
+    assert tiny.contents(cached_original).items() <= tiny.contents(work).items()
+    assert json.loads(scores.read_text())["piece"] == vlhsa.evaluate(work).piece
+
+
+def test_two_ranks_get_the_gradients_of_the_whole_batch(trained, monkeypatch):
+    monkeypatch.setattr("vlhsa.pipeline.runtime.precision.has_bf16", lambda device: False)
+    torchrun(ranks_worker.__file__, trained)
+    whole = ranks_worker.gradients(trained, Ranks())
+    for rank in (0, 1):
+        torch.testing.assert_close(load_file(trained / f"gradients-{rank}.safetensors"), whole, atol=2e-5, rtol=1e-3)
+    assert json.loads((trained / "runs/002-fast/metrics.json").read_text())["finished"]
