@@ -2,8 +2,9 @@
 
 from .intake.fragments import PuzzleInput
 from .runtime.options import PathLike
+from .solving.readings import Pins, solve_input
 from .solving.solution import Solution
-from .solving.solver import Pins, load_solver
+from .solving.solver import load_solver
 
 
 def solve(
@@ -22,4 +23,4 @@ def solve(
     `grid` is inferred if left out. `gap` hints at the pixels worn away between pieces. `pins` maps file names or
     indices to known (row, column) cells, counted from 0.
     """
-    return load_solver(model, device).solve(puzzle, grid=grid, gap=gap, pins=pins, caption=caption, seed=seed)
+    return solve_input(load_solver(model, device), puzzle, grid=grid, gap=gap, pins=pins, caption=caption, seed=seed)

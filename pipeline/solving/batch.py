@@ -14,6 +14,7 @@ from ..intake.fragments import piece_files
 from ..pictures.geometry import parse_grid
 from ..pictures.images import display_name, is_picture, picture_format, write_picture
 from ..runtime.progress import log
+from .readings import solve_input
 from .solver import load_solver
 
 NO_ANSWER: dict[str, Any] = {"grid": None, "layout": None, "piece_confidence": None, "confidence": None, "unplaced": []}
@@ -79,7 +80,7 @@ def solve_files(
     for puzzle, picture in zip(puzzles, pictures):
         line: dict[str, Any] = {"input": display_name(puzzle), **NO_ANSWER, "format": FORMAT}
         try:
-            solution = solver.solve(puzzle, **options)
+            solution = solve_input(solver, puzzle, **options)
             line = solution.to_dict()
             write_picture(picture, solution.image(mark_doubtful=mark_doubtful))
         except (VlhsaError, OSError) as error:

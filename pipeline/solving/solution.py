@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw
 
 from ...cache.versioned import FORMAT
 from ..intake.fragments import Fragments, Name
+from .answer import Answer
 
 DOUBTFUL = 0.5
 HOLE_COLOR = (224, 224, 224)
@@ -47,6 +48,22 @@ class Solution:
                 _cross_out(cell)
             canvas.paste(cell, (column * width, row * height))
         return canvas
+
+
+def to_solution(fragments: Fragments, answer: Answer) -> Solution:
+    rows = answer.cells.tolist()
+    return Solution(
+        input=fragments.label,
+        grid=answer.grid,
+        layout=[[fragments.names[piece] if piece >= 0 else None for piece in row] for row in rows],
+        piece_confidence=[
+            [round(sure, 4) if piece >= 0 else None for piece, sure in zip(row, sureness)]
+            for row, sureness in zip(rows, answer.piece_confidence.tolist())
+        ],
+        confidence=round(answer.confidence, 4),
+        unplaced=[fragments.names[piece] for piece in answer.unplaced],
+        _fragments=fragments,
+    )
 
 
 def _padded(piece: np.ndarray, height: int, width: int) -> Image.Image:

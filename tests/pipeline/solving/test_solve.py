@@ -9,7 +9,8 @@ from PIL import Image
 
 import vlhsa
 from vlhsa.pipeline.demo import photograph
-from vlhsa.pipeline.solving.shapes import candidate_grids, mosaic_grid
+from vlhsa.pipeline.intake.cuts import mosaic_grid
+from vlhsa.pipeline.solving.shapes import candidate_grids
 
 
 def cut(grid=(3, 4), size=(96, 96), gap=8, name="astronaut.png"):
