@@ -1,7 +1,7 @@
 """Everything that reads pixels: piece embeddings into Vision Mamba, and the strips along each edge."""
 
 import functools
-from collections.abc import Callable
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor, nn
@@ -9,7 +9,7 @@ from torch.nn import functional as F
 
 from .config import ModelConfig
 from .mamba import VisionMamba
-from .sizes import PIECE
+from .sizes import DISTANCE_STEPS, PIECE
 
 IMAGENET_MEAN = (0.485, 0.456, 0.406)
 IMAGENET_STD = (0.229, 0.224, 0.225)
@@ -18,6 +18,8 @@ OPPONENT = ((0.33, 0.34, 0.33), (1.0, 0.0, -1.0), (-1.0, 2.0, -1.0))
 STRIP = 16
 SIDE_WIDTH = 64
 SEGMENTS = 8
+PIECES_AT_ONCE = 128
+Layer = TypeVar("Layer", bound=nn.Module)
 
 
 class PatchEmbedding(nn.Linear):
@@ -68,65 +70,137 @@ def shrink(images: Tensor, factor: int | tuple[int, int]) -> Tensor:
     return F.avg_pool2d(images.permute(0, 3, 1, 2), factor).permute(0, 2, 3, 1)
 
 
-class ConvEmbedding(nn.Module):
-    """Takes half-size colours, (B, N, 48, 48, 3)."""
+def silent(layer: Layer) -> Layer:
+    """Start a layer at zero, so that adding it to a trained model changes nothing at first."""
+    for weight in layer.parameters():
+        nn.init.zeros_(weight)
+    return layer
 
-    def __init__(self, width: int) -> None:
+
+class Residual(nn.Module):
+    def __init__(self, channels: int, kernel: tuple[int, int] = (3, 3), dilation: int = 1) -> None:
+        super().__init__()
+        padding = (kernel[0] // 2, kernel[1] // 2 * dilation)
+        self.spread = nn.Conv2d(channels, channels, kernel, padding=padding, dilation=(1, dilation))
+        self.mix = silent(nn.Conv2d(channels, channels, 1))
+
+    def forward(self, maps: Tensor) -> Tensor:
+        return maps + self.mix(F.relu(self.spread(maps), inplace=True))
+
+
+class Additions(nn.Module):
+    """Runs a stack of convolutions, with masks entering beside its first layer and residuals after chosen ones."""
+
+    def __init__(self, layers: Any, config: ModelConfig, refined: tuple[int, ...]) -> None:
+        super().__init__()
+        first = layers[0][0]
+        self.outline = None
+        if config.masks:
+            shape = (first.out_channels, first.kernel_size, first.stride, first.padding)
+            self.outline = silent(nn.Conv2d(2, *shape, bias=False))
+        self.residuals = nn.ModuleList(
+            nn.Sequential(*(Residual(layer[0].out_channels) for _ in range(config.refinement * (index in refined))))
+            for index, layer in enumerate(layers)
+        )
+
+    def forward(self, layers: Any, colors: Tensor, distance: Tensor | None) -> Tensor:
+        maps = with_contrast(colors)
+        for index, ((convolve, activate), residual) in enumerate(zip(layers, self.residuals)):
+            maps = convolve(maps)
+            if index == 0 and distance is not None and self.outline is not None:
+                pixels = distance / DISTANCE_STEPS
+                maps = maps + self.outline(torch.cat([pixels.clamp(max=1), pixels.sqrt() / 2], -1).permute(0, 3, 1, 2))
+            maps = residual(activate(maps))
+        return maps
+
+
+class ConvEmbedding(nn.Module):
+    """Takes half-size colours, (n, 48, 48, 3)."""
+
+    def __init__(self, config: ModelConfig) -> None:
         super().__init__()
         self.layers = nn.Sequential(
             conv(6, 48, 4, 4), conv(48, 64, 3, 2, 1), conv(64, 64, 3, 1, 1), conv(64, 96, 3, 2, 1)
         )
-        self.project = nn.Sequential(nn.Linear(96 * 3 * 3, width), nn.LayerNorm(width))
+        self.project = nn.Sequential(nn.Linear(96 * 3 * 3, config.width), nn.LayerNorm(config.width))
+        self.additions = Additions(self.layers, config, refined=(2, 3))
 
-    def forward(self, colors: Tensor) -> Tensor:
-        maps = self.layers(with_contrast(colors.flatten(0, 1)))
-        return self.project(maps.flatten(1)).unflatten(0, colors.shape[:2])
+    def forward(self, colors: Tensor, distance: Tensor | None) -> Tensor:
+        return self.project(self.additions(self.layers, colors, distance).flatten(1))
+
+
+class Palette:
+    """A map from RGB to opponent colours, standardised within each puzzle. It keeps fp32, as seams compare finely."""
+
+    def __init__(self, sample: Tensor) -> None:
+        self.full_precision = functools.partial(torch.autocast, "cuda" if sample.is_cuda else "cpu", enabled=False)
+        with self.full_precision():
+            self.basis = sample.new_tensor(OPPONENT).T / 128
+            colors = sample.reshape(len(sample), -1, 3) @ self.basis
+            self.scale = 0.3 / (colors.std(1, keepdim=True) + 0.03)
+            self.offset = -colors.mean(1, keepdim=True) * self.scale
+
+    def __call__(self, rgb: Tensor) -> Tensor:
+        puzzles = len(self.scale)
+        with self.full_precision():
+            rows = rgb.reshape(puzzles, -1, 3).float() @ (self.basis * self.scale)
+            return rows.view(puzzles, -1, rgb.shape[2] * 3).add_(self.offset.repeat(1, 1, rgb.shape[2])).view(rgb.shape)
+
+    def levels(self, colors: Tensor) -> Tensor:
+        """How far each of these colours, (B, ..., 3), would move in each channel if its light were doubled."""
+        brightness = (colors.flatten(1, -2)[..., :1] - self.offset[..., :1]) / self.scale[..., :1]
+        return (brightness * self.scale).view_as(colors)
 
 
 class Backbone(nn.Module):
-    """Returns "tokens" (B, N, d) and, for seams, "sides" (B, N, 4, 24, 64) and "colors" (B, N, 4, 8, 3, 3)."""
+    """Returns "tokens" (B, N, d) and, for seams, "sides" (B, N, 4, 24, 64) and "colors" (B, N, 4, 8, 3, 3).
+
+    Turned pieces have eight sides: the four, and the four read backwards. Uneven light adds "levels" (B, N, 4, 8, 3).
+    """
 
     def __init__(self, config: ModelConfig) -> None:
         super().__init__()
-        self.convolutional = config.embedding == "conv"
-        embedding = ConvEmbedding(config.width) if self.convolutional else PatchEmbedding(config.width)
+        self.config = config
+        embedding = ConvEmbedding(config) if config.embedding == "conv" else PatchEmbedding(config.width)
         self.mamba = VisionMamba(embedding, config.width, config.depth, config.fixed_cells, config.drop_path)
-        self.strips = None
         if config.seams:
             self.strips = nn.Sequential(
                 conv(6, 24, 4, (4, 2), (0, 1)), conv(24, 32, 3, (1, 2), 1), conv(32, SIDE_WIDTH, (4, 3), 1, (0, 1))
             )
+            self.additions = Additions(self.strips, config, refined=(1,))
 
-    def forward(self, pieces: Tensor) -> dict[str, Tensor]:
-        if not self.convolutional and self.strips is None:
-            return {"tokens": self.mamba(pieces)}
-        puzzles = len(pieces)
-        halved = shrink(pieces.flatten(0, 1).float(), 2)
-        opponent = _opponent_colors(halved, puzzles)
-        halved = opponent(halved)
-        outputs = {"tokens": self.mamba(halved.unflatten(0, (puzzles, -1)) if self.convolutional else pieces)}
-        if self.strips is not None:
-            strips = with_contrast(opponent(sides(pieces.flatten(0, 1), STRIP)))
-            outputs["sides"] = self.strips(strips)[:, :, 0].mT.float().unflatten(0, (puzzles, -1, 4))
-            outputs["colors"] = _edge_colors(halved).unflatten(0, (puzzles, -1, 4))
+    def forward(self, pieces: Tensor, turned: bool = False) -> dict[str, Tensor]:
+        if self.config.embedding != "conv" and not self.config.seams:
+            return {"tokens": self.mamba(pieces[..., :3])}
+        chunks = pieces.split(PIECES_AT_ONCE, dim=1)
+        halves = [shrink(chunk.flatten(0, 1).float(), 2) for chunk in chunks]
+        palette = Palette(torch.cat([shrink(half, 4)[..., :3].unflatten(0, (len(pieces), -1)) for half in halves], 1))
+        parts = [self._read(chunk, half, palette, turned) for chunk, half in zip(chunks, halves)]
+        outputs = parts[0] if len(parts) == 1 else {key: torch.cat([p[key] for p in parts], 1) for key in parts[0]}
+        return outputs | {"tokens": self.mamba.read(outputs["tokens"])}
+
+    def _read(self, pieces: Tensor, halved: Tensor, palette: Palette, turned: bool) -> dict[str, Tensor]:
+        def split(images: Tensor) -> tuple[Tensor, Tensor | None]:
+            return palette(images[..., :3]), images[..., 3:].float() if images.shape[-1] > 3 else None
+
+        shape, (colors, distance) = pieces.shape[:2], split(halved)
+        if self.config.embedding == "conv":
+            outputs = {"tokens": self.mamba.embedding(colors, distance).unflatten(0, shape)}
+        else:
+            outputs = {"tokens": self.mamba.embedding(pieces[..., :3])}
+        if self.config.seams:
+            strips, edges = sides(pieces.flatten(0, 1), STRIP), _edge_colors(colors).unflatten(0, (*shape, 4))
+            if turned:
+                strips = strips.unflatten(0, (-1, 4))
+                strips, edges = (
+                    torch.cat([strips, strips.flip(3)], 1).flatten(0, 1),
+                    torch.cat([edges, edges.flip(3)], 2),
+                )
+            maps = self.additions(self.strips, *split(strips))
+            outputs |= {"sides": maps[:, :, 0].mT.float().unflatten(0, (*shape, -1)), "colors": edges}
+            if self.config.uneven_light:
+                outputs["levels"] = palette.levels(edges[..., 0, :])
         return outputs
-
-
-def _opponent_colors(sample: Tensor, puzzles: int) -> Callable[[Tensor], Tensor]:
-    """A map from RGB to opponent colours, standardised within each puzzle. It keeps fp32, as seams compare finely."""
-    full_precision = functools.partial(torch.autocast, "cuda" if sample.is_cuda else "cpu", enabled=False)
-    with full_precision():
-        basis = sample.new_tensor(OPPONENT).T / 128
-        colors = shrink(sample, 4).reshape(puzzles, -1, 3) @ basis
-        scale = 0.3 / (colors.std(1, keepdim=True) + 0.03)
-        offset = -colors.mean(1, keepdim=True) * scale
-
-    def convert(rgb: Tensor) -> Tensor:
-        with full_precision():
-            rows = (rgb.reshape(puzzles, -1, 3).float() @ (basis * scale)).view(puzzles, -1, rgb.shape[2] * 3)
-            return rows.add_(offset.repeat(1, 1, rgb.shape[2])).view(rgb.shape)
-
-    return convert
 
 
 def _edge_colors(halved: Tensor) -> Tensor:

@@ -28,6 +28,10 @@ class ModelConfig:
     drop_path: float = 0.1
     feature_masking: float = 0.0
     features_optional: bool = False  # it also learnt from puzzles that had no features
+    masks: bool = False  # it reads where a piece ends
+    uneven_light: bool = False  # it judges how much the light differs between pieces, and allows for that
+    turns: bool = False  # it also scores pieces that lie any way up
+    refinement: int = 0  # residual convolutions added at each stage of the pixel networks
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,12 +41,13 @@ class Inputs:
     grid: tuple[int, int]
     gap: Tensor  # (B,) in pixels of a 96 px piece, or -1 if unknown
     anchors: Tensor  # (B, N) the position that the user gave for a piece, or -1
-    pieces: Tensor | None = None  # (B, N, 96, 96, 3) uint8
+    pieces: Tensor | None = None  # (B, N, 96, 96, 3) uint8; a fourth channel is the distance to a visible pixel
     features: Tensor | None = None  # (B, N, views, feature_width)
     tokens: Tensor | None = None  # (B, L, text_width)
     token_mask: Tensor | None = None  # (B, L), true for real tokens
     caption: Tensor | None = None  # (B, text_width)
     backbone: dict[str, Tensor] | None = None  # a frozen backbone's stored output, in place of `pieces`
+    turned: bool = False  # each piece may lie any way up
 
     def map(self, move: Callable[[Tensor], Tensor]) -> "Inputs":
         moved: dict[str, Any] = {name: move(value) for name, value in vars(self).items() if isinstance(value, Tensor)}
@@ -51,8 +56,13 @@ class Inputs:
 
 
 class Outputs(NamedTuple):
+    """For turned inputs, `positions` is (B, N, 4 (G + 1)): the same logits for each anticlockwise quarter turn that
+    the piece may need, under one softmax. `neighbours` is then (B, N, 4, 4N + 1), indexed by 4 * piece + side.
+    """
+
     positions: Tensor  # (B, N, G + 1) logits; the last says "from another picture"
     neighbours: Tensor  # (B, N, 4, N + 1) logits for right, left, below, above; the last says "none"
     attention: Tensor | None  # (B, N, L)
     region_loss: Tensor | None  # (B,)
     pooled: tuple[Tensor, Tensor] | None  # the puzzle and its caption, (B, d) each
+    uneven: Tensor | None = None  # (B,) the logit that the light differs from piece to piece

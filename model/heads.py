@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .seams import neighbour_logits
+from .backbone import silent
+from .seams import NEVER, neighbour_logits
 
-NEVER = -1e4
 WAVES = 5
 COORDINATES = (WAVES + 2) ** 2 + 2
 
@@ -50,6 +50,23 @@ class CoordinateHead(nn.Module):
         piece = self.piece(fused)
         cells = self.cell(coordinates(grid, fused.device))
         return torch.cat([piece[..., :-1] @ cells.T, 3 * piece[..., -1:] - 3], dim=-1)
+
+
+class TurnedHead(nn.Module):
+    """Position logits for each of the four ways that a piece may lie."""
+
+    def __init__(self, width: int, dropout: float) -> None:
+        super().__init__()
+        self.turn = mlp(width, 2 * width, 4 * (width + 1), dropout)
+        self.cell = mlp(COORDINATES, width, width)
+        self.stranger = silent(nn.Linear(width, 1))
+        silent(self.turn[-1])
+
+    def forward(self, fused: Tensor, grid: tuple[int, int]) -> Tensor:
+        turns = self.turn(fused).unflatten(-1, (4, -1))
+        cells = turns[..., :-1] @ self.cell(coordinates(grid, fused.device)).T
+        stranger = (3 * self.stranger(fused) - 3)[:, :, None].expand(-1, -1, 4, -1)
+        return (torch.cat([cells, stranger], dim=-1) + turns[..., -1:]).flatten(2)
 
 
 class PairHead(nn.Module):

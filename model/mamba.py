@@ -74,5 +74,8 @@ class VisionMamba(nn.Module):
         self.norm = nn.RMSNorm(width, eps=1e-5)
 
     def forward(self, pieces: Tensor) -> Tensor:
-        tokens = self.embedding(pieces).float()
+        return self.read(self.embedding(pieces))
+
+    def read(self, tokens: Tensor) -> Tensor:
+        tokens = tokens.float()
         return self.norm(self.blocks(tokens if self.slots is None else tokens + self.slots))

@@ -2,3 +2,5 @@
 
 # The side of a piece as the network sees it, in pixels.
 PIECE = 96
+# The fourth channel of a piece counts the distance to the nearest visible pixel in these parts of a pixel.
+DISTANCE_STEPS = 8

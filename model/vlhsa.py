@@ -1,4 +1,6 @@
-"""The whole network. `VLHSA.forward` follows the paper's Algorithm 1."""
+"""The whole network. `VLHSA.look` and `forward` follow the paper's Algorithm 1."""
+
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -7,13 +9,26 @@ from torch.nn import functional as F
 from .alignment import GlobalAlignment, RegionAlignment, TokenAlignment, fuse
 from .backbone import Backbone
 from .config import Inputs, ModelConfig, Outputs
-from .heads import COORDINATES, CoordinateHead, FixedHead, NeighbourPass, PairHead, coordinates, mlp
-from .seams import SeamHead
+from .heads import COORDINATES, CoordinateHead, FixedHead, NeighbourPass, PairHead, TurnedHead, coordinates, mlp
+from .seams import Edges, SeamHead
+from .survey import Survey
 
 
 def standardised(features: Tensor) -> Tensor:
     """Frozen encoders differ in scale; this lets one learning rate suit them all. Zeros stay zeros."""
     return F.layer_norm(features.float(), features.shape[-1:])
+
+
+class Looked(NamedTuple):
+    """What the network knows of each piece before any two are compared."""
+
+    fused: Tensor  # (B, N, d)
+    edges: Edges | None
+    none: Tensor | None  # (B, N, 4) logits that a side has no neighbour
+    uneven: Tensor | None
+    attention: Tensor | None
+    region_loss: Tensor | None
+    pooled: tuple[Tensor, Tensor] | None
 
 
 class VLHSA(nn.Module):
@@ -44,10 +59,14 @@ class VLHSA(nn.Module):
         self.anchor = None if config.fixed_cells else nn.Linear(COORDINATES, width, bias=False)
         if config.seams:
             self.gap = mlp(3, width, width)
-            self.seam_head = SeamHead(width, config.feature_width if config.feature_views > 1 else 0)
+            self.seam_head = SeamHead(config)
             self.neighbour_pass = NeighbourPass(width, heads)
         else:
             self.pair_head = PairHead(width)
+        self.survey = Survey(width) if config.uneven_light else None
+        if config.turns:
+            self.turned = nn.Parameter(torch.zeros(width))
+            self.turned_head = TurnedHead(width, config.dropout)
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     @property
@@ -55,7 +74,18 @@ class VLHSA(nn.Module):
         return next(self.parameters()).device
 
     def forward(self, inputs: Inputs) -> Outputs:
-        seen = inputs.backbone or self.backbone(inputs.pieces)
+        fused, edges, none, uneven, attention, region_loss, pooled = self.look(inputs)
+        neighbours = self.seam_head(edges, none) if self.config.seams else self.pair_head(fused)
+        if inputs.turned:
+            positions = self.turned_head(fused, inputs.grid)
+        else:
+            fused = self.neighbour_pass(fused, neighbours) if self.config.seams else fused
+            positions = self.head(fused, inputs.grid)  # Equation 15
+        return Outputs(positions, neighbours, attention, region_loss, pooled, uneven)
+
+    def look(self, inputs: Inputs) -> Looked:
+        """Its memory grows only with the number of pieces, so large puzzles can go on from here without `forward`."""
+        seen = inputs.backbone or self.backbone(inputs.pieces, inputs.turned)
         visual = seen["tokens"] + self.adapter(seen["tokens"])  # Equation 2
         features = self._features(inputs)
         if self.feature_projection is not None:
@@ -63,9 +93,13 @@ class VLHSA(nn.Module):
         if self.anchor is not None:
             known = self.anchor(coordinates(inputs.grid, visual.device))[inputs.anchors]
             visual = visual + known * (inputs.anchors >= 0)[..., None]
+        uneven = None
         if self.config.seams:
-            gap = self._gap(inputs.gap)
-            visual = visual + gap[:, None]
+            setting = self._gap(inputs.gap) + (self.turned if inputs.turned else 0)
+            if self.survey is not None:
+                summary, uneven = self.survey(seen["colors"])
+                setting = setting + summary
+            visual = visual + setting[:, None]
 
         tokens, mask, caption = self._text(inputs)
         levels, attention, region_loss, pooled = [], None, None, None
@@ -83,12 +117,10 @@ class VLHSA(nn.Module):
             levels.append(visual if caption is None else visual + caption[:, None])
         fused = levels[0] if self.theta is None else fuse(levels, self.theta)  # Equation 14
 
+        edges = none = None
         if self.config.seams:
-            neighbours = self.seam_head(seen["sides"], seen["colors"], fused, gap, features[:, :, 1:])
-            fused = self.neighbour_pass(fused, neighbours)
-        else:
-            neighbours = self.pair_head(fused)
-        return Outputs(self.head(fused, inputs.grid), neighbours, attention, region_loss, pooled)  # Equation 15
+            edges, none = self.seam_head.describe(seen, fused, setting, uneven, features[:, :, 1:])
+        return Looked(fused, edges, none, uneven, attention, region_loss, pooled)
 
     def _features(self, inputs: Inputs) -> Tensor:
         if inputs.features is None:

@@ -30,6 +30,7 @@ class Example:
     features: np.ndarray | None = None
     caption: Embedded | None = None
     backbone: dict[str, np.ndarray] | None = None
+    turned: bool = False
 
     @property
     def pins(self) -> dict[int, int]:
@@ -75,6 +76,7 @@ def to_inputs(examples: Sequence[Example]) -> Inputs:
         token_mask=mask,
         caption=_stacked([caption.mean if caption else None for caption in captions]),
         backbone={k: torch.from_numpy(np.stack([one[k] for one in stored])) for k in stored[0]} if stored else None,
+        turned=examples[0].turned,
     )
 
 
