@@ -1,0 +1,27 @@
+"""How loops are compiled. Importing this loads numba, which takes a while, so do it only where a kernel will run."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first call, release the GIL, and keep the machine code on disk if there is anywhere to put it.
+
+    Run kernels side by side on ordinary threads. numba's own (`parallel=True`) kill a process that forks later,
+    or that calls from two threads at once.
+    """
+    return _compile(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A small function that becomes part of each kernel that calls it."""
+    return _compile(function, inline="always")
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    try:
+        return njit(cache=True, nogil=True, **options)(function)
+    except RuntimeError:  # Neither the installation nor the home folder can be written.
+        return njit(nogil=True, **options)(function)
