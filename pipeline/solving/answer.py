@@ -28,6 +28,7 @@ class Answer:
     confidence: float
     unplaced: list[int]
     stopped: bool = False
+    looks_turned: bool = False  # the pieces were taken as upright, but fit far better when they may turn
 
     @property
     def grid(self) -> Grid:
