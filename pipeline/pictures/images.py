@@ -1,26 +1,31 @@
 """The one place where pictures are found, decoded and saved."""
 
+import contextlib
 import io
 import os
 import warnings
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import Image, UnidentifiedImageError
 
 from ...cache.atomic import write_whole
 from ...errors import VlhsaError
+from .metadata import in_srgb, orientation, without_metadata
 
 SUFFIXES = {".jpg", ".jpeg", ".jpe", ".jfif", ".png", ".webp", ".tif", ".tiff", ".bmp"}
+READ_ONLY_SUFFIXES = {".gif", ".heic", ".heif", ".hif", ".avif", ".ppm", ".pgm", ".pbm", ".pnm"}
 # Pictures that we do not decode. They count as pictures, so that they are named and not passed over in silence.
-OTHER_SUFFIXES = {".gif", ".heic", ".heif", ".avif", ".psd", ".jp2", ".dng"}
-FORMATS = ("JPEG", "PNG", "WEBP", "TIFF", "BMP")
+OTHER_SUFFIXES = {".psd", ".jp2", ".dng"}
+FORMATS = ("JPEG", "PNG", "GIF", "BMP", "PPM", "WEBP", "TIFF", "AVIF")
+HEIC_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1")
 LITTER_FOLDERS = {"__macosx", "@eadir", "$recycle.bin"}
 MAX_PIXELS = 160_000_000
 
 
 def is_picture(path: Path) -> bool:
-    return path.suffix.lower() in SUFFIXES | OTHER_SUFFIXES and not path.name.startswith(".")
+    return path.suffix.lower() in SUFFIXES | READ_ONLY_SUFFIXES | OTHER_SUFFIXES and not path.name.startswith(".")
 
 
 def is_litter_folder(name: str) -> bool:
@@ -47,16 +52,54 @@ def display_name(path: Path | str) -> str:
 
 
 def read_picture(path: Path) -> np.ndarray:
-    """Upright 8-bit RGB, with a fourth channel only if something is transparent."""
+    """Upright 8-bit sRGB, with a fourth channel only if something is transparent."""
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=FORMATS) as image:
-            return picture_array(image, str(path))
+        # Given a path, Pillow maps the file, and garbles an uncompressed TIFF that is stored sideways.
+        with path.open("rb") as file:
+            return decode_picture(file if file.seekable() else io.BytesIO(file.read()), str(path))
+    except (OSError, ValueError) as error:
+        raise _unreadable(str(path), error) from error
+
+
+def decode_picture(file: BinaryIO, name: str) -> np.ndarray:
+    try:
+        return _decode(file, name)
+    except VlhsaError:
+        for plainer in without_metadata(file):
+            with contextlib.suppress(VlhsaError):
+                return _decode(io.BytesIO(plainer), name)
+        raise
+
+
+def _decode(file: BinaryIO, name: str) -> np.ndarray:
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(file, formats=_formats(file)) as image:
+            return picture_array(image, name)
     except Image.DecompressionBombError:
-        raise _too_large(str(path)) from None
+        raise _too_large(name) from None
     except UnidentifiedImageError:
-        raise VlhsaError(f"{path}: is not a readable JPEG, PNG, WebP, TIFF or BMP picture.") from None
-    except (OSError, ValueError, SyntaxError, EOFError) as error:
-        raise VlhsaError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}.") from error
+        kinds = "JPEG, PNG, WebP, TIFF, BMP, GIF, PPM, AVIF or HEIC"
+        raise VlhsaError(f"{name}: is not a readable {kinds} picture.") from None
+    except (VlhsaError, MemoryError):
+        raise
+    except Exception as error:  # Decoders raise almost anything at a damaged file.
+        raise _unreadable(name, error) from error
+
+
+def _formats(file: BinaryIO) -> tuple[str, ...]:
+    head = file.read(12)
+    if head[4:8] != b"ftyp" or head[8:] not in HEIC_BRANDS:
+        return FORMATS
+    from pillow_heif import register_heif_opener
+
+    register_heif_opener()
+    return "AVIF", "HEIF"
+
+
+def _unreadable(name: str, error: Exception) -> VlhsaError:
+    return VlhsaError(
+        f"{name}: cannot be read: {getattr(error, 'strerror', None) or str(error).strip(' .' + os.linesep)}."
+    )
 
 
 def _too_large(name: str) -> VlhsaError:
@@ -68,11 +111,13 @@ def picture_array(picture: Image.Image | np.ndarray, name: str) -> np.ndarray:
         return _from_array(picture, name)
     if picture.width * picture.height > MAX_PIXELS:
         raise _too_large(name)
-    picture = ImageOps.exif_transpose(picture)
+    picture.load()
+    if (turn := orientation(picture)) is not None:
+        picture = picture.transpose(turn)
     if picture.mode.startswith(("I", "F")):
         # Pillow's own conversion would clip these at 255.
         return _from_array(np.asarray(picture), name)
-    return _from_array(np.asarray(picture.convert("RGBA" if picture.has_transparency_data else "RGB")), name)
+    return _from_array(np.asarray(in_srgb(picture)), name)
 
 
 def _from_array(array: np.ndarray, name: str) -> np.ndarray:
