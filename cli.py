@@ -8,7 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
+from . import flags
 from .errors import VlhsaError
+from .flags import option
 
 app = typer.Typer(
     help="Reassemble pictures from shuffled fragments whose edges are worn away.",
@@ -17,37 +19,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-def option(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar)
-
-
-Source = Annotated[Path, typer.Argument(metavar="SOURCE", help="A folder of pictures, JPwLEG files or GAP files.")]
-Work = Annotated[Path, typer.Argument(metavar="WORK", help="The work folder.")]
-Geometry = Annotated[str | None, option("jpwleg-3 (3x3, gap 48; the default for pictures) or jpwleg-5 (5x5, gap 12).")]
-Grid = Annotated[str | None, option("Rows by columns.", metavar="RxC")]
-Gap = Annotated[int | None, option("Pixels worn away between pieces.")]
-Jitter = Annotated[int | None, option("Most pixels that a piece is displaced.")]
-Limit = Annotated[int | None, option("A seeded sample of at most this many from each split.")]
-ChannelOrder = Annotated[str, option("rgb or bgr: how JPwLEG files store colour.")]
-Encoders = Annotated[str | None, option("paper (the default) or light. The work folder remembers it.")]
-Captioner = Annotated[str | None, option("Another captioner: a hub name or a folder.")]
-PieceEncoder = Annotated[str | None, option("Another piece encoder: a hub name or a folder.")]
-TextEncoder = Annotated[str | None, option("Another text encoder: a hub name, a folder or open_clip:MODEL/TAG.")]
-InputSize = Annotated[int | None, option("Pixels that the piece encoder sees. 96 makes BLIP about 20x cheaper.")]
-Device = Annotated[str | None, option("A torch device. The default is cuda if there is one, else cpu.")]
-Recipe = Annotated[
-    str | None, option("fast (the default), paper, paper-appendix, paper-small, bundled or a TOML file.")
-]
-Epochs = Annotated[int | None, option("Overrides the recipe.")]
-Init = Annotated[str | None, option("Start from a run's weights, or from `bundled`.", metavar="RUN")]
-Settings = Annotated[list[str] | None, option("Override a recipe setting. Repeatable.", "--set", metavar="NAME=VALUE")]
-Center = Annotated[str | None, option("fixed or free. The default is fixed for JPwLEG, else free.")]
-Decoder = Annotated[str | None, option("hungarian or joint. The default is joint if the model has seams.")]
-Seed = Annotated[int, option("Seeds all randomness.")]
-Json = Annotated[Path | None, option("Write the results as JSON.", "--json", metavar="FILE")]
-Report = Annotated[Path | None, option("Write a self-contained HTML report.", metavar="FILE")]
 
 
 def say(text: object) -> None:
@@ -67,29 +38,42 @@ def assignments(flag: str, items: list[str] | None) -> dict[str, str]:
 @app.command()
 def solve(
     puzzles: Annotated[
-        list[Path], typer.Argument(metavar="PUZZLE...", help="Folders of pieces, or scrambled mosaics.")
+        list[Path],
+        typer.Argument(metavar="PUZZLE...", help="Folders or ZIPs of pieces, mosaics, or photographs of a table."),
     ],
-    grid: Annotated[str | None, option("Rows by columns. Inferred if left out.", metavar="RxC")] = None,
-    gap: Annotated[float | None, option("A hint: pixels worn away between pieces, at their own size.")] = None,
-    pin: Annotated[
-        list[str] | None, option("Fix a known piece, counting from 0. Repeatable.", metavar="FILE=ROW,COL")
-    ] = None,
-    model: Annotated[str, option("A run folder, or `bundled`.", metavar="RUN")] = "bundled",
-    caption: Annotated[str | None, option("What the picture shows, for a model trained with captions.")] = None,
+    grid: flags.BoardGrid = None,
+    gap: flags.GapHint = None,
+    rotate: flags.Rotate = None,
+    pin: flags.Pin = None,
+    pins: flags.PinsFile = None,
+    effort: flags.Effort = 1.0,
+    kind: flags.Kind = None,
+    margin: flags.Margin = None,
+    lines: flags.Lines = None,
+    rim: flags.Rim = None,
+    background: flags.Background = None,
+    together: flags.Together = False,
+    model: flags.Model = "bundled",
+    caption: flags.Caption = None,
     out: Annotated[
         Path | None, option("A picture file, or a folder. Default: ./NAME-solved.png.", "--out", "-o")
     ] = None,
-    mark_doubtful: Annotated[bool, option("Cross out pieces under 50% confidence.", "--mark-doubtful")] = False,
-    json_path: Json = None,
-    seed: Seed = 0,
-    device: Device = None,
+    mark_doubtful: flags.MarkDoubtful = False,
+    keep_lines: flags.KeepLines = False,
+    even_light: flags.EvenLight = False,
+    json_path: flags.Json = None,
+    seed: flags.Seed = 0,
+    device: flags.Device = None,
 ) -> None:
     """Reassemble unlabelled puzzles."""
-    from .pipeline.solving.batch import parse_pins, solve_files
+    from .pipeline.solving.batch import solve_files
+    from .pipeline.solving.pins import parse_pins
 
-    pins = parse_pins(assignments("--pin", pin))
-    options = {"grid": grid, "gap": gap, "pins": pins, "caption": caption, "seed": seed}
-    solve_files(puzzles, model, device, options, out, mark_doubtful, json_path, say)
+    options: dict[str, Any] = {"grid": grid, "gap": gap, "rotate": rotate, "caption": caption, "seed": seed}
+    options |= {"kind": kind, "margin": margin, "lines": lines, "rim": rim, "background": background}
+    options |= {"together": together, "effort": effort, "pins": parse_pins(assignments("--pin", pin))}
+    drawing = {"mark_doubtful": mark_doubtful, "keep_lines": keep_lines, "even_light": even_light}
+    solve_files(puzzles, model, device, options, drawing, out=out, json_path=json_path, pins_path=pins, say=say)
 
 
 @app.command()
@@ -99,10 +83,10 @@ def scramble(
         Path | None, option("A new folder for pieces, or a picture file for a mosaic.", "--out", "-o")
     ] = None,
     geometry: Annotated[str | None, option("jpwleg-5 (5x5, gap 12; the default) or jpwleg-3 (3x3, gap 48).")] = None,
-    grid: Grid = None,
-    gap: Gap = None,
-    jitter: Jitter = None,
-    seed: Seed = 0,
+    grid: flags.Grid = None,
+    gap: flags.Gap = None,
+    jitter: flags.Jitter = None,
+    seed: flags.Seed = 0,
 ) -> None:
     """Make a puzzle to try."""
     from .pipeline.scramble import scramble
@@ -112,16 +96,16 @@ def scramble(
 
 @app.command()
 def prepare(
-    source: Source,
-    work: Work,
-    geometry: Geometry = None,
-    grid: Grid = None,
-    gap: Gap = None,
-    jitter: Jitter = None,
-    limit: Limit = None,
-    seed: Seed = 0,
-    channel_order: ChannelOrder = "rgb",
-    center: Center = None,
+    source: flags.Source,
+    work: flags.Work,
+    geometry: flags.Geometry = None,
+    grid: flags.Grid = None,
+    gap: flags.Gap = None,
+    jitter: flags.Jitter = None,
+    limit: flags.Limit = None,
+    seed: flags.Seed = 0,
+    channel_order: flags.ChannelOrder = "rgb",
+    center: flags.Center = None,
 ) -> None:
     """Import puzzles, or cut them from pictures."""
     from .pipeline.prepare import prepare
@@ -132,13 +116,13 @@ def prepare(
 
 @app.command()
 def caption(
-    work: Work,
-    encoders: Encoders = None,
-    captioner: Captioner = None,
+    work: flags.Work,
+    encoders: flags.Encoders = None,
+    captioner: flags.Captioner = None,
     origin: Annotated[
         str | None, option("solved (the default) or scrambled: the picture to describe.", "--from")
     ] = None,
-    device: Device = None,
+    device: flags.Device = None,
 ) -> None:
     """Fill the missing rows of captions.csv. Given and edited captions are kept."""
     from .pipeline.caption import caption
@@ -148,12 +132,12 @@ def caption(
 
 @app.command()
 def extract_features(
-    work: Work,
-    encoders: Encoders = None,
-    piece_encoder: PieceEncoder = None,
-    text_encoder: TextEncoder = None,
-    input_size: InputSize = None,
-    device: Device = None,
+    work: flags.Work,
+    encoders: flags.Encoders = None,
+    piece_encoder: flags.PieceEncoder = None,
+    text_encoder: flags.TextEncoder = None,
+    input_size: flags.InputSize = None,
+    device: flags.Device = None,
 ) -> None:
     """Cache piece features and caption embeddings."""
     from .pipeline.extract import extract_features
@@ -170,20 +154,20 @@ def extract_features(
 
 @app.command()
 def train(
-    work: Work,
-    recipe: Recipe = None,
-    epochs: Epochs = None,
+    work: flags.Work,
+    recipe: flags.Recipe = None,
+    epochs: flags.Epochs = None,
     batch_size: Annotated[int | None, option("Puzzles in a step, over all ranks. Overrides the recipe.")] = None,
     lr: Annotated[float | None, option("The learning rate. Overrides the recipe.")] = None,
-    settings: Settings = None,
+    settings: flags.Settings = None,
     seed: Annotated[int | None, option("Overrides the recipe.")] = None,
     seeds: Annotated[int | None, option("Train and test this many seeds, and print their average.")] = None,
-    init: Init = None,
+    init: flags.Init = None,
     freeze_backbone: Annotated[bool, option("Keep the backbone of --init as it is.", "--freeze-backbone")] = False,
-    device: Device = None,
+    device: flags.Device = None,
 ) -> None:
     """Train from the cache. The same command resumes an interrupted run."""
-    flags = {"batch_size": batch_size, "learning_rate": lr}
+    direct = {"batch_size": batch_size, "learning_rate": lr}
     options: dict[str, Any] = {
         "recipe": recipe,
         "epochs": epochs,
@@ -191,7 +175,7 @@ def train(
         "init": init,
         "freeze_backbone": freeze_backbone,
         "settings": assignments("--set", settings)
-        | {name: value for name, value in flags.items() if value is not None},
+        | {name: value for name, value in direct.items() if value is not None},
         "device": device,
     }
     if seeds is None:
@@ -206,16 +190,16 @@ def train(
 
 @app.command()
 def evaluate(
-    work: Work,
+    work: flags.Work,
     model: Annotated[str | None, option("A run, or `bundled`. The default is the latest run.", metavar="RUN")] = None,
-    center: Center = None,
-    decoder: Decoder = None,
+    center: flags.Center = None,
+    decoder: flags.Decoder = None,
     split: Annotated[str, option("test, or val for choosing settings.")] = "test",
     captions: Annotated[str, option("cached, solved, scrambled, other or none: what the model reads.")] = "cached",
-    json_path: Json = None,
+    json_path: flags.Json = None,
     csv_path: Annotated[Path | None, option("Write one row for each puzzle.", "--csv", metavar="FILE")] = None,
-    report: Report = None,
-    device: Device = None,
+    report: flags.Report = None,
+    device: flags.Device = None,
 ) -> None:
     """Score a model on the test split."""
     from .pipeline.evaluate import evaluate
@@ -230,13 +214,13 @@ def evaluate(
 
 @app.command()
 def ablate(
-    work: Work,
+    work: flags.Work,
     seeds: Annotated[int, option("Runs of each row.")] = 5,
     recipe: Annotated[str, option("The recipe that the rows vary. paper-small suits a CPU.")] = "paper",
-    epochs: Epochs = None,
-    settings: Settings = None,
+    epochs: flags.Epochs = None,
+    settings: flags.Settings = None,
     tables: Annotated[str | None, option("Some of encoders,alignment,decoding,backbone,captions.")] = None,
-    device: Device = None,
+    device: flags.Device = None,
 ) -> None:
     """Train and score the paper's ablation tables, and three of ours."""
     from .pipeline.ablate import ablate
@@ -249,7 +233,7 @@ def ablate(
 
 
 @app.command()
-def status(work: Work) -> None:
+def status(work: flags.Work) -> None:
     """Show what is done, what is stale, and the next command."""
     from .pipeline.status import status
 
@@ -258,28 +242,28 @@ def status(work: Work) -> None:
 
 @app.command()
 def run(
-    source: Source,
-    work: Work,
-    geometry: Geometry = None,
-    grid: Grid = None,
-    gap: Gap = None,
-    jitter: Jitter = None,
-    limit: Limit = None,
-    channel_order: ChannelOrder = "rgb",
-    encoders: Encoders = None,
-    captioner: Captioner = None,
-    piece_encoder: PieceEncoder = None,
-    text_encoder: TextEncoder = None,
-    input_size: InputSize = None,
-    recipe: Recipe = None,
-    epochs: Epochs = None,
-    init: Init = None,
-    settings: Settings = None,
-    center: Center = None,
-    seed: Seed = 0,
-    json_path: Json = None,
-    report: Report = None,
-    device: Device = None,
+    source: flags.Source,
+    work: flags.Work,
+    geometry: flags.Geometry = None,
+    grid: flags.Grid = None,
+    gap: flags.Gap = None,
+    jitter: flags.Jitter = None,
+    limit: flags.Limit = None,
+    channel_order: flags.ChannelOrder = "rgb",
+    encoders: flags.Encoders = None,
+    captioner: flags.Captioner = None,
+    piece_encoder: flags.PieceEncoder = None,
+    text_encoder: flags.TextEncoder = None,
+    input_size: flags.InputSize = None,
+    recipe: flags.Recipe = None,
+    epochs: flags.Epochs = None,
+    init: flags.Init = None,
+    settings: flags.Settings = None,
+    center: flags.Center = None,
+    seed: flags.Seed = 0,
+    json_path: flags.Json = None,
+    report: flags.Report = None,
+    device: flags.Device = None,
 ) -> None:
     """Run every stage in order."""
     from .pipeline.run import run
@@ -317,7 +301,7 @@ def run(
 @app.command()
 def demo(
     folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to work.")] = Path("vlhsa-demo"),
-    device: Device = None,
+    device: flags.Device = None,
 ) -> None:
     """Run every stage on the photographs that scikit-image ships."""
     from .pipeline.demo import demo

@@ -1,8 +1,14 @@
 """Reassemble an unlabelled puzzle."""
 
-from .intake.fragments import PuzzleInput
+import os
+from pathlib import Path
+from typing import Any
+
+from .intake.files import PuzzleInput
+from .intake.hints import Margin
 from .runtime.options import PathLike
-from .solving.readings import Pins, solve_input
+from .solving.pins import Pins, with_pins_file
+from .solving.readings import solve_input
 from .solving.solution import Solution
 from .solving.solver import load_solver
 
@@ -12,15 +18,35 @@ def solve(
     *,
     grid: str | tuple[int, int] | None = None,
     gap: float | None = None,
-    pins: Pins | None = None,
+    pins: Pins | PathLike | None = None,
     model: PathLike = "bundled",
     caption: str | None = None,
     seed: int = 0,
     device: str | None = None,
+    rotate: bool | None = None,
+    effort: float = 1.0,
+    kind: str | None = None,
+    margin: Margin | None = None,
+    lines: int | None = None,
+    rim: int | None = None,
+    background: str | None = None,
+    together: bool = False,
 ) -> Solution:
-    """Reassemble a folder or list of pieces, or one scrambled mosaic. Pictures are paths, PIL images or arrays.
+    """Reassemble a folder, ZIP archive or list of pieces, a scrambled mosaic, or a photograph of pieces on a table.
 
-    `grid` is inferred if left out. `gap` hints at the pixels worn away between pieces. `pins` maps file names or
-    indices to known (row, column) cells, counted from 0.
+    Pictures are paths, PIL images or arrays. `gap` hints at the pixels worn away between pieces. `pins` maps file names
+    or numbers to known (row, column) or (row, column, turn), counted from 0, or is the JSON file of an earlier answer.
+    `rotate` allows quarter turns, and is on by default only for a table. `together` takes a list or folder as several
+    photographs of one table. `grid`, `kind`, `margin`, `lines`, `rim` and `background` are guessed if left out.
+
+    Ctrl-C during the search raises a `KeyboardInterrupt` whose `solution` is the best layout so far.
     """
-    return solve_input(load_solver(model, device), puzzle, grid=grid, gap=gap, pins=pins, caption=caption, seed=seed)
+    options: dict[str, Any] = {"grid": grid, "gap": gap, "caption": caption, "seed": seed, "rotate": rotate}
+    options |= {"kind": kind, "margin": margin, "lines": lines, "rim": rim, "background": background}
+    options = with_pins_file(options, Path(pins)) if isinstance(pins, str | os.PathLike) else options | {"pins": pins}
+    solution = solve_input(load_solver(model, device), puzzle, effort=effort, together=together, **options)
+    if solution.stopped:
+        interrupt = KeyboardInterrupt()
+        interrupt.solution = solution  # type: ignore[attr-defined]
+        raise interrupt
+    return solution

@@ -1,89 +1,68 @@
-"""Turn whatever a user hands to `solve` into named pieces."""
+"""One reading of an input: its named pieces, and how they were found."""
 
 import dataclasses
-import os
 from collections.abc import Sequence
-from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import Image
 
-from ...errors import VlhsaError
-from ..pictures.geometry import MAX_PIECES, Grid, split_mosaic
-from ..pictures.images import MAX_PIXELS, display_name, is_picture, picture_array, read_picture
-from ..runtime.options import PathLike
-from ..runtime.progress import log
-from .cuts import mosaic_grid
+from ..pictures.geometry import Grid
+from .files import Name
 
-Picture = PathLike | Image.Image | np.ndarray
-PuzzleInput = Picture | Sequence[Picture]
-Name = str | int
 SIZE_TOLERANCE = 0.2
+Box = tuple[slice, slice]
+
+
+class Found(NamedTuple):
+    """Where a piece lies in a photograph, in pixels."""
+
+    center: tuple[float, float]  # x, y
+    size: tuple[int, int]  # width, height
+    angle: float  # degrees that it is tilted anticlockwise
+    photograph: int = 0
+
+    def to_dict(self) -> dict[str, Any]:
+        center, angle = [round(value, 1) for value in self.center], round(self.angle, 1)
+        return {"center": center, "size": list(self.size), "angle": angle}
+
+
+class Surround(NamedTuple):
+    """A mosaic as it was given, and the place of each piece in it."""
+
+    picture: np.ndarray
+    boxes: list[Box]
+    is_picture: bool  # what lies around the board belongs in the answer
 
 
 @dataclasses.dataclass(frozen=True)
 class Fragments:
+    """`pieces` are as they are drawn: RGB or RGBA at their own resolution, without lines or frames."""
+
     label: str
     names: Sequence[Name]
     pieces: list[np.ndarray]
     grid: Grid | None
+    kind: str = "pieces"  # or mosaic, table or intact
+    notes: tuple[str, ...] = ()
+    rim: int = 0  # pixels of each edge that the solver does not see
+    rotate: bool = False
+    trust: float = 1.0  # the chance that the input was read rightly
+    uncut: list[np.ndarray] | None = None  # loose pieces with their frames or backgrounds
+    surround: Surround | None = None
+    photographs: Sequence[np.ndarray] = ()
+    found: Sequence[Found] = ()
 
-    @property
-    def usual_size(self) -> np.ndarray:
-        """Height and width."""
-        return np.median([piece.shape[:2] for piece in self.pieces], axis=0)
+    def unusual(self) -> set[int]:
+        """The pieces that differ much in size from the rest."""
+        shapes = np.array([piece.shape[:2] for piece in self.pieces])
+        shapes = np.sort(shapes) if self.rotate else shapes
+        usual = np.median(shapes, axis=0)
+        return set(np.flatnonzero((np.abs(shapes - usual) > np.maximum(4, SIZE_TOLERANCE * usual)).any(1)).tolist())
 
-    def is_usual(self, piece: np.ndarray) -> bool:
-        return bool(
-            (np.abs(piece.shape[:2] - self.usual_size) <= np.maximum(4, SIZE_TOLERANCE * self.usual_size)).all()
-        )
-
-
-def piece_files(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if is_picture(path) and not path.is_dir())
-
-
-def _read(picture: Picture, label: str) -> np.ndarray:
-    if isinstance(picture, Image.Image | np.ndarray):
-        return picture_array(picture, label)
-    if isinstance(picture, str | os.PathLike):
-        return read_picture(Path(picture))
-    raise VlhsaError(f"{label}: must be a path, a PIL image or an array, not {type(picture).__name__}.")
-
-
-def read_fragments(puzzle: PuzzleInput, grid: Grid | None) -> Fragments:
-    if isinstance(puzzle, str | os.PathLike):
-        if Path(puzzle).is_dir():
-            return _loose(display_name(Path(puzzle)), piece_files(Path(puzzle)), grid)
-        return _mosaic(display_name(Path(puzzle)), read_picture(Path(puzzle)), grid)
-    if isinstance(puzzle, Sequence) or (isinstance(puzzle, np.ndarray) and puzzle.ndim == 4):
-        return _loose("pieces", list(puzzle), grid)
-    return _mosaic("mosaic", _read(puzzle, "mosaic"), grid)
-
-
-def _mosaic(label: str, mosaic: np.ndarray, grid: Grid | None) -> Fragments:
-    if grid is None:
-        if (grid := mosaic_grid(mosaic)) is None:
-            raise VlhsaError(f"{label}: shows no clear cuts. If it is a scrambled mosaic, give --grid RxC.")
-        log.info(f"{label}: chose a {grid[0]}x{grid[1]} grid from the cuts in the mosaic.")
-    if mosaic.shape[0] < 2 * grid[0] or mosaic.shape[1] < 2 * grid[1]:
-        raise VlhsaError(f"{label}: at {mosaic.shape[1]}x{mosaic.shape[0]} px, is too small for that grid.")
-    return Fragments(label, range(grid[0] * grid[1]), split_mosaic(mosaic, grid), grid)
-
-
-def _loose(label: str, pictures: Sequence[Picture], grid: Grid | None) -> Fragments:
-    if not 2 <= len(pictures) <= MAX_PIECES:
-        raise VlhsaError(f"{label}: holds {len(pictures):,} pictures; a puzzle has 2 to {MAX_PIECES:,} pieces.")
-    pieces, pixels = [], 0
-    for index, picture in enumerate(pictures):
-        pieces.append(_read(picture, f"piece {index}"))
-        pixels += pieces[-1].shape[0] * pieces[-1].shape[1]
-        if pixels > 10 * MAX_PIXELS:
-            raise VlhsaError(f"{label}: its pieces exceed {10 * MAX_PIXELS // 10**6:,} megapixels. Scale them down.")
-    files = {display_name(Path(one).name): one for one in pictures if isinstance(one, str | os.PathLike)}
-    fragments = Fragments(label, list(files) if len(files) == len(pieces) else range(len(pieces)), pieces, grid)
-    if odd := [name for name, piece in zip(fragments.names, pieces) if not fragments.is_usual(piece)]:
-        log.warning(
-            f"{label}: {len(odd)} pieces, such as {odd[0]}, differ much in size from the rest and are stretched."
-        )
-    return fragments
+    def summary(self, grid: Grid | None = None) -> str:
+        """What was done, in a line: "3x4, 2 px lines, 3 px of rim ignored"."""
+        if self.kind == "intact":
+            return "no cuts found, so taken as an intact picture and left as it is"
+        shape = grid or self.grid
+        parts = [f"{shape[0]}x{shape[1]}" if shape else f"{len(self.pieces):,} pieces", *self.notes]
+        return ", ".join(parts + [f"{self.rim} px of rim ignored"] * (self.rim > 0) + ["turns allowed"] * self.rotate)

@@ -2,31 +2,25 @@
 
 import json
 import os
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ...cache.atomic import write_whole
 from ...cache.versioned import FORMAT
 from ...errors import VlhsaError
-from ..intake.fragments import piece_files
-from ..pictures.geometry import parse_grid
+from ..intake.files import piece_files
+from ..intake.hints import HINTS, parse_hints
 from ..pictures.images import display_name, is_picture, picture_format, write_picture
 from ..runtime.progress import log
+from .pins import with_pins_file
 from .readings import solve_input
+from .solution import Solution
 from .solver import load_solver
 
-NO_ANSWER: dict[str, Any] = {"grid": None, "layout": None, "piece_confidence": None, "confidence": None, "unplaced": []}
-
-
-def parse_pins(pins: Mapping[str, str]) -> dict[str, tuple[int, int]]:
-    cells = {}
-    for name, cell in pins.items():
-        if not (match := re.fullmatch(r"\s*(\d+)\s*,\s*(\d+)\s*", cell)):
-            raise VlhsaError(f"--pin {name}={cell}: the cell must be ROW,COL, counted from 0.")
-        cells[name] = int(match[1]), int(match[2])
-    return cells
+NO_ANSWER: dict[str, Any] = dict.fromkeys(["grid", "layout", "piece_confidence", "confidence", "turns", "found"])
+NO_ANSWER |= {"unplaced": [], "reading": None, "stopped": False, "format": FORMAT}
+MOST_NAMED = 20
 
 
 def _picture_paths(puzzles: list[Path], out: Path | None) -> list[Path]:
@@ -67,32 +61,60 @@ def solve_files(
     model: str,
     device: str | None,
     options: dict[str, Any],
+    drawing: dict[str, bool],
+    *,
     out: Path | None,
-    mark_doubtful: bool,
     json_path: Path | None,
+    pins_path: Path | None,
     say: Callable[[str], None],
 ) -> None:
-    if options["grid"]:
-        parse_grid(options["grid"])
-    pictures = _picture_paths(puzzles, out)
-    _protect_inputs(puzzles, [*pictures, *([json_path] if json_path else [])])
-    solver, lines, failures = load_solver(model, device), [], 0
-    for puzzle, picture in zip(puzzles, pictures):
-        line: dict[str, Any] = {"input": display_name(puzzle), **NO_ANSWER, "format": FORMAT}
-        try:
-            solution = solve_input(solver, puzzle, **options)
-            line = solution.to_dict()
-            write_picture(picture, solution.image(mark_doubtful=mark_doubtful))
-        except (VlhsaError, OSError) as error:
-            log.error(str(error))
-            line["error"] = str(error)
-            failures += 1
-        else:
-            unplaced = f", unplaced: {', '.join(map(str, solution.unplaced))}" if solution.unplaced else ""
-            rows, columns = solution.grid
-            say(f"{solution.input}: {rows}x{columns}, confidence {solution.confidence:.0%}{unplaced} -> {picture}")
-        lines.append(json.dumps(line) + "\n")
-    if json_path:
-        write_whole(json_path, "".join(lines))
-    if failures:
-        raise VlhsaError(f"{failures} of {len(puzzles)} puzzles failed.")
+    """`options` go to `solve_input`, and `drawing` to `Solution.image`. Ctrl-C keeps what is done, and is raised."""
+    parse_hints(**{name: options[name] for name in HINTS if name in options})
+    options = with_pins_file(options, pins_path) if pins_path else options
+    together = options.get("together") and len(puzzles) > 1
+    pictures = _picture_paths(puzzles[:1] if together else puzzles, out)
+    inputs, outputs = [*puzzles, *filter(None, [pins_path])], [*pictures, *filter(None, [json_path])]
+    _protect_inputs(inputs, outputs)
+    solver, lines = load_solver(model, device), []
+    jobs: list[Path | list[Path]] = [puzzles] if together else [*puzzles]
+    try:
+        for puzzle, picture in zip(jobs, pictures):
+            label = " + ".join(map(display_name, puzzle if isinstance(puzzle, list) else [puzzle]))
+            line: dict[str, Any] = {"input": label, **NO_ANSWER}
+            try:
+                solution = solve_input(solver, puzzle, **options)
+                line = solution.to_dict()
+                write_picture(picture, solution.image(**drawing))
+                guides = _save_guides(solution, picture, [*inputs, *outputs])
+                say(f"{_headline(solution)} -> {', '.join(map(str, [picture, *guides]))}")
+            except (VlhsaError, OSError) as error:
+                log.error(str(error))
+                line["error"] = str(error)
+            lines.append(line)
+            if line["stopped"]:
+                if "error" not in line:
+                    log.warning(f"{label}: stopped early. {picture} holds the best layout so far.")
+                raise KeyboardInterrupt
+    finally:
+        if json_path and lines:
+            write_whole(json_path, "".join(json.dumps(line) + "\n" for line in lines))
+    if failures := sum("error" in line for line in lines):
+        raise VlhsaError(f"{failures} of {len(jobs)} puzzles failed.")
+
+
+def _save_guides(solution: Solution, picture: Path, others: list[Path]) -> list[Path]:
+    guides = solution.guides() if solution.found else []
+    endings = [""] if len(guides) == 1 else [f"-{number}" for number in range(len(guides))]
+    paths = [picture.with_name(f"{picture.stem}-guide{ending}.jpg") for ending in endings]
+    if paths:
+        _protect_inputs(others, paths)
+    for path, guide in zip(paths, guides):
+        write_picture(path, guide)
+    return paths
+
+
+def _headline(solution: Solution) -> str:
+    spare = [str(name) for name in solution.unplaced]
+    more = f" and {len(spare) - MOST_NAMED:,} more" if len(spare) > MOST_NAMED else ""
+    unplaced = f", unplaced: {', '.join(spare[:MOST_NAMED])}{more}" if spare else ""
+    return f"{solution.input}: {solution.reading}, confidence {solution.confidence:.0%}{unplaced}"

@@ -1,50 +1,72 @@
-"""From what a user brings to a solution: read the pieces, open the puzzle, and name what comes out."""
+"""From what a user brings to a solution: read the pieces, keep the reading that fits best, and name what comes out."""
 
-from collections.abc import Mapping
-from pathlib import Path
+import dataclasses
 from typing import Any
 
-from ...errors import VlhsaError
-from ..intake.fragments import Fragments, Name, PuzzleInput, read_fragments
-from ..pictures.geometry import Grid, parse_grid
-from ..work.tables import tidy
-from .answer import Pin
+import numpy as np
+
+from ..intake.files import PuzzleInput
+from ..intake.fragments import Fragments
+from ..intake.hints import parse_hints
+from ..intake.inputs import read_input
+from ..pictures.masks import empty_pieces
+from ..runtime.options import at_least
+from ..runtime.progress import log
+from .answer import Answer
 from .open_puzzle import OpenPuzzle
+from .pins import Pins, pins_by_index
 from .solution import Solution, to_solution
 from .solver import Solver
-
-Pins = Mapping[Name, tuple[int, int]]
+from .watching import progress_bar
 
 
 def open_input(
     solver: Solver,
     puzzle: PuzzleInput,
     *,
-    grid: str | Grid | None = None,
     gap: float | None = None,
     caption: str | None = None,
     seed: int = 0,
+    **given: Any,
 ) -> tuple[Fragments, OpenPuzzle]:
-    fragments = read_fragments(puzzle, parse_grid(grid) if grid else solver.model.only_grid)
+    """`given` holds the arguments of `parse_hints`."""
+    hints = parse_hints(**given)
+    hints = dataclasses.replace(hints, grid=hints.grid or solver.model.only_grid)
+    fragments = read_input(puzzle, hints)[0]
     opened = OpenPuzzle(
-        solver, fragments.pieces, fragments.label, grid=fragments.grid, gap=gap, caption=caption, seed=seed
+        solver,
+        fragments.pieces,
+        fragments.label,
+        grid=fragments.grid,
+        gap=gap,
+        caption=caption,
+        seed=seed,
+        rotate=fragments.rotate,
     )
+    _report(fragments, hints.grid is None)
     return fragments, opened
 
 
-def solve_input(solver: Solver, puzzle: PuzzleInput, *, pins: Pins | None = None, **options: Any) -> Solution:
+def solve_input(
+    solver: Solver, puzzle: PuzzleInput, *, pins: Pins | None = None, effort: float = 1.0, **options: Any
+) -> Solution:
+    at_least("--effort", effort, 0)
     fragments, opened = open_input(solver, puzzle, **options)
-    return to_solution(fragments, opened.decode(_pinned_cells(fragments, pins or {})))
+    pinned = pins_by_index(fragments, pins or {})
+    if fragments.kind == "intact":
+        return to_solution(
+            fragments, Answer(np.zeros((1, 1), int), np.zeros((1, 1), int), np.full((1, 1), 0.999), 1, [])
+        )
+    with progress_bar() as watch:
+        return to_solution(fragments, opened.decode(pinned, effort=effort, watch=watch))
 
 
-def _pinned_cells(fragments: Fragments, pins: Pins) -> dict[int, Pin]:
-    index_of = {tidy(str(name)): index for index, name in enumerate(fragments.names)}
-    cells: dict[int, Pin] = {}
-    for name, (row, column) in pins.items():
-        index = index_of.get(tidy(Path(str(name)).name))
-        if index is None:
-            raise VlhsaError(f"{fragments.label}: has no piece {name} to pin. A mosaic's pieces are numbered from 0.")
-        if index in cells or Pin(row, column) in cells.values():
-            raise VlhsaError(f"{fragments.label}: the piece {name} or the cell {row},{column} is pinned twice.")
-        cells[index] = Pin(row, column)
-    return cells
+def _report(fragments: Fragments, grid_guessed: bool) -> None:
+    label = fragments.label
+    if fragments.kind == "mosaic" and fragments.grid and grid_guessed:
+        log.info(f"{label}: chose a {fragments.grid[0]}x{fragments.grid[1]} grid from the cuts in the mosaic.")
+    if empty := [str(fragments.names[piece]) for piece in empty_pieces(fragments.pieces)]:
+        log.warning(f"{label}: left unplaced, being wholly or almost wholly transparent: {', '.join(empty)}.")
+    if fragments.kind == "pieces" and (odd := fragments.unusual()):
+        name = fragments.names[min(odd)]
+        log.warning(f"{label}: {len(odd)} pieces, such as {name}, differ much in size from the rest and are stretched.")

@@ -1,22 +1,27 @@
-"""A solved puzzle, and its picture."""
+"""A solved puzzle."""
 
 import dataclasses
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import Image
 
 from ...cache.versioned import FORMAT
-from ..intake.fragments import Fragments, Name
+from ..intake.files import Name
+from ..intake.fragments import Fragments
 from .answer import Answer
+from .drawing import Cell, Placed, draw_board
 
 DOUBTFUL = 0.5
-HOLE_COLOR = (224, 224, 224)
 
 
 @dataclasses.dataclass(frozen=True)
 class Solution:
-    """`layout` holds rows of file names, or of indices for a mosaic or for pictures in memory. None is a hole."""
+    """`layout` holds rows of file names, or of numbers for pieces that had no file of their own. None is a hole.
+
+    `turns` are the anticlockwise quarter turns to apply. `found` says where each piece lies in a photograph of a table.
+    `reading` says how the input was read, and `stopped` that the search was cut short.
+    """
 
     input: str
     grid: tuple[int, int]
@@ -25,57 +30,63 @@ class Solution:
     confidence: float
     unplaced: list[Name]
     _fragments: Fragments = dataclasses.field(repr=False, compare=False)
+    turns: list[list[int | None]] = dataclasses.field(default_factory=list)
+    found: list[dict[str, Any]] | None = None
+    reading: str = ""
+    stopped: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `vlhsa solve --json` writes."""
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return public | {"grid": list(self.grid), "format": FORMAT}
 
-    def image(self, *, mark_doubtful: bool = False) -> Image.Image:
+    def image(self, *, mark_doubtful: bool = False, keep_lines: bool = False, even_light: bool = False) -> Image.Image:
         """The pieces side by side at their own resolution. Doubtful ones are those under 50% confidence."""
-        fragments = self._fragments
-        pieces = dict(zip(fragments.names, fragments.pieces))
-        usual = {name for name, piece in pieces.items() if fragments.is_usual(piece)}
-        height, width = np.max([pieces[name].shape[:2] for name in usual or pieces], axis=0).tolist()
-        mode = "RGBA" if any(piece.shape[2] == 4 for piece in fragments.pieces) else "RGB"
-        canvas = Image.new(mode, (self.grid[1] * width, self.grid[0] * height), HOLE_COLOR)
-        for row, column in np.ndindex(self.grid):
-            if (name := self.layout[row][column]) is None:
-                continue
-            cell = _padded(pieces[name], height, width) if name in usual else Image.fromarray(pieces[name])
-            cell = cell.resize((width, height)).convert(mode)
-            if mark_doubtful and (self.piece_confidence[row][column] or 0) < DOUBTFUL:
-                _cross_out(cell)
-            canvas.paste(cell, (column * width, row * height))
-        return canvas
+        placed = self._placed(mark_doubtful)
+        return draw_board(self._fragments, self.grid, placed, keep_lines=keep_lines, even_light=even_light)
+
+    def guides(self) -> list[Image.Image]:
+        """For each photograph of a table, a copy that numbers its pieces and says where they go."""
+        from .guide import draw_guide
+
+        found, placed = dict(enumerate(self._fragments.found)), self._placed(True)
+        return [
+            draw_guide(photograph, {piece: one for piece, one in found.items() if one.photograph == index}, placed)
+            for index, photograph in enumerate(self._fragments.photographs)
+        ]
+
+    def _placed(self, mark_doubtful: bool) -> dict[Cell, Placed]:
+        index_of = {name: index for index, name in enumerate(self._fragments.names)}
+        return {
+            (row, column): Placed(
+                index_of[name],
+                (self.turns[row][column] or 0) if self.turns else 0,
+                mark_doubtful and (self.piece_confidence[row][column] or 0) < DOUBTFUL,
+            )
+            for row, names in enumerate(self.layout)
+            for column, name in enumerate(names)
+            if name is not None
+        }
 
 
 def to_solution(fragments: Fragments, answer: Answer) -> Solution:
-    rows = answer.cells.tolist()
+    def by_cell(values: np.ndarray) -> list[list[Any]]:
+        return np.where(answer.cells >= 0, values.astype(object), np.array(None)).tolist()
+
+    several = len(fragments.photographs) > 1
+    found = [one.to_dict() | ({"photograph": one.photograph} if several else {}) for one in fragments.found]
+    # A pinned piece is certain however the input was read.
+    sureness = np.where(answer.piece_confidence < 1, answer.piece_confidence * fragments.trust, 1).astype(float)
     return Solution(
         input=fragments.label,
         grid=answer.grid,
-        layout=[[fragments.names[piece] if piece >= 0 else None for piece in row] for row in rows],
-        piece_confidence=[
-            [round(sure, 4) if piece >= 0 else None for piece, sure in zip(row, sureness)]
-            for row, sureness in zip(rows, answer.piece_confidence.tolist())
-        ],
-        confidence=round(answer.confidence, 4),
+        layout=by_cell(np.array(fragments.names, object)[answer.cells]),
+        piece_confidence=by_cell(sureness.round(4)),
+        confidence=round(float(answer.confidence * fragments.trust), 4),
         unplaced=[fragments.names[piece] for piece in answer.unplaced],
         _fragments=fragments,
+        turns=by_cell(answer.turns),
+        found=found or None,
+        reading=fragments.summary(answer.grid),
+        stopped=answer.stopped,
     )
-
-
-def _padded(piece: np.ndarray, height: int, width: int) -> Image.Image:
-    down, across = height - piece.shape[0], width - piece.shape[1]
-    margins = ((down // 2, down - down // 2), (across // 2, across - across // 2), (0, 0))
-    return Image.fromarray(np.pad(piece, margins, mode="edge"))
-
-
-def _cross_out(cell: Image.Image) -> None:
-    pen, side = ImageDraw.Draw(cell), min(cell.size)
-    stroke, near, far = max(1, side // 32), 0.1 * side, 0.35 * side
-    pen.rectangle((0, 0, cell.width - 1, cell.height - 1), outline="red", width=stroke)
-    for color, width in (("white", 3 * stroke), ("red", stroke)):
-        pen.line((near, near, far, far), color, width)
-        pen.line((near, far, far, near), color, width)

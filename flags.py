@@ -1,0 +1,65 @@
+"""The arguments and options that commands share, as typer declares them."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def option(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar)
+
+
+Source = Annotated[Path, typer.Argument(metavar="SOURCE", help="A folder of pictures, JPwLEG files or GAP files.")]
+Work = Annotated[Path, typer.Argument(metavar="WORK", help="The work folder.")]
+Geometry = Annotated[str | None, option("jpwleg-3 (3x3, gap 48; the default for pictures) or jpwleg-5 (5x5, gap 12).")]
+Grid = Annotated[str | None, option("Rows by columns.", metavar="RxC")]
+Gap = Annotated[int | None, option("Pixels worn away between pieces.")]
+Jitter = Annotated[int | None, option("Most pixels that a piece is displaced.")]
+Limit = Annotated[int | None, option("A seeded sample of at most this many from each split.")]
+ChannelOrder = Annotated[str, option("rgb or bgr: how JPwLEG files store colour.")]
+Encoders = Annotated[str | None, option("paper (the default) or light. The work folder remembers it.")]
+Captioner = Annotated[str | None, option("Another captioner: a hub name or a folder.")]
+PieceEncoder = Annotated[str | None, option("Another piece encoder: a hub name or a folder.")]
+TextEncoder = Annotated[str | None, option("Another text encoder: a hub name, a folder or open_clip:MODEL/TAG.")]
+InputSize = Annotated[int | None, option("Pixels that the piece encoder sees. 96 makes BLIP about 20x cheaper.")]
+Device = Annotated[str | None, option("A torch device. The default is cuda if there is one, else cpu.")]
+Recipe = Annotated[
+    str | None, option("fast (the default), paper, paper-appendix, paper-small, bundled or a TOML file.")
+]
+Epochs = Annotated[int | None, option("Overrides the recipe.")]
+Init = Annotated[str | None, option("Start from a run's weights, or from `bundled`.", metavar="RUN")]
+Settings = Annotated[list[str] | None, option("Override a recipe setting. Repeatable.", "--set", metavar="NAME=VALUE")]
+Center = Annotated[str | None, option("fixed or free. The default is fixed for JPwLEG, else free.")]
+Decoder = Annotated[str | None, option("hungarian or joint. The default is joint if the model has seams.")]
+Seed = Annotated[int, option("Seeds all randomness.")]
+Json = Annotated[Path | None, option("Write the results as JSON.", "--json", metavar="FILE")]
+Report = Annotated[Path | None, option("Write a self-contained HTML report.", metavar="FILE")]
+
+# How `solve` and `serve` read and solve a puzzle.
+BoardGrid = Annotated[str | None, option("Rows by columns. Inferred if left out.", metavar="RxC")]
+GapHint = Annotated[float | None, option("A hint: pixels worn away between pieces, at their own size.")]
+Pin = Annotated[
+    list[str] | None, option("Fix a known piece, counting from 0. Repeatable.", metavar="FILE=ROW,COL[,TURN]")
+]
+PinsFile = Annotated[
+    Path | None, option("Keep the locked pieces of an earlier answer's JSON.", "--pins", metavar="FILE")
+]
+Model = Annotated[str, option("A run folder, or `bundled`.", metavar="RUN")]
+Caption = Annotated[str | None, option("What the picture shows, for a model trained with captions.")]
+Rotate = Annotated[
+    bool | None,
+    typer.Option("--rotate/--no-rotate", help="Allow quarter turns. By default, only for a table.", show_default=False),
+]
+Effort = Annotated[float, option("Scales the search: more may help a hard puzzle.")]
+Kind = Annotated[str | None, option("mosaic or table: what one picture shows. Inferred if left out.")]
+Margin = Annotated[str | None, option("Pixels around a mosaic's board. Inferred if left out.", metavar="N|T,R,B,L")]
+Lines = Annotated[int | None, option("Pixels of line between a mosaic's pieces. Inferred if left out.")]
+Rim = Annotated[int | None, option("Pixels to ignore at each piece's edge. Inferred if left out.")]
+Background = Annotated[
+    str | None, option("The colour that pieces lie on, or none. Inferred if left out.", metavar="COLOR")
+]
+Together = Annotated[bool, option("The inputs are photographs of one puzzle's pieces.", "--together")]
+MarkDoubtful = Annotated[bool, option("Cross out pieces under 50% confidence.", "--mark-doubtful")]
+KeepLines = Annotated[bool, option("Keep lines, frames and margins in the saved picture.", "--keep-lines")]
+EvenLight = Annotated[bool, option("Even out the light between pieces in the saved picture.", "--even-light")]

@@ -1,0 +1,127 @@
+"""Pieces whose places are known: from `--pin`, from Python, or from the JSON of an earlier answer."""
+
+import json
+import operator
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...cache.versioned import check_format
+from ...errors import VlhsaError
+from ..intake.files import Name
+from ..intake.fragments import Fragments
+from ..pictures.geometry import Grid, parse_grid
+from ..work.tables import tidy
+from .answer import Pin
+
+# A row and a column, and perhaps the piece's anticlockwise quarter turns.
+Pins = Mapping[Name, tuple[int, int] | tuple[int, int, int | None]]
+
+
+class Pinned(NamedTuple):
+    grid: Grid
+    pins: dict[Name, Pin]
+    turned: bool  # some piece of the answer, pinned or not, is turned
+
+
+def parse_pins(pins: Mapping[str, str]) -> dict[Name, Pin]:
+    cells: dict[Name, Pin] = {}
+    for name, cell in pins.items():
+        if not (match := re.fullmatch(r"\s*(\d{1,9})\s*,\s*(\d{1,9})\s*(?:,\s*([0-3])\s*)?", cell)):
+            raise VlhsaError(
+                f"--pin {name}={cell}: must be ROW,COL, counted from 0, or ROW,COL,TURN with 0 to 3 turns."
+            )
+        cells[name] = Pin(int(match[1]), int(match[2]), int(match[3]) if match[3] else None)
+    return cells
+
+
+def with_pins_file(options: dict[str, Any], path: Path) -> dict[str, Any]:
+    """`solve`'s options with an earlier answer's grid and pins. Pins among the options come first."""
+    grid, pins, turned = read_pins(path)
+    if options.get("grid") and parse_grid(options["grid"]) not in (grid, grid[::-1] if turned else grid):
+        raise VlhsaError(f"{path}: is a {grid[0]}x{grid[1]} answer, which --grid contradicts.")
+    own = options.get("pins") or {}
+    names, cells = {str(name) for name in own}, {place[:2] for place in own.values()}
+    kept = {name: pin for name, pin in pins.items() if str(name) not in names and pin[:2] not in cells}
+    rotate = True if turned and options.get("rotate") is None else options.get("rotate")
+    return options | {"grid": grid, "pins": kept | own, "rotate": rotate}
+
+
+def read_pins(path: Path) -> Pinned:
+    return pins_of(read_answer(path), str(path))
+
+
+def read_answer(path: Path) -> Any:
+    """The one answer in a file that `solve --json` or the page wrote."""
+    try:
+        # Given bytes, json tells UTF-8 from UTF-16 and skips a byte-order mark.
+        return json.loads(path.read_bytes())
+    except OSError as error:
+        raise VlhsaError(f"{path}: cannot be read: {error.strerror}.") from error
+    except (ValueError, RecursionError) as error:
+        if getattr(error, "msg", "") == "Extra data":
+            raise VlhsaError(f"{path}: holds more than one answer. Keep the line of this puzzle alone.") from error
+        raise VlhsaError(f"{path}: is not the JSON of an answer: {error}.") from error
+
+
+def pins_of(record: Any, source: str = "The answer") -> Pinned:
+    """The locked cells of an answer, or all its placed pieces if it has no `locked`."""
+    layout = record.get("layout") if isinstance(record, dict) else None
+    if not isinstance(layout, list) or not layout or not isinstance(layout[0], list):
+        raise VlhsaError(f"{source}: has no layout, as `solve --json` writes it.")
+    if not isinstance(version := record.get("format", 1), int):
+        raise VlhsaError(f"{source}: its format must be a whole number.")
+    check_format(Path(source), version)
+    grid = parse_grid((len(layout), len(layout[0])))
+
+    def cells(key: str, default: object, *kinds: type) -> list[Any]:
+        rows = record.get(key)
+        if rows is None:
+            return [default] * (grid[0] * grid[1])
+        if (
+            not isinstance(rows, list)
+            or [len(row) if isinstance(row, list) else 0 for row in rows] != [grid[1]] * grid[0]
+        ):
+            raise VlhsaError(f"{source}: {key} must have {grid[0]} rows of {grid[1]}.")
+        flat = [cell for row in rows for cell in row]
+        if odd := [cell for cell in flat if cell is not None and type(cell) not in kinds]:
+            raise VlhsaError(f"{source}: {key} cannot hold {json.dumps(odd[0])[:40]}.")
+        return flat
+
+    names, turns, locked = cells("layout", None, str, int), cells("turns", None, int), cells("locked", True, bool)
+    pins: dict[Name, Pin] = {}
+    for position, (name, turn, lock) in enumerate(zip(names, turns, locked)):
+        if name in pins:
+            raise VlhsaError(f"{source}: places the piece {name} twice.")
+        if name is not None and lock:
+            pins[name] = Pin(*divmod(position, grid[1]), turn)
+    return Pinned(grid, pins, any(turns))
+
+
+def pins_by_index(fragments: Fragments, pins: Pins) -> dict[int, Pin]:
+    index_of = {tidy(str(name)): index for index, name in enumerate(fragments.names)} if pins else {}
+    found: dict[int, Pin] = {}
+    taken: set[tuple[int, int]] = set()
+    for name, place in pins.items():
+        index = index_of.get(tidy(str(name)), index_of.get(tidy(Path(str(name)).name)))
+        if index is None:
+            raise VlhsaError(f"{fragments.label}: has no piece {name} to pin. A mosaic's pieces are numbered from 0.")
+        row, column, turn = _checked(name, place)
+        if index in found or (row, column) in taken:
+            raise VlhsaError(f"{fragments.label}: the piece {name} or the cell {row},{column} is pinned twice.")
+        if turn and not fragments.rotate:
+            raise VlhsaError(f"{fragments.label}: the pin of {name} has a turn, which needs --rotate.")
+        found[index] = Pin(row, column, turn if fragments.rotate else None)
+        taken.add((row, column))
+    return found
+
+
+def _checked(name: Name, place: Any) -> Pin:
+    try:
+        row, column, turn = Pin(*place)
+        if turn is None or turn in range(4):
+            return Pin(operator.index(row), operator.index(column), None if turn is None else int(turn))
+    except TypeError:
+        pass
+    raise VlhsaError(f"The pin of {name} must be a row and a column, and perhaps 0 to 3 turns; not {place!r}.")
