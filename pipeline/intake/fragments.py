@@ -8,6 +8,7 @@ import numpy as np
 
 from ..pictures.geometry import Grid
 from .files import Name
+from .hints import KINDS
 
 SIZE_TOLERANCE = 0.2
 Box = tuple[slice, slice]
@@ -51,6 +52,16 @@ class Fragments:
     surround: Surround | None = None
     photographs: Sequence[np.ndarray] = ()
     found: Sequence[Found] = ()
+    given: dict[str, Any] = dataclasses.field(default_factory=dict)  # the user's hints
+
+    def options(self) -> dict[str, Any]:
+        """Keywords of `solve` under which the input is cut and numbered in this way again."""
+        chosen: dict[str, Any] = {"rotate": self.rotate}
+        if self.kind in KINDS:
+            chosen["kind"] = self.kind
+        if self.kind == "mosaic" and self.grid:
+            chosen["grid"] = list(self.grid)
+        return {name: value for name, value in self.given.items() if name != "grid"} | chosen
 
     def unusual(self) -> set[int]:
         """The pieces that differ much in size from the rest."""

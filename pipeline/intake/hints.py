@@ -4,6 +4,7 @@ import dataclasses
 import operator
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from PIL import ImageColor
 
@@ -60,6 +61,14 @@ def parse_hints(
     )
 
 
+def as_options(hints: Hints) -> dict[str, Any]:
+    """The hints that were given, in a form that JSON holds and `parse_hints` takes."""
+    options = {name: list(value) if isinstance(value, tuple) else value for name, value in vars(hints).items()}
+    if hints.background is not None:
+        options["background"] = f"#{bytes(hints.background).hex()}" if hints.background else "none"
+    return {name: value for name, value in options.items() if value is not None and name != "together"}
+
+
 def _pixels(flag: str, value: int | None) -> int | None:
     if value is not None and (not hasattr(value, "__index__") or value < 0):
         raise VlhsaError(f"{flag} must be a whole number of pixels, 0 or more; not {value!r}.")
@@ -75,6 +84,6 @@ def _margin(margin: Margin) -> tuple[int, ...]:
 
 def _background(name: str) -> tuple[int, ...]:
     try:
-        return () if name.strip().lower() == "none" else ImageColor.getrgb(name.strip())[:3]
+        return () if name.strip().lower() == "none" else tuple(bytes(ImageColor.getrgb(name.strip())[:3]))
     except (ValueError, AttributeError):
         raise VlhsaError(f"--background takes none, or a colour such as white or #20a040; not {name!r}.") from None

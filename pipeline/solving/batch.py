@@ -19,7 +19,7 @@ from .solution import Solution
 from .solver import load_solver
 
 NO_ANSWER: dict[str, Any] = dict.fromkeys(["grid", "layout", "piece_confidence", "confidence", "turns", "found"])
-NO_ANSWER |= {"unplaced": [], "reading": None, "stopped": False, "format": FORMAT}
+NO_ANSWER |= {"unplaced": [], "reading": None, "options": None, "stopped": False, "format": FORMAT}
 MOST_NAMED = 20
 
 

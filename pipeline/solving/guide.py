@@ -1,6 +1,7 @@
 """A copy of a photograph of loose pieces that numbers each one and says where it goes."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -31,11 +32,17 @@ def draw_guide(photograph: np.ndarray, found: Mapping[int, Found], placed: dict[
     for piece, where in found.items():
         cell, one = places.get(piece, (None, None))
         place = f"r{cell[0]} c{cell[1]}{'?' * one.crossed}" if cell and one else "spare"
-        label = {"xy": where.center, "text": f"#{piece}\n{place}", "font": font, "anchor": "mm", "align": "center"}
-        left, top, right, bottom = pen.multiline_textbbox(**label)  # type: ignore[arg-type]
+        label: dict[str, Any] = {
+            "xy": where.center,
+            "text": f"#{piece}\n{place}",
+            "font": font,
+            "anchor": "mm",
+            "align": "center",
+        }
+        left, top, right, bottom = pen.multiline_textbbox(**label)
         pad = height / 4
         pen.rounded_rectangle((left - pad, top - pad, right + pad, bottom + pad), pad, PAPER)
-        pen.multiline_text(**label, fill=INK if one and not one.crossed else DOUBT)  # type: ignore[arg-type]
+        pen.multiline_text(**label, fill=INK if one and not one.crossed else DOUBT)
     return image
 
 

@@ -3,7 +3,7 @@
 import json
 import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from ...cache.versioned import check_format
 from ...errors import VlhsaError
 from ..intake.files import Name
 from ..intake.fragments import Fragments
+from ..intake.hints import HINTS, parse_hints
 from ..pictures.geometry import Grid, parse_grid
 from ..work.tables import tidy
 from .answer import Pin
@@ -22,7 +23,8 @@ Pins = Mapping[Name, tuple[int, int] | tuple[int, int, int | None]]
 class Pinned(NamedTuple):
     grid: Grid
     pins: dict[Name, Pin]
-    turned: bool  # some piece of the answer, pinned or not, is turned
+    excluded: list[Name]  # set aside by a person
+    options: dict[str, Any]  # keywords of `open_input` that number the pieces as this answer does
 
 
 def parse_pins(pins: Mapping[str, str]) -> dict[Name, Pin]:
@@ -37,32 +39,34 @@ def parse_pins(pins: Mapping[str, str]) -> dict[Name, Pin]:
 
 
 def with_pins_file(options: dict[str, Any], path: Path) -> dict[str, Any]:
-    """`solve`'s options with an earlier answer's grid and pins. Pins among the options come first."""
-    grid, pins, turned = read_pins(path)
-    if options.get("grid") and parse_grid(options["grid"]) not in (grid, grid[::-1] if turned else grid):
+    """`solve_input`'s options with those of an earlier answer. What the options already say comes first."""
+    grid, pins, excluded, earlier = read_pins(path)
+    if options.get("grid") and parse_grid(options["grid"]) not in (grid, parse_grid(earlier["grid"])):
         raise VlhsaError(f"{path}: is a {grid[0]}x{grid[1]} answer, which --grid contradicts.")
     own = options.get("pins") or {}
     names, cells = {str(name) for name in own}, {place[:2] for place in own.values()}
     kept = {name: pin for name, pin in pins.items() if str(name) not in names and pin[:2] not in cells}
-    rotate = True if turned and options.get("rotate") is None else options.get("rotate")
-    return options | {"grid": grid, "pins": kept | own, "rotate": rotate}
+    given = {name: value for name, value in options.items() if value is not None and name != "grid"}
+    return earlier | given | {"pins": kept | own, "excluded": excluded}
 
 
 def read_pins(path: Path) -> Pinned:
-    return pins_of(read_answer(path), str(path))
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise VlhsaError(f"{path}: cannot be read: {error.strerror}.") from error
+    return pins_of(parse_answer(data, str(path)), str(path))
 
 
-def read_answer(path: Path) -> Any:
+def parse_answer(data: bytes, source: str) -> Any:
     """The one answer in a file that `solve --json` or the page wrote."""
     try:
         # Given bytes, json tells UTF-8 from UTF-16 and skips a byte-order mark.
-        return json.loads(path.read_bytes())
-    except OSError as error:
-        raise VlhsaError(f"{path}: cannot be read: {error.strerror}.") from error
+        return json.loads(data)
     except (ValueError, RecursionError) as error:
         if getattr(error, "msg", "") == "Extra data":
-            raise VlhsaError(f"{path}: holds more than one answer. Keep the line of this puzzle alone.") from error
-        raise VlhsaError(f"{path}: is not the JSON of an answer: {error}.") from error
+            raise VlhsaError(f"{source}: holds more than one answer. Keep the line of this puzzle alone.") from error
+        raise VlhsaError(f"{source}: is not the JSON of an answer: {error}.") from error
 
 
 def pins_of(record: Any, source: str = "The answer") -> Pinned:
@@ -96,17 +100,35 @@ def pins_of(record: Any, source: str = "The answer") -> Pinned:
             raise VlhsaError(f"{source}: places the piece {name} twice.")
         if name is not None and lock:
             pins[name] = Pin(*divmod(position, grid[1]), turn)
-    return Pinned(grid, pins, any(turns))
+    excluded = record.get("excluded") or []
+    if not isinstance(excluded, list) or any(type(name) not in (str, int) for name in excluded):
+        raise VlhsaError(f"{source}: excluded must be a list of pieces.")
+    assumed = {"grid": grid, "board": grid, "rotate": any(turns) or None}
+    return Pinned(grid, pins, excluded, assumed | _options(record.get("options") or {}, source))
+
+
+def _options(recorded: Any, source: str) -> dict[str, Any]:
+    try:
+        options = {name: recorded[name] for name in HINTS if name != "together" and recorded.get(name) is not None}
+        parse_hints(**options)
+    except (VlhsaError, TypeError, AttributeError) as error:
+        raise VlhsaError(f"{source}: its options cannot be used. {error}") from error
+    return options
+
+
+def indices(fragments: Fragments, names: Iterable[Name], purpose: str) -> Iterator[int]:
+    index_of = {tidy(str(name)): index for index, name in enumerate(fragments.names)} if names else {}
+    for name in names:
+        index = index_of.get(tidy(str(name)), index_of.get(tidy(Path(str(name)).name)))
+        if index is None:
+            raise VlhsaError(f"{fragments.label}: has no piece {name} to {purpose}. A mosaic's are numbered from 0.")
+        yield index
 
 
 def pins_by_index(fragments: Fragments, pins: Pins) -> dict[int, Pin]:
-    index_of = {tidy(str(name)): index for index, name in enumerate(fragments.names)} if pins else {}
     found: dict[int, Pin] = {}
     taken: set[tuple[int, int]] = set()
-    for name, place in pins.items():
-        index = index_of.get(tidy(str(name)), index_of.get(tidy(Path(str(name)).name)))
-        if index is None:
-            raise VlhsaError(f"{fragments.label}: has no piece {name} to pin. A mosaic's pieces are numbered from 0.")
+    for index, (name, place) in zip(indices(fragments, pins, "pin"), pins.items()):
         row, column, turn = _checked(name, place)
         if index in found or (row, column) in taken:
             raise VlhsaError(f"{fragments.label}: the piece {name} or the cell {row},{column} is pinned twice.")

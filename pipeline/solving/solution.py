@@ -20,7 +20,7 @@ class Solution:
     """`layout` holds rows of file names, or of numbers for pieces that had no file of their own. None is a hole.
 
     `turns` are the anticlockwise quarter turns to apply. `found` says where each piece lies in a photograph of a table.
-    `reading` says how the input was read, and `stopped` that the search was cut short.
+    `reading` says in a line how the input was read, and `options` are the keywords of `solve` that read it so again.
     """
 
     input: str
@@ -33,6 +33,7 @@ class Solution:
     turns: list[list[int | None]] = dataclasses.field(default_factory=list)
     found: list[dict[str, Any]] | None = None
     reading: str = ""
+    options: dict[str, Any] = dataclasses.field(default_factory=dict)
     stopped: bool = False
 
     def to_dict(self) -> dict[str, Any]:
@@ -88,5 +89,6 @@ def to_solution(fragments: Fragments, answer: Answer) -> Solution:
         turns=by_cell(answer.turns),
         found=found or None,
         reading=fragments.summary(answer.grid),
+        options=fragments.options(),
         stopped=answer.stopped,
     )
