@@ -5,20 +5,27 @@
 """
 
 import functools
+import logging
+import os
+from concurrent.futures import ThreadPoolExecutor
+from types import ModuleType
 from typing import Any
 
-import numba
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from . import scan_kernel
-from .scan_kernel import LANES
+# Up to this many sequences and values, the plain loop ends before numba would have loaded.
+FEW_SEQUENCES, FEW_VALUES = 4, 2**19
+# More shares than threads, because torch's own idle threads spin for a while and slow some of ours.
+SHARES_PER_THREAD = 4
+log = logging.getLogger("vlhsa")
 
 
 def selective_scan(u: Tensor, delta: Tensor, A: Tensor, B: Tensor, C: Tensor) -> Tensor:
     """Run the fastest implementation that the tensors' device has."""
-    if u.device.type == "cpu" and u.dtype != torch.float64:
+    brief = not torch.is_grad_enabled() and len(u) <= FEW_SEQUENCES and u.numel() <= FEW_VALUES
+    if u.device.type == "cpu" and u.dtype != torch.float64 and not brief:
         return fused_scan(u, delta, A, B, C)
     if u.is_cuda and mamba_ssm_works(u.device):
         return mamba_ssm_scan(u, delta, A, B, C)
@@ -47,41 +54,65 @@ def mamba_ssm_works(device: torch.device) -> bool:
     ones = torch.ones(1, 2, 4, device=device)
     inputs = (ones, ones, -torch.ones(4, 4, device=device), ones, ones)
     try:
-        return torch.allclose(mamba_ssm_scan(*inputs), stepwise_scan(*inputs), atol=1e-3)
-    except Exception:
+        if not torch.allclose(mamba_ssm_scan(*inputs), stepwise_scan(*inputs), atol=1e-3):
+            raise ValueError("its trial call gave a wrong answer")
+    except Exception as error:
+        log.info(f"Scan: the plain torch loop, because mamba-ssm cannot be used ({error}).")
         return False
+    log.info("Scan: mamba-ssm's CUDA kernel.")
+    return True
+
+
+@functools.cache
+def _kernels() -> ModuleType:
+    log.info("Scan: our CPU kernel, which is compiled on its first use.")
+    from . import scan_kernel
+
+    return scan_kernel
 
 
 def fused_scan(u: Tensor, delta: Tensor, A: Tensor, B: Tensor, C: Tensor) -> Tensor:
-    channels, dtype = u.shape[-1], u.dtype
-    if spare := -channels % LANES:
+    channels, dtype, lanes = u.shape[-1], u.dtype, _kernels().LANES
+    if spare := -channels % lanes:
         u, delta, A = F.pad(u, (0, spare)), F.pad(delta, (0, spare)), F.pad(A, (0, 0, 0, spare))
-    rate = A.unflatten(0, (-1, LANES)).mT
-    y = _FusedScan.apply(*(x.float().contiguous() for x in (u, delta, rate, B, C)))
+    rate = A.unflatten(0, (-1, lanes)).mT
+    y = _FusedScan.apply(*(x.float().contiguous() for x in (rate, u, delta, B, C)))
     return (y[..., :channels] if spare else y).to(dtype)
 
 
-def _launch(kernel: Any, *tensors: Tensor) -> None:
-    threads = torch.get_num_threads()
-    numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
-    kernel(*(x.detach().numpy() for x in tensors))
-    # numba may share torch's OpenMP runtime, and resets its thread count on first use.
-    if torch.get_num_threads() != threads:
-        torch.set_num_threads(threads)
+@functools.cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """One for each process, because a fork copies a pool without its threads."""
+    return ThreadPoolExecutor(threads, "vlhsa-scan")
+
+
+def _launch(kernel: Any, rate: Tensor, *batched: Tensor) -> None:
+    """Share the batch among as many threads as torch uses."""
+    rates, arrays = rate.detach().numpy(), [x.detach().numpy() for x in batched]
+    count, threads = len(arrays[0]), torch.get_num_threads()
+    if min(count, threads) <= 1:
+        kernel(rates, *arrays)
+        return
+    size = max(1, count // (SHARES_PER_THREAD * threads))
+
+    def run(start: int) -> None:
+        kernel(rates, *(array[start : start + size] for array in arrays))
+
+    list(_pool(threads, os.getpid()).map(run, range(0, count, size)))
 
 
 class _FusedScan(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, *inputs: Tensor) -> Tensor:
         ctx.save_for_backward(*inputs)
-        y = torch.empty_like(inputs[0])
-        _launch(scan_kernel.forward, *inputs, y)
+        y = torch.empty_like(inputs[1])
+        _launch(_kernels().forward, *inputs, y)
         return y
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, ...]:
-        u, delta, rate, B, C = inputs = ctx.saved_tensors
+        rate, u, delta, B, C = inputs = ctx.saved_tensors
         d_u, d_delta = torch.empty_like(u), torch.empty_like(delta)
         d_rate, d_B, d_C = rate.new_zeros(len(u), *rate.shape), torch.zeros_like(B), torch.zeros_like(C)
-        _launch(scan_kernel.backward, *inputs, gradients[0].contiguous(), d_u, d_delta, d_rate, d_B, d_C)
-        return d_u, d_delta, d_rate.sum(0), d_B, d_C
+        _launch(_kernels().backward, *inputs, gradients[0].contiguous(), d_u, d_delta, d_rate, d_B, d_C)
+        return d_rate.sum(0), d_u, d_delta, d_B, d_C

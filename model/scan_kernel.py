@@ -14,8 +14,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, prange, types
+from numba import types
 from numba.extending import intrinsic
+
+from .compiled import inlined, kernel
 
 Array = np.ndarray
 F32 = np.float32
@@ -58,7 +60,7 @@ def _dot(typing_context: Any, left: Any, right: Any) -> Any:
     return types.float32(contiguous, contiguous), generate
 
 
-@njit(inline="always")
+@inlined
 def _exp2(x: Any) -> Any:
     """2**x for x <= 0, to float32 precision. A call to libm would stop vectorisation."""
     x = F32(-60) if x < F32(-60) else x  # Far from denormals, which are slow.
@@ -73,14 +75,14 @@ def _exp2(x: Any) -> Any:
     return series * _bits_as_float(np.int32((np.int32(whole) + 127) << 23))
 
 
-@njit(cache=True)
+@kernel
 def _decay(decay: Array, delta: Array, rate: Array) -> None:
     for n in range(rate.shape[0]):
         for c in range(LANES):
             decay[n, c] = _exp2(delta[c] * rate[n, c] * F32(1.4426950409))
 
 
-@njit(cache=True)
+@kernel
 def _advance(state: Array, before: Array, decay: Array, drive: Array, write: Array) -> None:
     for n in range(decay.shape[0]):
         gain = write[n]
@@ -88,7 +90,7 @@ def _advance(state: Array, before: Array, decay: Array, drive: Array, write: Arr
             state[n, c] = _multiply_add(decay[n, c], before[n, c], drive[c] * gain)
 
 
-@njit(cache=True)
+@kernel
 def _mix(out: Array, rows: Array, weights: Array) -> None:
     for c in range(LANES):
         out[c] = 0
@@ -98,13 +100,13 @@ def _mix(out: Array, rows: Array, weights: Array) -> None:
             out[c] = _multiply_add(rows[n, c], weight, out[c])
 
 
-@njit(cache=True)
+@kernel
 def _add_dots(out: Array, rows: Array, vector: Array) -> None:
     for n in range(rows.shape[0]):
         out[n] += _dot(rows[n], vector)
 
 
-@njit(cache=True)
+@kernel
 def _decay_gradient(
     d_delta: Array, d_rate: Array, d_state: Array, decay: Array, before: Array, delta: Array, rate: Array
 ) -> None:
@@ -115,17 +117,17 @@ def _decay_gradient(
             d_rate[n, c] = _multiply_add(d_exponent, delta[c], d_rate[n, c])
 
 
-@njit(cache=True)
+@kernel
 def _product(out: Array, left: Array, right: Array) -> None:
     for c in range(LANES):
         out[c] = left[c] * right[c]
 
 
-@njit(parallel=True, cache=True)
-def forward(u: Array, delta: Array, rate: Array, write: Array, read: Array, y: Array) -> None:
+@kernel
+def forward(rate: Array, u: Array, delta: Array, write: Array, read: Array, y: Array) -> None:
     """Fill `y`. `rate` is A, arranged as (channel group, state, lane); `write` and `read` are B and C."""
     groups, size, _ = rate.shape
-    for b in prange(u.shape[0]):
+    for b in range(u.shape[0]):
         states = np.empty((2, size, LANES), F32)
         decay = np.empty((size, LANES), F32)
         drive = np.empty(LANES, F32)
@@ -139,11 +141,11 @@ def forward(u: Array, delta: Array, rate: Array, write: Array, read: Array, y: A
                 _mix(y[b, t, at:], states[1 - t % 2], read[b, t])
 
 
-@njit(parallel=True, cache=True)
+@kernel
 def backward(
+    rate: Array,
     u: Array,
     delta: Array,
-    rate: Array,
     write: Array,
     read: Array,
     d_y: Array,
@@ -156,7 +158,7 @@ def backward(
     """Recompute the states, then walk back. `d_rate` is per puzzle, so no sum depends on the thread count."""
     groups, size, _ = rate.shape
     length = u.shape[1]
-    for b in prange(u.shape[0]):
+    for b in range(u.shape[0]):
         states = np.zeros((length + 1, size, LANES), F32)
         decay = np.zeros((length + 1, size, LANES), F32)
         drive = np.empty((length, LANES), F32)

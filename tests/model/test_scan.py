@@ -50,6 +50,19 @@ def test_scan_and_gradients_match_the_recurrence(implementation, batch, length, 
         torch.testing.assert_close(got.double(), wanted, rtol=1e-4, atol=1e-4 * max(1e-2, wanted.abs().max().item()))
 
 
+@pytest.mark.parametrize("batch", [2, 29])
+def test_threads_change_no_bit(monkeypatch, batch):
+    inputs = [x.requires_grad_() for x in random_inputs(batch, 5, 130, 4)]
+
+    def both_ways():
+        y = scan.fused_scan(*inputs)
+        return y, *torch.autograd.grad(y, inputs, y.detach())
+
+    alone = both_ways()
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
+    torch.testing.assert_close(both_ways(), alone, rtol=0, atol=0)
+
+
 def test_a_nan_is_not_swallowed():
     u, delta, A, B, C = random_inputs(1, 3, 4, 2)
     A[0, 0] = torch.nan
@@ -91,10 +104,12 @@ def kernel_that_was_not_built(*arguments):
 @pytest.mark.parametrize(
     ("kernel", "works"), [(kernel_with_upstream_layout, True), (kernel_that_was_not_built, False), (None, False)]
 )
-def test_mamba_ssm_is_trusted_only_after_a_trial_call(monkeypatch, kernel, works):
+def test_mamba_ssm_is_trusted_only_after_a_trial_call(monkeypatch, caplog, kernel, works):
+    caplog.set_level("INFO", "vlhsa")
     module = kernel and types.SimpleNamespace(selective_scan_fn=kernel)
     monkeypatch.setitem(sys.modules, "mamba_ssm.ops.selective_scan_interface", module)
     assert scan.mamba_ssm_works.__wrapped__(torch.device("cpu")) is works
+    assert ("CUDA kernel" if works else "plain torch loop") in caplog.text
     if works:
         inputs = random_inputs(2, 5, 6, 3)
         torch.testing.assert_close(scan.mamba_ssm_scan(*inputs), recurrence(*inputs))
