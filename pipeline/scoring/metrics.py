@@ -39,16 +39,24 @@ def averages(marks: Sequence[Marks]) -> dict[str, float | None]:
 
 
 def intervals(marks: Sequence[Marks]) -> dict[str, list[float] | None]:
-    """95% intervals over puzzles: Wilson's for Perfect, and the normal one for the others."""
+    """95% intervals over puzzles: Wilson's for Perfect, and `_share_interval` for the others."""
     wilson = binomtest(sum(one.wrong == 0 for one in marks), len(marks)).proportion_ci(method="wilson")
     found: dict[str, list[float] | None] = {"perfect": [100 * float(wilson.low), 100 * float(wilson.high)]}
     for name in METRICS[1:]:
         values = [getattr(one, name) for one in marks]
-        found[name] = None
-        if None not in values and len(values) > 1:
-            reach = 1.96 * np.std(values, ddof=1) / np.sqrt(len(values))
-            found[name] = np.clip([np.mean(values) - reach, np.mean(values) + reach], 0, 100).tolist()
+        found[name] = None if None in values else _share_interval(values)
     return found
+
+
+def _share_interval(shares: list[float]) -> list[float]:
+    """Agresti and Coull's: the normal interval after adding two puzzles at 0% and two at 100%.
+
+    A few flawless puzzles have no spread, yet say little about how often one fails. Pieces are not counted as
+    trials, because a puzzle's pieces fail together.
+    """
+    padded = np.array([*shares, 0, 0, 100, 100])
+    reach = 1.96 * padded.std() / np.sqrt(len(padded))
+    return np.clip([padded.mean() - reach, padded.mean() + reach], 0, 100).tolist()
 
 
 def error_distribution(marks: Sequence[Marks]) -> dict[str, float]:

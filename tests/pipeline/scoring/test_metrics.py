@@ -47,7 +47,22 @@ def test_error_distribution():
 def test_intervals():
     found = intervals([Marks(0, 100, 60, 0, 0)] * 50 + [Marks(2, 0, 40, 0, 0)] * 50)
     assert found["perfect"] == pytest.approx([40.38, 59.62], abs=0.01)
-    assert found["piece"] == pytest.approx([48.03, 51.97], abs=0.01)
+    reach = 1.96 * ((100 * 10**2 + 4 * 50**2) / 104) ** 0.5 / 104**0.5
+    assert found["piece"] == pytest.approx([50 - reach, 50 + reach])
+
+
+def test_a_few_flawless_or_hopeless_puzzles_leave_room_for_doubt():
+    flawless, hopeless = intervals([Marks(0, 100, 100, 100, 100)] * 18), intervals([Marks(9, 0, 0, 0, 0)] * 18)
+    assert all(75 < low < 85 and high == pytest.approx(100) for low, high in flawless.values())
+    assert all(low == pytest.approx(0) and 15 < high < 25 for low, high in hopeless.values())
+
+
+@pytest.mark.parametrize("failing", [0.02, 0.1, 0.5, 0.95])
+def test_intervals_cover_the_truth_when_whole_puzzles_fail(failing):
+    rng = np.random.default_rng(0)
+    samples = np.where(rng.random((150, 18)) < failing, rng.uniform(0, 60, (150, 18)), 100)
+    found = [intervals([Marks(2, 0, piece, None, None) for piece in sample])["piece"] for sample in samples]
+    assert np.mean([low <= 100 - 70 * failing <= high for low, high in found]) >= 0.92
 
 
 def test_calibration_error_weighs_bins_by_count():
