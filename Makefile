@@ -2,13 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench bench-accuracy bench-memory
+.PHONY: demo test lint bench bench-accuracy bench-memory bench-corrections
 
 demo: $(VENV)/.installed
 	@$(BIN)/vlhsa demo
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # mypy must reach the tree under the package's name.
 lint: $(VENV)/.installed
@@ -23,6 +23,9 @@ bench: $(VENV)/.installed
 
 bench-accuracy: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.accuracy "$(PICTURES)" $(if $(WORK),--work "$(WORK)") $(if $(JSON),--json "$(JSON)")
+
+bench-corrections: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.corrections "$(PICTURES)"
 
 bench-memory: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.memory $(if $(JSON),--json "$(JSON)")

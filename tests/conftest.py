@@ -65,6 +65,17 @@ def trained(trained_original, tmp_path):
     return shutil.copytree(trained_original, tmp_path / "work")
 
 
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (program := next(filter(None, map(shutil.which, names)), None)):
+        (pytest.fail if os.environ.get("VLHSA_REQUIRE_BROWSER") else pytest.skip)("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys, tmp_path):
     """Run the real entry point in this process. An exception that would be a traceback fails the test."""

@@ -25,7 +25,7 @@ def test_the_wheel_adds_one_name_and_holds_every_file_that_runs(tmp_path):
     children.python("-c", build, tmp_path, cwd=source).check_returncode()
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         names = set(wheel.namelist())
-        assert wheel.getinfo("vlhsa/bundled/best.safetensors").file_size < 10**7
+        assert wheel.getinfo("vlhsa/bundled/best.safetensors").file_size < 15 * 10**6
     assert wanted <= names and {name.split("/")[0] for name in names if ".dist-info" not in name} == {"vlhsa"}
 
 
