@@ -4,6 +4,7 @@ import contextlib
 import secrets
 import shutil
 import time
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -68,6 +69,12 @@ class Parts:
                     start += len(rows)
                 writer.header["index"] = index
         self._waiting, self._waiting_bytes, self._saved_at = {}, 0, time.monotonic()
+
+    def prune(self, keep: Collection[str]) -> None:
+        """Remove the parts of every job in the folder but those named."""
+        for job in self._root.glob("*"):
+            if job.name not in keep:
+                shutil.rmtree(job, ignore_errors=True)
 
     def discard(self) -> None:
         """Remove the parts of this job and of any that it superseded."""

@@ -13,10 +13,10 @@ from .report.text import describe
 from .runtime.options import PathLike, at_least, one_of
 from .runtime.progress import log
 from .runtime.ranks import join_ranks
-from .scoring.trial_captions import MODES
 from .train import plan_training, train
 from .training.recipe import typed_settings
 from .work.caches import open_captions
+from .work.caption_kinds import MODES
 from .work.folder import Work
 from .work.runs import BEST, RETRAIN, latest_run, mark_latest, read_metrics
 

@@ -3,15 +3,17 @@
 import dataclasses
 
 from ..cache.parts import Parts, Result
-from ..cache.puzzles import Entry
+from ..cache.puzzles import Puzzles
 from ..cache.versioned import fingerprint
 from .encoders.choice import identity
 from .encoders.describing import CAPTION_BATCH, describe
+from .runtime.devices import choose_device
 from .runtime.jobs import complete
 from .runtime.options import PathLike, one_of
 from .runtime.progress import log
-from .runtime.ranks import choose_device, join_ranks
-from .work.caption_sheet import CaptionSheet
+from .runtime.ranks import join_ranks
+from .work.caption_kinds import MADE
+from .work.caption_sheet import CaptionSheet, pixel_digests
 from .work.encoder_choice import choose_encoders
 from .work.folder import Work
 
@@ -25,20 +27,24 @@ def caption(
     device: str | None = None,
 ) -> int:
     """Caption the `solved` or `scrambled` picture of each puzzle that needs it. Returns how many were made."""
-    one_of("--from", origin, ["solved", "scrambled"])
+    one_of("--from", origin, MADE)
     home, ranks = Work(work), join_ranks(device)
     with home.puzzles() as puzzles, ranks.locked(home.root, home.captions_path.name):
         chosen = choose_encoders(home, encoders, captions=captioner)
         origin = origin or home.settings().get("caption_origin", "solved")
         maker = fingerprint(identity(chosen.captions), origin)
         sheet = CaptionSheet(home.captions_path)
-        rows = {e.id: row for row, e in enumerate(puzzles.entries) if not e.caption and sheet.wants(e.id, maker)}
+        rows = {
+            entry.id: row
+            for row, (entry, pixels) in enumerate(zip(puzzles.entries, pixel_digests(puzzles)))
+            if not entry.caption and sheet.wants(entry.id, maker, pixels)
+        }
         rows = ranks.from_leader(rows)
         parts = Parts(home.parts / "captions", fingerprint(maker, puzzles.fingerprint))
         if rows:
             from .encoders.captioner import Captioner
 
-            model = Captioner(chosen.captions, choose_device(device))
+            model = Captioner(chosen.captions, choose_device(device, "Captioning"))
         if ranks.leads:
             home.remember(encoders=dataclasses.asdict(chosen), caption_origin=origin)
 
@@ -47,18 +53,18 @@ def caption(
 
         complete(parts, list(rows), CAPTION_BATCH, compute, ranks, "Captioning")
         if ranks.leads:
-            _merge(home, puzzles.entries, parts, origin, maker)
+            _merge(home, puzzles, parts, origin, maker)
             parts.discard()
             log.info(f"{home.captions_path}: {len(rows):,} captions made, {len(puzzles.entries) - len(rows):,} kept.")
     return len(rows)
 
 
-def _merge(home: Work, entries: list[Entry], parts: Parts, origin: str, maker: str) -> None:
+def _merge(home: Work, puzzles: Puzzles, parts: Parts, origin: str, maker: str) -> None:
     # Read again, because someone may have edited the sheet while the model ran.
     sheet = CaptionSheet(home.captions_path)
-    for entry in entries:
+    for entry, pixels in zip(puzzles.entries, pixel_digests(puzzles)):
         if entry.caption and sheet.wants(entry.id, entry.caption):
             sheet.fill(entry, entry.caption, "given", maker=entry.caption)
-        elif entry.id in parts and sheet.wants(entry.id, maker):
-            sheet.fill(entry, parts[entry.id].note, origin, maker)
+        elif entry.id in parts and sheet.wants(entry.id, maker, pixels):
+            sheet.fill(entry, parts[entry.id].note, origin, maker, pixels)
     sheet.save()

@@ -12,10 +12,11 @@ from ..cache.texts import Embedded, Texts, append_texts
 from ..cache.versioned import Damaged, fingerprint
 from .encoders.choice import Encoders, identity
 from .encoders.describing import TEXT_BATCH
+from .runtime.devices import choose_device
 from .runtime.jobs import complete
-from .runtime.options import PathLike
+from .runtime.options import PathLike, at_least
 from .runtime.progress import log
-from .runtime.ranks import Ranks, choose_device, join_ranks
+from .runtime.ranks import Ranks, join_ranks
 from .work.caches import Stale, open_captions, open_features, open_texts
 from .work.encoder_choice import choose_encoders
 from .work.folder import Work
@@ -36,9 +37,11 @@ def extract_features(
     piece_encoder: PathLike | None = None,
     text_encoder: PathLike | None = None,
     input_size: int | None = None,
+    batch_size: int | None = None,
     device: str | None = None,
 ) -> Extracted:
-    """Bring `features.h5` and `text.h5` up to date."""
+    """Bring `features.h5` and `text.h5` up to date. `batch_size` counts the pieces that are encoded at once."""
+    at_least("--batch-size", batch_size, 1)
     home, ranks = Work(work), join_ranks(device)
     with home.puzzles() as puzzles, ranks.locked(home.root, home.features_path.name):
         chosen = choose_encoders(home, encoders, input_size, pieces=piece_encoder, text=text_encoder)
@@ -46,7 +49,7 @@ def extract_features(
         captions = ranks.from_leader(sorted({sheet.text(entry.id) for entry in puzzles.entries}))
         # Text is quick, so a text encoder that cannot load fails before the long part.
         embedded = _update_texts(home, captions, chosen, ranks, device)
-        encoded = _update_features(home, puzzles, chosen, ranks, device)
+        encoded = _update_features(home, puzzles, chosen, ranks, device, batch_size)
         _remember(home, chosen, ranks)
     log.info(f"{home.root}: encoded {encoded:,} puzzles and {embedded:,} captions; the cache is current.")
     return Extracted(encoded, embedded)
@@ -68,12 +71,14 @@ def _features_are_current(home: Work, puzzles: Puzzles, chosen: Encoders) -> boo
     return True
 
 
-def _update_features(home: Work, puzzles: Puzzles, chosen: Encoders, ranks: Ranks, device: str | None) -> int:
+def _update_features(
+    home: Work, puzzles: Puzzles, chosen: Encoders, ranks: Ranks, device: str | None, batch_size: int | None
+) -> int:
     if ranks.from_leader(ranks.leads and _features_are_current(home, puzzles, chosen)):
         return 0
     from .encoders.pieces import PieceEncoder
 
-    model = PieceEncoder(chosen.pieces, chosen.input_size, choose_device(device))
+    model = PieceEncoder(chosen.pieces, chosen.input_size, choose_device(device, "Encoding pieces"), batch_size)
     _remember(home, chosen, ranks)
     count, cells = puzzles.shape("positions")
     made_by = {"name": chosen.pieces, "identity": identity(chosen.pieces), "input_size": model.size}
@@ -115,7 +120,7 @@ def _update_texts(home: Work, captions: list[str], chosen: Encoders, ranks: Rank
         return 0
     from .encoders.text import TextEncoder
 
-    model = TextEncoder(chosen.text, choose_device(device))
+    model = TextEncoder(chosen.text, choose_device(device, "Embedding captions"))
     made_by = {"name": chosen.text, "identity": identity(chosen.text)}
     parts = Parts(home.parts / "text", fingerprint(made_by["identity"]))
     require_space(home.texts_path, 2 * 2 * model.width * sum(len(text) // 3 + 3 for text in captions))

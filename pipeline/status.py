@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from ..cache.versioned import Damaged, Record
 from ..errors import VlhsaError
 from .encoders.choice import short_name
 from .runtime.options import PathLike
+from .sources.opening import reopen_source
 from .work.caches import Stale, encoder_key, open_captions, open_features, open_texts, training_captions
 from .work.folder import Work, command
 from .work.runs import BEST, RETRAIN, latest_run, list_runs, read_metrics, read_run
@@ -74,6 +76,18 @@ class _Survey:
         return "done", f"best epoch {note['epoch']}, validation piece {note['val']['piece']:.1f}%"
 
 
+def _source_state(home: Work, puzzles: Puzzles) -> tuple[str, str]:
+    """A source that is out of reach is no fault: work folders get copied to other machines."""
+    arguments = home.settings().get("prepare_arguments")
+    if not arguments or not os.path.isdir(arguments[0]):
+        return "unchecked", f"{arguments[0]} is out of reach" if arguments else "its folder is not recorded"
+    try:
+        unchanged = reopen_source(*arguments).inputs == puzzles.header["inputs"]
+    except (VlhsaError, OSError, ValueError) as error:
+        return "unchecked", str(error)
+    return ("unchanged", arguments[0]) if unchanged else ("changed", f"the puzzles no longer match {arguments[0]}")
+
+
 def status(work: PathLike) -> str:
     home = Work(work)
     if not home.root.is_dir():
@@ -96,8 +110,11 @@ def status(work: PathLike) -> str:
                 ("text", *_check(home.texts_path, lambda: survey.describe_cache("text")), extract),
                 ("features", *_check(home.features_path, lambda: survey.describe_cache("pieces")), extract),
             ]
+            source = _source_state(home, puzzles)
             runs = {folder: survey.run_state(folder) for folder in list_runs(home)}
-        following = _after_runs(home, runs, [step for _, state, _, step in lines if state != "done"])
+        if source[0] != "changed":
+            following = _after_runs(home, runs, [step for _, state, _, step in lines if state != "done"])
+        lines.insert(0, ("source", *source, ""))
         lines += [(f"run {folder.name}", *state, "") for folder, state in runs.items()] or [("runs", "missing", "", "")]
     width = max(len(line[0]) for line in lines) + 2
     table = [f"{name:{width}}{state:12}{detail}".rstrip() for name, state, detail, _ in lines]

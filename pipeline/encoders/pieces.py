@@ -4,6 +4,7 @@ import numpy as np
 import torch
 
 from ..runtime import precision
+from ..runtime.memory import Batcher
 from .linear import pack_linear_layers
 from .loading import Pixels, loading, pretrained
 
@@ -19,7 +20,7 @@ def pooled_views(tokens: torch.Tensor, side: int) -> torch.Tensor:
 
 
 class PieceEncoder:
-    def __init__(self, name: str, input_size: int | None, device: torch.device) -> None:
+    def __init__(self, name: str, input_size: int | None, device: torch.device, batch_size: int | None = None) -> None:
         with loading("piece", name):
             from transformers import AutoConfig, AutoModel, BlipForConditionalGeneration
 
@@ -34,18 +35,19 @@ class PieceEncoder:
             self.pixels = Pixels(name, self.size, device)
         self.width: int = self.model.config.hidden_size
         self.device = device
-        self.batch_size = max(1, TOKENS.get(device.type, TOKENS["cuda"]) // (self.side**2 + 1))
+        self.batch_size = batch_size or max(1, TOKENS.get(device.type, TOKENS["cuda"]) // (self.side**2 + 1))
+        self._batcher = Batcher(self.batch_size)
         if device.type == "cpu" and not precision.has_bf16(device):
             pack_linear_layers(self.model, TOKENS["cpu"])
 
     @torch.inference_mode()
     def __call__(self, pieces: np.ndarray) -> np.ndarray:
         """(N, 5, width) float16, as `pooled_views` gives them."""
-        features = []
-        for start in range(0, len(pieces), self.batch_size):
-            pixels = self.pixels(pieces[start : start + self.batch_size])
-            with precision.autocast(self.device):
-                # Not `pooler_output`, to which BLIP applies its last norm twice.
-                tokens = self.model(pixel_values=pixels, interpolate_pos_encoding=True).last_hidden_state.float()
-            features.append(pooled_views(tokens, self.side))
-        return torch.cat(features).half().cpu().numpy()
+        return torch.cat(self._batcher.map(self._encode, pieces)).half().cpu().numpy()
+
+    def _encode(self, pieces: np.ndarray) -> torch.Tensor:
+        pixels = self.pixels(pieces)
+        with precision.autocast(self.device):
+            # Not `pooler_output`, to which BLIP applies its last norm twice.
+            tokens = self.model(pixel_values=pixels, interpolate_pos_encoding=True).last_hidden_state.float()
+        return pooled_views(tokens, self.side)

@@ -2,13 +2,7 @@
 
 from ...cache.versioned import Record
 from ..scoring.metrics import METRICS
-
-ORIGINS = {
-    "given": "given",
-    "solved": "made from the solved picture",
-    "scrambled": "made from the scrambled pieces",
-    "other": "from another puzzle",
-}
+from ..work.caption_kinds import MODES, ORIGINS
 
 
 def percent(value: float | None) -> str:
@@ -22,7 +16,8 @@ def describe(details: Record) -> dict[str, str]:
     kind = "cut from pictures" if data["kind"] == "pictures" else data["kind"]
     gap = "" if data["gap"] is None else f", gap {data['gap']} px"
     center = "fixed centre, left out of Piece" if details["center"] == "fixed" else "free centre"
-    origins = [f"{count:,} {ORIGINS[name]}" for name, count in details["caption_origins"].items() if name in ORIGINS]
+    words = ORIGINS | MODES
+    origins = [f"{count:,} {words[name]}" for name, count in details["caption_origins"].items() if name != "none"]
     return {
         "Data": f"{data['name']} ({kind}), {details['puzzles']:,} {details['split']} puzzles, {rows}x{columns}{gap}",
         "Protocol": f"{center}; {details['decoder']} decoder",

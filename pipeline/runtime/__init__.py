@@ -1,1 +1,1 @@
-"""What every stage runs on: devices, ranks, precision, progress, shared jobs and option checks."""
+"""What every stage runs on: devices, ranks, precision, memory, progress, shared jobs and option checks."""

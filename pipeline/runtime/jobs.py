@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from ...cache.parts import Parts, Result
+from .memory import Batcher
 from .progress import progress
 from .ranks import Ranks
 
@@ -22,9 +23,11 @@ def complete(
     """
     batches = [keys[start : start + batch_size] for start in range(0, len(keys), batch_size)]
     missing = [todo for batch in batches if (todo := [key for key in batch if key not in parts])]
+    batcher = Batcher(batch_size)
     try:
         for batch in progress(ranks.from_leader(missing)[ranks.rank :: ranks.size], label):
-            parts.add(dict(zip(batch, compute(batch), strict=True)))
+            results = [result for some in batcher.map(compute, batch) for result in some]
+            parts.add(dict(zip(batch, results, strict=True)))
     finally:
         parts.save()
     ranks.wait()

@@ -1,4 +1,4 @@
-"""The device, and this process's place among those that torchrun started."""
+"""This process's place among those that torchrun started."""
 
 import atexit
 import contextlib
@@ -7,30 +7,14 @@ import datetime
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from ...cache.locks import locked
-from ...errors import VlhsaError
-
-if TYPE_CHECKING:
-    import torch
+from .devices import choose_device
 
 T = TypeVar("T")
 # Ranks wait for one another across whole stages, such as the leader's `prepare`.
 PATIENCE = datetime.timedelta(hours=12)
-
-
-def choose_device(name: str | None) -> "torch.device":
-    import torch
-
-    if name in (None, "auto"):
-        name = "cuda" if torch.cuda.is_available() else "cpu"
-    if name == "cuda" and "LOCAL_RANK" in os.environ:
-        name = f"cuda:{os.environ['LOCAL_RANK']}"
-    try:
-        return torch.zeros(1, device=name).device
-    except (RuntimeError, AssertionError, ImportError) as error:
-        raise VlhsaError(f"--device {name} cannot be used: {str(error).splitlines()[0]}") from error
 
 
 @dataclasses.dataclass(frozen=True)

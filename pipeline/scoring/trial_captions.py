@@ -9,18 +9,13 @@ from ..encoders.captioner import Captioner
 from ..encoders.choice import identity
 from ..encoders.describing import CAPTION_BATCH, TEXT_BATCH, describe
 from ..encoders.text import TextEncoder
+from ..runtime.devices import choose_device
 from ..runtime.jobs import complete
-from ..runtime.ranks import Ranks, choose_device
+from ..runtime.ranks import Ranks
+from ..work.caption_kinds import MADE
+from ..work.caption_kinds import MODES as MODES
 from ..work.encoder_choice import choose_encoders
 from .examples import CachedPuzzles
-
-MODES = {
-    "cached": "as in captions.csv",
-    "solved": "made from the solved picture",
-    "scrambled": "made from the scrambled pieces",
-    "other": "another puzzle's",
-    "none": "none",
-}
 
 
 def trial_captions(
@@ -36,9 +31,11 @@ def trial_captions(
         return {row: data.caption(other) for row, other in zip(ring, ring[1:] + ring[:1])}
 
     encoders, chosen_device = choose_encoders(data.work), choose_device(device)
-    parts = Parts(
-        data.work.parts / "trial-captions", fingerprint(identity(encoders.captions), mode, data.puzzles.fingerprint)
-    )
+    captioner_identity = identity(encoders.captions)
+    jobs = {origin: fingerprint(captioner_identity, origin, data.puzzles.fingerprint) for origin in MADE}
+    parts = Parts(data.work.parts / "trial-captions", jobs[mode])
+    if ranks.leads:
+        parts.prune(keep=jobs.values())
     if ranks.from_leader(any(str(row) not in parts for row in rows)):
         captioner = Captioner(encoders.captions, chosen_device)
 

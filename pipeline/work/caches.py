@@ -8,7 +8,7 @@ from ...cache.texts import Texts
 from ...cache.versioned import Record, fingerprint
 from ...errors import VlhsaError
 from ..encoders.choice import Encoders, identity
-from .caption_sheet import CaptionSheet
+from .caption_sheet import CaptionSheet, pixel_digests
 from .encoder_choice import choose_encoders
 from .folder import Work
 
@@ -40,7 +40,9 @@ def open_captions(work: Work, puzzles: Puzzles) -> CaptionSheet:
         raise VlhsaError(f"{work.captions_path}: is missing. {work.remedy('caption')}")
     sheet = CaptionSheet(work.captions_path)
     behind = sheet.missing(puzzles.entries) or [
-        e for e in puzzles.entries if e.caption and sheet.wants(e.id, e.caption)
+        entry
+        for entry, pixels in zip(puzzles.entries, pixel_digests(puzzles))
+        if (sheet.wants(entry.id, entry.caption) if entry.caption else sheet.describes_other_pixels(entry.id, pixels))
     ]
     if behind:
         raise Stale(

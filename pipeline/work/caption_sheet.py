@@ -3,21 +3,26 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...cache.puzzles import Entry
+from ...cache.puzzles import Entry, Puzzles
 from ...cache.versioned import FORMAT, check_format, fingerprint
 from ...errors import VlhsaError
+from .caption_kinds import ORIGINS
 from .tables import read_table, tidy, write_table
 
 COLUMNS = ("id", "split", "source", "caption", "origin", "stamp", "format")
-ORIGINS = ("given", "solved", "scrambled")
 
 
-def _stamp(text: str, maker: str) -> str:
-    return f"t{fingerprint(text)[:8]}-m{fingerprint(maker)[:6]}"
+def _stamp(text: str, maker: str, pixels: str) -> str:
+    return f"t{fingerprint(text)[:8]}-m{fingerprint(maker)[:6]}" + (pixels and f"-p{pixels}")
+
+
+def pixel_digests(puzzles: Puzzles) -> list[str]:
+    """By row. A file without them has empty ones, which match the stamps that were written beside it."""
+    return puzzles.header.get("digests") or [""] * len(puzzles.entries)
 
 
 class CaptionSheet:
-    """Rows by id. A stamp records the text that we wrote and what made it, so any other text is an edit.
+    """Rows by id. A stamp records the text that we wrote, what made it and from which pixels. Other text is an edit.
 
     Rows of puzzles that have left the work folder, and columns that people added, are carried along.
     """
@@ -44,15 +49,20 @@ class CaptionSheet:
     def origin(self, name: str) -> str:
         return self._rows[name]["origin"] or "given"
 
-    def wants(self, name: str, maker: str) -> bool:
-        """Is the caption missing, or our own unedited text from another maker?"""
+    def wants(self, name: str, maker: str, pixels: str = "") -> bool:
+        """Is the caption missing, or our own unedited text from another maker or other pixels?"""
         text = self.text(name)
         if not text:
             return True
-        stored, expected = self._rows[name].get("stamp", "").lower(), _stamp(text, maker)
+        stored, expected = self._rows[name].get("stamp", "").lower(), _stamp(text, maker, pixels)
         return stored != expected and stored.split("-")[0] == expected.split("-")[0]
 
-    def fill(self, entry: Entry, text: str, origin: str, maker: str) -> None:
+    def describes_other_pixels(self, name: str, pixels: str) -> bool:
+        """Is the caption our own unedited text, made before the puzzle changed?"""
+        stamp = self._rows[name].get("stamp", "").lower()
+        return stamp.startswith(f"t{fingerprint(self.text(name))[:8]}-") and stamp.partition("-p")[2] != pixels
+
+    def fill(self, entry: Entry, text: str, origin: str, maker: str, pixels: str = "") -> None:
         text = tidy(text)
         self._rows[entry.id] = self._rows.get(entry.id, {}) | {
             "id": entry.id,
@@ -60,7 +70,7 @@ class CaptionSheet:
             "source": entry.source,
             "caption": text,
             "origin": origin,
-            "stamp": _stamp(text, maker),
+            "stamp": _stamp(text, maker, pixels),
         }
         self._changed = True
 

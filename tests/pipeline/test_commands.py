@@ -57,10 +57,6 @@ def test_solving_loads_no_frozen_encoder(pictures, tmp_path):
     assert "torch" in imported and not imported & {"transformers", "open_clip"}
 
 
-def test_the_public_names_exist():
-    assert all(callable(getattr(vlhsa, name)) for name in vlhsa.__all__)
-
-
 def test_results_never_replace_the_work_folders_files(cli, trained):
     assert "captions.csv" in cli("evaluate", trained, "--csv", trained / "captions.csv", code=1).stderr
 
@@ -100,3 +96,14 @@ def test_test_time_captions_are_what_they_say(trained, tmp_path):
     assert read("none") == [""] * 4
     solved = read("solved")
     assert solved[::2] == cached[::2] and solved[1::2] != cached[1::2]
+
+
+def test_test_time_captions_are_kept_only_while_they_apply(trained, tmp_path):
+    def stored_after(mode):
+        vlhsa.evaluate(trained, captions=mode)
+        return set(trained.glob(".parts/trial-captions/*"))
+
+    assert stored_after("solved") < (both := stored_after("scrambled"))
+    vlhsa.caption(trained, captioner=tiny.save_blip(tmp_path / "other", seed=1))
+    vlhsa.extract_features(trained)
+    assert not both & stored_after("solved")

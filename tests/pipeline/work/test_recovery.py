@@ -4,6 +4,7 @@ import errno
 import itertools
 import json
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -192,10 +193,34 @@ def test_a_newer_format_is_refused_and_left_alone(cli, cached):
 
 def test_new_puzzles_make_the_cache_and_the_run_stale(cli, trained, pictures):
     cli("prepare", pictures, trained, "--seed", 5)
-    assert "features.h5: is stale" in cli("train", trained, code=1).stderr
-    assert cli("status", trained).stdout.count("  stale") == 2
+    cli("caption", trained)
+    assert ".h5: is stale" in cli("train", trained, code=1).stderr
+    status = cli("status", trained).stdout
+    assert re.search("features +stale", status) and re.search("run 001-fast +stale", status)
     cli("extract-features", trained)
     assert "vlhsa train" in cli("evaluate", trained, code=1).stderr
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda source: tiny.picture(99).save(source / "test/0.png"),
+        lambda source: tiny.picture(99).save(source / "val/new.png"),
+        lambda source: (source / "metadata.csv").unlink(),
+    ],
+)
+def test_status_notices_a_changed_source(cli, pictures, tmp_path, change):
+    source = shutil.copytree(pictures, tmp_path / "in")
+    cli("prepare", source, "w", "--grid", "2x3", "--gap", 0, "--jitter", 0, "--limit", 5, "--seed", 3)
+    (source / "test/0.png").touch()
+    assert re.match("source +unchanged", cli("status", "w").stdout)
+    change(source)
+    status = cli("status", "w").stdout
+    assert re.match("source +changed", status)
+    cli(*shlex.split(status.split("Next: vlhsa")[1]))
+    assert re.match("source +unchanged", cli("status", "w").stdout)
+    shutil.rmtree(source)
+    assert re.match("source +unchecked.*Next: vlhsa caption", cli("status", "w").stdout, re.DOTALL)
 
 
 def test_a_checkpoint_is_refused_on_another_encoders_cache(cli, trained):
