@@ -137,6 +137,7 @@ def extract_features(
     piece_encoder: flags.PieceEncoder = None,
     text_encoder: flags.TextEncoder = None,
     input_size: flags.InputSize = None,
+    batch_size: Annotated[int | None, option("Pieces encoded at once. It is halved if memory runs out.")] = None,
     device: flags.Device = None,
 ) -> None:
     """Cache piece features and caption embeddings."""
@@ -148,6 +149,7 @@ def extract_features(
         piece_encoder=piece_encoder,
         text_encoder=text_encoder,
         input_size=input_size,
+        batch_size=batch_size,
         device=device,
     )
 
@@ -334,7 +336,9 @@ def main() -> None:
     except OSError as error:
         message = f"{error.filename}: {error.strerror}." if error.filename else str(error)
     except (MemoryError, RuntimeError) as error:
-        if isinstance(error, RuntimeError) and "memory" not in str(error):
+        from .pipeline.runtime.memory import is_out_of_memory
+
+        if not is_out_of_memory(error):
             raise
         message = "Out of memory. Try a smaller --batch-size or --input-size, or a smaller puzzle."
     else:

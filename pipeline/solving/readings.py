@@ -1,7 +1,7 @@
 """From what a user brings to a solution: read the pieces, keep the reading that fits best, and name what comes out."""
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -9,17 +9,22 @@ import numpy as np
 from ..intake.files import Name, PuzzleInput
 from ..intake.fragments import Fragments
 from ..intake.hints import as_options, parse_hints
-from ..intake.inputs import read_input
+from ..intake.inputs import read_input, seen_by_solver
 from ..pictures.geometry import Grid
 from ..pictures.masks import empty_pieces
 from ..runtime.options import at_least
 from ..runtime.progress import log
-from .answer import Answer, Watch
+from .answer import Answer, Pin, Watch
 from .open_puzzle import OpenPuzzle
 from .pins import Pins, indices, pins_by_index
 from .solution import Solution, to_solution
 from .solver import Solver
 from .watching import progress_bar
+
+# With more pieces, the statistics of their rims are sure enough, and another look would take long.
+MOST_COMPARED = 1500
+# The merit by which another reading must beat the likeliest.
+FIRST_FAVOUR = 0.0
 
 
 def open_input(
@@ -35,20 +40,51 @@ def open_input(
 ) -> tuple[Fragments, OpenPuzzle]:
     """`given` holds the arguments of `parse_hints`. `board` is the answer's grid, where turns made it another."""
     hints = parse_hints(**given)
-    hints = dataclasses.replace(hints, grid=hints.grid or solver.model.only_grid)
-    fragments = dataclasses.replace(read_input(puzzle, hints)[0], given=as_options(hints))
-    opened = OpenPuzzle(
-        solver,
-        fragments.pieces,
-        fragments.label,
-        grid=board or fragments.grid,
-        gap=gap,
-        caption=caption,
-        seed=seed,
-        rotate=fragments.rotate,
-    )
-    _report(fragments, hints.grid is None)
-    return fragments, opened
+    assumed = dataclasses.replace(hints, grid=hints.grid or solver.model.only_grid)
+    if hints.rotate is None and not solver.network.config.turns:
+        assumed = dataclasses.replace(assumed, rotate=False)
+
+    def opened(fragments: Fragments) -> OpenPuzzle:
+        return OpenPuzzle(
+            solver,
+            seen_by_solver(fragments),
+            fragments.label,
+            grid=board or fragments.grid,
+            gap=None if gap is None else gap + 2 * fragments.rim,
+            caption=caption,
+            seed=seed,
+            rotate=fragments.rotate,
+        )
+
+    at_least("--gap", gap, 0)
+    readings = read_input(puzzle, assumed)
+    if len(readings[0].pieces) > MOST_COMPARED or not solver.network.config.seams:
+        readings = readings[:1]
+    fragments, best = _best_reading(readings, opened, watch)
+    if fragments.kind == "table" and hints.rotate is None and not fragments.rotate:
+        log.warning(f"{fragments.label}: {solver.model.folder} cannot turn pieces, so they must lie nearly upright.")
+    _report(fragments, assumed.grid is None)
+    return dataclasses.replace(fragments, given=as_options(hints)), best
+
+
+def _best_reading(
+    readings: list[Fragments], opened: Callable[[Fragments], OpenPuzzle], watch: Watch | None
+) -> tuple[Fragments, OpenPuzzle]:
+    chosen, best = readings[0], opened(readings[0])
+    bar = best.merit() + FIRST_FAVOUR if len(readings) > 1 else 0
+    for done, reading in enumerate(readings[1:], 1):
+        if watch and watch("Trying readings", done / len(readings)):
+            break
+        if (merit := (other := opened(reading)).merit()) > bar:
+            chosen, best, bar = reading, other, merit
+    return chosen, best
+
+
+def first_answer(fragments: Fragments, opened: OpenPuzzle, pins: dict[int, Pin] | None = None, **search: Any) -> Answer:
+    """`OpenPuzzle.decode`, which an intact picture does not need."""
+    if fragments.kind == "intact":
+        return Answer(np.zeros((1, 1), int), np.zeros((1, 1), int), np.full((1, 1), 0.9999), 1, [])
+    return opened.decode(pins, **search)
 
 
 def solve_input(
@@ -61,21 +97,21 @@ def solve_input(
     **options: Any,
 ) -> Solution:
     at_least("--effort", effort, 0)
-    fragments, opened = open_input(solver, puzzle, **options)
-    pinned = pins_by_index(fragments, pins or {})
-    aside = set(indices(fragments, excluded, "set aside"))
-    if fragments.kind == "intact":
-        return to_solution(
-            fragments, Answer(np.zeros((1, 1), int), np.zeros((1, 1), int), np.full((1, 1), 0.999), 1, [])
-        )
     with progress_bar() as watch:
-        return to_solution(fragments, opened.decode(pinned, effort=effort, watch=watch, excluded=aside))
+        fragments, opened = open_input(solver, puzzle, watch=watch, **options)
+        pinned, aside = pins_by_index(fragments, pins or {}), set(indices(fragments, excluded, "set aside"))
+        answer = first_answer(fragments, opened, pinned, effort=effort, watch=watch, excluded=aside)
+    return to_solution(fragments, answer)
 
 
 def _report(fragments: Fragments, grid_guessed: bool) -> None:
     label = fragments.label
     if fragments.kind == "mosaic" and fragments.grid and grid_guessed:
         log.info(f"{label}: chose a {fragments.grid[0]}x{fragments.grid[1]} grid from the cuts in the mosaic.")
+    if fragments.kind == "intact":
+        log.info(
+            f"{label}: shows no clear cuts. If it is scrambled, give --grid RxC, or --kind table for loose pieces."
+        )
     if empty := [str(fragments.names[piece]) for piece in empty_pieces(fragments.pieces)]:
         log.warning(f"{label}: left unplaced, being wholly or almost wholly transparent: {', '.join(empty)}.")
     if fragments.kind == "pieces" and (odd := fragments.unusual()):

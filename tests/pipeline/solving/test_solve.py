@@ -9,7 +9,9 @@ from PIL import Image
 
 import vlhsa
 from vlhsa.pipeline.demo import photograph
-from vlhsa.pipeline.intake.cuts import mosaic_grid
+from vlhsa.pipeline.intake.board import find_boards
+from vlhsa.pipeline.intake.hints import Hints
+from vlhsa.pipeline.pictures.geometry import MAX_PIECES
 from vlhsa.pipeline.solving.shapes import candidate_grids
 
 
@@ -29,7 +31,7 @@ def joined(pieces, columns):
 
 
 def shuffled(pieces, seed=0):
-    order = np.random.default_rng(seed).permutation(len(pieces))
+    order = np.random.default_rng(seed).permutation(len(pieces)) if len(pieces) > 2 else [1, 0]
     return [pieces[index] for index in order], np.argsort(order).tolist()
 
 
@@ -46,7 +48,7 @@ def save(folder, pieces):
 
 @pytest.mark.parametrize(
     ("grid", "size", "gap"),
-    [((1, 2), (200, 100), 0), ((3, 4), (96, 96), 8), ((4, 3), (150, 210), 10), ((5, 5), (48, 48), 4)],
+    [((1, 2), (200, 140), 0), ((3, 4), (96, 96), 8), ((4, 3), (150, 210), 10), ((5, 5), (48, 48), 4)],
 )
 def test_a_photograph_is_solved_and_its_grid_inferred(grid, size, gap):
     pieces = cut(grid, size, gap)
@@ -106,7 +108,7 @@ def test_only_doubtful_pieces_are_marked():
 @given(st.integers(1, 8), st.integers(2, 8), st.integers(30, 70), st.integers(30, 70))
 def test_a_mosaics_cuts_are_found(rows, columns, height, width):
     mixed, _ = shuffled(cut((rows, columns), (height, width), 8, "coffee.png"))
-    assert mosaic_grid(joined(mixed, columns)) == (rows, columns)
+    assert find_boards(joined(mixed, columns), Hints())[0].grid == (rows, columns)
 
 
 def test_candidate_grids():
@@ -149,7 +151,7 @@ def test_a_pin_is_obeyed_even_against_the_picture(cli, tmp_path):
         (["p", "--pin", "片 [0].png=top"], "ROW,COL"),
         (["p", "--model", "nowhere"], "nowhere"),
         (["p", "--gap", "-2"], "--gap"),
-        (["m.png"], "--grid"),
+        (["m.png", "--grid", "1x300"], "too small"),
         (["absent"], "absent"),
     ],
 )
@@ -162,8 +164,8 @@ def test_bad_input_is_named_and_nothing_is_overwritten(cli, tmp_path, arguments,
 
 
 def test_too_many_pieces_are_refused_before_any_is_read():
-    with pytest.raises(vlhsa.VlhsaError, match="1,024"):
-        vlhsa.solve(["absent.png"] * 1025)
+    with pytest.raises(vlhsa.VlhsaError, match=f"{MAX_PIECES:,}"):
+        vlhsa.solve(["absent.png"] * (MAX_PIECES + 1))
 
 
 def test_scramble_then_solve(cli, tmp_path):

@@ -1,0 +1,118 @@
+"""The outermost pixels of pieces often lie: they hold a frame, a neighbour, or colour that bled across the cut."""
+
+import numpy as np
+
+# The share of a piece's shorter side in which a frame or a false rim is looked for.
+DEEPEST = 0.1
+# A few straight edges are the picture's own.
+LEAST_FRAMED = 0.15
+SAMPLED_PIECES, SAMPLED_ALONG = 64, 64
+# How much larger than the steps further in, as a mean log-ratio, the steps at a false rim are.
+FALSE_STEP = 0.15
+
+
+def _sides(piece: np.ndarray, depth: int) -> np.ndarray:
+    """(4, depth, along, 3): the top, bottom, left and right, from the outside in and away from the corners."""
+    ys, xs = (np.linspace(0.12 * n, 0.88 * n - 1, SAMPLED_ALONG).astype(int) for n in piece.shape[:2])
+    across, down = piece[:, :, :3], piece.swapaxes(0, 1)[:, :, :3]
+    strips = across[:depth, xs], across[: -depth - 1 : -1, xs], down[:depth, ys], down[: -depth - 1 : -1, ys]
+    return np.array(strips, np.int16)
+
+
+def _distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    difference = np.abs(first - second)
+    return difference[..., 0] + difference[..., 1] + difference[..., 2]
+
+
+def _depth(pieces: list[np.ndarray]) -> int:
+    shortest = min(min(piece.shape[:2]) for piece in pieces)
+    return min(max(4, round(DEEPEST * shortest)), shortest // 4, 60)
+
+
+def _sample(pieces: list[np.ndarray]) -> list[np.ndarray]:
+    """Chosen by content, so that the order of the pieces plays no part."""
+    if len(pieces) <= SAMPLED_PIECES:
+        return pieces
+    return sorted(pieces, key=lambda piece: piece[len(piece) // 2, :8, :3].tobytes()[::-1])[
+        :: len(pieces) // SAMPLED_PIECES
+    ]
+
+
+def _frames(pieces: list[np.ndarray], depth: int) -> np.ndarray:
+    """For each side, the pixels outside the deepest straight edge that has a line of one colour just outside it."""
+    sides = np.concatenate([_sides(piece, depth + 4) for piece in pieces])
+    steps = np.sort(_distance(sides[:, 1:], sides[:, :-1]), axis=2)
+    usual = np.median(steps[:, :, SAMPLED_ALONG // 2], axis=1)[:, None]
+    color = np.sort(sides, axis=2)[:, :, SAMPLED_ALONG // 2, None]
+    spread = np.sort(_distance(sides, color), axis=2)[:, :, SAMPLED_ALONG * 7 // 8]
+    # A blurred edge spreads over two or three steps, of which the first leaves the line.
+    line = np.minimum.reduce([np.pad(spread, ((0, 0), (n, 0)), "edge")[:, :depth] for n in range(3)])
+    weak, middling = steps[:, :depth, SAMPLED_ALONG // 4], steps[:, :depth, SAMPLED_ALONG // 2]
+    blurred = (weak > 2 * usual + 12) & (middling > 0.7 * line)
+    drawn = (spread[:, :depth] == 0) & (weak > 0) & (np.cumsum(steps[:, :depth, -1] > 0, axis=1) == 1)
+    # Where frames are exact, so are their ends, and other straight edges are the picture's own.
+    exact = drawn.any(1).mean() > 0.8 * blurred.any(1).mean()
+    return ((drawn if exact else blurred | drawn) * np.arange(1, depth + 1)).max(1).reshape(-1, 4)
+
+
+def find_frames(pieces: list[np.ndarray]) -> np.ndarray | None:
+    """(N, 4): the width of frame at each piece's top, bottom, left and right; None if the pieces have no frames."""
+    if (depth := _depth(pieces)) < 2:
+        return None
+    sample = _sample(pieces)
+    frames = _frames(sample, depth)
+    if (frames > 0).mean() < LEAST_FRAMED:
+        return None
+    return frames if sample is pieces else _frames(pieces, depth)
+
+
+def false_rim(pieces: list[np.ndarray]) -> int:
+    """How deep the steps between pixels stay larger at the pieces' edges than further in."""
+    if (depth := _depth(pieces)) < 2:
+        return 0
+    sides = np.concatenate([_sides(piece, 2 * depth) for piece in _sample(pieces)])
+    steps = np.diff(sides, axis=1)
+    # JPEG spreads hue further than brightness.
+    brightness = steps @ np.array([0.3, 0.59, 0.11], np.float32)
+    hue = np.abs(steps[..., 0] - brightness) + np.abs(steps[..., 2] - brightness)
+    rim = 0
+    for channel in (np.abs(brightness), hue):
+        profile = np.log(channel + 0.5).mean((0, 2))
+        raised = profile[:depth] > np.median(profile[depth - 1 :]) + FALSE_STEP
+        rim = max(rim, int(np.argmin(np.append(raised, False))))
+    return rim
+
+
+def opaque_boxes(pieces: list[np.ndarray]) -> list[np.ndarray] | None:
+    """The pieces as RGB without their transparent margins, or None if any has an outline of its own."""
+    boxes = []
+    for piece in pieces:
+        if piece.shape[2] == 4:
+            opaque = piece[..., 3] == 255
+            rows, columns = (np.flatnonzero(opaque.mean(axis) > 0.5) for axis in (1, 0))
+            if not (len(rows) and len(columns)):
+                return None
+            piece = piece[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+            if (piece[..., 3] == 255).mean() < 0.995:
+                return None
+        boxes.append(piece[..., :3])
+    return boxes
+
+
+def cropped(piece: np.ndarray, top: int, bottom: int, left: int, right: int) -> np.ndarray:
+    return piece[top : piece.shape[0] - bottom, left : piece.shape[1] - right]
+
+
+def without_rim(pieces: list[np.ndarray], rim: int) -> list[np.ndarray]:
+    """Masked pieces lose the rim along their outline."""
+    if not rim:
+        return pieces
+    return [cropped(piece, rim, rim, rim, rim) if piece.shape[2] == 3 else _eroded(piece, rim) for piece in pieces]
+
+
+def _eroded(piece: np.ndarray, rim: int) -> np.ndarray:
+    import cv2
+
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * rim + 1,) * 2)
+    alpha = cv2.erode(np.ascontiguousarray(piece[..., 3]), disc, borderType=cv2.BORDER_CONSTANT, borderValue=[0])
+    return cropped(np.dstack([piece[..., :3], alpha]), rim, rim, rim, rim)

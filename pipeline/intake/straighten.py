@@ -1,0 +1,110 @@
+"""Cut a piece out of a photograph along its outline, and lay it upright."""
+
+import cv2
+import numpy as np
+
+from .outlines import Outline
+
+SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
+EDGE_SAMPLES = 60
+
+
+def _axes(degrees: float) -> np.ndarray:
+    """A piece's own x and y directions, as rows."""
+    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return np.array([[cos, -sin], [sin, cos]])
+
+
+def _enlarged(points: np.ndarray, scale: float) -> np.ndarray:
+    return (points + 0.5) * scale - 0.5
+
+
+def box_corners(outline: Outline, scale: float) -> np.ndarray:
+    """Clockwise from the top left, in the photograph, which is `scale` times the size that outlines were found at."""
+    center, size, angle = outline.box
+    return _enlarged(SQUARE * size @ _axes(angle) + center, scale)
+
+
+def straight_corners(photo: np.ndarray, outline: Outline, scale: float) -> np.ndarray:
+    """As `box_corners`, for four straight sides that scissors or perspective may have put out of square."""
+    box, points = box_corners(outline, scale), _enlarged(outline.points, scale)
+    breadth = outline.box[1].min() * scale
+    lines = []
+    for start, end in zip(box, np.roll(box, -1, axis=0)):
+        length = np.linalg.norm(end - start)
+        along = (end - start) / length
+        inward = np.array([-along[1], along[0]])
+        share, depth = (points - start) @ along / length, (points - start) @ inward
+        near = (share > 0.1) & (share < 0.9) & (depth < min(0.25 * breadth, 0.12 * length + 2 * scale))
+        middle = (start + end) / 2
+        if near.sum() * scale > 0.3 * length:
+            fitted = cv2.fitLine(points[near].astype(np.float32), cv2.DIST_WELSCH, scale, 0.01, 0.01).ravel()
+            direction = fitted[:2] * np.sign(fitted[:2] @ along)
+            on_line = np.abs((points[near] - fitted[2:]) @ (-direction[1], direction[0])) < 1.5 * scale
+            if direction @ along > 0.975 and on_line.sum() * scale > 0.3 * length:
+                along, middle = direction, fitted[2:] + direction * ((middle - fitted[2:]) @ direction)
+        inward = np.array([-along[1], along[0]])
+        middle = middle + inward * _true_edge(
+            photo, middle, along * length, inward, 2 * scale, 3 * scale + 0.04 * breadth
+        )
+        lines.append((inward, inward @ middle))
+    return np.array([np.linalg.solve(*map(np.array, zip(lines[side - 1], lines[side]))) for side in range(4)])
+
+
+def _true_edge(
+    photo: np.ndarray, middle: np.ndarray, side: np.ndarray, inward: np.ndarray, before: float, beyond: float
+) -> float:
+    """How far inside a side the innermost sharp edge lies. Outside it are blur and the piece's shadow."""
+    depths = np.linspace(-before - 1, beyond + 1, 40)
+    places = middle + np.linspace(-0.4, 0.4, EDGE_SAMPLES)[:, None, None] * side + depths[:, None] * inward
+    colors = cv2.remap(photo, places.astype(np.float32), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+    steps = np.abs(colors[:, 4:].astype(np.float32) - colors[:, :-4]).sum(2)
+    sharpness = np.convolve(np.quantile(steps, 0.35, axis=0), [0.25, 0.5, 0.25], "same")
+    beside = np.pad(sharpness, 1)
+    peaks = np.flatnonzero((sharpness >= np.maximum(beside[:-2], beside[2:])) & (sharpness >= 0.7 * sharpness.max()))
+    return float(depths[peaks[-1] + 2]) if sharpness.max() > 2 * np.quantile(sharpness, 0.25) + 2 else 0.0
+
+
+def measure(corners: np.ndarray) -> tuple[np.ndarray, float]:
+    """Width and height, and the anticlockwise tilt in degrees."""
+    sides = np.roll(corners, -1, axis=0) - corners
+    lengths = np.linalg.norm(sides, axis=1)
+    across, down = sides[0] - sides[2], sides[1] - sides[3]
+    return (lengths[:2] + lengths[2:]) / 2, float(np.degrees(np.arctan2(down[0] - across[1], across[0] + down[1])))
+
+
+def upright(picture: np.ndarray, corners: np.ndarray, size: np.ndarray, inset: int = 0) -> np.ndarray:
+    """What lies between four corners, at a width and height, less `inset` pixels on each side."""
+    target = (SQUARE + 0.5) * size - 0.5 - inset
+    move = cv2.getPerspectiveTransform(corners.astype(np.float32), target.astype(np.float32))
+    kept = np.maximum(size - 2 * inset, 2).tolist()
+    return cv2.warpPerspective(picture, move, kept, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+
+
+def upright_mask(outline: Outline, scale: float, size: np.ndarray) -> np.ndarray:
+    """The inside of an outline in its upright box, without the pixels that are blended with the ground."""
+    center, own_size, angle = outline.box
+    points = ((outline.points - center) @ _axes(angle).T / own_size + 0.5) * size - 0.5
+    mask = cv2.fillPoly(np.zeros(size[::-1], np.uint8), [np.rint(points).astype(np.int32)], [255])
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(2 * scale) + 1,) * 2)
+    return cv2.erode(mask, disc, borderType=cv2.BORDER_CONSTANT, borderValue=[0])
+
+
+def unbent(strip: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """A long strip with each line across it moved, so that its two edges run straight."""
+    if strip.shape[1] > strip.shape[0]:
+        return unbent(strip.swapaxes(0, 1).copy(), mask.T).swapaxes(0, 1)
+    inside = mask > 0
+    widths = inside.sum(1)
+    if not widths.any():
+        return strip
+    width = max(2, int(np.median(widths[widths > 0])))
+    rows = np.flatnonzero(np.abs(widths - width) <= 0.3 * width + 1)
+    edges = inside[rows].argmax(1), mask.shape[1] - 1 - inside[rows, ::-1].argmax(1)
+    left, right = (
+        cv2.GaussianBlur(np.interp(np.arange(len(mask)), rows, edge)[:, None], (1, 0), 0, sigmaY=width / 8)
+        for edge in edges
+    )
+    xs = (left + (right - left) * np.linspace(0, 1, width)).astype(np.float32)
+    ys = np.broadcast_to(np.arange(len(mask), dtype=np.float32)[:, None], xs.shape).copy()
+    return cv2.remap(strip, xs, ys, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
