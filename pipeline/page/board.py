@@ -1,0 +1,119 @@
+"""A board as a person has left it, and its two forms: the page's message and the JSON that `solve` reads."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ...errors import VlhsaError
+from ..intake.fragments import Fragments
+from ..pictures.geometry import Grid, parse_grid
+from ..solving.answer import Answer, Pin
+from ..solving.pins import indices, pins_by_index, pins_of
+from ..solving.solution import Solution, to_solution
+
+HOLE = -1
+
+
+@dataclasses.dataclass(frozen=True)
+class Board:
+    """Lists run row by row. Sureness and confidence are the solver's, and None for what a person has changed."""
+
+    rows: int
+    columns: int
+    cells: list[int]
+    turns: list[int]
+    locked: list[bool]
+    sureness: list[float | None]
+    confidence: float | None
+    excluded: list[int]  # set aside by the person, unlike a piece that the solver left over
+
+    @property
+    def grid(self) -> Grid:
+        return self.rows, self.columns
+
+    @property
+    def pins(self) -> dict[int, Pin]:
+        held = enumerate(zip(self.cells, self.turns, self.locked))
+        return {piece: Pin(*divmod(cell, self.columns), turn) for cell, (piece, turn, lock) in held if lock}
+
+    def shaped(self, values: list[Any]) -> np.ndarray:
+        return np.reshape(np.array(values), self.grid)
+
+    def solution(self, fragments: Fragments) -> Solution:
+        """Nothing that a person has placed or locked counts as doubtful."""
+        sureness = [1.0 if lock or sure is None else sure for sure, lock in zip(self.sureness, self.locked)]
+        unplaced = sorted(set(range(len(fragments.pieces))) - set(self.cells))
+        answer = Answer(self.shaped(self.cells), self.shaped(self.turns), self.shaped(sureness), 0.0, unplaced)
+        # The board's figures already allow for doubt about the reading.
+        return to_solution(dataclasses.replace(fragments, trust=1.0), answer)
+
+    def record(self, fragments: Fragments) -> dict[str, Any]:
+        return self.solution(fragments).to_dict() | {
+            "piece_confidence": self.shaped(self.sureness).tolist(),
+            "confidence": self.confidence,
+            "locked": self.shaped(self.locked).tolist(),
+            "excluded": [fragments.names[piece] for piece in self.excluded],
+        }
+
+
+def from_answer(fragments: Fragments, answer: Answer, pins: dict[int, Pin], excluded: list[int]) -> Board:
+    solution, cells = to_solution(fragments, answer), answer.cells.ravel().tolist()
+    return Board(
+        *answer.grid,
+        cells,
+        np.where(answer.cells == HOLE, 0, answer.turns).ravel().tolist(),
+        [piece in pins for piece in cells],
+        [sure for row in solution.piece_confidence for sure in row],
+        solution.confidence,
+        excluded,
+    )
+
+
+def from_record(fragments: Fragments, record: dict[str, Any], source: str) -> Board:
+    """An answer of `solve` has no locks. A file that gives only a layout is a list of pins, as it is for `solve`."""
+    everything = pins_of(record | {"locked": None}, source)
+    (rows, columns), placed = everything.grid, pins_by_index(fragments, everything.pins)
+    is_answer = record.get("piece_confidence") is not None
+    unlocked = is_answer and record.get("locked") is None
+    locked = {} if unlocked else pins_by_index(fragments, pins_of(record, source).pins)
+    cells, turns = [HOLE] * (rows * columns), [0] * (rows * columns)
+    for piece, (row, column, turn) in placed.items():
+        cells[row * columns + column], turns[row * columns + column] = piece, turn or 0
+    try:
+        sureness = [sure for row in record["piece_confidence"] for sure in row] if is_answer else [None] * len(cells)
+    except TypeError as error:
+        raise VlhsaError(f"{source}: piece_confidence must have {rows} rows of {columns}.") from error
+    excluded = list(indices(fragments, everything.excluded, "set aside"))
+    board = Board(
+        rows, columns, cells, turns, [piece in locked for piece in cells], sureness, record.get("confidence"), excluded
+    )
+    return from_message(fragments, vars(board), source)
+
+
+def from_message(fragments: Fragments, message: Any, source: str = "The board") -> Board:
+    try:
+        board = Board(**message)
+        if _is_sound(board, fragments):
+            return board
+    except TypeError:
+        pass
+    raise VlhsaError(f"{source}: is not a board of {fragments.label}.")
+
+
+def _is_sound(board: Board, fragments: Fragments) -> bool:
+    layers = (board.cells, board.turns, board.locked, board.sureness)
+    if not all(type(values) is list for values in (*layers, board.excluded)):
+        return False
+    if not all(type(number) is int for number in (*board.grid, *board.cells, *board.turns, *board.excluded)):
+        return False
+    rows, columns = parse_grid(board.grid)
+    used = [piece for piece in board.cells if piece != HOLE] + board.excluded
+    return (
+        all(len(values) == rows * columns for values in layers)
+        and len(set(used)) == len(used)
+        and set(used) <= set(range(len(fragments.pieces)))
+        and set(board.turns) <= set(range(4 if fragments.rotate else 1))
+        and all(lock is False or (lock is True and piece != HOLE) for piece, lock in zip(board.cells, board.locked))
+        and all(sure is None or 0 <= sure <= 1 for sure in (*board.sureness, board.confidence))
+    )

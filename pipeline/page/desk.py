@@ -1,0 +1,116 @@
+"""The one game that the server holds, and the jobs that replace or solve it. A job that fails changes nothing."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from ...errors import VlhsaError
+from ..solving.pins import Pins, parse_answer
+from ..solving.solver import Solver
+from .board import Board, from_message
+from .files import Keeper
+from .game import Game, Saved
+from .jobs import Jobs
+from .settings import to_form
+from .sources import Source, stored
+from .uploads import LIMITS
+
+
+@dataclasses.dataclass
+class Desk:
+    solver: Solver
+    options: dict[str, Any]  # for `open_input`, on each upload
+    effort: float
+    keeper: Keeper
+    make_sample: Callable[[], Source]
+    saved: Saved | None = None  # from the command line, until a puzzle has taken them
+    pins: Pins = dataclasses.field(default_factory=dict)
+    game: Game | None = None
+    unread: Source | None = None  # what last failed to open, kept for another try with other settings
+    jobs: Jobs = dataclasses.field(default_factory=Jobs)
+
+    def state(self) -> dict[str, Any]:
+        if self.jobs.busy:
+            return {"job": {"stage": self.jobs.stage, "share": self.jobs.share}}
+        game, error, self.jobs.error = self.game, self.jobs.error, ""
+        return {
+            "job": None,
+            "error": error,
+            "limits": LIMITS,
+            "settings": to_form(self.unread.options if self.unread else self.options),
+            "retry": self.unread.label if self.unread else "",
+            "puzzle": game and game.describe(),
+            "board": game and vars(game.board),
+            "unsaved": bool(game and game.unsaved),
+            "stopped": bool(game and game.stopped),
+        }
+
+    def current(self, puzzle_id: Any) -> Game:
+        if not self.game or self.game.id != puzzle_id:
+            raise VlhsaError("Another tab has opened another puzzle. Reload this page to see it.")
+        return self.game
+
+    def board_in(self, message: dict[str, Any]) -> tuple[Game, Board]:
+        game = self.current(message.get("id"))
+        return game, from_message(game.fragments, message.get("board"))
+
+    def open(self, source: Source, saved: Saved | None = None) -> None:
+        self.unread, saved = source, saved or self.saved
+        game = Game(self.solver, source, self.effort, self.jobs.watch, saved)
+        if saved:
+            game.resume(saved, self.pins)
+        else:
+            game.begin(self.pins)
+        self._take(game)
+
+    def open_upload(self, files: list[tuple[str, bytes]], folder: str, options: dict[str, Any], pasted: bool) -> None:
+        """A JSON file is a saved board: of the pictures that come with it, or else of the puzzle that is open."""
+        records = [file for file in files if file[0].lower().endswith(".json") and not file[0].startswith(".")]
+        pictures = [file for file in files if not file[0].lower().endswith(".json")]
+        if records and not pictures:
+            if not (source := self.game.source if self.game else self.unread):
+                raise VlhsaError(f"{records[0][0]}: holds no pictures. Open its puzzle first, or choose both at once.")
+        else:
+            source = stored(pictures, folder, self.options | options, pasted)
+            # A folder of pieces may hold JSON of other kinds.
+            records = [file for file in records if b'"layout"' in file[1]]
+        if len(records) > 1:
+            raise VlhsaError(f"{records[0][0]} and {records[1][0]} are both boards. Give one of them.")
+        self.open(source, Saved(records[0][0], parse_answer(records[0][1], records[0][0])) if records else None)
+
+    def open_sample(self) -> None:
+        game = Game(self.solver, self.make_sample(), self.effort, self.jobs.watch)
+        game.begin({})
+        self._take(game)
+
+    def retry(self, options: dict[str, Any]) -> None:
+        if not self.unread:
+            raise VlhsaError("There is nothing to read again.")
+        self.open(self.unread.read_with(options))
+
+    def reread(self, earlier: Game, options: dict[str, Any]) -> None:
+        game = Game(self.solver, earlier.source.read_with(options), self.effort, self.jobs.watch)
+        game.follow(earlier)
+        self._take(game)
+
+    def edit(self, game: Game, board: Board) -> None:
+        game.edit(board)
+        game.stopped = False
+        self.keeper.changed(game)
+
+    def solve(self, game: Game, board: Board) -> None:
+        game.edit(board)
+        game.solve(board)
+        game.unsaved |= game.board.cells != board.cells
+        self.keeper.changed(game)
+
+    def close(self) -> None:
+        self.jobs.close()
+        if self.game:
+            self.keeper.closed(self.game)
+
+    def _take(self, game: Game) -> None:
+        earlier, self.game, self.unread, self.saved, self.pins = self.game, game, None, None, {}
+        if earlier and earlier.source.paths != game.source.paths:
+            self.keeper.replaced(earlier)
+        self.keeper.changed(game)

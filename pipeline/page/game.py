@@ -1,0 +1,111 @@
+"""One open puzzle, and the board on which a person and the solver take turns."""
+
+import secrets
+from typing import Any, NamedTuple
+
+from ...errors import VlhsaError
+from ..solving.answer import Pin, Watch
+from ..solving.pins import Pins, pins_by_index, pins_of
+from ..solving.readings import open_input
+from ..solving.solver import Solver
+from .board import Board, from_answer, from_record
+from .settings import to_form
+from .sheet import make_sheet
+from .sources import Source
+
+OFFERS = 4
+KINDS = {"pieces": "loose pieces", "mosaic": "pieces in a mosaic", "table": "pieces on a table"}
+
+
+class Saved(NamedTuple):
+    """The JSON of an answer."""
+
+    name: str
+    record: Any
+
+
+class Game:
+    """`board` is set by `begin`, `resume` or `solve`."""
+
+    board: Board
+
+    def __init__(self, solver: Solver, source: Source, effort: float, watch: Watch, saved: Saved | None = None) -> None:
+        self.id, self.effort, self.watch = secrets.token_hex(8), effort, watch
+        self.warnings: list[str] = []
+        self.unsaved = self.stopped = False
+        # The pieces must be numbered as they were when the board was saved.
+        earlier = pins_of(saved.record, saved.name).options if saved else {}
+        board = earlier.pop("board", None)
+        self.source = source.read_with(earlier)
+        if source.options.get("rotate"):
+            self.source = self.source.read_with({"rotate": True})
+        with source.telling(self.warnings):
+            fragments, self.opened = open_input(solver, source.puzzle, board=board, watch=watch, **self.source.options)
+        self.fragments = source.named(fragments)
+        if fragments.kind == "intact":
+            raise VlhsaError(f"{source.label}: {fragments.summary()}. If it is scrambled, give its grid.")
+        self.sheet = make_sheet(self.fragments)
+
+    def begin(self, pins: Pins) -> None:
+        self._decode(pins_by_index(self.fragments, pins), [], None)
+
+    def resume(self, saved: Saved, pins: Pins) -> None:
+        """Show a saved board as it was left. A bare list of pins is solved, as is a board with more `pins`."""
+        self.board = board = from_record(self.fragments, saved.record, saved.name)
+        if pins or saved.record.get("piece_confidence") is None:
+            more = pins_by_index(self.fragments, pins)
+            cells = {pin[:2] for pin in more.values()}
+            kept = {piece: pin for piece, pin in board.pins.items() if pin[:2] not in cells}
+            self._decode(kept | more, [piece for piece in board.excluded if piece not in more], board.grid)
+
+    def follow(self, earlier: "Game") -> None:
+        """Solve a new reading of the same files. A person's work is kept if it still describes these pieces."""
+        board, ours, theirs = earlier.board, self.fragments, earlier.fragments
+        same_pieces = (ours.names, ours.kind) == (theirs.names, theirs.kind) and ours.grid in (theirs.grid, board.grid)
+        if ours.kind == "mosaic":
+            same_pieces &= ours.grid == theirs.grid
+        if same_pieces and (board.pins or board.excluded) and (ours.rotate or not any(board.turns)):
+            self.solve(board)
+            self.unsaved = True
+        else:
+            self.begin({})
+
+    def edit(self, board: Board) -> None:
+        self.unsaved |= board != self.board
+        self.board = board
+
+    def solve(self, board: Board) -> None:
+        self._decode(board.pins, board.excluded, board.grid)
+
+    def offers(self, board: Board, cell: int) -> list[tuple[int, int, float]]:
+        """The likeliest pieces and turns for a cell, but for what is there, what is locked and what was set aside."""
+        barred, present = {*board.pins, *board.excluded}, (board.cells[cell], board.turns[cell])
+        with self.source.telling(self.warnings):
+            likeliest = self.opened.alternatives(
+                board.shaped(board.cells),
+                board.shaped(board.turns),
+                *divmod(cell, board.columns),
+                OFFERS + 1 + len(barred) * (4 if self.fragments.rotate else 1),
+            )
+        return [offer for offer in likeliest if offer[0] not in barred and offer[:2] != present][:OFFERS]
+
+    def describe(self) -> dict[str, Any]:
+        found = f"{len(self.fragments.pieces):,} {KINDS[self.fragments.kind]}"
+        return {
+            "id": self.id,
+            "label": self.source.label,
+            "names": list(self.fragments.names),
+            "tile": self.sheet.tile,
+            "tile_turns": self.sheet.turns,
+            "rotate": self.fragments.rotate,
+            "notes": [f"{found}: {self.fragments.summary(self.board.grid)}", *self.warnings],
+            "settings": to_form(self.source.options),
+            "original": self.source.upload is not None,
+            "guide": bool(self.fragments.found),
+        }
+
+    def _decode(self, pins: dict[int, Pin], excluded: list[int], grid: tuple[int, int] | None) -> None:
+        with self.source.telling(self.warnings):
+            self.opened.grid = grid or self.opened.grid
+            answer = self.opened.decode(pins, effort=self.effort, watch=self.watch, excluded=excluded)
+        self.board, self.stopped = from_answer(self.fragments, answer, pins, excluded), answer.stopped

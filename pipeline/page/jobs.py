@@ -1,0 +1,59 @@
+"""The one thread that runs the solver, so that the server stays free to report progress and to hear Stop."""
+
+import threading
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from ...errors import VlhsaError
+from ..runtime.progress import log
+
+
+class Jobs:
+    def __init__(self) -> None:
+        self.thread = ThreadPoolExecutor(1)
+        self.running: Future[None] = Future()
+        self.running.set_result(None)
+        self.stage, self.error = "", ""
+        self.share: float | None = None
+        self.stop = threading.Event()
+
+    @property
+    def busy(self) -> bool:
+        return not self.running.done()
+
+    def require_idle(self) -> None:
+        if self.busy:
+            raise VlhsaError("The solver is busy. Stop it or wait, then try again.")
+
+    def start(self, stage: str, work: Callable[[], None]) -> None:
+        self.require_idle()
+        self.stop.clear()
+        self.stage, self.share, self.error = stage, None, ""
+        self.running = self.thread.submit(self._run, work)
+
+    def watch(self, stage: str, share: float) -> bool:
+        self.stage, self.share = stage, float(share)
+        return self.stop.is_set()
+
+    def close(self) -> None:
+        self.stop.set()
+        self.thread.shutdown(cancel_futures=True)
+
+    def _run(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except Exception as error:
+            self.error = explain(error)
+
+
+def explain(error: Exception) -> str:
+    """A sentence for the page. A fault that is not the user's also goes to the terminal, with its traceback."""
+    if isinstance(error, VlhsaError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}." if error.filename else str(error)
+    if isinstance(error, MemoryError) or (isinstance(error, RuntimeError) and "memory" in str(error)):
+        return "Out of memory. Try a smaller puzzle."
+    log.error("".join(traceback.format_exception(error)))
+    return f"That failed through a fault in vlhsa itself: {error!r}. The board is as it was."

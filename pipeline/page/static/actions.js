@@ -1,0 +1,69 @@
+// Each button's action: what it does, and when it can. Keys use the same table.
+
+import { doubtful } from "./board.js";
+import { redraw } from "./canvas.js";
+import * as editing from "./editing.js";
+import { openSample } from "./opening.js";
+import { download, post } from "./server.js";
+import { TRAY_STEP, runJob, showError, withBoard } from "./session.js";
+import { element, state, update } from "./state.js";
+import { view } from "./view.js";
+
+const idle = () => !state.job;
+const holding = () => idle() && editing.selectedPieces().length > 0;
+
+const looking = (change) => () => {
+  change();
+  redraw();
+};
+
+async function save(what) {
+  element("downloads").hidePopover();
+  await download(`download/${what}`, withBoard());
+  update({ status: "Downloaded.", unsaved: state.unsaved && what !== "record" });
+}
+
+export const ACTIONS = {
+  files: { run: () => element("files").click(), when: idle },
+  folder: { run: () => element("folder").click(), when: idle },
+  sample: { run: openSample, when: idle },
+  home: { run: () => update({ choosing: true }) },
+  back: { run: () => update({ choosing: false }), shown: () => state.puzzle },
+  help: { run: () => element("help").showModal() },
+  dismiss: { run: () => update({ error: "" }) },
+  stop: { run: () => post("stop") },
+
+  solve: { run: () => runJob("solve", withBoard()), when: idle },
+  nextDoubt: { run: editing.nextDoubt, when: () => doubtful(state.board).length },
+  lock: { run: editing.lock, when: holding },
+  carry: { run: editing.carry, when: holding, pressed: () => state.carried },
+  turn: { run: editing.turn, when: holding },
+  setAside: { run: editing.setAside, when: holding },
+  several: { run: () => update({ several: !state.several }), pressed: () => state.several },
+  undo: { run: () => editing.travel("undo", "Undone."), when: () => idle() && state.history.past.length },
+  redo: { run: () => editing.travel("redo", "Redone."), when: () => idle() && state.history.future.length },
+  moreTray: { run: () => update({ trayLength: state.trayLength + 4 * TRAY_STEP }) },
+
+  zoomIn: { run: looking(() => view.zoom(1.4)) },
+  zoomOut: { run: looking(() => view.zoom(1 / 1.4)) },
+  fit: { run: looking(() => view.fit()) },
+
+  picture: { run: () => save("picture") },
+  record: { run: () => save("record") },
+  guide: { run: () => save("guide"), shown: () => state.puzzle?.guide },
+  original: { run: () => save("original"), shown: () => state.puzzle?.original },
+};
+
+export async function perform(name) {
+  const { run, when = () => true } = ACTIONS[name];
+  try {
+    if (when()) await run();
+  } catch (error) {
+    showError(error);
+  }
+}
+
+addEventListener("click", (event) => {
+  const name = event.target.closest("[data-action]")?.dataset.action;
+  if (name) perform(name);
+});

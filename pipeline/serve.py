@@ -1,0 +1,97 @@
+"""Serve the page on which a person finishes a puzzle with the solver."""
+
+import itertools
+import tempfile
+import threading
+import webbrowser
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..errors import VlhsaError
+from .intake.hints import HINTS, parse_hints
+from .page.desk import Desk
+from .page.files import Keeper
+from .page.game import Saved
+from .page.server import PageServer, listen
+from .page.sources import Source, on_disk, stored
+from .pictures.images import is_picture, picture_format
+from .runtime.options import at_least
+from .solving.batch import _protect_inputs
+from .solving.pins import parse_answer, with_pins_file
+from .solving.solver import load_solver
+
+# Worn enough to leave a person something to do.
+SAMPLES = (
+    ("astronaut.png", "6x6", 24),
+    ("coffee.png", "5x7", 24),
+    ("chelsea.png", "5x7", 24),
+    ("rocket.jpg", "4x6", 16),
+)
+
+
+def make_sample(number: int, only_grid: tuple[int, int] | None) -> Source:
+    from .demo import photograph
+    from .scramble import scramble
+
+    name, grid, gap = SAMPLES[number % len(SAMPLES)]
+    with tempfile.TemporaryDirectory() as folder:
+        mosaic = scramble(photograph(name), Path(folder, "mosaic.png"), grid=only_grid or grid, gap=gap, seed=number)
+        files = [(f"sample-{Path(name).stem}.png", mosaic.read_bytes())]
+    return stored(files, "", {"grid": only_grid or grid}, only_copy=True)
+
+
+def make_server(
+    puzzles: list[Path],
+    model: str,
+    device: str | None,
+    options: dict[str, Any],
+    drawing: dict[str, bool],
+    *,
+    out: Path | None = None,
+    json_path: Path | None = None,
+    pins_path: Path | None = None,
+    port: int = 0,
+) -> PageServer:
+    """`options` and `drawing` are those of `solve`. What is wrong with them is told here, before a page opens."""
+    options = dict(options)
+    pins, effort = options.pop("pins", {}), options.pop("effort", 1.0)
+    _check(puzzles, options | {"effort": effort}, out, json_path, pins_path)
+    saved = Saved(str(pins_path), parse_answer(pins_path.read_bytes(), str(pins_path))) if pins_path else None
+    listener = listen(port)
+    solver, numbers = load_solver(model, device), itertools.count()
+    # Options that describe a named puzzle would be wrong for the next one.
+    for_uploads = {"seed": options.get("seed", 0)} if puzzles else options
+    keeper = Keeper(json_path, out, drawing)
+    desk = Desk(
+        solver, for_uploads, effort, keeper, lambda: make_sample(next(numbers), solver.model.only_grid), saved, pins
+    )
+    if puzzles:
+        desk.jobs.start("Reading", lambda: desk.open(on_disk(puzzles, options)))
+    return PageServer(desk, listener)
+
+
+def serve(server: PageServer, browser: bool, say: Callable[[str], None]) -> None:
+    with server.stopped_by_signals():
+        say(f"The page is at {server.address}\nCtrl-C stops it.")
+        if browser:
+            # Some browsers do not return until they are closed.
+            threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
+        server.run_until_stopped()
+
+
+def _check(
+    puzzles: list[Path], options: dict[str, Any], out: Path | None, json_path: Path | None, pins_path: Path | None
+) -> None:
+    parse_hints(**{name: options[name] for name in HINTS if name in options})
+    for name in ("effort", "gap", "seed"):
+        at_least(f"--{name}", options.get(name), 0)
+    if len(puzzles) > 1 and not options.get("together"):
+        raise VlhsaError("The page holds one puzzle at a time. For photographs of one table, add --together.")
+    for path in puzzles:
+        path.stat()
+    if pins_path:
+        with_pins_file(options, pins_path)
+    if out and is_picture(out) and not out.is_dir():
+        picture_format(out)
+    _protect_inputs(puzzles, list(filter(None, [out, json_path])))
