@@ -67,7 +67,7 @@ def _measure(
 
 def _conditions(sample: Record, recipe: str, seeds: int) -> str:
     facts = describe(sample)
-    protocol = facts["Protocol"].split(";")[0]
+    protocol = facts["Protocol"].rpartition(";")[0]
     return (
         f"Data: {facts['Data']}; {protocol}. Recipe: {recipe}. Encoders: {facts['Encoders']}. "
         f"Captions: {facts['Captions']}. Per cent, mean ± standard deviation over {seeds} seeds."
@@ -104,7 +104,10 @@ def ablate(
     with home.puzzles() as puzzles:
         sheet = open_captions(home, puzzles)
         inputs = fingerprint(
-            puzzles.fingerprint, [sheet.text(e.id) for e in puzzles.entries], home.settings().get("encoders")
+            puzzles.fingerprint,
+            [sheet.text(e.id) for e in puzzles.entries],
+            home.settings().get("encoders"),
+            *(["rotate"] if puzzles.header.get("rotate") else []),
         )
     # Other settings get another folder, so that one experiment never overwrites another's tables.
     folder = home.root / "ablations" / f"{name}-{fingerprint(dataclasses.asdict(base), inputs)[:6]}"

@@ -15,6 +15,9 @@ LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
     "±": r"$\pm$",
 }
 
@@ -54,7 +57,8 @@ def _latex_table(title: str, rows: Rows, conditions: str) -> str:
     columns = "l" + "r" * (len(HEADINGS) - 1)
     tabular = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", heading, r"\hline", *body, r"\hline", r"\end{tabular}"]
     caption = rf"\caption{{{title.capitalize()}. {conditions.translate(escape)}}}"
-    return "\n".join([r"\begin{table*}", r"\centering", *tabular, caption, r"\end{table*}"])
+    fitted = [r"\resizebox{\textwidth}{!}{%", *tabular[:-1], tabular[-1] + "}"]
+    return "\n".join([r"\begin{table*}", r"\centering", *fitted, caption, r"\end{table*}"])
 
 
 def write_tables(folder: Path, results: Results, conditions: str) -> None:
@@ -63,7 +67,10 @@ def write_tables(folder: Path, results: Results, conditions: str) -> None:
         folder / "ablation.md", "\n\n".join([f"<!-- vlhsa format {FORMAT} -->\n{conditions}", *sections]) + "\n"
     )
     tables = [_latex_table(title, rows, conditions) for title, rows in results.items()]
-    write_whole(folder / "ablation.tex", "\n\n".join([f"% vlhsa format {FORMAT}", *tables]) + "\n")
+    write_whole(
+        folder / "ablation.tex",
+        "\n\n".join([f"% vlhsa format {FORMAT}\n% Needs \\usepackage{{graphicx}}.", *tables]) + "\n",
+    )
     flat = [
         {"table": title, "row": label, **summarise(runs), "conditions": conditions, "format": f"vlhsa-{FORMAT}"}
         for title, rows in results.items()

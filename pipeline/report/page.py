@@ -53,7 +53,7 @@ def write_report(path: Path, details: Record, outcomes: list[Outcome], puzzles: 
         facts=describe(details),
         metrics=METRICS,
         percent=percent,
-        published=PUBLISHED.get(details["data"]["kind"]),
+        published=None if details.get("rotate") else PUBLISHED.get(details["data"]["kind"]),
         charts=charts,
         gallery={"grid": grid, "cards": cards},
     )

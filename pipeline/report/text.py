@@ -14,13 +14,15 @@ def describe(details: Record) -> dict[str, str]:
     data, model = details["data"], details["model"]
     rows, columns = data["grid"]
     kind = "cut from pictures" if data["kind"] == "pictures" else data["kind"]
+    name = kind if data["name"] == kind else f"{data['name']} ({kind})"
     gap = "" if data["gap"] is None else f", gap {data['gap']} px"
     center = "fixed centre, left out of Piece" if details["center"] == "fixed" else "free centre"
+    turns = "; turned pieces, one turn of the whole forgiven" if details.get("rotate") else ""
     words = ORIGINS | MODES
-    origins = [f"{count:,} {words[name]}" for name, count in details["caption_origins"].items() if name != "none"]
+    origins = [f"{count:,} {words[key]}" for key, count in details["caption_origins"].items() if key != "none"]
     return {
-        "Data": f"{data['name']} ({kind}), {details['puzzles']:,} {details['split']} puzzles, {rows}x{columns}{gap}",
-        "Protocol": f"{center}; {details['decoder']} decoder",
+        "Data": f"{name}, {details['puzzles']:,} {details['split']} puzzles, {rows}x{columns}{gap}",
+        "Protocol": f"{center}{turns}; {details['decoder']} decoder",
         "Model": f"{model['name']}, epoch {model['epoch']}, {model['parameters']:,} parameters",
         "Encoders": "; ".join(f"{role}: {name}" for role, name in details["encoders"].items()) or "none",
         "Captions": ", ".join(origins) or "none",

@@ -44,19 +44,19 @@ def intervals(marks: Sequence[Marks]) -> dict[str, list[float] | None]:
     found: dict[str, list[float] | None] = {"perfect": [100 * float(wilson.low), 100 * float(wilson.high)]}
     for name in METRICS[1:]:
         values = [getattr(one, name) for one in marks]
-        found[name] = None if None in values else _share_interval(values)
+        found[name] = None if None in values else _share_interval(values, 100 * float(wilson.low))
     return found
 
 
-def _share_interval(shares: list[float]) -> list[float]:
+def _share_interval(shares: list[float], floor: float) -> list[float]:
     """Agresti and Coull's: the normal interval after adding two puzzles at 0% and two at 100%.
 
     A few flawless puzzles have no spread, yet say little about how often one fails. Pieces are not counted as
-    trials, because a puzzle's pieces fail together.
+    trials, because a puzzle's pieces fail together. No share is below Perfect, whose lower end is the `floor`.
     """
     padded = np.array([*shares, 0, 0, 100, 100])
     reach = 1.96 * padded.std() / np.sqrt(len(padded))
-    return np.clip([padded.mean() - reach, padded.mean() + reach], 0, 100).tolist()
+    return np.clip([padded.mean() - reach, padded.mean() + reach], floor, 100).tolist()
 
 
 def error_distribution(marks: Sequence[Marks]) -> dict[str, float]:

@@ -12,6 +12,7 @@ from vlhsa.cache.puzzles import Entry
 from vlhsa.pipeline.report.page import write_report
 from vlhsa.pipeline.scoring.metrics import mark
 from vlhsa.pipeline.scoring.outcomes import Outcome
+from vlhsa.pipeline.work.folder import Work
 
 MARKUP = '=</script><img src=x onerror="document.title=1"> a cat & {{ 7*7 }}'
 CATEGORY = '<b>"x"</b>'
@@ -92,6 +93,33 @@ def test_picking_a_word_shades_pieces_and_picking_it_again_restores_them(page):
 def test_a_phone_needs_no_sideways_scrolling(page):
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_published_results_stand_beside_their_own_data_set(page, trained_original, tmp_path):
+    details = vlhsa.evaluate(trained_original).details
+    details["data"] |= {"name": "JPwLEG-5", "kind": "JPwLEG-5"}
+    details["model"]["name"] = "bundled"
+    slots = np.arange(9)
+    outcome = Outcome(
+        0,
+        Entry("id", "test", "a"),
+        slots,
+        slots,
+        slots >= 0,
+        mark(slots, slots, (3, 3)),
+        slots / 9,
+        0.5,
+        False,
+        "",
+        [],
+        None,
+    )
+    with Work(trained_original).puzzles() as puzzles:
+        write_report(tmp_path / "r.html", details, [outcome], puzzles, [])
+    page.goto((tmp_path / "r.html").as_uri())
+    table = page.inner_text("#published")
+    assert "66.9" in table and "85.4" not in table and "This report" in table
+    assert page.inner_text("#facts").count("JPwLEG-5") == 1 and "may overlap" in page.inner_text("body")
 
 
 def test_two_thousand_puzzles_of_noise_fit_in_ten_megabytes(trained_original, tmp_path):
