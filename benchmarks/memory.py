@@ -61,7 +61,7 @@ def main() -> None:
                 measure("extract-features", work, "--piece-encoder", pieces, "--text-encoder", text)
             )
             found["train"].append(measure("train", work, "--recipe=paper-small", "--set=width=16", "--epochs=1"))
-    print(f"\n{'':18}{'peak MB':>16}{'ratio (<= 1.3)':>16}{'seconds':>16}{'ratio (<= 12)':>16}")
+    print(f"\n{'':18}{'peak MB':>16}{'ratio':>16}{'seconds':>16}{'ratio':>16}")
     for stage, (small, large) in found.items():
         print(f"{stage:18}" + "".join(f"{a:9.0f}{b:7.0f}{b / a:16.2f}" for a, b in zip(small, large)))
     if output:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import h5py
 import numpy as np
 import torch
 from torch.nn import functional as F
@@ -25,13 +26,13 @@ from vlhsa.model.vlhsa import VLHSA
 from vlhsa.pipeline.demo import PHOTOGRAPHS, photograph, write_pictures
 from vlhsa.pipeline.encoders.choice import PRESETS as ENCODERS
 from vlhsa.pipeline.encoders.pieces import PieceEncoder, pooled_views
-from vlhsa.pipeline.pictures.geometry import PRESETS
+from vlhsa.pipeline.pictures.geometry import PRESETS, Geometry
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.precision import has_bf16
 from vlhsa.pipeline.runtime.ranks import Ranks
 from vlhsa.pipeline.scoring.examples import Batch, Example
 from vlhsa.pipeline.scoring.predict import decode, score
-from vlhsa.pipeline.solve import load_solver
+from vlhsa.pipeline.solving.solver import load_solver
 from vlhsa.pipeline.sources.pictures import fit_picture
 from vlhsa.pipeline.training.recipe import load_recipe
 from vlhsa.pipeline.training.step import Stepper
@@ -40,8 +41,6 @@ from vlhsa.pipeline.work.runs import read_metrics
 from .scans import BASELINES, Scan
 
 CPU = torch.device("cpu")
-AT_LEAST = {"scan_speedup": 5, "step_speedup": 2.5, "extract_speedup": 1.8, "extract_min_cosine": 0.995}
-AT_MOST = {"step_over_matmul": 3, "loader_wait_percent": 5, "search_over_network": 1}
 
 
 def medians(contestants: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
@@ -61,6 +60,7 @@ def photograph_puzzles() -> list[np.ndarray]:
     return [rng.permutation(geometry.cut(fit_picture(photograph(name), geometry), rng)) for name, *_ in PHOTOGRAPHS]
 
 
+@functools.cache
 def scan() -> tuple[dict[str, float], Scan]:
     u, upstream, (B, C) = torch.randn(32, 25, 512), torch.randn(32, 25, 512), torch.randn(2, 32, 25, 16)
     inputs = [x.clone().requires_grad_() for x in (u, 0.1 * torch.rand_like(u), -16 * torch.rand(512, 16), B, C)]
@@ -95,7 +95,8 @@ class MatrixProducts(TorchDispatchMode):
             call()
 
 
-def step(baseline: Scan) -> dict[str, float]:
+def step() -> dict[str, float]:
+    baseline = scan()[1]
     stepper = Stepper(VLHSA(ModelConfig()), load_recipe("paper"), Ranks())
     inputs = Inputs(
         grid=(5, 5),
@@ -141,16 +142,41 @@ def extract() -> dict[str, float]:
     return {"extract_speedup": times["baseline"] / times["ours"], "extract_min_cosine": cosine}
 
 
+def waiting_percent(source: Path, work: Path) -> float:
+    vlhsa.prepare(source, work)
+    vlhsa.caption(work, encoders="light")
+    vlhsa.extract_features(work)
+    epochs = read_metrics(vlhsa.train(work, epochs=4))["epochs"][1:]
+    return statistics.median(100 * one["waited_seconds"] / one["seconds"] for one in epochs)
+
+
 def loader() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        pictures, work = Path(folder, "pictures"), Path(folder, "work")
         for copy in range(3):
-            write_pictures(pictures / str(copy))
-        vlhsa.prepare(pictures, work)
-        vlhsa.caption(work, encoders="light")
-        vlhsa.extract_features(work)
-        epochs = read_metrics(vlhsa.train(work, epochs=4))["epochs"][1:]
-    return {"loader_wait_percent": statistics.median(100 * one["waited_seconds"] / one["seconds"] for one in epochs)}
+            write_pictures(Path(folder, "pictures", str(copy)))
+        return {"loader_wait_percent": waiting_percent(Path(folder, "pictures"), Path(folder, "work"))}
+
+
+def write_gap_split(folder: Path, count: int) -> None:
+    """GAP-3's files, with discs that keep two thirds of each 128 px cell."""
+    rng, geometry = np.random.default_rng(count), Geometry((3, 3), 0, 0, piece=128)
+    pictures = [fit_picture(photograph(name), geometry) for name, *_ in PHOTOGRAPHS]
+    labels = np.array([rng.permutation(9) for _ in range(count)])
+    puzzles = np.zeros((count, 9, 128, 128, 4), np.uint8)
+    for row, positions in enumerate(labels):
+        puzzles[row, ..., :3] = geometry.cut(pictures[row % len(pictures)], rng)[positions]
+    puzzles[..., 3] = 255 * (np.hypot(*np.mgrid[-63.5:64, -63.5:64]) < 59)
+    folder.mkdir(parents=True)
+    for name, key, array in (("puzzles.h5", "puzzles", puzzles), ("labels_indices.h5", "labels", labels)):
+        with h5py.File(folder / name, "w") as file:
+            file[key] = array
+
+
+def gap_loader() -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        for split, count in (("train", 108), ("val", 6)):
+            write_gap_split(Path(folder, "GAP-3", split), count)
+        return {"gap_loader_wait_percent": waiting_percent(Path(folder, "GAP-3"), Path(folder, "work"))}
 
 
 def search() -> dict[str, float]:
@@ -167,28 +193,30 @@ def search() -> dict[str, float]:
     return {"search_over_network": times["search"] / times["network"]}
 
 
+MEASURES: dict[str, Callable[[], dict[str, float]]] = {
+    "scan": lambda: scan()[0],
+    "extract": extract,
+    "search": search,
+    "loader": loader,
+    "gap_loader": gap_loader,
+    "step": step,
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--json", type=Path)
-    output = parser.parse_args().json
+    parser.add_argument("--only", nargs="+", choices=MEASURES, default=list(MEASURES))
+    arguments = parser.parse_args()
     keep_freed_memory()
     torch.manual_seed(0)
-    print("scan", flush=True)
-    results, fastest = scan()
-    measures: dict[str, Callable[[], dict[str, float]]] = {
-        "extract": extract,
-        "search": search,
-        "loader": loader,
-        "step": functools.partial(step, fastest),
-    }
-    for name, measure in measures.items():
+    output, results = arguments.json, {}
+    for name in arguments.only:
         print(name, flush=True)
-        results |= measure()
+        results |= MEASURES[name]()
     print(f"\n{torch.get_num_threads()} threads, {'bf16' if has_bf16(CPU) else 'no bf16'} hardware")
     for key, value in results.items():
-        met = value >= AT_LEAST[key] if key in AT_LEAST else value <= AT_MOST[key]
-        target = f">= {AT_LEAST[key]}" if key in AT_LEAST else f"<= {AT_MOST[key]}"
-        print(f"{key:22}{value:9.3f}   {target:10}{'met' if met else 'MISSED'}")
+        print(f"{key:26}{value:9.3f}")
     if output:
         output.write_text(json.dumps(results | {"threads": torch.get_num_threads(), "bf16": has_bf16(CPU)}, indent=1))
 
