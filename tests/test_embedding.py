@@ -12,8 +12,9 @@ def work(seed):
     return vlhsa.solve(sys.argv[1], grid="3x3").layout, fused_scan(ones, ones, -torch.ones(16, 16), ones, ones).tolist()
 
 torch.set_num_threads(2)
-with ThreadPoolExecutor(3) as threads:
-    first, *answers = threads.map(work, range(3))
+first = work(0)  # OpenMP's threads belong to the thread that started them, so this one must.
+with ThreadPoolExecutor(2) as threads:
+    answers = list(threads.map(work, range(2)))
 with multiprocessing.get_context("fork").Pool(2) as processes:
     answers += processes.map_async(work, range(2)).get(100)
 answers += torch.utils.data.DataLoader([0], num_workers=1, collate_fn=work, multiprocessing_context="fork")
