@@ -35,6 +35,16 @@ def assignments(flag: str, items: list[str] | None) -> dict[str, str]:
     return {name: value for name, _, value in pairs}
 
 
+def solving_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bool]]:
+    """Among the arguments of `solve` or `serve`, those for solving and those for drawing."""
+    from .pipeline.intake.hints import HINTS
+    from .pipeline.solving.pins import parse_pins
+
+    options = {name: given[name] for name in (*HINTS, "gap", "caption", "seed", "effort")}
+    options["pins"] = parse_pins(assignments("--pin", given["pin"]))
+    return options, {name: given[name] for name in ("mark_doubtful", "keep_lines", "even_light")}
+
+
 @app.command()
 def solve(
     puzzles: Annotated[
@@ -67,13 +77,48 @@ def solve(
 ) -> None:
     """Reassemble unlabelled puzzles."""
     from .pipeline.solving.batch import solve_files
-    from .pipeline.solving.pins import parse_pins
 
-    options: dict[str, Any] = {"grid": grid, "gap": gap, "rotate": rotate, "caption": caption, "seed": seed}
-    options |= {"kind": kind, "margin": margin, "lines": lines, "rim": rim, "background": background}
-    options |= {"together": together, "effort": effort, "pins": parse_pins(assignments("--pin", pin))}
-    drawing = {"mark_doubtful": mark_doubtful, "keep_lines": keep_lines, "even_light": even_light}
+    options, drawing = solving_options(locals())
     solve_files(puzzles, model, device, options, drawing, out=out, json_path=json_path, pins_path=pins, say=say)
+
+
+@app.command()
+def serve(
+    puzzle: Annotated[
+        list[Path] | None, typer.Argument(metavar="[PUZZLE]", help="A puzzle to open at once, as for solve.")
+    ] = None,
+    port: Annotated[int, option("The port on 127.0.0.1. 0 picks a free one.")] = 0,
+    no_browser: Annotated[bool, option("Only print the address.", "--no-browser")] = False,
+    grid: flags.BoardGrid = None,
+    gap: flags.GapHint = None,
+    rotate: flags.Rotate = None,
+    pin: flags.Pin = None,
+    pins: flags.PinsFile = None,
+    effort: flags.Effort = 1.0,
+    kind: flags.Kind = None,
+    margin: flags.Margin = None,
+    lines: flags.Lines = None,
+    rim: flags.Rim = None,
+    background: flags.Background = None,
+    together: flags.Together = False,
+    model: flags.Model = "bundled",
+    caption: flags.Caption = None,
+    out: Annotated[Path | None, option("A picture file, or a folder, to save to at the end.", "--out", "-o")] = None,
+    mark_doubtful: flags.MarkDoubtful = False,
+    keep_lines: flags.KeepLines = False,
+    even_light: flags.EvenLight = False,
+    json_path: Annotated[
+        Path | None, option("Save the board here after each change.", "--json", metavar="FILE")
+    ] = None,
+    seed: flags.Seed = 0,
+    device: flags.Device = None,
+) -> None:
+    """Finish a puzzle with the solver, in a browser."""
+    from .pipeline.serve import make_server, serve
+
+    options, drawing = solving_options(locals())
+    files: dict[str, Any] = {"out": out, "json_path": json_path, "pins_path": pins}
+    serve(make_server(puzzle or [], model, device, options, drawing, port=port, **files), not no_browser, say)
 
 
 @app.command()

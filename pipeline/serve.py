@@ -17,7 +17,7 @@ from .page.server import PageServer, listen
 from .page.sources import Source, on_disk, stored
 from .pictures.images import is_picture, picture_format
 from .runtime.options import at_least
-from .solving.batch import _protect_inputs
+from .solving.batch import protect_inputs
 from .solving.pins import parse_answer, with_pins_file
 from .solving.solver import load_solver
 
@@ -94,4 +94,4 @@ def _check(
         with_pins_file(options, pins_path)
     if out and is_picture(out) and not out.is_dir():
         picture_format(out)
-    _protect_inputs(puzzles, list(filter(None, [out, json_path])))
+    protect_inputs(puzzles, list(filter(None, [out, json_path])))

@@ -2,15 +2,18 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from PIL import Image
 
 from ..pictures.geometry import Grid
 from .cuts import Cuts, Division
 from .hints import Hints
 
-DIVISIONS_KEPT = 5
+DIVISIONS_KEPT, BOARDS_KEPT, LEAST_CHANCE = 5, 3, 0.03
+SMALLEST_REDUCED = 240
 # What a board must gain to be believed at all, and what square cells add.
 LEAST_GAIN, SQUARE_GAIN = 0.15, 0.35
 # A difference in gain of this much makes one board e times likelier than another.
@@ -42,33 +45,53 @@ class Board(NamedTuple):
         return round(np.median(widths)) if len(widths) else 0
 
 
-def find_boards(mosaic: np.ndarray, hints: Hints, most: int = 3) -> list[Board]:
+def find_boards(mosaic: np.ndarray, hints: Hints) -> list[Board]:
     """Best first. A board of one cell means that the picture is intact."""
     axes = Cuts(mosaic.swapaxes(0, 1)), Cuts(mosaic)
-    top, right, bottom, left = hints.margin or (0, 0, 0, 0)
+    boards = _boards(axes, _divisions(axes, hints), hints)
+    factor = min(min(mosaic.shape[:2]) // SMALLEST_REDUCED, 3)
+    if boards[0].is_clear or factor < 2 or hints.margin or hints.lines is not None:
+        return boards
+    # A picture that was scaled up has soft cuts, which show better at its former size.
+    small = np.asarray(Image.fromarray(mosaic).reduce(factor))
     divisions = [
-        cuts.divisions(count, hints.margin and margins, hints.lines)  # type: ignore[arg-type]
-        for cuts, count, margins in zip(axes, hints.grid or (None, None), [(top, bottom), (left, right)])
+        [_enlarged(one, factor, cuts.width) for one in each]
+        for cuts, each in zip(axes, _divisions((Cuts(small.swapaxes(0, 1)), Cuts(small)), hints))
     ]
-    kept = [[one for rank, one in enumerate(each) if rank < DIVISIONS_KEPT or one.cells == 1] for each in divisions]
-    pairs = sorted(itertools.product(*kept), key=lambda pair: -_gain(*pair))
+    others = _boards(axes, divisions, hints)
+    return others if others[0].gain > boards[0].gain + LEAST_GAIN else boards
+
+
+def _divisions(axes: Sequence[Cuts], hints: Hints) -> list[list[Division]]:
+    margins = (hints.margin[0::2], hints.margin[3::-2]) if hints.margin else (None, None)
+    counts = hints.grid or (None, None)
+    found = (cuts.divisions(count, margin, hints.lines) for cuts, count, margin in zip(axes, counts, margins))
+    return [[one for rank, one in enumerate(each) if rank < DIVISIONS_KEPT or one.cells == 1] for each in found]
+
+
+def _enlarged(one: Division, factor: int, width: int) -> Division:
+    return one._replace(start=one.start * factor, end=min(one.end * factor, width), gutter=one.gutter * factor)
+
+
+def _boards(axes: Sequence[Cuts], divisions: list[list[Division]], hints: Hints) -> list[Board]:
+    pairs = sorted(itertools.product(*divisions), key=lambda pair: -_gain(*pair))
     odds = np.exp([(_gain(*pair) - _gain(*pairs[0])) / TEMPERATURE for pair in pairs])
-    boards: list[Board] = []
-    for pair, chance in zip(pairs[:most], odds / odds.sum()):
-        if boards and chance < 0.03:
-            break
-        if not hints.margin and all(
-            one.cells == 1 or (one.start, one.end) == (0, cuts.width) for cuts, one in zip(axes, pair)
-        ):
-            # A plain band along a row of strips is sky, unless the other axis has a margin too.
-            pair = tuple(one._replace(start=0, end=cuts.width) for cuts, one in zip(axes, pair))
-        cells = [cuts.cells(one, hints.margin is not None, hints.lines is not None) for cuts, one in zip(axes, pair)]
-        trust = chance * (1 if hints.grid else 1 - max(cuts.doubt(each) for cuts, each in zip(axes, cells)))
-        lined = any(cuts.is_lined(each) for cuts, each in zip(axes, cells))
-        outside = [np.r_[cuts.plain[: each[0, 0]], cuts.plain[each[-1, 1] :]] for cuts, each in zip(axes, cells)]
-        plain = all((~columns).sum() <= 4 + 0.15 * len(columns) for columns in outside)
-        boards.append(Board(cells[0], cells[1], lined, plain, _gain(*pair), float(trust)))
-    return boards
+    chances = odds / odds.sum()
+    likely = max(1, min(BOARDS_KEPT, (chances > LEAST_CHANCE).sum()))
+    return [_board(axes, pair, chance, hints) for pair, chance in zip(pairs[:likely], chances)]
+
+
+def _board(axes: Sequence[Cuts], pair: Sequence[Division], chance: float, hints: Hints) -> Board:
+    gain, whole = _gain(*pair), [one._replace(start=0, end=cuts.width) for cuts, one in zip(axes, pair)]
+    if not hints.margin and all(one.cells == 1 or one == full for one, full in zip(pair, whole)):
+        # A plain band along a row of strips is sky, unless the other axis has a margin too.
+        pair = whole
+    cells = [cuts.cells(one, hints.margin is not None, hints.lines is not None) for cuts, one in zip(axes, pair)]
+    doubt = 0 if hints.grid else max(cuts.doubt(each) for cuts, each in zip(axes, cells))
+    lined = any(cuts.is_lined(each) for cuts, each in zip(axes, cells))
+    outside = [np.r_[cuts.plain[: each[0, 0]], cuts.plain[each[-1, 1] :]] for cuts, each in zip(axes, cells)]
+    plain = all((~columns).sum() <= 2 + 0.15 * len(columns) for columns in outside)
+    return Board(cells[0], cells[1], lined, plain, gain, float(chance * (1 - doubt)))
 
 
 def _gain(down: Division, across: Division) -> float:

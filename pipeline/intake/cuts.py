@@ -14,7 +14,7 @@ FAINTEST_PEAK = 0.2
 LEAST_CONTRAST = 0.5
 # What a board must gain from its cuts for each side on which it leaves out more than a plain margin.
 LEFTOVER_COST = 0.2
-ENDS_TRIED = 8
+ENDS_TRIED = 10
 # How far a cut may stray from its even place, as a share of a cell, and the pixels to which that is rounded.
 STRAY, REACHES = 0.03, (1, 2, 3, 5, 8, 13)
 JPEG_BLOCK = 8
@@ -34,12 +34,12 @@ class Cuts:
     def __init__(self, picture: np.ndarray) -> None:
         rows = np.arange(0, len(picture), -(-len(picture) // (2 * SAMPLED_ROWS)))
         # Margins and a program's window say nothing about the cuts that run across them.
-        lively = rows[~_plain(_spread(_signed(picture[rows, :: -(-picture.shape[1] // 32)]).swapaxes(0, 1)))]
+        lively = rows[~_plain(_spread(_signed(picture[rows, :: -(-picture.shape[1] // 32)]).swapaxes(0, 1))[1])]
         rows = lively if len(lively) > len(rows) // 8 else rows
         sample = _signed(picture[rows[:: -(-len(rows) // SAMPLED_ROWS)]])
         self.width = sample.shape[1]
         self.evidence = _evidence(sample)
-        self.spread = _spread(sample[:: -(-len(sample) // 64)])
+        self.core, self.spread = _spread(sample[:: -(-len(sample) // 64)])
         self.plain = _plain(self.spread)
         beside = np.pad(self.evidence, 1)
         is_peak = (self.evidence >= beside[:-2]) & (self.evidence > beside[2:]) & (self.evidence > FAINTEST_PEAK)
@@ -56,9 +56,10 @@ class Cuts:
         windows = sliding_window_view(np.pad(np.minimum(self.evidence, 1), reach, "edge"), 2 * reach + 1)
         return (windows * (1 - 0.3 * distance) - 0.1 * distance).max(1)
 
-    def divisions(self, count: int | None, margins: tuple[int, int] | None, lines: int | None) -> list[Division]:
+    def divisions(self, count: int | None, margins: tuple[int, ...] | None, lines: int | None) -> list[Division]:
         """The best division for each number of cells, best first. The arguments fix what is known."""
-        counts = np.array([count]) if count else np.arange(1, max(1, self.width // SMALLEST_PIECE) + 1)
+        most = min(max(1, self.width // SMALLEST_PIECE), 2 * len(self.peaks) + 4)
+        counts = np.array([count]) if count else np.arange(1, most + 1)
         owner = np.repeat(np.arange(len(counts)), counts - 1)
         share = np.concatenate([np.arange(1, n) / n for n in counts])
         starts = [(margins[0], 0.0)] if margins else self._ends(self.peaks, self.plain, self.evidence)
@@ -76,7 +77,8 @@ class Cuts:
                     level = np.searchsorted(REACHES[1:], STRAY * cells + 0.5)[owner]
                     found = self.nearby[level, places]
                     if gutter:
-                        found = np.minimum(found, self.nearby[level, np.maximum(places - gutter, 0)]) + 0.05
+                        other = self.nearby[level, np.maximum(places - gutter, 0)]
+                        found = (found + other) / 2 + 0.5 * (np.minimum(found, other) - BAR)
                     gains = np.bincount(owner, found - self.bars[level], len(counts)) - start_cost - end_cost
                     end = self.width - short
                     first, last = (
@@ -113,10 +115,19 @@ class Cuts:
         ]
 
     def _gutters(self) -> list[int]:
-        """No gutter, and the usual width of the plain bands that have a cut on each side."""
+        """No gutter, and the two commonest widths of the plain bands that have a cut on each side."""
         peaks = self.peaks[self.evidence[self.peaks] > 1.5 * BAR]
-        widths = [b - a for a, b in zip(peaks, peaks[1:]) if b - a > 2 and self.plain[a + 1 : b - 1].mean() > 0.7]
-        return [0, int(np.median(widths))] if widths else [0]
+        plain = np.append(0, np.cumsum(self.core <= max(1, 0.3 * np.quantile(self.core, 0.7))))
+        first, last = (np.concatenate(ends) for ends in zip(*((peaks[:-n], peaks[n:]) for n in (1, 2, 3))))
+        banded = (last - first > 2) & (plain[last] - plain[first] >= 0.8 * (last - first - 2))
+        widths, weights = (last - first)[banded], np.minimum(self.evidence[first], self.evidence[last])[banded]
+        gutters = [0]
+        while len(widths) and len(gutters) < 3:
+            alike = np.abs(widths[:, None] - widths) <= 1
+            commonest = alike[(alike @ weights).argmax()]
+            gutters.append(round(np.median(widths[commonest])))
+            widths, weights = widths[~commonest], weights[~commonest]
+        return gutters
 
     def cells(self, division: Division, exact_ends: bool, exact_lines: bool) -> np.ndarray:
         """(count, 2): each cell's first and past-the-last pixel, without the lines and blended pixels between them."""
@@ -167,7 +178,7 @@ class Cuts:
     def is_lined(self, cells: np.ndarray) -> bool:
         """Whether the bands between cells are drawn lines, which are plainer than pixels blended from two pieces."""
         bands = [(a, b) for a, b in zip(cells[:-1, 1], cells[1:, 0]) if b > a]
-        ratios = [self.spread[a:b].min() / (self.spread[[a - 1, b]].min() + 1) for a, b in bands]
+        ratios = [self.core[a:b].min() / (self.core[[a - 1, b]].min() + 1) for a, b in bands]
         return bool(ratios) and float(np.median(ratios)) < 0.55
 
     def doubt(self, cells: np.ndarray) -> float:
@@ -191,9 +202,9 @@ def _signed(picture: np.ndarray) -> np.ndarray:
 
 
 def _spread(sample: np.ndarray) -> np.ndarray:
-    """How far most of each column strays from its usual colour."""
+    """(2, width): how far three fifths of each column, and nearly all of it, stray from its usual colour."""
     usual = np.sort(sample, axis=0)[len(sample) // 2]
-    return np.sort(_total(np.abs(sample - usual)), axis=0)[len(sample) * 7 // 8] / 3
+    return np.sort(_total(np.abs(sample - usual)), axis=0)[[len(sample) * 3 // 5, len(sample) * 7 // 8]] / 3
 
 
 def _plain(spread: np.ndarray) -> np.ndarray:

@@ -32,6 +32,7 @@ class Surround(NamedTuple):
 
     picture: np.ndarray
     boxes: list[Box]
+    lined: bool
     is_picture: bool  # what lies around the board belongs in the answer
 
 

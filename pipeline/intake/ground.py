@@ -21,6 +21,10 @@ class Ground:
     color: np.ndarray  # a small map of log colour over the whole photograph
     whitening: np.ndarray  # turns a difference of log colour into deviations
 
+    @property
+    def noise(self) -> float:
+        return float(1 / np.linalg.svd(self.whitening, compute_uv=False).min())
+
     def light(self, points: np.ndarray) -> np.ndarray:
         """The light at (x, y) points, given as shares of the photograph, over the usual light."""
         level = np.maximum(np.exp(self.color).mean(2) - PEDESTAL, 1)
@@ -33,7 +37,10 @@ class Ground:
         """A mask of what is neither ground nor a soft shadow on it."""
         fitted = cv2.resize(self.color, photo.shape[1::-1], interpolation=cv2.INTER_CUBIC)
         difference = _logs(cv2.GaussianBlur(photo, (0, 0), 0.8)) - fitted
-        stands_out = _length(cv2.transform(difference, self.whitening)) > STANDS_OUT
+        distance = _length(cv2.transform(difference, self.whitening))
+        clear = distance[::3, ::3][distance[::3, ::3] > STANDS_OUT]
+        # Around pieces that stand out strongly, JPEG leaves ripples that stand out a little.
+        stands_out = distance > np.clip(0.2 * np.median(clear) if len(clear) else 0, STANDS_OUT, 2.5 * STANDS_OUT)
         shade = cv2.transform(difference, np.full((1, 3), 1 / 3))
         tint = _length(difference - shade[..., None])
         slope = cv2.magnitude(*(cv2.Sobel(shade, cv2.CV_32F, *order, scale=1 / 8) for order in ((1, 0), (0, 1))))

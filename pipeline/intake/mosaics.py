@@ -57,5 +57,5 @@ def cut_board(label: str, mosaic: np.ndarray, board: Board, hints: Hints) -> Fra
         tuple(notes),
         rotate=bool(hints.rotate),
         trust=board.trust,
-        surround=Surround(mosaic, boxes, leftover),
+        surround=Surround(mosaic, boxes, board.lined, leftover),
     )

@@ -53,9 +53,22 @@ class Outline:
     @functools.cached_property
     def straightness(self) -> float:
         """The share of the outline that runs in long straight lines."""
-        corners = cv2.approxPolyDP(self.points, 1.5 + 0.004 * self.area**0.5, True).reshape(-1, 2)
-        lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=0), axis=1)
+        lengths = np.abs(self._sides)
         return float(lengths[lengths > 0.2 * self.area**0.5].sum() / lengths.sum())
+
+    @functools.cached_property
+    def _sides(self) -> np.ndarray:
+        """The sides of a polygon that follows the outline, as complex numbers."""
+        corners = cv2.approxPolyDP(self.points, 1.5 + 0.004 * self.area**0.5, True).reshape(-1, 2) @ np.array([1, 1j])
+        return corners - np.roll(corners, 1)
+
+    @property
+    def is_pile(self) -> bool:
+        """Rectangles that touch or overlap keep their straight sides and most of their square corners."""
+        long = self._sides[np.abs(self._sides) > max(12, 0.1 * self.area**0.5)]
+        square = np.abs(np.abs(np.angle(long / np.roll(long, 1), deg=True)) - 90) < 8
+        straight = np.abs(long).sum() > 0.85 * np.abs(self._sides).sum()
+        return bool(self.dents and straight and square.sum() >= max(5, 0.55 * len(long)))
 
     @property
     def is_boxy(self) -> bool:
@@ -141,15 +154,23 @@ def interlock(outlines: list[Outline]) -> bool:
 
 
 def heaps(outlines: list[Outline]) -> list[Outline]:
-    """Those that are several pieces: straight-edged with inner corners, or a multiple of what the others measure."""
-    least = min(one.area for one in outlines)
+    """Those that are several pieces: piles, and multiples of what all the others measure."""
     usual = usual_area(outlines)
     alike = sum(abs(one.area / usual - 1) < 0.15 for one in outlines) >= max(3, 0.6 * len(outlines))
-    singles = [one.area for one in outlines if not one.dents]
-    single = float(np.median(singles)) if singles else 0.5 * least
-    return [
-        one
-        for one in outlines
-        if (alike and one.area > 1.6 * usual)
-        or (one.dents and one.elongation < 8 and one.straightness > 0.75 and one.area > 1.25 * single)
-    ]
+    singles = [one.area for one in outlines if not one.is_pile]
+    single = float(np.median(singles)) if singles else 0
+    return [one for one in outlines if (alike and one.area > 1.5 * usual) or (one.is_pile and one.area > 1.2 * single)]
+
+
+def are_pieces(outlines: list[Outline]) -> bool:
+    """Whether these are cut or torn pieces, and not the words of a page or the things in a picture."""
+    singles = [one for one in outlines if not one.is_pile]
+    if interlock(outlines) or sum(one.area for one in singles) < 0.3 * sum(one.area for one in outlines):
+        return True
+    if len(outlines) < 2 or np.mean([one.is_boxy for one in singles]) < 0.75:
+        return False
+    small, large = np.quantile([one.area for one in singles], [0.15, 0.85])
+    breadth, elongation, fill = np.median([(one.box[1].min(), one.elongation, one.fill) for one in singles], axis=0)
+    if elongation > 12:
+        return bool(len(singles) > 3 and large < 1.5 * small)
+    return bool(breadth >= 20 and (large < 6 * small if fill > 0.88 else large < 1.5 * small and len(singles) > 3))

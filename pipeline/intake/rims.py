@@ -8,7 +8,7 @@ DEEPEST = 0.1
 LEAST_FRAMED = 0.15
 SAMPLED_PIECES, SAMPLED_ALONG = 64, 64
 # How much larger than the steps further in, as a mean log-ratio, the steps at a false rim are.
-FALSE_STEP = 0.15
+FALSE_STEP = 0.12
 
 
 def _sides(piece: np.ndarray, depth: int) -> np.ndarray:
@@ -77,9 +77,14 @@ def false_rim(pieces: list[np.ndarray]) -> int:
     hue = np.abs(steps[..., 0] - brightness) + np.abs(steps[..., 2] - brightness)
     rim = 0
     for channel in (np.abs(brightness), hue):
-        profile = np.log(channel + 0.5).mean((0, 2))
-        raised = profile[:depth] > np.median(profile[depth - 1 :]) + FALSE_STEP
+        profile = np.log(channel + 1).mean((0, 2))
+        excess = profile[:depth] - np.median(profile[depth - 1 :])
+        # JPEG's ripples run on for a whole block, but mislead little.
+        raised = excess > max(FALSE_STEP, 0.5 * excess[0])
         rim = max(rim, int(np.argmin(np.append(raised, False))))
+        # The rest of a line is smooth itself, and ends in a large step.
+        if excess.max() > 4 * FALSE_STEP:
+            rim = max(rim, int(np.flatnonzero(excess > 0.5 * excess.max())[-1]) + 1)
     return rim
 
 

@@ -54,15 +54,23 @@ def straight_corners(photo: np.ndarray, outline: Outline, scale: float) -> np.nd
 def _true_edge(
     photo: np.ndarray, middle: np.ndarray, side: np.ndarray, inward: np.ndarray, before: float, beyond: float
 ) -> float:
-    """How far inside a side the innermost sharp edge lies. Outside it are blur and the piece's shadow."""
+    """How far inside a side the piece begins. Outside it are blur and its shadow."""
     depths = np.linspace(-before - 1, beyond + 1, 40)
     places = middle + np.linspace(-0.4, 0.4, EDGE_SAMPLES)[:, None, None] * side + depths[:, None] * inward
     colors = cv2.remap(photo, places.astype(np.float32), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
-    steps = np.abs(colors[:, 4:].astype(np.float32) - colors[:, :-4]).sum(2)
-    sharpness = np.convolve(np.quantile(steps, 0.35, axis=0), [0.25, 0.5, 0.25], "same")
+    colors = colors.astype(np.float32)
+    sharpness = np.quantile(np.abs(colors[:, 4:] - colors[:, :-4]).sum(2), 0.35, axis=0)
+    sharpness = np.convolve(sharpness, [0.25, 0.5, 0.25], "same")
+    # Past the ground and its shadow, a straight edge is the picture's own.
+    ground = np.median(colors[:, :3], axis=(0, 1)) + 1
+    shade = colors @ ground / (ground @ ground)
+    tint = np.linalg.norm(colors - shade[..., None] * ground, axis=2)
+    shaded = (shade > 0.2) & (shade < 1.15) & (tint < 5 + 0.07 * shade * np.linalg.norm(ground))
+    inside = depths[np.append(shaded.mean(0)[:-1] < 0.6, True).argmax()]
+    sharpness[depths[2:-2] > max(inside, 0) + 1.25 * before] = 0
     beside = np.pad(sharpness, 1)
     peaks = np.flatnonzero((sharpness >= np.maximum(beside[:-2], beside[2:])) & (sharpness >= 0.7 * sharpness.max()))
-    return float(depths[peaks[-1] + 2]) if sharpness.max() > 2 * np.quantile(sharpness, 0.25) + 2 else 0.0
+    return float(depths[peaks[-1] + 2]) if sharpness.max() > 4 else 0.0
 
 
 def measure(corners: np.ndarray) -> tuple[np.ndarray, float]:

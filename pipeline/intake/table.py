@@ -12,7 +12,7 @@ from .files import Pictures
 from .fragments import Found, Fragments
 from .ground import Ground, likely_grounds
 from .hints import Hints
-from .outlines import Outline, find_outlines, heaps, interlock, usual_area
+from .outlines import Outline, are_pieces, find_outlines, heaps, interlock, usual_area
 from .straighten import box_corners, measure, straight_corners, unbent, upright, upright_mask
 
 WORKING_SIDE = 1200
@@ -34,17 +34,19 @@ class Table(NamedTuple):
 
     @property
     def is_bare(self) -> bool:
-        return not self.outlines and self.stray < 0.002 and np.ptp(self.ground.color, axis=(0, 1)).max() < 1
+        return (
+            not self.outlines
+            and self.stray < 0.002
+            and self.ground.noise < 0.06
+            and np.ptp(self.ground.color, axis=(0, 1)).max() < 0.7
+        )
 
     @property
     def shows_pieces(self) -> bool:
         """Whether this is a table, and not some other picture with a plain background."""
         if not self.outlines or self.covered > 0.88 or self.stray > 0.02 + 0.25 * self.covered:
             return False
-        piled = heaps(self.outlines)
-        fitting = sum(one.area for one in self.outlines if one.is_boxy or any(one is heap for heap in piled))
-        several = len(self.outlines) > 1 or any(heap.dents > 1 and heap.straightness > 0.85 for heap in piled)
-        return interlock(self.outlines) or (several and fitting > 0.75 * sum(one.area for one in self.outlines))
+        return are_pieces(self.outlines)
 
 
 def look_at(picture: np.ndarray, hints: Hints) -> Table | None:

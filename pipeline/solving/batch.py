@@ -42,7 +42,7 @@ def _picture_paths(puzzles: list[Path], out: Path | None) -> list[Path]:
     return list(paths.values())
 
 
-def _protect_inputs(puzzles: list[Path], outputs: list[Path]) -> None:
+def protect_inputs(puzzles: list[Path], outputs: list[Path]) -> None:
     def identity(path: Path) -> object:
         return (path.stat().st_dev, path.stat().st_ino) if path.exists() else path.resolve()
 
@@ -74,7 +74,7 @@ def solve_files(
     together = options.get("together") and len(puzzles) > 1
     pictures = _picture_paths(puzzles[:1] if together else puzzles, out)
     inputs, outputs = [*puzzles, *filter(None, [pins_path])], [*pictures, *filter(None, [json_path])]
-    _protect_inputs(inputs, outputs)
+    protect_inputs(inputs, outputs)
     solver, lines = load_solver(model, device), []
     jobs: list[Path | list[Path]] = [puzzles] if together else [*puzzles]
     try:
@@ -107,7 +107,7 @@ def _save_guides(solution: Solution, picture: Path, others: list[Path]) -> list[
     endings = [""] if len(guides) == 1 else [f"-{number}" for number in range(len(guides))]
     paths = [picture.with_name(f"{picture.stem}-guide{ending}.jpg") for ending in endings]
     if paths:
-        _protect_inputs(others, paths)
+        protect_inputs(others, paths)
     for path, guide in zip(paths, guides):
         write_picture(path, guide)
     return paths

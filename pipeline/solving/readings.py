@@ -1,30 +1,27 @@
 """From what a user brings to a solution: read the pieces, keep the reading that fits best, and name what comes out."""
 
 import dataclasses
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
+from ..intake.edges import edge_readings, seen_by_solver
 from ..intake.files import Name, PuzzleInput
 from ..intake.fragments import Fragments
 from ..intake.hints import as_options, parse_hints
-from ..intake.inputs import read_input, seen_by_solver
+from ..intake.inputs import read_input
 from ..pictures.geometry import Grid
 from ..pictures.masks import empty_pieces
 from ..runtime.options import at_least
 from ..runtime.progress import log
 from .answer import Answer, Pin, Watch
+from .choosing import best_board, best_edges, is_in_order
 from .open_puzzle import OpenPuzzle
 from .pins import Pins, indices, pins_by_index
 from .solution import Solution, to_solution
 from .solver import Solver
 from .watching import progress_bar
-
-# With more pieces, the statistics of their rims are sure enough, and another look would take long.
-MOST_COMPARED = 1500
-# The merit by which another reading must beat the likeliest.
-FIRST_FAVOUR = 0.0
 
 
 def open_input(
@@ -57,27 +54,12 @@ def open_input(
         )
 
     at_least("--gap", gap, 0)
-    readings = read_input(puzzle, assumed)
-    if len(readings[0].pieces) > MOST_COMPARED or not solver.network.config.seams:
-        readings = readings[:1]
-    fragments, best = _best_reading(readings, opened, watch)
+    readings = edge_readings(best_board(read_input(puzzle, assumed), assumed, opened, watch), assumed)
+    fragments, best = best_edges(readings if solver.network.config.seams else readings[:1], opened, watch)
     if fragments.kind == "table" and hints.rotate is None and not fragments.rotate:
         log.warning(f"{fragments.label}: {solver.model.folder} cannot turn pieces, so they must lie nearly upright.")
     _report(fragments, assumed.grid is None)
     return dataclasses.replace(fragments, given=as_options(hints)), best
-
-
-def _best_reading(
-    readings: list[Fragments], opened: Callable[[Fragments], OpenPuzzle], watch: Watch | None
-) -> tuple[Fragments, OpenPuzzle]:
-    chosen, best = readings[0], opened(readings[0])
-    bar = best.merit() + FIRST_FAVOUR if len(readings) > 1 else 0
-    for done, reading in enumerate(readings[1:], 1):
-        if watch and watch("Trying readings", done / len(readings)):
-            break
-        if (merit := (other := opened(reading)).merit()) > bar:
-            chosen, best, bar = reading, other, merit
-    return chosen, best
 
 
 def first_answer(fragments: Fragments, opened: OpenPuzzle, pins: dict[int, Pin] | None = None, **search: Any) -> Answer:
@@ -101,6 +83,8 @@ def solve_input(
         fragments, opened = open_input(solver, puzzle, watch=watch, **options)
         pinned, aside = pins_by_index(fragments, pins or {}), set(indices(fragments, excluded, "set aside"))
         answer = first_answer(fragments, opened, pinned, effort=effort, watch=watch, excluded=aside)
+    if fragments.kind == "mosaic" and is_in_order(answer) and not pinned:
+        fragments = dataclasses.replace(fragments, notes=(*fragments.notes, "already in order"))
     return to_solution(fragments, answer)
 
 

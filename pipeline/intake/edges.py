@@ -1,0 +1,56 @@
+"""Readings of the same pieces that differ in how much of their edges they believe."""
+
+import dataclasses
+
+import numpy as np
+
+from ...errors import VlhsaError
+from .backgrounds import on_background
+from .fragments import Fragments
+from .hints import Hints
+from .rims import cropped, false_rim, find_frames, opaque_boxes, without_rim
+
+
+def seen_by_solver(fragments: Fragments) -> list[np.ndarray]:
+    pieces = without_rim(fragments.pieces, fragments.rim)
+    if fragments.kind == "table":
+        from .table import of_one_shape
+
+        return of_one_shape(pieces, fragments.rotate)
+    return pieces
+
+
+def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
+    """Likeliest first. Clean pieces have only one."""
+    if fragments.kind == "intact":
+        return [fragments]
+    bare = _bare(fragments, hints)
+    if hints.rim is not None:
+        if 2 * hints.rim + 2 > min(min(piece.shape[:2]) for piece in (bare or fragments).pieces):
+            raise VlhsaError(f"{fragments.label}: --rim {hints.rim} would leave nothing of its smallest piece.")
+        return [dataclasses.replace(bare or fragments, rim=hints.rim)]
+    pieces = (bare or fragments).pieces
+    if any(piece.shape[2] == 4 for piece in pieces):
+        rims = [0, 2] if bare else [0]
+    else:
+        rim = false_rim(pieces)
+        rims = [rim, rim + max(1, rim // 2), rim // 2] if rim else [0]
+    readings = [dataclasses.replace(bare or fragments, rim=rim) for rim in rims]
+    return [*readings, fragments] if bare and not hints.background else readings
+
+
+def _bare(fragments: Fragments, hints: Hints) -> Fragments | None:
+    """The pieces without their backgrounds or frames, if they have any."""
+    pieces, loose = fragments.pieces, fragments.kind == "pieces"
+    masked = on_background(pieces, hints.background) if hints.background != () and fragments.kind != "table" else None
+    if masked is not None:
+        return dataclasses.replace(
+            fragments, pieces=masked, uncut=pieces, notes=(*fragments.notes, "background masked")
+        )
+    if hints.rim is not None or not loose or (boxes := opaque_boxes(pieces)) is None:
+        return None
+    if (frames := find_frames(boxes)) is None:
+        return None
+    bare = [cropped(piece, *frame) for piece, frame in zip(boxes, frames)]
+    note = f"frames of up to {np.max(frames)} px removed"
+    return dataclasses.replace(fragments, pieces=bare, uncut=pieces, notes=(*fragments.notes, note))
