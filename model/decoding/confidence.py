@@ -3,47 +3,71 @@
 import dataclasses
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit, log_softmax, logsumexp, softmax
 
-from . import search
-from .decoders import Decoded
+from .objective import Decoded, Objective
+from .odds import expit, log_softmax, logsumexp, squash
 
 RIDGE = 1.0
 
 
-def _squash(values: np.ndarray) -> np.ndarray:
-    return np.arcsinh(np.clip(values, -60, 60) / 2)
+def swap_changes(objective: Objective, layout: np.ndarray) -> np.ndarray:
+    """What exchanging the items at each two places, each at its best turn, would do to the score.
+
+    The diagonal is for turning an item where it lies.
+    """
+    table, places, ways = objective.table, np.arange(objective.size), np.arange(4)
+    poses = (layout - layout % table.turns)[:, None, None] + np.arange(table.turns)[:, None]
+    around = objective.around(layout)
+    gains = table.gain(ways, poses[..., None], around) * (around != layout[:, None, None, None])
+    there = objective.placing(poses, places) + gains.sum(-1)  # (from, turn, to)
+    now = there[places, layout % table.turns, places]
+    there[places, layout % table.turns, places] = -np.inf
+    arriving, gained = poses[:, 0] + there.argmax(1), there.max(1) - now
+    changes = gained + gained.T
+    changes[places, places] /= 2
+    # Two neighbours have lost their common seam twice over, and have yet to gain their new one.
+    here, way = np.nonzero(objective.beside >= 0)
+    other = objective.beside[here, way]
+    changes[here, other] += table.gain(way, layout[here], layout[other])
+    changes[here, other] += table.gain(way, arriving[other, here], arriving[here, other])
+    return changes
+
+
+def _seam_scores(decoded: Decoded, seams: np.ndarray) -> np.ndarray:
+    """(N, 4): the log-probability of what each piece has beside it."""
+    table, ways, places = decoded.objective.table, np.arange(4), decoded.places
+    around = decoded.objective.around(decoded.layout)[places]
+    facing = np.minimum(around if table.turns == 1 else table.side(ways ^ 1, around), table.poses)
+    return seams.reshape(4 * table.pieces, -1)[table.side(ways, decoded.layout[places, None]), facing]
 
 
 def evidence(decoded: Decoded) -> np.ndarray:
-    """A row of signs for each piece. None of them needs the truth."""
+    """A row of signs for each piece of a small puzzle. None of them needs the truth."""
     objective, layout, places = decoded.objective, decoded.layout, decoded.places
-    scores = objective.scores
-    pieces, cells = len(places), scores.grid[0] * scores.grid[1]
-    changes = search.swap_changes(layout, objective.unary, objective.gain, objective.beside)
-    margin = -logsumexp(changes[places], axis=1)
-    position = log_softmax(scores.positions, axis=1)[np.arange(pieces), np.minimum(places, cells)]
+    scores, pieces, cells = objective.scores, len(places), objective.cells
+    assert scores is not None
+    changes = swap_changes(objective, layout)
+    if scores.turns > 1:
+        bench = np.arange(cells, objective.size)
+        changes[bench, bench] = -np.inf
+    margin = -logsumexp(changes[places])
+    position = log_softmax(scores.positions).reshape(-1, cells + 1)[layout[places], np.minimum(places, cells)]
     agrees = np.array([rival[places] == layout[places] for rival in decoded.rivals])
     totals = np.array([objective.total(rival) for rival in decoded.rivals])
-    seams = np.zeros((pieces, 4))
-    if scores.seams is not None:
-        beside = objective.beside[places]
-        neighbours = np.where(beside < 0, pieces, np.minimum(layout[beside], pieces))
-        seams = np.take_along_axis(scores.seams, neighbours[..., None], axis=2)[..., 0]
+    seams = np.zeros((pieces, 4)) if scores.seams is None else _seam_scores(decoded, scores.seams)
     own = np.column_stack(
         [
-            _squash(margin),
+            squash(margin),
             expit(margin / 2),
-            _squash(position + np.log(cells)),
+            squash(position + np.log(cells)),
             np.exp(position),
             agrees.mean(0),
-            softmax(totals / 4) @ agrees,
-            _squash(2 * seams.mean(1)),
+            np.exp(log_softmax(totals / 4)) @ agrees,
+            squash(2 * seams.mean(1)),
             np.exp(seams).mean(1),
         ]
     )
-    shared = [*own.mean(0), _squash(margin.min()), np.log(cells / 16), float(pieces < cells), float(pieces > cells)]
+    shared = [*own.mean(0), squash(margin.min()), np.log(cells / 16), float(pieces < cells), float(pieces > cells)]
     return np.column_stack([own, np.tile(np.array(shared), (pieces, 1)), places >= cells, np.ones(pieces)])
 
 
@@ -53,6 +77,8 @@ def _layout_evidence(piece_confidence: np.ndarray, signs: np.ndarray) -> np.ndar
 
 
 def _logistic_fit(signs: np.ndarray, right: np.ndarray) -> list[float]:
+    from scipy.optimize import minimize
+
     def cost(weights: np.ndarray) -> tuple[float, np.ndarray]:
         logits = signs @ weights
         loss = (np.logaddexp(0, logits) - right * logits).sum() + RIDGE * weights @ weights / 2

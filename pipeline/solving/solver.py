@@ -10,7 +10,7 @@ from ..encoders.choice import identity
 from ..encoders.pieces import PieceEncoder
 from ..encoders.text import TextEncoder
 from ..runtime.options import PathLike
-from ..runtime.ranks import choose_device
+from ..runtime.devices import choose_device
 from ..work.runs import find_weights
 from ..work.trained import load_trained
 

@@ -1,0 +1,133 @@
+"""The seams that a decoder may choose from: for each side of each piece, some partners and what each would gain.
+
+A *pose* is a piece with a turn, `piece * turns + turn`, where `turns` is 1 for upright puzzles and 4 otherwise.
+A *side* is `4 * piece + side`, and its *partner* is the pose that lies there while the piece itself is not turned.
+Gains are log-odds against "no neighbour", so borders, holes and unplaced pieces all score zero.
+"""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from ..turns import FACING, SHOWING
+
+# MEETING[a, b]: the turn that brings side b of one piece up against side a of an unturned piece.
+MEETING = np.array([[list(FACING[:, b]).index(a ^ 1) for b in range(4)] for a in range(4)])
+HOLE_FIT = -3.0
+UNLISTED_FIT = -9.0
+
+
+def spun(poses: np.ndarray, by: np.ndarray | int, turns: int) -> np.ndarray:
+    return poses - poses % turns + (poses + by) % turns
+
+
+@dataclasses.dataclass(frozen=True)
+class SeamTable:
+    """Each seam is listed from both ends. A small puzzle's table is complete, and a large one's lists a few."""
+
+    turns: int
+    keys: np.ndarray  # side * poses + partner, rising
+    gains: np.ndarray
+    floors: np.ndarray  # for each side; a seam that is not listed gains the lower of its two
+
+    @classmethod
+    def complete(cls, seams: np.ndarray) -> "SeamTable":
+        """From (N, 4, N + 1) or (N, 4, 4N + 1) scores, as the network gives them."""
+        pieces = len(seams)
+        odds, turns = seams[..., :-1] - seams[..., -1:], (seams.shape[2] - 1) // pieces
+        if turns == 1:
+            gains = (odds + odds[:, [1, 0, 3, 2]].transpose(2, 1, 0)) / 2
+        else:
+            odds = odds.reshape(pieces, 4, pieces, 4)
+            by_turn = np.argsort(MEETING, axis=1)[None, :, None]
+            gains = np.take_along_axis((odds + odds.transpose(2, 3, 0, 1)) / 2, by_turn, axis=3)
+        return cls(turns, np.arange(gains.size), gains.ravel(), np.zeros(4 * pieces))
+
+    @classmethod
+    def listing(
+        cls, turns: int, first: np.ndarray, second: np.ndarray, gains: np.ndarray, floors: np.ndarray
+    ) -> "SeamTable":
+        """From pairs of sides, in any order. Of a pair that is given twice, the first gain counts."""
+        sides, others = np.stack([first, second], 1).ravel(), np.stack([second, first], 1).ravel()
+        keys = sides * (len(floors) // 4 * turns) + others // 4 * turns + MEETING[sides % 4, others % 4]
+        keys, kept = np.unique(keys, return_index=True)
+        return cls(turns, keys, gains[kept // 2].astype(float), floors.astype(float))
+
+    @property
+    def pieces(self) -> int:
+        return len(self.floors) // 4
+
+    @property
+    def poses(self) -> int:
+        return self.pieces * self.turns
+
+    @property
+    def is_complete(self) -> bool:
+        return len(self.keys) == 4 * self.pieces * self.poses
+
+    @functools.cached_property
+    def sides(self) -> np.ndarray:
+        return self.keys // self.poses
+
+    @functools.cached_property
+    def partners(self) -> np.ndarray:
+        return self.keys % self.poses
+
+    @functools.cached_property
+    def others(self) -> np.ndarray:
+        """The side at the far end of each seam."""
+        return self.partners // self.turns * 4 + SHOWING[self.partners % self.turns, (self.sides % 4) ^ 1]
+
+    @functools.cached_property
+    def starts(self) -> np.ndarray:
+        return np.searchsorted(self.sides, np.arange(4 * self.pieces + 1))
+
+    def shares(self, among: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The log-probability of each seam `among` those given, averaged over its two ends."""
+        sides, others, gains = self.sides[among], self.others[among], self.gains[among]
+        top = np.zeros(4 * self.pieces)
+        np.maximum.at(top, sides, gains)
+        totals = top + np.log(np.exp(-top) + np.bincount(sides, np.exp(gains - top[sides]), len(top)))
+        return gains - (totals[sides] + totals[others]) / 2
+
+    @functools.cached_property
+    def fits(self) -> np.ndarray:
+        """Log-odds of each seam against its rivals for either side. They guide moves, and are no part of the score."""
+        return as_odds(self.shares())
+
+    def likeliest(self, count: int) -> np.ndarray:
+        """(sides, count) partners, best first. A side that has too few repeats its last, or names its own piece."""
+        order = np.append(self.partners[np.lexsort((-self.fits, self.sides))], 0)
+        starts, ends = self.starts[:-1, None], self.starts[1:, None]
+        own = np.arange(4 * self.pieces)[:, None] // 4 * self.turns
+        return np.where(ends > starts, order[np.minimum(starts + np.arange(count), ends - 1)], own)
+
+    def gain(self, way: np.ndarray | int, pose: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """For `other` lying that way from `pose`. Poses past the last piece's are holes."""
+        index, real = self._find(way, pose, other)
+        gains = self.gains[index]
+        if not self.is_complete:
+            floors = (self.floors.take(self.side(*end), mode="clip") for end in ((way, pose), (way ^ 1, other)))
+            gains = np.where(index < 0, np.minimum(*floors), gains)
+        return np.where(real, gains, 0)
+
+    def fit(self, way: np.ndarray | int, pose: np.ndarray, other: np.ndarray) -> np.ndarray:
+        index, real = self._find(way, pose, other)
+        return np.where(real, np.where(index < 0, UNLISTED_FIT, self.fits[index]), HOLE_FIT)
+
+    def side(self, way: np.ndarray | int, pose: np.ndarray) -> np.ndarray:
+        """The side that a pose shows that way."""
+        return pose // self.turns * 4 + SHOWING[pose % self.turns, way]
+
+    def _find(self, way: np.ndarray | int, pose: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        real = (pose < self.poses) & (other < self.poses)
+        keys = (self.side(way, pose) * self.poses + spun(other, -pose, self.turns)) * real
+        if self.is_complete:
+            return keys, real
+        index = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
+        return np.where(self.keys[index] == keys, index, -1), real
+
+
+def as_odds(shares: np.ndarray) -> np.ndarray:
+    return shares - np.log(1.001 - np.exp(shares))
