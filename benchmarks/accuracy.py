@@ -1,10 +1,13 @@
-"""The bundled model on whole, noisy, incomplete and large puzzles, through the public `vlhsa.solve`."""
+"""A model's accuracy on each condition of pieces and each kind of picture, through the public `vlhsa.solve`."""
 
 import argparse
-import dataclasses
+import csv
 import json
+import re
 import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,108 +17,144 @@ from vlhsa.pipeline.pictures.images import is_picture
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import progress
 from vlhsa.pipeline.scoring.metrics import calibration_error
-from vlhsa.pipeline.sources.pictures import fit_picture
+from vlhsa.pipeline.scoring.verdict import Verdict, judge_turned
 
-
-@dataclasses.dataclass(frozen=True)
-class Trial:
-    geometry: Geometry
-    targets: str = ""
-    noise: float = 0
-    missing: int = 0
-    strangers: int = 0
-    hint: bool = True
-
+from .conditions import Condition, make_puzzle
 
 FIVE, THREE = PRESETS["jpwleg-5"], PRESETS["jpwleg-3"]
-TRIALS = {
-    "5x5, gap 12": Trial(FIVE, "90 / 96"),
-    "3x3, gap 48": Trial(THREE, "66 / 83"),
-    "5x5, noise 4": Trial(FIVE, "Perfect 78", noise=4),
-    "5x5, 3 missing": Trial(FIVE, "Piece 82", missing=3),
-    "5x5, 2 strangers": Trial(FIVE, "rejected 85", strangers=2),
-    "4x7, gap 12": Trial(Geometry((4, 7), 12, 3), "Piece 87"),
-    "10x10, gap 4": Trial(Geometry((10, 10), 4, 1), "Piece 80, time 30"),
-    "5x5, gap not given": Trial(FIVE, hint=False),
-    "3x3, gap not given": Trial(THREE, hint=False),
+WHOLE = {"5x5, gap 12": Condition(FIVE, hint=True), "3x3, gap 48": Condition(THREE, hint=True)}
+CONDITIONS = WHOLE | {
+    "5x5, noise 4": Condition(FIVE, hint=True, noise=4),
+    "5x5, 3 missing": Condition(FIVE, hint=True, missing=3),
+    "5x5, 2 strangers": Condition(FIVE, hint=True, strangers=2),
+    "4x7, gap 12": Condition(Geometry((4, 7), 12, 3), hint=True),
+    "10x10, gap 4": Condition(Geometry((10, 10), 4, 1), hint=True),
+    "5x5, gap not given": Condition(FIVE),
+    "3x3, gap not given": Condition(THREE),
+    "lit": Condition(FIVE, lit=True),
+    "ragged": Condition(FIVE, ragged=True),
+    "blob 3x3": Condition(PRESETS["gap-3"]),
+    "blob 5x5": Condition(PRESETS["gap-5"]),
+    "turned": Condition(FIVE, turned=True),
+    "lit, ragged and turned": Condition(FIVE, lit=True, ragged=True, turned=True),
 }
+CLASSIC_CUTS = 5
+COLUMNS = ("puzzles", "perfect", "piece", "horizontal", "rejected", "upright", "calibration", "whole", "seconds")
 
 
-def make_puzzle(trial: Trial, pictures: list[Path], index: int) -> tuple[np.ndarray, np.ndarray]:
-    """Shuffled pieces, and their true positions with -1 for strangers."""
-    rng, geometry = np.random.default_rng(index), trial.geometry
-    truth = rng.permutation(geometry.cells)[trial.missing :]
-    pieces = geometry.cut(fit_picture(pictures[index], geometry), rng)[truth]
-    if trial.strangers:
-        other = pictures[(index + rng.integers(1, len(pictures))) % len(pictures)]
-        strangers = rng.permutation(geometry.cut(fit_picture(other, geometry), rng))[: trial.strangers]
-        pieces, truth = np.concatenate([pieces, strangers]), np.append(truth, [-1] * trial.strangers)
-    if trial.noise:
-        pieces = rng.normal(pieces, trial.noise).round().clip(0, 255).astype(np.uint8)
-    order = rng.permutation(len(pieces))
-    return pieces[order], truth[order]
+class Row(NamedTuple):
+    condition: Condition
+    pictures: list[Path]
+    cuts: int = 1
 
 
-def run_trials(trials: dict[str, Trial], pictures: list[Path], model: str) -> dict[str, dict[str, float]]:
-    """Trials take turns on each picture, so that their times can be compared."""
-    found: dict[str, list[tuple[np.ndarray, np.ndarray, np.ndarray, float]]] = {name: [] for name in trials}
-    vlhsa.solve(make_puzzle(Trial(THREE), pictures, 0)[0], grid=THREE.grid, model=model)
-    for index in progress(range(len(pictures)), "Pictures"):
-        for name, trial in trials.items():
-            pieces, truth = make_puzzle(trial, pictures, index)
-            started = time.perf_counter()
-            solution = vlhsa.solve(
-                pieces, grid=trial.geometry.grid, gap=trial.geometry.gap if trial.hint else None, model=model
-            )
-            seconds = time.perf_counter() - started
-            answer, confidence = np.full(len(truth), -1), np.zeros(len(truth))
-            for position, (row, column) in enumerate(np.ndindex(solution.grid)):
-                if isinstance(piece := solution.layout[row][column], int):
-                    answer[piece], confidence[piece] = position, solution.piece_confidence[row][column]
-            found[name].append((truth, answer, confidence, seconds))
-    return {name: summarise(*map(np.array, zip(*rows))) for name, rows in found.items()}
+class Trial(NamedTuple):
+    verdict: Verdict
+    upright: bool
+    piece_confidence: np.ndarray
+    confidence: float
+    seconds: float
 
 
-def summarise(truth: np.ndarray, answer: np.ndarray, confidence: np.ndarray, seconds: np.ndarray) -> dict[str, float]:
-    right = truth == answer
-    return {
-        "perfect": 100 * right.all(1).mean(),
+def run_trial(row: Row, index: int, cut: int, model: str) -> Trial:
+    condition, grid = row.condition, row.condition.geometry.grid
+    pieces, truth, true_turns = make_puzzle(condition, row.pictures, index, cut)
+    gap, started = condition.geometry.gap if condition.hint else None, time.process_time()
+    solution = vlhsa.solve(pieces, grid=grid, gap=gap, rotate=condition.turned, model=model)
+    seconds = time.process_time() - started
+    answer, turns, confidence = np.full(len(truth), -1), np.zeros(len(truth), int), np.zeros(len(truth))
+    for position, (r, c) in enumerate(np.ndindex(solution.grid)):
+        if isinstance(piece := solution.layout[r][c], int):
+            answer[piece], turns[piece] = position, solution.turns[r][c]
+            confidence[piece] = solution.piece_confidence[r][c]
+    verdict = Verdict(grid, truth, answer, np.zeros(len(truth), bool))
+    if condition.turned:
+        verdict = judge_turned(grid, answer, turns, truth, true_turns)
+    return Trial(verdict, bool((turns == true_turns).all()), confidence, solution.confidence, seconds)
+
+
+def summarise(condition: Condition, trials: list[Trial]) -> dict[str, float]:
+    truth, answer, right = (np.array([getattr(t.verdict, k) for t in trials]) for k in ("truth", "predicted", "right"))
+    confidence, perfect = np.array([trial.piece_confidence for trial in trials]), np.asarray(right.all(1))
+    found = {
+        "puzzles": len(trials),
+        "perfect": 100 * perfect.mean(),
         "piece": 100 * right[truth >= 0].mean(),
-        **({"rejected": 100 * right[truth < 0].mean()} if (truth < 0).any() else {}),
         "calibration": calibration_error(confidence[answer >= 0], right[answer >= 0]),
-        "seconds": seconds.mean(),
+        "whole": calibration_error(np.array([trial.confidence for trial in trials]), perfect),
+        "seconds": np.mean([trial.seconds for trial in trials]),
     }
+    if condition.strangers:
+        found["rejected"] = 100 * right[truth < 0].mean()
+    elif not condition.missing:
+        found["horizontal"] = np.mean([trial.verdict.marks().horizontal or 0 for trial in trials])
+    if condition.turned and perfect.any():
+        found["upright"] = 100 * np.array([trial.upright for trial in trials])[perfect].mean()
+    return found
+
+
+def pictures_in(folder: Path) -> list[Path]:
+    if len(pictures := sorted(filter(is_picture, folder.glob("*")))) < 2:
+        raise SystemExit(f"{folder}: must hold at least two pictures.")
+    return pictures
+
+
+def rows(arguments: argparse.Namespace) -> Iterator[tuple[str, Row]]:
+    pictures = pictures_in(arguments.pictures / arguments.split)
+    yield from ((name, Row(condition, pictures)) for name, condition in CONDITIONS.items())
+    others: dict[str, list[Path]] = {}
+    if arguments.everyday:
+        with open(arguments.everyday / "metadata.csv", encoding="utf-8") as table:
+            for line in csv.DictReader(table):
+                if line["split"] == arguments.split:
+                    others.setdefault(line["category"], []).append(arguments.everyday / line["file_name"])
+    if arguments.classic and arguments.split == "test":
+        others["classic"] = pictures_in(arguments.classic / "mit") + pictures_in(arguments.classic / "mcgill")
+    for kind, pictures in others.items():
+        for name, condition in WHOLE.items():
+            yield f"{kind}, {name}", Row(condition, pictures, CLASSIC_CUTS if kind == "classic" else 1)
+
+
+def show(name: str, figures: dict[str, Any]) -> None:
+    digits = {"puzzles": 0, "seconds": 3}
+    cells = (f"{figures[c]:12.{digits.get(c, 1)}f}" if c in figures else " " * 12 for c in COLUMNS)
+    print(f"{name:28}{''.join(cells)}", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures", type=Path, help="a folder with test/ and val/ subfolders")
+    parser.add_argument("--everyday", type=Path, help="a folder whose metadata.csv gives splits and categories")
+    parser.add_argument("--classic", type=Path, help="a folder with mit/ and mcgill/")
     parser.add_argument("--split", default="test")
     parser.add_argument("--model", default="bundled")
-    parser.add_argument("--work", type=Path, help="a jpwleg-3 work folder whose latest run adds the last row")
+    parser.add_argument("--only", default="", help="a regular expression for the rows to run")
+    parser.add_argument("--limit", type=int, help="the most pictures for a row, evenly spread")
+    parser.add_argument("--work", type=Path, help="a work folder whose latest run adds the last row")
     parser.add_argument("--json", type=Path)
     arguments = parser.parse_args()
-    pictures = sorted(filter(is_picture, (arguments.pictures / arguments.split).glob("*")))
-    if len(pictures) < 2:
-        parser.error(f"{arguments.pictures / arguments.split} must hold at least two pictures")
     keep_freed_memory()
-    results = run_trials(TRIALS, pictures, arguments.model)
-    targets = {name: trial.targets for name, trial in TRIALS.items()}
-    unit = results["5x5, gap 12"]["seconds"]
-    for row in results.values():
-        row["time"] = row["seconds"] / unit
+    chosen = {name: row for name, row in rows(arguments) if re.search(arguments.only, name)}
+    print(
+        f"Split {arguments.split}, free centre, per cent. `upright` is the share of perfect answers the right way up;"
+    )
+    print("`calibration` and `whole` are the errors for pieces and layouts; `seconds` are a puzzle's CPU time.")
+    print(f"{'':28}" + "".join(f"{column:>12}" for column in COLUMNS))
+    results = {}
+    for name, row in chosen.items():
+        count = min(len(row.pictures), arguments.limit or len(row.pictures))
+        indices = np.linspace(0, len(row.pictures) - 1, count).round().astype(int).tolist()
+        run_trial(row, 0, 0, arguments.model)  # The first call loads and compiles.
+        trials = [run_trial(row, i, cut, arguments.model) for i in progress(indices, name) for cut in range(row.cuts)]
+        results[name] = summarise(row.condition, trials)
+        show(name, results[name])
     if arguments.work:
-        full = vlhsa.evaluate(arguments.work, center="free", split=arguments.split)
-        name = f"run {full.details['model']['name']}"
-        results[name] = {"perfect": full.perfect, "piece": full.piece, "calibration": full.details["calibration_error"]}
-        targets[name] = "72 / 87"
-    columns = ("perfect", "piece", "rejected", "calibration", "time")
-    print(f"{len(pictures)} {arguments.split} pictures, free centre, per cent. Time is in 5x5 puzzles of {unit:.3f} s.")
-    print(f"{'':20}" + "".join(f"{column:>12}" for column in columns) + "  target (and calibration 5)")
-    for name, row in results.items():
-        print(
-            f"{name:20}" + "".join(f"{row[c]:12.1f}" if c in row else " " * 12 for c in columns) + f"  {targets[name]}"
-        )
+        run = vlhsa.evaluate(arguments.work, center="free", split=arguments.split)
+        name = f"run {run.details['model']['name']}"
+        results[name] = {key: run.details[key] for key in COLUMNS[:3]} | {
+            "calibration": run.details["calibration_error"]
+        }
+        show(name, results[name])
     if arguments.json:
         arguments.json.write_text(json.dumps(results, indent=1))
 

@@ -34,6 +34,7 @@ class Puzzle:
 def append_puzzles(writer: ArrayWriter, puzzles: Iterable[Puzzle]) -> list[Entry]:
     entries: list[Entry] = []
     picture_rows: list[int] = []
+    digests: list[str] = []
     content = hashlib.sha256()
     for row, puzzle in enumerate(puzzles):
         entries.append(puzzle.entry)
@@ -42,10 +43,13 @@ def append_puzzles(writer: ArrayWriter, puzzles: Iterable[Puzzle]) -> list[Entry
         if puzzle.picture is not None:
             writer.append("pictures", puzzle.picture[None])
             picture_rows.append(row)
-        content.update(puzzle.pieces.tobytes() + puzzle.positions.tobytes() + puzzle.entry.split.encode())
+        stored = puzzle.pieces.tobytes() + puzzle.positions.tobytes()
+        digests.append(hashlib.sha256(stored).hexdigest()[:8])
+        content.update(stored + puzzle.entry.split.encode())
     writer.header |= {
         "entries": [dataclasses.astuple(entry) for entry in entries],
         "picture_rows": picture_rows,
+        "digests": digests,
         "fingerprint": content.hexdigest()[:16],
     }
     return entries

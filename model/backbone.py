@@ -1,6 +1,7 @@
 """Everything that reads pixels: piece embeddings into Vision Mamba, and the strips along each edge."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import torch
@@ -169,13 +170,20 @@ class Backbone(nn.Module):
             )
             self.additions = Additions(self.strips, config, refined=(1,))
 
-    def forward(self, pieces: Tensor, turned: bool = False) -> dict[str, Tensor]:
+    def forward(
+        self, pieces: Tensor, turned: bool = False, report: Callable[[float], None] | None = None
+    ) -> dict[str, Tensor]:
+        """`report` is told the share of the pieces that has been read."""
         if self.config.embedding != "conv" and not self.config.seams:
             return {"tokens": self.mamba(pieces[..., :3])}
         chunks = pieces.split(PIECES_AT_ONCE, dim=1)
         halves = [shrink(chunk.flatten(0, 1).float(), 2) for chunk in chunks]
         palette = Palette(torch.cat([shrink(half, 4)[..., :3].unflatten(0, (len(pieces), -1)) for half in halves], 1))
-        parts = [self._read(chunk, half, palette, turned) for chunk, half in zip(chunks, halves)]
+        parts = []
+        for chunk, half in zip(chunks, halves):
+            parts.append(self._read(chunk, half, palette, turned))
+            if report:
+                report(len(parts) / len(chunks))
         outputs = parts[0] if len(parts) == 1 else {key: torch.cat([p[key] for p in parts], 1) for key in parts[0]}
         return outputs | {"tokens": self.mamba.read(outputs["tokens"])}
 

@@ -10,8 +10,10 @@ from torch.nn import functional as F
 from .alignment import token_loss
 from .config import Outputs
 from .layout_loss import GRID, layout_loss
+from .turns import FACING, SHOWING
 
 TEMPERATURE = 0.1
+LIGHT_WEIGHT = 0.3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,9 +41,21 @@ def true_neighbours(positions: Tensor, grid: tuple[int, int]) -> Tensor:
     return torch.where(adjacent.any(-1), adjacent.byte().argmax(-1), positions.shape[1])
 
 
+def true_sides(poses: Tensor, grid: tuple[int, int]) -> Tensor:
+    """(B, N, 4): for each side of each turned piece, 4 * slot + side of the side that meets it, or 4N for none."""
+    pieces, choices = poses.shape[1], grid[0] * grid[1] + 1
+    facing, showing = (torch.as_tensor(table, device=poses.device) for table in (FACING, SHOWING))
+    turns = poses // choices
+    ways = facing[turns]
+    others = true_neighbours(poses % choices, grid).gather(2, ways)
+    their_turns = F.pad(turns, (0, 1)).gather(1, others.flatten(1)).view_as(others)
+    return torch.where(others < pieces, 4 * others + showing[their_turns, ways ^ 1], 4 * pieces)
+
+
 def pairwise_loss(logits: Tensor, positions: Tensor, grid: tuple[int, int], seams: bool) -> Tensor:
     """L_p: cross-entropy for each true right and lower neighbour. Seams learn all four sides, and "none"."""
-    truth = true_neighbours(positions, grid)
+    turned = logits.shape[-1] > positions.shape[1] + 1
+    truth = (true_sides if turned else true_neighbours)(positions, grid)
     losses = -logits.log_softmax(-1).gather(-1, truth[..., None])[..., 0]
     if seams:
         return losses.mean((1, 2))
@@ -76,6 +90,7 @@ def total_loss(
     weights: LossWeights,
     seams: bool,
     gather: Callable[[Tensor], Tensor] = lambda rows: rows,
+    uneven: Tensor | None = None,
 ) -> dict[str, Tensor]:
     """Each term by name, and their weighted sum as "loss"."""
     assign = assignment_loss(outputs.positions.float(), positions, weights.smoothing)
@@ -88,6 +103,9 @@ def total_loss(
     if outputs.pooled is not None:
         aligned["global"] = global_loss(outputs.pooled[0].float(), outputs.pooled[1].float(), caption_ids, gather)
     placing, terms = assign + weights.pair * pair, {"assign": assign, "pair": pair, **aligned}
-    if weights.layout_share and seams and grid == GRID and positions.shape[1] == 9:
+    if weights.layout_share and seams and grid == GRID and outputs.positions.shape[1:] == (9, 10):
         placing = placing.lerp(layout_loss(outputs, positions, anchors), weights.layout_share)
+    if uneven is not None and outputs.uneven is not None:
+        terms["light"] = F.binary_cross_entropy_with_logits(outputs.uneven.float(), uneven, reduction="none")
+        placing = placing + LIGHT_WEIGHT * terms["light"]
     return {"loss": placing + weights.alignment * sum(aligned.values()), **terms}

@@ -12,13 +12,15 @@ from ..cache.versioned import FORMAT, Record, write_record
 from ..errors import VlhsaError
 from .encoders.choice import short_name
 from .report.text import summary_table
+from .runtime.devices import choose_device
 from .runtime.options import PathLike, one_of
 from .runtime.progress import log
-from .runtime.ranks import choose_device, join_ranks
+from .runtime.ranks import join_ranks
 from .scoring.examples import CachedPuzzles
 from .scoring.metrics import METRICS, averages, calibration_error, error_distribution, intervals
 from .scoring.outcomes import Outcome, piece_hits, solve_rows
-from .scoring.trial_captions import MODES, trial_captions
+from .scoring.trial_captions import trial_captions
+from .work.caption_kinds import MODES
 from .work.encoder_choice import choose_encoders
 from .work.folder import Work
 from .work.runs import BEST, BUNDLED, find_weights, latest_run, read_metrics
@@ -46,6 +48,7 @@ def evaluate(
     *,
     model: PathLike | None = None,
     center: str | None = None,
+    rotate: bool | None = None,
     decoder: str | None = None,
     split: str = "test",
     captions: str = "cached",
@@ -54,7 +57,10 @@ def evaluate(
     report: PathLike | None = None,
     device: str | None = None,
 ) -> Evaluation:
-    """Score `model`, by default the latest run's best checkpoint, and write the files asked for."""
+    """Score `model`, by default the latest run's best checkpoint, and write the files asked for.
+
+    `rotate` gives each piece a random quarter turn. It defaults to what `prepare` was told.
+    """
     one_of("--center", center, ["fixed", "free"])
     one_of("--split", split, ["train", "val", "test"])
     one_of("--captions", captions, MODES)
@@ -73,11 +79,15 @@ def evaluate(
             log.warning(
                 f"{trained.folder} was trained with a fixed centre. For a free one, train with --set center=free."
             )
+        rotate = data.rotate if rotate is None else rotate
+        if rotate:
+            trained.require_turns(decoder)
         given = trial_captions(data, rows, captions, ranks, device)
         started = time.perf_counter()
-        share = list(solve_rows(trained, data, rows[ranks.rank :: ranks.size], center, decoder, given))
+        share = list(solve_rows(trained, data, rows[ranks.rank :: ranks.size], center, decoder, given, rotate))
         outcomes = sorted((one for part in ranks.gather(share) for one in part), key=lambda one: one.row)
-        protocol = {"split": split, "center": center, "decoder": decoder, "seconds": time.perf_counter() - started}
+        protocol: Record = {"split": split, "center": center, "rotate": rotate, "decoder": decoder}
+        protocol["seconds"] = time.perf_counter() - started
         details: Record = _scores(outcomes) | protocol | _provenance(trained, data, rows, captions)
         if ranks.leads and json:
             write_record(Path(json), details)
@@ -103,10 +113,10 @@ def _choose_model(home: Work, model: PathLike | None, device: str | None) -> Tra
     with home.puzzles() as puzzles:
         current = puzzles.fingerprint
     if model is not None:
-        return load_trained(find_weights(model, home), choose_device(device))
+        return load_trained(find_weights(model, home), choose_device(device, "Evaluating"))
     if (folder := latest_run(home)) is None:
         raise VlhsaError(f"{home.root}: has no trained run. {home.remedy('train')} Or add `--model bundled`.")
-    trained = load_trained(folder / BEST, choose_device(device))
+    trained = load_trained(folder / BEST, choose_device(device, "Evaluating"))
     if trained.record["data"]["fingerprint"] != current:
         raise VlhsaError(
             f"{folder}: was trained before the puzzles changed, perhaps on today's test pictures. "
@@ -166,6 +176,7 @@ def _write_rows(path: Path, outcomes: list[Outcome], details: Record) -> None:
             "predicted": str(one.predicted.tolist()),
             "center": details["center"],
             "decoder": details["decoder"],
+            "rotate": details["rotate"],
             "format": f"vlhsa-{FORMAT}",
         }
         for one in outcomes

@@ -12,13 +12,11 @@ from ..cache.puzzles import SPLITS, append_puzzles
 from ..cache.versioned import Damaged
 from ..errors import VlhsaError
 from .pictures.geometry import center_of, choose_geometry
-from .pictures.images import display_name, find_files
+from .pictures.images import display_name
 from .runtime.options import PathLike, at_least, one_of
 from .runtime.progress import log, progress
 from .runtime.ranks import join_ranks
-from .sources.gap import is_gap, open_gap
-from .sources.jpwleg import is_jpwleg, open_jpwleg
-from .sources.pictures import open_pictures
+from .sources.opening import open_source
 from .sources.source import Source
 from .work.folder import Work, as_flags
 
@@ -47,22 +45,18 @@ def prepare(
     seed: int = 0,
     channel_order: str = "rgb",
     center: str | None = None,
+    rotate: bool = False,
 ) -> Prepared:
-    """Write the work folder's puzzles, unless they are current. Captions and runs are never touched."""
+    """Write the work folder's puzzles, unless they are current. Captions and runs are never touched.
+
+    With `rotate`, `train` and `evaluate` turn the pieces at random each time that they deal them.
+    """
     at_least("--limit", limit, 1)
     at_least("--seed", seed, 0)
     one_of("--channel-order", channel_order, ["rgb", "bgr"])
     one_of("--center", center, ["fixed", "free"])
     folder, home = Path(source), Work(work)
-    if not folder.is_dir():
-        raise VlhsaError(f"{folder}: is not a folder.")
-    files = find_files(folder)
-    if any(map(is_jpwleg, files)):
-        opened = open_jpwleg(files, limit, seed, channel_order)
-    elif any(map(is_gap, files)):
-        opened = open_gap(files, limit, seed)
-    else:
-        opened = open_pictures(folder, files, choose_geometry(geometry, grid, gap, jitter), limit, seed)
+    opened = open_source(folder, geometry, grid, gap, jitter, limit, seed, channel_order)
     cutting = {"geometry": geometry, "grid": grid, "gap": gap, "jitter": jitter}
     if opened.kind != "pictures" and (
         (grid, gap, jitter) != (None, None, None) or (geometry and choose_geometry(geometry).grid != opened.grid)
@@ -70,17 +64,17 @@ def prepare(
         raise VlhsaError(f"{folder}: holds {opened.kind} puzzles, which are already cut. Leave out the geometry.")
     if center == "fixed":
         center_of(opened.grid)
-    opened.center = center or opened.center
-    flags = cutting | {"limit": limit, "seed": seed or None, "center": center}
+    opened.center, opened.rotate = center or opened.center, rotate
+    flags = cutting | {"limit": limit, "seed": seed or None, "center": center, "rotate": rotate}
     flags["channel_order"] = None if channel_order == "rgb" else channel_order
 
     ranks = join_ranks("cpu")
     if ranks.leads:
         with locked(home.root, home.puzzles_path.name):
+            home.remember(prepare_arguments=[str(folder.absolute()), *as_flags(flags)])
             if _is_current(home, opened):
                 log.info(f"{home.puzzles_path} is current.")
             else:
-                home.remember(prepare_arguments=[str(folder.absolute()), *as_flags(flags)])
                 _write(home, opened, folder)
     ranks.wait()
     with home.puzzles() as puzzles:
@@ -91,7 +85,8 @@ def prepare(
 def _is_current(home: Work, source: Source) -> bool:
     if home.puzzles_path.exists():
         with contextlib.suppress(Damaged), home.puzzles() as puzzles:
-            if (puzzles.header["inputs"], puzzles.header["center"]) == (source.inputs, source.center):
+            stored = puzzles.header["inputs"], puzzles.header["center"], puzzles.header.get("rotate", False)
+            if stored == (source.inputs, source.center, source.rotate):
                 puzzles.verify()
                 return True
     return False
@@ -102,6 +97,6 @@ def _write(home: Work, source: Source, folder: Path) -> None:
     with write_arrays(home.puzzles_path) as writer:
         if not append_puzzles(writer, progress(source.puzzles, "Preparing", source.count)):
             raise VlhsaError(f"{folder}: holds nothing that could be read.")
-        facts = ("kind", "grid", "gap", "jitter", "center", "inputs", "skipped")
+        facts = ("kind", "grid", "gap", "jitter", "center", "rotate", "inputs", "skipped")
         writer.header |= {name: getattr(source, name) for name in facts}
         writer.header["name"] = display_name(folder.resolve().name)

@@ -7,6 +7,7 @@ import numpy as np
 from PIL import Image
 
 from ..errors import VlhsaError
+from .pictures.damage import turn_at_random
 from .pictures.geometry import choose_geometry, join_mosaic
 from .pictures.images import is_picture, write_picture
 from .runtime.options import PathLike, at_least
@@ -21,6 +22,7 @@ def scramble(
     grid: str | tuple[int, int] | None = None,
     gap: int | None = None,
     jitter: int | None = None,
+    rotate: bool = False,
     seed: int = 0,
 ) -> Path:
     """Cut and shuffle a picture into a new folder of pieces, or into a mosaic if `out` names a picture file."""
@@ -31,6 +33,8 @@ def scramble(
         raise VlhsaError(f"{target}: already exists. Remove it, or choose another --out.")
     rng = np.random.default_rng(seed)
     pieces = rng.permutation(cutter.cut(fit_picture(source, cutter), rng))
+    if rotate:
+        pieces, _ = turn_at_random(pieces, rng)
     if is_picture(target):
         write_picture(target, Image.fromarray(join_mosaic(pieces, cutter.grid)))
         return target

@@ -14,8 +14,8 @@ from vlhsa.model.vlhsa import VLHSA
 from vlhsa.pipeline.runtime import precision
 from vlhsa.pipeline.runtime.ranks import join_ranks
 from vlhsa.pipeline.scoring.examples import CachedPuzzles
-from vlhsa.pipeline.train import model_config
 from vlhsa.pipeline.training.batches import TrainingBatches
+from vlhsa.pipeline.training.plan import model_config
 from vlhsa.pipeline.training.recipe import load_recipe
 from vlhsa.pipeline.training.step import Stepper
 from vlhsa.pipeline.work.folder import Work

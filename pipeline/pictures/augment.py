@@ -22,7 +22,7 @@ def random_geometry(rng: np.random.Generator) -> Geometry:
     return Geometry((rows, columns), gap, int(rng.integers(min(gap // 4, 7) + 1)))
 
 
-def _resized(picture: np.ndarray, width: int, height: int) -> np.ndarray:
+def resized(picture: np.ndarray, width: int, height: int) -> np.ndarray:
     if picture.shape[:2] == (height, width):
         return picture
     # torch resizes 8-bit pictures several times faster than Pillow does.
@@ -37,7 +37,25 @@ def reframe(picture: np.ndarray, geometry: Geometry, zoom: float, rng: np.random
     tall = zoom * min(picture.shape[0], picture.shape[1] / aspect)
     rows, columns = max(1, round(tall)), max(1, round(tall * aspect))
     top, left = rng.integers(picture.shape[0] - rows + 1), rng.integers(picture.shape[1] - columns + 1)
-    return _resized(picture[top : top + rows, left : left + columns], width, height)
+    return resized(picture[top : top + rows, left : left + columns], width, height)
+
+
+def cut_small(picture: np.ndarray, geometry: Geometry, rng: np.random.Generator) -> np.ndarray:
+    """Pieces of few pixels, scaled up one by one as `solve` does. The picture is never enlarged, so they are sharp."""
+    piece = int(np.exp(rng.uniform(np.log(18), np.log(80))))
+    gap = round(geometry.gap * piece / geometry.piece)
+    small = Geometry(geometry.grid, gap, min(gap // 2, geometry.jitter * piece // geometry.piece), piece)
+    native = min(1, max(np.divide(small.size[::-1], picture.shape[:2])))
+    pieces = small.cut(reframe(picture, small, native ** rng.uniform(0, 1), rng), rng)
+    pixels = torch.from_numpy(pieces).permute(0, 3, 1, 2)
+    return F.interpolate(pixels, (geometry.piece,) * 2, mode="bicubic", antialias=True).permute(0, 2, 3, 1).numpy()
+
+
+def sharpen(picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    import cv2
+
+    amount = rng.uniform(0.3, 1.2)
+    return cv2.addWeighted(picture, 1 + amount, cv2.GaussianBlur(picture, (5, 5), 1), -amount, 0)
 
 
 def soften(picture: np.ndarray, wear: float, rng: np.random.Generator) -> np.ndarray:
@@ -45,7 +63,7 @@ def soften(picture: np.ndarray, wear: float, rng: np.random.Generator) -> np.nda
     height, width = picture.shape[:2]
     if rng.random() < wear / 5:
         scale = rng.uniform(0.35, 0.8)
-        picture = _resized(_resized(picture, round(width * scale), round(height * scale)), width, height)
+        picture = resized(resized(picture, round(width * scale), round(height * scale)), width, height)
     if rng.random() < wear / 4:
         buffer = io.BytesIO()
         Image.fromarray(picture).save(buffer, "JPEG", quality=int(rng.integers(40, 95)))
@@ -67,6 +85,7 @@ def add_noise(pieces: np.ndarray, wear: float, rng: np.random.Generator) -> np.n
     noisy = np.stack([_noise()[start : start + size] for start in starts]).reshape(pieces.shape)
     noisy *= rng.uniform(1, 7)
     noisy += pieces
+    noisy[..., 3:] = pieces[..., 3:]
     return noisy.round(out=noisy).clip(0, 255, out=noisy).astype(np.uint8)
 
 
@@ -77,6 +96,12 @@ def jitter_color(pieces: np.ndarray, strength: float, rng: np.random.Generator) 
     brightness, contrast, saturation = 1 + strength * rng.uniform(-1, 1, 3) * [0.6, 1, 2]
     gain = brightness * (1 + strength / 3 * rng.uniform(-1, 1, 3))
     matrix = gain[:, None] * contrast * (saturation * np.eye(3) + (1 - saturation) * LUMA)
-    offset = gain * (1 - contrast) * pieces[:, ::16, ::16].mean()
-    strip = Image.fromarray(pieces.reshape(-1, *pieces.shape[2:]))
-    return np.asarray(strip.convert("RGB", tuple(np.column_stack([matrix, offset]).flat))).reshape(pieces.shape)
+    offset = gain * (1 - contrast) * pieces[:, ::16, ::16, :3].mean()
+    strip = pieces.reshape(-1, *pieces.shape[2:])
+    if pieces.shape[3] == 4:
+        import cv2
+
+        whole = np.block([[matrix, np.zeros((3, 1)), offset[:, None]], [np.eye(5)[3]]])
+        return cv2.transform(strip, whole).reshape(pieces.shape)
+    changed = Image.fromarray(strip).convert("RGB", tuple(np.column_stack([matrix, offset]).flat))
+    return np.asarray(changed).reshape(pieces.shape)

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...errors import VlhsaError
 from ...model.sizes import PIECE
+from .outlines import blob
 
-MAX_PIECES = 1024
+MAX_PIECES = 32_768
 Grid = tuple[int, int]
 
 
@@ -59,7 +60,23 @@ class Geometry:
         return np.stack([picture[y : y + self.piece, x : x + self.piece] for y, x in corners])
 
 
-PRESETS = {"jpwleg-3": Geometry((3, 3), 48, 7), "jpwleg-5": Geometry((5, 5), 12, 3)}
+@dataclasses.dataclass(frozen=True)
+class MaskedGeometry(Geometry):
+    """Like the GAP benchmark: each piece is a whole cell under an irregular mask, which is its fourth channel."""
+
+    piece: int = 128
+
+    def cut(self, picture: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        masks = np.stack([blob(self.piece, rng) for _ in range(self.cells)])[..., None]
+        return np.concatenate([super().cut(picture, rng) * masks, masks * np.uint8(255)], axis=3)
+
+
+PRESETS = {
+    "jpwleg-3": Geometry((3, 3), 48, 7),
+    "jpwleg-5": Geometry((5, 5), 12, 3),
+    "gap-3": MaskedGeometry((3, 3), 0),
+    "gap-5": MaskedGeometry((5, 5), 0),
+}
 
 
 def choose_geometry(
@@ -68,11 +85,11 @@ def choose_geometry(
     """A preset, by default jpwleg-3, with any of its parts replaced. A custom grid starts from jpwleg-5's gap."""
     name = (name or ("jpwleg-5" if grid else "jpwleg-3")).lower()
     if name not in PRESETS:
-        raise VlhsaError(f"Unknown geometry {name!r}. Choose {' or '.join(PRESETS)}, or give --grid.")
+        raise VlhsaError(f"Unknown geometry {name!r}. Choose {', '.join(PRESETS)}, or give --grid.")
     preset = PRESETS[name]
     gap = preset.gap if gap is None else gap
     jitter = min(preset.jitter, max(gap, 0) // 4) if jitter is None else jitter
-    return Geometry(parse_grid(grid or preset.grid), gap, jitter)
+    return dataclasses.replace(preset, grid=parse_grid(grid or preset.grid), gap=gap, jitter=jitter)
 
 
 def join_mosaic(pieces: np.ndarray, grid: Grid) -> np.ndarray:

@@ -21,7 +21,7 @@ def empty_pieces(pieces: Sequence[np.ndarray]) -> list[int]:
     """The indices of the pieces whose masks leave almost nothing."""
     areas = np.array([visible(piece).sum() if piece.shape[2] == 4 else piece[..., 0].size for piece in pieces])
     usual = np.median(areas[areas > 0]) if areas.any() else 1
-    return [int(index) for index in np.flatnonzero(areas < LEAST_VISIBLE * usual) if pieces[index].shape[2] == 4]
+    return [index for index in np.flatnonzero(areas < LEAST_VISIBLE * usual).tolist() if pieces[index].shape[2] == 4]
 
 
 def nearest_visible(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -33,7 +33,7 @@ def nearest_visible(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     distance, labels = cv2.distanceTransformWithLabels(
         (~mask).astype(np.uint8), cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL
     )
-    return np.flatnonzero(mask)[labels - 1], np.minimum(distance * DISTANCE_STEPS, 255).astype(np.uint8)
+    return np.flatnonzero(mask)[labels.astype(np.intp) - 1], np.minimum(distance * DISTANCE_STEPS, 255).astype(np.uint8)
 
 
 def filled(piece: np.ndarray, nearest: np.ndarray, distance: np.ndarray) -> np.ndarray:
@@ -45,16 +45,29 @@ def filled(piece: np.ndarray, nearest: np.ndarray, distance: np.ndarray) -> np.n
     return result
 
 
-def masked_piece(piece: np.ndarray) -> np.ndarray:
-    """One RGB or RGBA piece as (96, 96, 4). What lies under its mask plays no part."""
+def _scaled_mask(mask: np.ndarray) -> np.ndarray:
     import cv2
 
+    return cv2.resize(mask.astype(np.float32), (PIECE, PIECE), interpolation=cv2.INTER_AREA) > 0.6
+
+
+def scaled_pieces(stored: np.ndarray) -> np.ndarray:
+    """A work folder's pieces, whose hidden pixels are already filled, as the network takes them."""
+    colors = resize_pieces(stored, PIECE)
+    if stored.shape[3] == 3:
+        return colors
+    distances = np.stack([nearest_visible(_scaled_mask(visible(piece)))[1] for piece in stored])
+    return np.concatenate([colors, distances[..., None]], axis=3)
+
+
+def masked_piece(piece: np.ndarray) -> np.ndarray:
+    """One RGB or RGBA piece as (96, 96, 4). What lies under its mask plays no part."""
     mask = visible(piece)
     if not mask.any():
         piece = np.zeros_like(piece)
     if mask.shape != (PIECE, PIECE):
         piece = resize_pieces([filled(piece, *nearest_visible(mask))], PIECE)[0]
-        mask = cv2.resize(mask.astype(np.float32), (PIECE, PIECE), interpolation=cv2.INTER_AREA) > 0.6
+        mask = _scaled_mask(mask)
     return filled(piece, *nearest_visible(mask))
 
 

@@ -13,8 +13,9 @@ from ...cache.arrays import ArrayFile
 from ...cache.texts import Embedded, Texts
 from ...cache.versioned import Record, fingerprint
 from ...model.config import Inputs
+from ..pictures.damage import turn_at_random
 from ..pictures.geometry import PIECE, Grid, center_of
-from ..pictures.images import resize_pieces
+from ..pictures.masks import scaled_pieces
 from ..work.caches import open_captions, open_features, open_texts
 from ..work.folder import Work
 
@@ -37,6 +38,7 @@ class Example:
         return {slot: position for slot, position in enumerate(self.anchors.tolist()) if position >= 0}
 
 
+# The truth is each slot's position. A turned piece adds G + 1 for each quarter turn that it needs.
 Labelled = tuple[Example, np.ndarray]
 
 
@@ -45,9 +47,11 @@ class Batch:
     inputs: Inputs
     positions: Tensor
     caption_ids: Tensor  # equal for equal captions, and 0 for none
+    uneven: Tensor | None = None  # for each puzzle, whether training gave its pieces different light
 
     def map(self, move: Callable[[Tensor], Tensor]) -> "Batch":
-        return Batch(self.inputs.map(move), move(self.positions), move(self.caption_ids))
+        uneven = None if self.uneven is None else move(self.uneven)
+        return Batch(self.inputs.map(move), move(self.positions), move(self.caption_ids), uneven)
 
 
 def _stacked(arrays: Sequence[np.ndarray | None]) -> Tensor | None:
@@ -98,6 +102,15 @@ def deal(positions: np.ndarray, grid: Grid, center: str, rng: np.random.Generato
     return order, anchors
 
 
+def turned(labelled: Labelled, rng: np.random.Generator) -> Labelled:
+    """Cached features were taken upright and would give the turns away, so they are dropped."""
+    example, positions = labelled
+    assert example.pieces is not None
+    pieces, turns = turn_at_random(example.pieces, rng)
+    example = dataclasses.replace(example, pieces=pieces, features=None, turned=True)
+    return example, positions + turns * (example.grid[0] * example.grid[1] + 1)
+
+
 class CachedPuzzles(contextlib.ExitStack):
     """A work folder's puzzles, with those of its caches that a model reads."""
 
@@ -110,6 +123,9 @@ class CachedPuzzles(contextlib.ExitStack):
         self.features: ArrayFile | None = None
         self.texts: Texts | None = None
         self.backbone: ArrayFile | None = None
+        self.scaled: ArrayFile | None = None
+        self.masked = self.puzzles.shape("pieces")[-1] == 4
+        self.rotate: bool = self.puzzles.header.get("rotate", False)
         self.captions: list[str] = []
         self.origins: list[str] = []
         # Features come after captions, so a missing sheet is the first thing to report.
@@ -129,8 +145,10 @@ class CachedPuzzles(contextlib.ExitStack):
         return self.texts.embedded(self.captions[row]) if self.texts else None
 
     def pieces(self, row: int) -> np.ndarray:
+        if self.scaled and row < self.scaled.shape("pieces")[0]:
+            return self.scaled.read("pieces", row)
         stored = self.puzzles.pieces(row)
-        return stored if stored.shape[1:] == (PIECE, PIECE, 3) else resize_pieces(stored, PIECE)
+        return stored if stored.shape[1:] == (PIECE, PIECE, 3) else scaled_pieces(stored)
 
     def labelled(self, row: int, center: str, rng: np.random.Generator) -> Labelled:
         """Slots are dealt afresh, so the stored order can tell a solver nothing. Cached rows follow their pieces."""

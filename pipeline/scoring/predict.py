@@ -24,13 +24,13 @@ def to_scores(outputs: Outputs, grid: tuple[int, int], seams: bool) -> list[Scor
     return [Scores(grid, position, seam if seams else None) for position, seam in zip(positions, neighbours)]
 
 
-def _mirrored(inputs: Inputs, pieces: torch.Tensor) -> Inputs:
+def mirror_image(inputs: Inputs, pieces: torch.Tensor) -> Inputs:
     column = inputs.anchors % inputs.grid[1]
     anchors = torch.where(inputs.anchors < 0, -1, inputs.anchors + inputs.grid[1] - 1 - 2 * column)
     return dataclasses.replace(inputs, pieces=pieces.flip(3), anchors=anchors, features=None)
 
 
-def _with_mirror(plain: Outputs, mirrored: Outputs, grid: tuple[int, int]) -> Outputs:
+def with_mirror(plain: Outputs, mirrored: Outputs, grid: tuple[int, int]) -> Outputs:
     cells = [*np.arange(grid[0] * grid[1]).reshape(grid)[:, ::-1].flat, grid[0] * grid[1]]
     return plain._replace(
         positions=(plain.positions + mirrored.positions[..., cells]) / 2,
@@ -40,12 +40,16 @@ def _with_mirror(plain: Outputs, mirrored: Outputs, grid: tuple[int, int]) -> Ou
 
 @torch.inference_mode()
 def run_network(network: VLHSA, inputs: Inputs) -> Outputs:
-    """A model with seams averages with the mirror image. That goes without features, which cannot be mirrored."""
+    """A model with seams averages with the mirror image. That goes without features, which cannot be mirrored.
+
+    Turned pieces are already read in both directions.
+    """
     inputs, config = inputs.map(lambda tensor: tensor.to(network.device)), network.config
     with autocast(network.device):
         outputs = network(inputs)
-        if config.seams and inputs.pieces is not None and (inputs.features is None or config.features_optional):
-            outputs = _with_mirror(outputs, network(_mirrored(inputs, inputs.pieces)), inputs.grid)
+        mirror = config.seams and not inputs.turned and (inputs.features is None or config.features_optional)
+        if mirror and inputs.pieces is not None:
+            outputs = with_mirror(outputs, network(mirror_image(inputs, inputs.pieces)), inputs.grid)
     return outputs
 
 

@@ -9,8 +9,8 @@ from ...errors import VlhsaError
 from ..encoders.choice import identity
 from ..encoders.pieces import PieceEncoder
 from ..encoders.text import TextEncoder
-from ..runtime.options import PathLike
 from ..runtime.devices import choose_device
+from ..runtime.options import PathLike
 from ..work.runs import find_weights
 from ..work.trained import load_trained
 

@@ -10,8 +10,8 @@ from PIL import Image, ImageOps
 from ...cache.puzzles import SPLITS, Entry, Puzzle
 from ...cache.versioned import file_fingerprint, fingerprint
 from ...errors import VlhsaError
-from ..pictures.geometry import Geometry
-from ..pictures.images import display_name, is_picture, on_white, read_picture
+from ..pictures.geometry import Geometry, MaskedGeometry
+from ..pictures.images import display_name, fill_transparent, is_picture, on_white, read_picture
 from ..runtime.progress import log, progress
 from ..work.tables import read_table, tidy
 from .leaks import LeakFinder
@@ -42,6 +42,7 @@ def open_pictures(folder: Path, files: list[Path], geometry: Geometry, limit: in
         members = [entry for entry in assigned if entry.split == split]
         chosen += [members[row] for row in sample_rows(len(members), limit, seed, split)]
     width, height = geometry.size
+    piece_bytes = geometry.cells * geometry.piece**2 * (4 if isinstance(geometry, MaskedGeometry) else 3)
     return Source(
         kind="pictures",
         grid=geometry.grid,
@@ -50,7 +51,7 @@ def open_pictures(folder: Path, files: list[Path], geometry: Geometry, limit: in
         center="free",
         inputs=fingerprint(dataclasses.astuple(geometry), [dataclasses.astuple(entry) for entry in chosen], seed),
         count=len(chosen),
-        size=sum(3 * (geometry.cells * geometry.piece**2 + width * height * (e.split != "test")) for e in chosen),
+        size=sum(piece_bytes + 3 * width * height * (entry.split != "test") for entry in chosen),
         puzzles=_cut(chosen, paths, geometry, seed, skipped),
         skipped=skipped,
     )
@@ -126,7 +127,6 @@ def _cut(
         leaks.add(entry, picture)
         rng = seeded(seed, entry.id)
         positions = rng.permutation(geometry.cells)
-        yield Puzzle(
-            entry, geometry.cut(picture, rng)[positions], positions, None if entry.split == "test" else picture
-        )
+        pieces = np.stack([fill_transparent(piece) for piece in geometry.cut(picture, rng)[positions]])
+        yield Puzzle(entry, pieces, positions, None if entry.split == "test" else picture)
     leaks.warn()

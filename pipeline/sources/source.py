@@ -31,6 +31,7 @@ class Source:
     size: int  # bytes on disk
     puzzles: Iterator[Puzzle]
     skipped: list[str] = dataclasses.field(default_factory=list)  # filled as `puzzles` is read
+    rotate: bool = False
 
 
 class Ids:

@@ -51,7 +51,8 @@ class Trainer:
         means: dict[str, float] = collections.defaultdict(float)
         batches = self.batches.epoch(epoch, pin_memory=self.network.device.type == "cuda")
         waited, since = 0.0, time.perf_counter()
-        for step, (batch, size) in enumerate(progress(batches, f"Epoch {epoch}/{self.recipe.epochs}", steps)):
+        label, left = f"Epoch {epoch}/{self.recipe.epochs}", self.recipe.epochs - epoch + 1
+        for step, (batch, size) in enumerate(progress(batches, label, steps, rounds=left)):
             waited += time.perf_counter() - since
             rate = learning_rate(self.recipe, epoch - 1 + step / steps, losses)
             terms = self.stepper.step(batch, size, rate)

@@ -1,5 +1,6 @@
 """Recipes: everything that decides what a training run does. They are TOML files, which flags override."""
 
+import codecs
 import dataclasses
 import difflib
 import math
@@ -15,6 +16,8 @@ from ..runtime.options import PathLike, at_least, one_of
 FOLDER = Path(__file__).with_name("recipes")
 # A run that starts from another's weights takes these from it.
 SHAPE = ("embedding", "width", "depth", "heads", "global_depth", "head", "seams")
+# And it keeps these, to which it may add.
+GROWING = ("masks", "uneven_light", "refinement")
 CHOICES = {
     "embedding": ["patch", "conv"],
     "features": ["none", "class", "edges"],
@@ -37,6 +40,11 @@ SHARES = (
     "fresh_share",
     "wear",
     "incomplete_share",
+    "masked_share",
+    "lit_share",
+    "turned_share",
+    "generated_share",
+    "rescaled_share",
 )
 
 
@@ -56,6 +64,9 @@ class Recipe:
     global_alignment: bool = True
     head: str = "fixed"
     seams: bool = False
+    masks: bool = False
+    uneven_light: bool = False
+    refinement: int = 0
     dropout: float = 0.1
     drop_path: float = 0.1
 
@@ -86,6 +97,12 @@ class Recipe:
     geometries: str = ""
     wear: float = 0.0
     incomplete_share: float = 0.0
+    masked_share: float = 0.0
+    lit_share: float = 0.0
+    turned_share: float = 0.0
+    generated_share: float = 0.0
+    rescaled_share: float = 0.0
+    validation_cuts: int = 2
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -101,6 +118,12 @@ class Recipe:
             raise VlhsaError(f"width ({self.width}) must be a multiple of heads ({self.heads}).")
         if self.head == "fixed" and (self.geometries or self.incomplete_share):
             raise VlhsaError('geometries and incomplete_share need head = "coordinates".')
+        if self.uneven_light and not self.seams:
+            raise VlhsaError("uneven_light needs seams = true.")
+        if self.turned_share and not (self.seams and self.head == "coordinates"):
+            raise VlhsaError('Turned pieces need seams = true and head = "coordinates", as in the recipe `fast`.')
+        if self.turned_share and self.freeze_backbone:
+            raise VlhsaError("Turned pieces cannot be trained with --freeze-backbone, which sees each piece once.")
 
 
 def _typed(name: str, value: Any) -> Any:
@@ -126,6 +149,18 @@ def typed_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {name: _typed(name, value) for name, value in named.items()}
 
 
+def _text(path: Path) -> str:
+    """Settings are plain ASCII, so a legacy encoding can touch only the comments."""
+    data = path.read_bytes()
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32", errors="replace")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    if 0 in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", errors="replace")
+    return data.decode("utf-8-sig", errors="replace")
+
+
 def load_recipe(name: PathLike) -> Recipe:
     """A built-in recipe, or a TOML file. A file's `base` names the built-in one that it changes, by default `fast`."""
     built_in = {path.stem: path for path in sorted(FOLDER.glob("*.toml"))}
@@ -133,7 +168,7 @@ def load_recipe(name: PathLike) -> Recipe:
     if not path.is_file():
         raise VlhsaError(f"{name}: is neither a TOML file nor a recipe ({', '.join(built_in)}).")
     try:
-        settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        settings = tomllib.loads(_text(path))
         base = settings.pop("base", None if path.parent == FOLDER else "fast")
         one_of("base", base, list(built_in))
         return dataclasses.replace(load_recipe(base) if base else Recipe(), **typed_settings(settings))

@@ -37,7 +37,11 @@ class Stepper:
             recipe.layout_share,
         )
         self.optimizer = Optimizer(network, recipe)
-        self.wrapped: nn.Module = nn.parallel.DistributedDataParallel(network) if ranks.size > 1 else network
+        self.wrapped: nn.Module = network
+        if ranks.size > 1:
+            # Batches without masks, turns or light labels leave some layers out.
+            optional = network.config.masks or network.config.turns or network.config.uneven_light
+            self.wrapped = nn.parallel.DistributedDataParallel(network, find_unused_parameters=optional)
 
     def gradients(self, batch: Batch, whole_size: int) -> dict[str, float]:
         """Set each weight's gradient of the whole batch's mean loss, and return the means of the loss terms."""
@@ -55,7 +59,9 @@ class Stepper:
         with autocast(network.device):
             outputs = self.wrapped(batch.inputs)
         anchors, grid, seams = batch.inputs.anchors, batch.inputs.grid, network.config.seams
-        terms = total_loss(outputs, batch.positions, anchors, batch.caption_ids, grid, self.weights, seams, gather)
+        terms = total_loss(
+            outputs, batch.positions, anchors, batch.caption_ids, grid, self.weights, seams, gather, batch.uneven
+        )
         # DistributedDataParallel averages over ranks, whose shares may differ in size.
         (terms["loss"].sum() * ranks.size / whole_size).backward()
         return dict(zip(terms, gather(torch.stack(list(terms.values()), dim=1).detach()).mean(0).tolist()))

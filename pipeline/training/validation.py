@@ -12,13 +12,13 @@ from ...model.decoding.confidence import Calibration, evidence
 from ...model.losses import LossWeights, total_loss
 from ...model.vlhsa import VLHSA
 from ..runtime.progress import progress
-from ..scoring.examples import Labelled, to_batch
-from ..scoring.metrics import Marks, averages, mark
+from ..scoring.examples import Labelled, to_batch, turned
+from ..scoring.metrics import Marks, averages
 from ..scoring.predict import batch_size, decode, run_network, to_scores
+from ..scoring.verdict import judge
 from .batches import TrainingBatches
 
-# A model that serves many geometries is also judged on this many new cuts of each validation picture.
-CUTS_EACH_EPOCH = 2
+# A model that serves many geometries is calibrated on this many new cuts of each validation picture.
 CUTS_AT_LAST = 8
 
 
@@ -28,39 +28,49 @@ class _Trial(NamedTuple):
     signs: dict[str, tuple[np.ndarray, np.ndarray]]  # by decoder: the evidence, and which pieces were right
 
 
-def _stored(batches: TrainingBatches, size: int) -> Iterator[list[Labelled]]:
-    rows, center = batches.data.puzzles.rows("val"), batches.recipe.center
+def _stored(batches: TrainingBatches, size: int, rotate: bool = False) -> Iterator[list[Labelled]]:
+    def dealt(row: int) -> Labelled:
+        rng = np.random.default_rng(row)
+        labelled = batches.data.labelled(row, batches.recipe.center, rng)
+        return turned(labelled, rng) if rotate else labelled
+
+    rows = batches.data.puzzles.rows("val")
     for start in range(0, len(rows), size)[batches.ranks.rank :: batches.ranks.size]:
-        yield [batches.data.labelled(row, center, np.random.default_rng(row)) for row in rows[start : start + size]]
+        yield [dealt(row) for row in rows[start : start + size]]
 
 
 def _recut(batches: TrainingBatches, cuts: int) -> Iterator[list[Labelled]]:
-    rows = batches.data.puzzles.rows("val") * cuts
+    rows, cutter = batches.data.puzzles.rows("val") * cuts, batches.cutter
     for index in progress(range(len(rows))[batches.ranks.rank :: batches.ranks.size], "Validating"):
         rng = np.random.default_rng(index)
-        example, positions = batches.fresh(rows[index], batches.choose_cut(rng), rng)
-        yield [(dataclasses.replace(example, gap=None) if rng.random() < 0.5 else example, positions)]
+        cut = cutter.choose(rng)
+        (example, truth), _ = cutter.relit(cutter.fresh(rows[index], cut, rng), cut, rng)
+        labelled = dataclasses.replace(example, gap=None) if rng.random() < 0.5 else example, truth
+        yield [turned(labelled, rng) if cutter.turns(cut, rng) else labelled]
 
 
 def validate(
     network: VLHSA, batches: TrainingBatches, weights: LossWeights, last: bool = False
 ) -> tuple[Record, Record]:
-    """The loss and metrics, and a calibration for each decoder. Only the `last` call takes time to be thorough."""
+    """The loss, upright metrics and a calibration for each decoder. Only the `last` call takes time to be thorough."""
     network.eval()
 
     def tried(groups: Iterator[list[Labelled]]) -> list[_Trial]:
         share = [trial for labelled in groups for trial in _try(network, labelled, weights)]
         return [trial for part in batches.ranks.gather(share) for trial in part]
 
-    trials = stored = tried(_stored(batches, batch_size(network, math.prod(batches.data.grid))))
+    size = batch_size(network, math.prod(batches.data.grid))
+    trials = stored = tried(_stored(batches, size))
     if batches.recipe.geometries and batches.fresh_share == 1:
-        trials = stored + tried(_recut(batches, CUTS_AT_LAST if last else CUTS_EACH_EPOCH))
+        trials = stored + tried(_recut(batches, CUTS_AT_LAST if last else batches.recipe.validation_cuts))
+    if network.config.turns and (last or not any("turned" in trial.signs for trial in trials)):
+        trials = trials + tried(_stored(batches, size, rotate=True))
     loss = float(np.mean([trial.loss for trial in trials]))
     if not math.isfinite(loss):
         return {"loss": loss}, {}
     calibration = {}
-    for decoder in trials[0].signs:
-        signs, right = zip(*(trial.signs[decoder] for trial in trials))
+    for decoder in sorted({name for trial in trials for name in trial.signs}):
+        signs, right = zip(*(trial.signs[decoder] for trial in trials if decoder in trial.signs))
         calibration[decoder] = dataclasses.asdict(Calibration.fit(list(signs), list(right)))
     return {"loss": loss, **averages([trial.marks for trial in stored if trial.marks])}, calibration
 
@@ -71,14 +81,15 @@ def _try(network: VLHSA, labelled: list[Labelled], weights: LossWeights) -> Iter
     # The contrastive term depends on what shares the batch, so it is left out.
     alone = outputs._replace(pooled=None)
     losses = total_loss(alone, batch.positions, batch.inputs.anchors, batch.caption_ids, grid, weights, seams)
-    decoders, cells = ["joint", "hungarian"] if seams else ["hungarian"], math.prod(grid)
+    # By the name of their calibration.
+    decoders = {"turned": "joint"} if batch.inputs.turned else {n: n for n in ["joint"] * seams + ["hungarian"]}
     for (example, truth), scores, loss in zip(labelled, to_scores(outputs, grid, seams), losses["loss"].tolist()):
-        if not math.isfinite(loss):
-            yield _Trial(loss, None, {})
-            continue
-        answers = {name: decode(scores, example, name) for name in decoders}
-        truth, free = np.where(truth < cells, truth, -1), example.anchors < 0
-        whole = len(truth) == cells and truth.min() >= 0
-        marks = mark(answers[decoders[0]].positions, truth, grid, len(example.pins)) if whole else None
-        signs = {name: (evidence(one)[free], (one.positions == truth)[free]) for name, one in answers.items()}
+        marks, free = None, example.anchors < 0
+        signs: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        for name, decoder in decoders.items() if math.isfinite(loss) else ():
+            decoded = decode(scores, example, decoder)
+            verdict = judge(decoded, truth, grid, example.turned)
+            if not signs and len(truth) == math.prod(grid) and verdict.truth.min() >= 0:
+                marks = verdict.marks(len(example.pins))
+            signs[name] = evidence(decoded)[free], verdict.right[free]
         yield _Trial(loss, marks, signs)

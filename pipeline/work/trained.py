@@ -53,6 +53,14 @@ class Trained:
                 "Use `--model bundled`, or `vlhsa train` on this grid."
             )
 
+    def require_turns(self, decoder: str = "joint") -> None:
+        if not self.network.config.turns:
+            raise VlhsaError(
+                f"{self.folder}: was not trained on turned pieces. Use `--model bundled`, or `vlhsa train --rotate`."
+            )
+        if decoder != "joint":
+            raise VlhsaError("Turned pieces need the joint decoder. Leave out --decoder.")
+
     def require_encoders(self, cached: Mapping[str, Record], work: Path) -> None:
         """Features from another encoder would have the right shape and the wrong meaning."""
         for role, flag in (("pieces", "--piece-encoder"), ("text", "--text-encoder")):

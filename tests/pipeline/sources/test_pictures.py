@@ -152,7 +152,7 @@ def test_only_a_picture_in_two_splits_gets_a_warning(pictures, tmp_path, caplog)
     ("flags", "cause"),
     [
         (["--grid", "3"], "rows by columns"),
-        (["--grid", "40x40"], "2 to 1,024"),
+        (["--grid", "400x400"], "2 to 32,768"),
         (["--gap", "-1"], "--gap"),
         (["--gap", "4", "--jitter", "3"], "overlap"),
         (["--limit", "0"], "--limit"),

@@ -14,7 +14,8 @@ from vlhsa.pipeline.pictures import augment
 from vlhsa.pipeline.pictures.geometry import PRESETS
 from vlhsa.pipeline.runtime.ranks import Ranks
 from vlhsa.pipeline.scoring.examples import CachedPuzzles
-from vlhsa.pipeline.training.batches import Cut, TrainingBatches
+from vlhsa.pipeline.training.batches import TrainingBatches
+from vlhsa.pipeline.training.cutter import Cut
 from vlhsa.pipeline.training.optimizer import learning_rate, orthogonalised
 from vlhsa.pipeline.training.recipe import Recipe, load_recipe
 from vlhsa.pipeline.training.step import Stepper
@@ -73,10 +74,10 @@ def test_cached_rows_follow_their_pieces_and_fresh_cuts_get_none(cached):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_fresh_cuts_keep_true_labels_through_mirroring_holes_and_strangers(cached_original, seed):
-    recipe = dataclasses.replace(load_recipe("bundled"), center="free")
+    recipe = dataclasses.replace(load_recipe("upright"), center="free")
     with CachedPuzzles(Work(cached_original)) as data:
         cut = Cut(PRESETS["jpwleg-5"], missing=2, strangers=1)
-        example, positions = TrainingBatches(data, recipe, Ranks()).fresh(0, cut, np.random.default_rng(seed))
+        example, positions = TrainingBatches(data, recipe, Ranks()).cutter.fresh(0, cut, np.random.default_rng(seed))
     own = positions < 25
     assert (len(positions), own.sum()) == (24, 23)
     red, green, _ = example.pieces[own].mean((1, 2)).T
@@ -118,7 +119,7 @@ def test_muon_evens_out_singular_values():
 
 def test_a_run_is_found_again_after_a_release_adds_a_setting(trained, monkeypatch):
     later = dataclasses.make_dataclass("Recipe", [("added", float, 0.0)], bases=(Recipe,), frozen=True)
-    for module in ("training.recipe", "train"):
+    for module in ("training.recipe", "training.plan", "train"):
         monkeypatch.setattr(importlib.import_module(f"vlhsa.pipeline.{module}"), "Recipe", later)
     assert vlhsa.train(trained, epochs=2, settings=tiny.FAST).name == "001-fast"
     assert vlhsa.train(trained, epochs=2, settings=tiny.FAST | {"added": 1.0}).name == "002-fast"
