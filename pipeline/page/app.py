@@ -1,6 +1,7 @@
 """The server's routes. Each reads a request, hands it to the desk, and answers."""
 
 import asyncio
+import json
 import mimetypes
 from collections.abc import Awaitable, Callable
 from pathlib import Path
@@ -32,7 +33,8 @@ async def state(desk: Desk, request: Request) -> Response:
     """While a job runs this waits a little, so that the page hears at once of its end."""
     if desk.jobs.busy:
         await asyncio.wait([asyncio.wrap_future(desk.jobs.running)], timeout=NEWS_SECONDS)
-    return JSONResponse(desk.state())
+    # As ASCII, which can carry a name that is not valid Unicode.
+    return Response(json.dumps(desk.state()), media_type="application/json")
 
 
 async def sheet(desk: Desk, request: Request) -> Response:
@@ -70,10 +72,11 @@ async def stop(desk: Desk, request: Request) -> None:
     desk.jobs.stop.set()
 
 
-async def edit(desk: Desk, request: Request) -> None:
+async def edit(desk: Desk, request: Request) -> Response:
     game, board = desk.board_in(await read_message(request))
     desk.jobs.require_idle()
     desk.edit(game, board)
+    return JSONResponse({"unsaved": game.unsaved})
 
 
 async def offers(desk: Desk, request: Request) -> Response:

@@ -105,9 +105,9 @@ class Desk:
         self.keeper.changed(game)
 
     def close(self) -> None:
-        self.jobs.close()
-        if self.game:
-            self.keeper.closed(self.game)
+        with self.jobs.ending():
+            if self.game:
+                self.keeper.closed(self.game)
 
     def _take(self, game: Game) -> None:
         earlier, self.game, self.unread, self.saved, self.pins = self.game, game, None, None, {}

@@ -1,12 +1,15 @@
 """The one thread that runs the solver, so that the server stays free to report progress and to hear Stop."""
 
+import contextlib
 import threading
 import traceback
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from ...errors import VlhsaError
 from ..runtime.progress import log
+
+PATIENCE_SECONDS = 3
 
 
 class Jobs:
@@ -36,9 +39,17 @@ class Jobs:
         self.stage, self.share = stage, float(share)
         return self.stop.is_set()
 
-    def close(self) -> None:
+    @contextlib.contextmanager
+    def ending(self) -> Iterator[None]:
+        """Stop the job. The block, which saves a person's work, does not wait for one that is slow to notice."""
         self.stop.set()
-        self.thread.shutdown(cancel_futures=True)
+        wait([self.running], timeout=PATIENCE_SECONDS)
+        try:
+            yield
+        finally:
+            if self.busy:
+                log.info("Waiting for the solver to stop. Ctrl-C again ends it now.")
+            self.thread.shutdown(cancel_futures=True)
 
     def _run(self, work: Callable[[], None]) -> None:
         try:

@@ -11,6 +11,7 @@ const SLOP = 6; // pixels that a tap may wander
 const canvas = element("board");
 const pointers = new Map();
 let gesture = null;
+let scrolledAt = -Infinity;
 
 function pointOf(event) {
   const { left, top } = canvas.getBoundingClientRect();
@@ -150,9 +151,11 @@ canvas.addEventListener(
   "wheel",
   (event) => {
     event.preventDefault();
-    // A pinch on a touchpad arrives as small steps with Ctrl held. Some mice count in lines.
+    // A mouse's wheel moves in notches, and zooms. A touchpad's scroll pans, and its pinch arrives with Ctrl held.
+    const notched = event.deltaMode !== 0 || (event.deltaX === 0 && event.wheelDeltaY % 120 === 0);
+    if (!notched) scrolledAt = event.timeStamp;
     const step = event.deltaY * (event.deltaMode ? 30 : event.ctrlKey ? 5 : 1);
-    if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) view.pan(-event.deltaX, 0);
+    if (!event.ctrlKey && event.timeStamp - scrolledAt < 300) view.pan(-event.deltaX, -event.deltaY);
     else view.zoom(Math.exp(-Math.max(-150, Math.min(150, step)) / 500), ...pointOf(event));
     redraw();
   },

@@ -7,6 +7,7 @@ import { state, update } from "./state.js";
 import { solvedWords } from "./words.js";
 
 export const TRAY_STEP = 48;
+const NO_SELECTION = { selection: new Set(), cursor: 0, anchor: 0 };
 let sent = null;
 let sending = Promise.resolve();
 
@@ -19,8 +20,9 @@ export function sendBoard() {
     .then(async () => {
       const { board } = state;
       if (board === sent) return;
-      await post("board", withBoard());
+      const { unsaved } = await (await post("board", withBoard())).json();
       sent = board;
+      if (state.board === board) update({ unsaved });
     })
     .catch(showError);
 }
@@ -34,21 +36,21 @@ export async function runJob(path, body) {
     if (path) await post(path, body);
     let news;
     while ((news = await (await request("state")).json()).job) update({ job: news.job });
-    await adopt(news, Boolean(path));
+    await adopt(news);
   } catch (error) {
     showError(error);
   }
   update({ job: null });
 }
 
-async function adopt({ puzzle, board, error, limits, unsaved, stopped, settings, retry }, asked) {
+async function adopt({ puzzle, board, error, limits, unsaved, stopped, settings, retry }) {
   update({ limits, error, unsaved, settings, retry });
-  if (!puzzle || (asked && error)) return;
+  if (!puzzle) return;
   const before = state.board;
   if (puzzle.id === state.puzzle?.id) {
+    const reshaped = before.columns !== board.columns || before.rows !== board.rows;
     state.history.commit(board);
-    update({ puzzle, status: solvedWords(before, board, stopped), choosing: state.choosing && stopped });
-    if (before.columns !== board.columns || before.rows !== board.rows) update(NO_SELECTION);
+    update({ puzzle, status: error ? "" : solvedWords(before, board, stopped), ...(reshaped && NO_SELECTION) });
   } else {
     const sheet = await Sheet.load(puzzle);
     const history = History.restore(puzzle.id, board);
@@ -58,7 +60,5 @@ async function adopt({ puzzle, board, error, limits, unsaved, stopped, settings,
   sent = JSON.stringify(state.board) === JSON.stringify(board) ? state.board : null;
   sendBoard();
 }
-
-const NO_SELECTION = { selection: new Set(), cursor: 0, anchor: 0 };
 
 addEventListener("pagehide", () => state.history?.store(state.puzzle.id, state.board !== sent));

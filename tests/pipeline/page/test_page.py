@@ -1,0 +1,292 @@
+"""The page in Chromium, used as a person would use it."""
+
+import io
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+from playwright.sync_api import expect
+
+PATIENCE_MS = 30_000
+MARKUP = "<img src=x onerror=\"document.title='hit'\">&amp;.png"
+HAND_OVER = """([kind, name, bytes]) => {
+    const data = new DataTransfer();
+    data.items.add(new File([new Uint8Array(bytes)], name));
+    dispatchEvent(new (kind === "paste" ? ClipboardEvent : DragEvent)(kind, {clipboardData: data, dataTransfer: data}));
+}"""
+expect.set_options(timeout=PATIENCE_MS)
+
+
+class Person:
+    def __init__(self, page):
+        self.page = page
+
+    def read(self, expression):
+        modules = "const {state} = await import('./state.js'), {view} = await import('./view.js');"
+        return self.page.evaluate(f"async () => {{ {modules} return {expression}; }}")
+
+    @property
+    def board(self):
+        return self.read("state.board")
+
+    def wait(self):
+        expect(self.page.locator("#job")).to_be_hidden()
+        self.page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
+
+    def opened(self, label):
+        expect(self.page.locator("#label")).to_contain_text(label)
+        self.wait()
+
+    def at(self, cell):
+        canvas, (x, y, width, height) = self.page.locator("#board").bounding_box(), self.read(f"view.box({cell})")
+        return canvas["x"] + x + width / 2, canvas["y"] + y + height / 2
+
+    def middle(self, selector):
+        box = self.page.locator(selector).bounding_box()
+        return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+    def drag(self, start, end):
+        self.page.mouse.move(*start)
+        self.page.mouse.down()
+        self.page.mouse.move(*end, steps=2)
+        self.page.mouse.up()
+
+    def click(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+
+    def press(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+
+    def download(self, action):
+        self.click("Download")
+        with self.page.expect_download() as download:
+            self.page.click(f"[data-action={action}]")
+        return download.value.path().read_bytes()
+
+    def sees(self, picture):
+        """Whether the board on the screen looks like a picture."""
+        self.wait()
+        x, y, width, height = self.read(
+            "[view.x, view.y, view.cellWidth * state.board.columns, view.cellHeight * state.board.rows]"
+        )
+        shot = Image.open(io.BytesIO(self.page.locator("#board").screenshot())).crop((x, y, x + width, y + height))
+        shown, wanted = (
+            np.asarray(one.convert("RGB").resize((24, 24)), int) for one in (shot, Image.fromarray(picture))
+        )
+        return np.abs(shown - wanted).mean() < 6
+
+
+@pytest.fixture
+def visit(browser):
+    pages, faults = [], []
+
+    def visit(client, **device):
+        pages.append(page := browser.new_page(**{"viewport": {"width": 900, "height": 700}} | device))
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("request", lambda sent: sent.url.startswith((client.address, "blob:")) or faults.append(sent.url))
+        page.goto(client.address)
+        expect(page.locator("main > :visible")).to_have_count(1)
+        (person := Person(page)).wait()
+        return person
+
+    yield visit
+    for page in pages:
+        page.close()
+    assert faults == []
+
+
+def test_upload_drag_lock_solve_undo_reload_and_download(start, cut, visit):
+    puzzle, person = cut(3, 4), visit(start())
+    page, truth = person.page, puzzle.truth
+    page.set_input_files("#files", puzzle.mosaic)
+    person.opened("mosaic.png")
+    assert "3x4" in page.inner_text("#notes") and person.board["cells"] == truth and person.sees(puzzle.picture)
+
+    # A wrong lock is obeyed.
+    person.drag(person.at(0), person.at(6))
+    assert person.board["cells"] == [truth[6], *truth[1:6], truth[0], *truth[7:]] and not person.sees(puzzle.picture)
+    person.click("Lock")
+    person.click("Solve the rest")
+    person.wait()
+    obeyed = person.board
+    assert obeyed["cells"][6] == truth[0] and obeyed["locked"][6] and obeyed["confidence"] is not None
+
+    page.reload()
+    person.opened("mosaic.png")
+    assert person.board == obeyed
+    for _ in range(3):
+        person.click("Undo")
+    assert person.board["cells"] == truth and not any(person.board["locked"])
+    person.click("Redo")
+
+    # A right lock leads the solver back to the picture.
+    page.mouse.dblclick(*person.at(5))
+    person.click("Solve the rest")
+    person.wait()
+    page.reload()
+    person.opened("mosaic.png")
+    assert np.array_equal(Image.open(io.BytesIO(person.download("picture"))), puzzle.picture)
+    record = json.loads(person.download("record"))
+    assert sum(record["layout"], []) == truth and np.flatnonzero(record["locked"]).tolist() == [5]
+
+
+def test_the_keyboard_alone_finishes_what_the_solver_cannot(start, cut, visit):
+    puzzle = cut(2, 3, noise=True)
+    person = visit(start(puzzle.folder, options={"grid": "2x3", "rim": 0, "background": "none"}))
+    assert person.board["cells"] != puzzle.truth and "doubtful piece" in person.page.inner_text("#headline")
+    person.press("n")
+    assert person.read("state.board.sureness[state.cursor]") < 0.5 and "% sure" in person.page.inner_text("#status")
+
+    def walk(to, start):
+        down, across = np.subtract(divmod(to, 3), divmod(start, 3))
+        person.press(*["ArrowDown"] * down, *["ArrowUp"] * -down, *["ArrowRight"] * across, *["ArrowLeft"] * -across)
+
+    while wrong := [cell for cell, piece in enumerate(person.board["cells"]) if piece != puzzle.truth[cell]]:
+        lies = person.board["cells"].index(puzzle.truth[wrong[0]])
+        walk(lies, person.read("state.cursor"))
+        person.press("Enter")
+        walk(wrong[0], lies)
+        person.press("Enter", "l", "s")
+        person.wait()
+    person.press("Control+a", "l")
+    assert all(person.board["locked"])
+    person.press("Control+z")
+    assert not all(person.board["locked"])
+    assert np.array_equal(Image.open(io.BytesIO(person.download("picture"))), puzzle.picture)
+
+
+def test_blocks_the_tray_and_offers(start, cut, visit):
+    puzzle = cut(3, 4)
+    person, truth = visit(start(puzzle.mosaic)), puzzle.truth
+    page = person.page
+    page.keyboard.down("Shift")
+    person.drag(person.at(0), person.at(10))
+    page.keyboard.up("Shift")
+    person.drag(person.at(0), person.at(1))
+    assert person.board["cells"] == np.roll(np.reshape(truth, (3, 4)), 1, axis=1).ravel().tolist()
+    person.drag(person.at(1), person.at(2))
+    assert page.inner_text("#status") == "That would leave the board."
+    person.press("Control+z", "Escape")
+
+    person.drag(person.at(5), person.middle("#tray"))
+    assert person.board["cells"][5] == -1 and person.board["excluded"] == [truth[5]]
+    person.drag(person.middle("#tray button"), person.at(0))
+    assert person.board["cells"][0] == truth[5] and person.board["excluded"] == []
+
+    # The hole's own piece is the first offer, and the piece that it pushed out can then come back from the tray.
+    page.mouse.click(*person.at(5))
+    page.click("#offers button >> nth=0")
+    person.press("Escape")
+    page.click("#tray button")
+    assert person.board["cells"] == truth
+
+    # Zooming keeps what is under the pointer there.
+    scale, middle = person.read("view.scale"), person.at(1)
+    page.mouse.move(*middle)
+    page.mouse.wheel(0, -120)
+    person.wait()
+    assert person.read("view.scale") > scale and person.at(1) == pytest.approx(middle, abs=1)
+
+    page.mouse.dblclick(*person.at(1))
+    person.drag(person.at(0), person.at(1))
+    assert "locked piece is in the way" in page.inner_text("#status") and person.board["cells"] == truth
+
+
+def test_touch_on_a_phone(start, cut, visit):
+    puzzle = cut(3, 4)
+    person = visit(start(puzzle.mosaic), viewport={"width": 360, "height": 740}, has_touch=True, is_mobile=True)
+    page, truth = person.page, puzzle.truth
+    screen = page.context.new_cdp_session(page)
+
+    def touch(*frames):
+        for kind, points in zip(["touchStart"] + ["touchMove"] * (len(frames) - 1) + ["touchEnd"], [*frames, []]):
+            points = [{"x": x, "y": y, "id": finger} for finger, (x, y) in enumerate(points)]
+            screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        person.wait()
+
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    touch([person.at(0)], [person.at(1)])
+    assert person.board["cells"][:2] == [truth[1], truth[0]]
+    page.tap("[data-action=carry]")
+    touch([person.at(0)])
+    assert person.board["cells"] == truth
+
+    page.tap("[data-action=several]")
+    touch([person.at(4)], [person.at(9)])
+    page.tap("[data-action=lock]")
+    assert np.flatnonzero(person.board["locked"]).tolist() == [0, 4, 5, 8, 9]
+
+    before, scale = person.board, person.read("view.scale")
+    touch([(160, 200), (200, 200)], [(140, 200), (220, 200)])
+    assert person.read("view.scale") == pytest.approx(2 * scale, 0.05) and person.board == before
+
+
+def test_ways_in_errors_and_names_as_text(start, cut, visit):
+    puzzle, client = cut(2, 2, names=[MARKUP, "a.png", "b.png", "c.png"]), start()
+    person = visit(client)
+    page = person.page
+    page.set_input_files("#folder", puzzle.folder)
+    person.opened("pieces")
+    page.mouse.click(*person.at(person.board["cells"].index(0)))
+    assert MARKUP in page.inner_text("#status")
+    person.press("Delete")
+    before = person.board
+
+    page.evaluate(HAND_OVER, ["drop", MARKUP, [1, 2, 3]])
+    person.click("Carry on")
+    expect(page.get_by_role("alert")).to_contain_text(f"{MARKUP}: is not a readable")
+    person.wait()
+    assert person.board == before and page.locator("img[src=x]").count() == 0
+
+    Image.open(puzzle.mosaic).resize((64, 64), Image.Resampling.NEAREST).save(small := io.BytesIO(), "PNG")
+    person.click("Open…")
+    page.fill("[name=grid]", "2x2")
+    page.evaluate(HAND_OVER, ["paste", "image.png", list(small.getvalue())])
+    person.click("Carry on")
+    person.opened("image.png")
+    assert person.download("original") == small.getvalue() and page.is_hidden("#error")
+
+    person.click("Open…")
+    person.click("Try a sample")
+    person.opened("sample-")
+    client.stop()
+    before = person.board
+    person.click("Solve the rest")
+    expect(page.get_by_role("alert")).to_contain_text("does not answer")
+    assert person.board == before
+
+
+def test_edits_agree_with_numpy(start, visit):
+    page = visit(start()).page
+
+    def edit(name, cells, *arguments):
+        count = cells.size
+        board = {"rows": len(cells), "columns": len(cells.T), "cells": cells.ravel().tolist(), "turns": [0] * count}
+        board |= {"locked": [False] * count, "sureness": [1] * count, "excluded": []}
+        call = "async ([name, ...given]) => (await import('./board.js'))[name](...given).board"
+        after = page.evaluate(call, [name, board, *arguments])
+        return (np.reshape(after[layer], (after["rows"], after["columns"])) for layer in ("cells", "turns"))
+
+    @given(st.sets(st.tuples(st.integers(1, 3), st.integers(1, 4)), min_size=1), *[st.integers(-1, 1)] * 2)
+    def moves(places, down, across):
+        cells, (rows, columns) = np.arange(30).reshape(5, 6), np.transpose(list(places))
+        after, _ = edit("move", cells, cells[rows, columns].tolist(), down, across)
+        assert np.array_equal(after[rows + down, columns + across], cells[rows, columns])
+        assert sorted(after.ravel()) == list(range(30))
+        after[rows, columns] = cells[rows, columns]
+        after[rows + down, columns + across] = cells[rows + down, columns + across]
+        assert np.array_equal(after, cells)
+
+    moves()
+    cells = np.arange(12).reshape(3, 4)
+    after, turns = edit("turn", cells, list(range(12)), False)
+    assert np.array_equal(after, np.rot90(cells, 3)) and (turns == 3).all()
+    after, turns = edit("turn", cells, cells[1:, 1:3].ravel().tolist(), False)
+    assert np.array_equal(after[1:, 1:3], np.rot90(cells[1:, 1:3], 3)) and turns.sum() == 12
+    after, turns = edit("turn", cells, cells[0, :3].tolist(), True)
+    assert after[0].tolist() == [2, 1, 0, 3] and turns[0].tolist() == [2, 2, 2, 0]
