@@ -23,6 +23,7 @@ bench: $(VENV)/.installed
 
 bench-accuracy: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.accuracy "$(PICTURES)" $(if $(WORK),--work "$(WORK)") $(if $(JSON),--json "$(JSON)")
+	$(BIN)/python -m benchmarks.intake "$(PICTURES)"
 
 bench-corrections: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.corrections "$(PICTURES)"
