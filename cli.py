@@ -127,16 +127,17 @@ def scramble(
     out: Annotated[
         Path | None, option("A new folder for pieces, or a picture file for a mosaic.", "--out", "-o")
     ] = None,
-    geometry: Annotated[str | None, option("jpwleg-5 (5x5, gap 12; the default) or jpwleg-3 (3x3, gap 48).")] = None,
+    geometry: Annotated[str | None, option(f"{flags.GEOMETRIES} The default is jpwleg-5.")] = None,
     grid: flags.Grid = None,
     gap: flags.Gap = None,
     jitter: flags.Jitter = None,
     seed: flags.Seed = 0,
+    rotate: Annotated[bool, option("Give each piece a random quarter turn.", "--rotate")] = False,
 ) -> None:
     """Make a puzzle to try."""
     from .pipeline.scramble import scramble
 
-    say(scramble(picture, out, geometry=geometry, grid=grid, gap=gap, jitter=jitter, seed=seed))
+    say(scramble(picture, out, geometry=geometry, grid=grid, gap=gap, jitter=jitter, seed=seed, rotate=rotate))
 
 
 @app.command()
@@ -151,11 +152,12 @@ def prepare(
     seed: flags.Seed = 0,
     channel_order: flags.ChannelOrder = "rgb",
     center: flags.Center = None,
+    rotate: flags.AnyWayUp = False,
 ) -> None:
     """Import puzzles, or cut them from pictures."""
     from .pipeline.prepare import prepare
 
-    cutting: dict[str, Any] = {"geometry": geometry, "grid": grid, "gap": gap, "jitter": jitter}
+    cutting: dict[str, Any] = {"geometry": geometry, "grid": grid, "gap": gap, "jitter": jitter, "rotate": rotate}
     say(prepare(source, work, **cutting, limit=limit, seed=seed, channel_order=channel_order, center=center))
 
 
@@ -211,6 +213,7 @@ def train(
     seeds: Annotated[int | None, option("Train and test this many seeds, and print their average.")] = None,
     init: flags.Init = None,
     freeze_backbone: Annotated[bool, option("Keep the backbone of --init as it is.", "--freeze-backbone")] = False,
+    rotate: flags.Turned = None,
     device: flags.Device = None,
 ) -> None:
     """Train from the cache. The same command resumes an interrupted run."""
@@ -223,6 +226,7 @@ def train(
         "freeze_backbone": freeze_backbone,
         "settings": assignments("--set", settings)
         | {name: value for name, value in direct.items() if value is not None},
+        "rotate": rotate,
         "device": device,
     }
     if seeds is None:
@@ -246,17 +250,15 @@ def evaluate(
     json_path: flags.Json = None,
     csv_path: Annotated[Path | None, option("Write one row for each puzzle.", "--csv", metavar="FILE")] = None,
     report: flags.Report = None,
+    rotate: flags.Turned = None,
     device: flags.Device = None,
 ) -> None:
     """Score a model on the test split."""
     from .pipeline.evaluate import evaluate
 
     outputs: dict[str, Any] = {"json": json_path, "csv": csv_path, "report": report}
-    say(
-        evaluate(
-            work, model=model, center=center, decoder=decoder, split=split, captions=captions, device=device, **outputs
-        )
-    )
+    protocol: dict[str, Any] = {"center": center, "decoder": decoder, "split": split, "rotate": rotate}
+    say(evaluate(work, model=model, captions=captions, device=device, **protocol, **outputs))
 
 
 @app.command()
@@ -310,39 +312,14 @@ def run(
     seed: flags.Seed = 0,
     json_path: flags.Json = None,
     report: flags.Report = None,
+    rotate: flags.AnyWayUp = False,
     device: flags.Device = None,
 ) -> None:
     """Run every stage in order."""
+    given = locals() | {"settings": assignments("--set", settings), "json": json_path}
     from .pipeline.run import run
 
-    cutting: dict[str, Any] = {"geometry": geometry, "grid": grid, "gap": gap, "jitter": jitter, "limit": limit}
-    frozen: dict[str, Any] = {"captioner": captioner, "piece_encoder": piece_encoder, "text_encoder": text_encoder}
-    training: dict[str, Any] = {
-        "recipe": recipe,
-        "epochs": epochs,
-        "init": init,
-        "settings": assignments("--set", settings),
-    }
-    data: dict[str, Any] = {
-        "channel_order": channel_order,
-        "center": center,
-        "encoders": encoders,
-        "input_size": input_size,
-    }
-    say(
-        run(
-            source,
-            work,
-            **cutting,
-            **frozen,
-            **training,
-            **data,
-            seed=seed,
-            json=json_path,
-            report=report,
-            device=device,
-        )
-    )
+    say(run(**given))
 
 
 @app.command()

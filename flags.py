@@ -12,7 +12,12 @@ def option(text: str, *names: str, metavar: str | None = None) -> Any:
 
 Source = Annotated[Path, typer.Argument(metavar="SOURCE", help="A folder of pictures, JPwLEG files or GAP files.")]
 Work = Annotated[Path, typer.Argument(metavar="WORK", help="The work folder.")]
-Geometry = Annotated[str | None, option("jpwleg-3 (3x3, gap 48; the default for pictures) or jpwleg-5 (5x5, gap 12).")]
+GEOMETRIES = "jpwleg-3 (3x3, gap 48), jpwleg-5 (5x5, gap 12), or gap-3 or gap-5 (irregular masked pieces, like GAP's)."
+Geometry = Annotated[str | None, option(f"{GEOMETRIES} The default for pictures is jpwleg-3.")]
+AnyWayUp = Annotated[bool, option("Train and score on pieces that lie any way up.", "--rotate")]
+Turned = Annotated[
+    bool | None, typer.Option("--rotate/--no-rotate", help="Turned pieces. Default: as prepared.", show_default=False)
+]
 Grid = Annotated[str | None, option("Rows by columns.", metavar="RxC")]
 Gap = Annotated[int | None, option("Pixels worn away between pieces.")]
 Jitter = Annotated[int | None, option("Most pixels that a piece is displaced.")]

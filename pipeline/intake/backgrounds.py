@@ -6,7 +6,7 @@ import numpy as np
 BORDER_SHARE, PIECE_SHARE = 0.8, 0.9
 # Text and line drawings have plain borders too, but are mostly background inside as well.
 LEAST_SOLID = 0.6
-MOST_NOISE = 24
+MOST_NOISE, MOST_TOLERANCE = 20, 36
 GIVEN_TOLERANCE = 8
 
 
@@ -21,12 +21,19 @@ def _ground(piece: np.ndarray) -> tuple[np.ndarray, int]:
     return color, int(np.sort(np.abs(border - color).max(1))[int(BORDER_SHARE * len(border))])
 
 
+def _has_plain_border(piece: np.ndarray) -> bool:
+    color, noise = _ground(piece)
+    if piece.shape[2] == 4 or noise > MOST_NOISE:
+        return False
+    return noise <= 2 or np.median(np.abs(piece[::4, ::4] - color).max(2)) > 3 * noise
+
+
 def on_background(pieces: list[np.ndarray], color: tuple[int, ...] | None) -> list[np.ndarray] | None:
     """RGBA pieces, or None if they do not lie on a background. A `color` is taken on trust."""
     if not color:
         allowed = int((1 - PIECE_SHARE) * len(pieces))
         for piece in pieces:
-            allowed -= piece.shape[2] == 4 or _ground(piece)[1] > MOST_NOISE / 3
+            allowed -= not _has_plain_border(piece)
             if allowed < 0:
                 return None
     masks = []
@@ -49,11 +56,11 @@ def _mask(piece: np.ndarray, color: np.ndarray, noise: int) -> np.ndarray:
     import cv2
 
     distance = np.abs(piece[..., :3] - color.astype(np.int16)).max(2)
-    mask = _outline((distance > min(4 * noise, MOST_NOISE)).astype(np.uint8))
+    mask = _outline((distance > min(4 * noise, MOST_TOLERANCE)).astype(np.uint8))
     # JPEG leaves faint ripples around a piece even where the border is spotless.
     edge = distance[mask > cv2.erode(mask, np.ones((3, 3), np.uint8))]
     if len(edge) and np.median(edge) < 0.2 * np.median(distance[mask > 0]):
-        bar = min(MOST_NOISE, 0.4 * np.median(distance[mask > 0]))
+        bar = min(MOST_TOLERANCE, 0.4 * np.median(distance[mask > 0]))
         mask = _outline(cv2.morphologyEx((distance > bar).astype(np.uint8), cv2.MORPH_OPEN, np.ones((2, 2), np.uint8)))
     return mask
 

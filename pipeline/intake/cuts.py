@@ -71,7 +71,7 @@ class Cuts:
                 for short, end_cost in ends:
                     span = self.width - short - start + gutter
                     cells = np.maximum(span / counts - gutter, 0)
-                    if cells[0] < 2:
+                    if cells[0] < min(2, self.width):
                         continue
                     places = np.minimum(np.rint(start + share * span).astype(int), self.width)
                     level = np.searchsorted(REACHES[1:], STRAY * cells + 0.5)[owner]
@@ -157,11 +157,26 @@ class Cuts:
         strong = near[self.evidence[near] >= max(share * self.evidence[near].max(), BAR)]
         return (int(strong[0]), int(strong[-1])) if len(strong) else (first, last)
 
+    def _line(self, first: int, last: int) -> tuple[int, int] | None:
+        """The boundaries of a run of columns that are far plainer than those on both sides of it."""
+        middle = first + int(self.core[first:last].argmin())
+        beside = self.core[max(first - 8, 0) : first + 1], self.core[last - 1 : last + 8]
+        lively = np.flatnonzero(self.core >= 0.4 * min(side.max() for side in beside))
+        after = np.searchsorted(lively, middle)
+        if not 0 < after < len(lively) or lively[after] == middle:
+            return None
+        start, end = int(lively[after - 1]) + 1, int(lively[after])
+        edged = min(self.evidence[x - 1 : x + 2].max() for x in (start, end)) > FAINTEST_PEAK / 2
+        return (start, end) if edged and end - start <= last - first else None
+
     def _snapped(self, even: np.ndarray, reach: int, no_lines: bool) -> np.ndarray:
         sharpest = np.array([self._band(first, last, reach, 1)[0] for first, last in even])
         gutter = even[0, 1] - even[0, 0]
         around = even if gutter else np.stack([sharpest, sharpest], axis=1)
         bands = np.array([self._band(first, last, reach if gutter else min(reach, 6)) for first, last in around])
+        lines = [line for first, last in even if (line := self._line(first - reach, last + reach))]
+        if not gutter and len(lines) == len(even):
+            bands = np.array([self._band(first, last, 2, 0.4) for first, last in lines])
         widths = bands[:, 1] - bands[:, 0]
         usual = int(np.sort(widths)[(len(widths) - 1) // 2])
         if no_lines or not (usual or gutter):
@@ -182,7 +197,7 @@ class Cuts:
         return bool(ratios) and float(np.median(ratios)) < 0.55
 
     def doubt(self, cells: np.ndarray) -> float:
-        """0 to 1: there are cuts inside these cells, or room for another cell beside them."""
+        """0 to 1: these cells have cuts inside them, or unequal sizes, or room for another beside them."""
         inside = np.zeros(self.width + 1, bool)
         for start, end in cells:
             inside[start + 4 : max(end - 3, 0)] = True
@@ -190,7 +205,9 @@ class Cuts:
         weights = np.maximum(np.minimum(self.evidence[peaks], 1) - 1.5 * BAR, 0)
         stray = weights[inside[peaks]].sum() / (weights.sum() + 0.2)
         room = max((self.spread[: cells[0, 0]] >= 1).sum(), (self.spread[cells[-1, 1] :] >= 1).sum())
-        return max(float(np.interp(stray, [0.3, 0.8], [0, 0.6])), 0.3 * (room > 0.8 * np.ptp(cells[0])))
+        sizes = cells[:, 1] - cells[:, 0]
+        odd = room > 0.8 * sizes[0] or np.ptp(sizes) > 3 + 0.08 * sizes[0]
+        return max(float(np.interp(stray, [0.3, 0.8], [0, 0.6])), 0.3 * odd)
 
 
 def _signed(picture: np.ndarray) -> np.ndarray:
@@ -229,7 +246,7 @@ def _evidence(sample: np.ndarray) -> np.ndarray:
     lively = steps >= np.quantile(steps, 0.3)
     contrast = max(np.median((unrelated[: len(steps)] - steps)[lively]), LEAST_CONTRAST)
     # A large picture may have been scaled up, which spreads its cuts.
-    reach = int(np.clip(len(steps) // 80, 7, 20))
+    reach = int(np.clip(len(steps) // 45, 7, 24))
     beside = np.sort(sliding_window_view(np.pad(steps, reach, "reflect"), reach), axis=1)[:, reach // 2]
     evidence = np.pad(steps - np.maximum(beside[: len(steps)], beside[reach + 1 :]), 1)
     if len(evidence) > 10 * JPEG_BLOCK:

@@ -8,7 +8,9 @@ from ...errors import VlhsaError
 from .backgrounds import on_background
 from .fragments import Fragments
 from .hints import Hints
-from .rims import cropped, false_rim, find_frames, opaque_boxes, without_rim
+from .rims import cropped, false_rim, find_frames, opaque_boxes, sampled, without_rim
+
+TABS, TABBED_TRUST = "interlocking pieces, whose tabs are not understood", 0.2
 
 
 def seen_by_solver(fragments: Fragments) -> list[np.ndarray]:
@@ -25,6 +27,8 @@ def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
     if fragments.kind == "intact":
         return [fragments]
     bare = _bare(fragments, hints)
+    if fragments.kind != "table" and _have_tabs((bare or fragments).pieces):
+        return [dataclasses.replace(bare or fragments, notes=(*fragments.notes, TABS), trust=TABBED_TRUST)]
     if hints.rim is not None:
         if 2 * hints.rim + 2 > min(min(piece.shape[:2]) for piece in (bare or fragments).pieces):
             raise VlhsaError(f"{fragments.label}: --rim {hints.rim} would leave nothing of its smallest piece.")
@@ -37,6 +41,16 @@ def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
         rims = [rim, rim + max(1, rim // 2), rim // 2] if rim else [0]
     readings = [dataclasses.replace(bare or fragments, rim=rim) for rim in rims]
     return [*readings, fragments] if bare and not hints.background else readings
+
+
+def _have_tabs(pieces: list[np.ndarray]) -> bool:
+    masks = [piece[..., 3] >= 128 for piece in sampled(pieces) if piece.shape[2] == 4]
+    if len(masks) < 2 or np.median([mask.mean() for mask in masks]) > 0.85:
+        return False
+    from .outlines import interlock, largest_outline
+
+    outlines = [largest_outline(mask) for mask in masks if mask.mean() > 0.05]
+    return bool(outlines) and interlock(outlines)
 
 
 def _bare(fragments: Fragments, hints: Hints) -> Fragments | None:

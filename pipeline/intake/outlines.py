@@ -63,6 +63,11 @@ class Outline:
         return corners - np.roll(corners, 1)
 
     @property
+    def is_four_sided(self) -> bool:
+        lengths = np.sort(np.abs(self._sides))
+        return self.fill > 0.92 or lengths[-4:].sum() > 0.75 * lengths.sum()
+
+    @property
     def is_pile(self) -> bool:
         """Rectangles that touch or overlap keep their straight sides and most of their square corners."""
         long = self._sides[np.abs(self._sides) > max(12, 0.1 * self.area**0.5)]
@@ -98,6 +103,10 @@ def find_outlines(mask: np.ndarray) -> list[Outline]:
     for above, one in zip(outlines, outlines[1:]):
         rows.append(rows[-1] + (one.box[0][1] - above.box[0][1] > 0.4 * np.ptp(one.points[:, 1])))
     return [one for _, one in sorted(zip(rows, outlines), key=lambda pair: (pair[0], pair[1].box[0][0]))]
+
+
+def largest_outline(mask: np.ndarray) -> Outline:
+    return Outline(max(_contours(mask.astype(np.uint8)), key=cv2.contourArea).reshape(-1, 2))
 
 
 def usual_area(outlines: list[Outline]) -> float:

@@ -29,7 +29,7 @@ def _depth(pieces: list[np.ndarray]) -> int:
     return min(max(4, round(DEEPEST * shortest)), shortest // 4, 60)
 
 
-def _sample(pieces: list[np.ndarray]) -> list[np.ndarray]:
+def sampled(pieces: list[np.ndarray]) -> list[np.ndarray]:
     """Chosen by content, so that the order of the pieces plays no part."""
     if len(pieces) <= SAMPLED_PIECES:
         return pieces
@@ -59,7 +59,7 @@ def find_frames(pieces: list[np.ndarray]) -> np.ndarray | None:
     """(N, 4): the width of frame at each piece's top, bottom, left and right; None if the pieces have no frames."""
     if (depth := _depth(pieces)) < 2:
         return None
-    sample = _sample(pieces)
+    sample = sampled(pieces)
     frames = _frames(sample, depth)
     if (frames > 0).mean() < LEAST_FRAMED:
         return None
@@ -70,7 +70,7 @@ def false_rim(pieces: list[np.ndarray]) -> int:
     """How deep the steps between pixels stay larger at the pieces' edges than further in."""
     if (depth := _depth(pieces)) < 2:
         return 0
-    sides = np.concatenate([_sides(piece, 2 * depth) for piece in _sample(pieces)])
+    sides = np.concatenate([_sides(piece, 2 * depth) for piece in sampled(pieces)])
     steps = np.diff(sides, axis=1)
     # JPEG spreads hue further than brightness.
     brightness = steps @ np.array([0.3, 0.59, 0.11], np.float32)

@@ -45,7 +45,7 @@ def straight_corners(photo: np.ndarray, outline: Outline, scale: float) -> np.nd
                 along, middle = direction, fitted[2:] + direction * ((middle - fitted[2:]) @ direction)
         inward = np.array([-along[1], along[0]])
         middle = middle + inward * _true_edge(
-            photo, middle, along * length, inward, 2 * scale, 3 * scale + 0.04 * breadth
+            photo, middle, along * length, inward, 2 * scale, 3 * scale + 0.1 * breadth
         )
         lines.append((inward, inward @ middle))
     return np.array([np.linalg.solve(*map(np.array, zip(lines[side - 1], lines[side]))) for side in range(4)])
@@ -55,7 +55,7 @@ def _true_edge(
     photo: np.ndarray, middle: np.ndarray, side: np.ndarray, inward: np.ndarray, before: float, beyond: float
 ) -> float:
     """How far inside a side the piece begins. Outside it are blur and its shadow."""
-    depths = np.linspace(-before - 1, beyond + 1, 40)
+    depths = np.linspace(-before - 1, beyond + 1, 60)
     places = middle + np.linspace(-0.4, 0.4, EDGE_SAMPLES)[:, None, None] * side + depths[:, None] * inward
     colors = cv2.remap(photo, places.astype(np.float32), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
     colors = colors.astype(np.float32)
@@ -69,7 +69,7 @@ def _true_edge(
     inside = depths[np.append(shaded.mean(0)[:-1] < 0.6, True).argmax()]
     sharpness[depths[2:-2] > max(inside, 0) + 1.25 * before] = 0
     beside = np.pad(sharpness, 1)
-    peaks = np.flatnonzero((sharpness >= np.maximum(beside[:-2], beside[2:])) & (sharpness >= 0.7 * sharpness.max()))
+    peaks = np.flatnonzero((sharpness >= np.maximum(beside[:-2], beside[2:])) & (sharpness >= 0.45 * sharpness.max()))
     return float(depths[peaks[-1] + 2]) if sharpness.max() > 4 else 0.0
 
 
@@ -94,7 +94,7 @@ def upright_mask(outline: Outline, scale: float, size: np.ndarray) -> np.ndarray
     center, own_size, angle = outline.box
     points = ((outline.points - center) @ _axes(angle).T / own_size + 0.5) * size - 0.5
     mask = cv2.fillPoly(np.zeros(size[::-1], np.uint8), [np.rint(points).astype(np.int32)], [255])
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(2 * scale) + 1,) * 2)
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(1.5 * scale + 2) + 1,) * 2)
     return cv2.erode(mask, disc, borderType=cv2.BORDER_CONSTANT, borderValue=[0])
 
 

@@ -121,7 +121,7 @@ def _trust(table: Table) -> float:
 def _pieces(table: Table) -> list[tuple[np.ndarray, Found]]:
     photo, scale = table.photo, table.scale
     # A dent in one piece among straight ones is where its picture has the colour of the ground.
-    straight = np.median([one.fill > (0.8 if one.straightness > 0.8 else 0.92) for one in table.outlines]) >= 0.5
+    straight = np.median([one.is_four_sided for one in table.outlines]) >= 0.5
     pieces = []
     for outline in table.outlines:
         bent = outline.elongation > 8 and outline.fill < 0.9

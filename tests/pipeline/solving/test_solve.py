@@ -3,47 +3,13 @@ import json
 import numpy as np
 import pytest
 import tiny
-from hypothesis import given
-from hypothesis import strategies as st
 from PIL import Image
+from scenes import cut, flat, joined, save, shuffled
 
 import vlhsa
 from vlhsa.pipeline.demo import photograph
-from vlhsa.pipeline.intake.board import find_boards
-from vlhsa.pipeline.intake.hints import Hints
 from vlhsa.pipeline.pictures.geometry import MAX_PIECES
 from vlhsa.pipeline.solving.shapes import candidate_grids
-
-
-def cut(grid=(3, 4), size=(96, 96), gap=8, name="astronaut.png"):
-    """Pieces of a photograph in solved order, cut here and not by vlhsa."""
-    (rows, columns), (height, width) = grid, size
-    whole = np.asarray(
-        Image.open(photograph(name)).convert("RGB").resize((columns * (width + gap), rows * (height + gap)))
-    )
-    return [
-        whole[r * (height + gap) :, c * (width + gap) :][:height, :width] for r in range(rows) for c in range(columns)
-    ]
-
-
-def joined(pieces, columns):
-    return np.vstack([np.hstack(pieces[start : start + columns]) for start in range(0, len(pieces), columns)])
-
-
-def shuffled(pieces, seed=0):
-    order = np.random.default_rng(seed).permutation(len(pieces)) if len(pieces) > 2 else [1, 0]
-    return [pieces[index] for index in order], np.argsort(order).tolist()
-
-
-def flat(rows):
-    return [cell for row in rows for cell in row]
-
-
-def save(folder, pieces):
-    folder.mkdir(parents=True)
-    for index, piece in enumerate(pieces):
-        Image.fromarray(piece).save(folder / f"片 [{index}].png")
-    return folder
 
 
 @pytest.mark.parametrize(
@@ -103,12 +69,6 @@ def test_only_doubtful_pieces_are_marked():
     sure, blank = vlhsa.solve(cut(), grid="3x4"), vlhsa.solve([np.zeros((40, 40), np.uint8)] * 6, grid="2x3")
     assert sure.image(mark_doubtful=True) == sure.image()
     assert blank.image(mark_doubtful=True).getpixel((0, 0)) == (255, 0, 0)
-
-
-@given(st.integers(1, 8), st.integers(2, 8), st.integers(30, 70), st.integers(30, 70))
-def test_a_mosaics_cuts_are_found(rows, columns, height, width):
-    mixed, _ = shuffled(cut((rows, columns), (height, width), 8, "coffee.png"))
-    assert find_boards(joined(mixed, columns), Hints())[0].grid == (rows, columns)
 
 
 def test_candidate_grids():

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw
+from scenes import cut, spread_out, table, wavy_mask
+
+from vlhsa import VlhsaError
+from vlhsa.pipeline.intake.edges import edge_readings, seen_by_solver
+from vlhsa.pipeline.intake.hints import parse_hints
+from vlhsa.pipeline.intake.inputs import read_input
+
+PIECES = cut((2, 3), (90, 90), 4, "chelsea.png")
+CENTERS, ANGLES = spread_out(6, 3, 160)
+
+
+def read(puzzle, **hints):
+    return read_input(puzzle, parse_hints(**hints))[0]
+
+
+def with_tabs(piece):
+    mask = Image.new("L", piece.shape[1::-1])
+    pen = ImageDraw.Draw(mask)
+    pen.rectangle((0, 20, 69, 89), 255)
+    for box, fill in (((24, 0, 46, 23), 255), ((66, 44, 89, 66), 255), ((-3, 44, 20, 66), 0), ((24, 69, 46, 92), 0)):
+        pen.ellipse(box, fill)
+    return np.dstack([piece, mask])
+
+
+@pytest.mark.parametrize(("color", "shadow"), [((40, 120, 70), False), ((235, 235, 240), True), ((70, 90, 170), True)])
+def test_pieces_are_found_straightened_and_evenly_lit(color, shadow):
+    fragments = read(table(PIECES, CENTERS, ANGLES, color, shadow))
+    assert fragments.kind == "table" and fragments.rotate and len(fragments.found) == 6
+    gains = []
+    for found, piece, center, angle, original in zip(fragments.found, fragments.pieces, CENTERS, ANGLES, PIECES):
+        quarters = round((angle - found.angle) / 90)
+        assert np.abs(found.center - center).max() < 1.5 and np.abs(np.subtract(found.size, 90)).max() <= 2
+        assert abs(angle - found.angle - 90 * quarters) < 1
+        back = np.asarray(Image.fromarray(np.rot90(piece, -quarters)).resize((88, 88)))
+        assert np.corrcoef(back.ravel(), original[1:-1, 1:-1].ravel())[0, 1] > 0.95
+        gains.append(back.mean() / original[1:-1, 1:-1].mean())
+    assert max(gains) < 1.04 * min(gains)
+
+
+def test_a_piece_that_is_partly_the_colour_of_the_ground_stays_whole():
+    pieces = [piece.copy() for piece in PIECES]
+    pieces[1][:30, 25:60] = pieces[4][38:52] = (40, 120, 70)
+    sizes = [found.size for found in read(table(pieces, CENTERS, ANGLES)).found]
+    assert len(sizes) == 6 and np.abs(np.subtract(sizes, 90)).max() <= 3
+
+
+def test_torn_pieces_keep_their_outline_and_none_of_the_ground():
+    masks = [np.uint8(255) * wavy_mask((45, 45), phase).repeat(2, 0).repeat(2, 1) for phase in range(6)]
+    fragments = read(table([np.dstack(pair) for pair in zip(PIECES, masks)], CENTERS, ANGLES, (0, 220, 0)))
+    for piece in fragments.pieces:
+        seen = piece[piece[..., 3] > 0].astype(int)
+        assert len(seen) > 0.7 * (masks[0] > 0).sum() and (seen[:, 1] < seen[:, 0] + 40).all()
+
+
+def test_unequal_pieces_keep_their_size_but_reach_the_solver_as_squares():
+    sizes = [(90, 90), (90, 60), (90, 45), (60, 90), (60, 60), (60, 45)]
+    fragments = read(table([piece[:h, :w] for piece, (h, w) in zip(PIECES, sizes)], CENTERS, ANGLES))
+    assert np.abs(np.sort([found.size for found in fragments.found]) - np.sort(sizes)).max() <= 2
+    ((height, width),) = {piece.shape[:2] for piece in seen_by_solver(fragments)}
+    assert height == width
+
+
+def test_bent_strips_that_run_off_a_scan_are_unbent():
+    scan = np.full((700, 330, 3), (250, 200, 50), np.uint8)
+    for strip in range(6):
+        for y in range(700):
+            x = 20 + 50 * strip + round(5 * np.sin(y / 50 + strip))
+            scan[y, x : x + 30], scan[y, x + 13 : x + 17] = 245, 0
+    scan[:2] = 90
+    pieces = read(scan).pieces
+    assert len(pieces) == 6
+    for piece in pieces:
+        ink = piece[..., 0] < 128
+        assert piece[..., 2][~ink].mean() > 200 and np.ptp(ink.argmax(1)) <= 3
+
+
+def test_several_photographs_are_numbered_in_turn_and_brought_to_one_scale():
+    near = table(cut((2, 3), (135, 135), 6, "chelsea.png")[3:], 1.5 * CENTERS[:3], ANGLES[3:])
+    fragments = read([table(PIECES[:3], CENTERS[:3], ANGLES[:3]), near], together=True)
+    assert [found.photograph for found in fragments.found] == [0, 0, 0, 1, 1, 1]
+    assert np.ptp([piece.shape[:2] for piece in fragments.pieces]) <= 4
+
+
+@pytest.mark.parametrize(("second", "angle"), [((145, 115), 20), ((170, 80), 0)])
+def test_pieces_that_overlap_or_touch_are_refused(second, angle):
+    centers = np.array([(80, 80), second, *CENTERS[2:]])
+    with pytest.raises(VlhsaError, match=r"touch or overlap near x, y = 1[012]\d, "):
+        read(table(PIECES, centers, [0, angle, *ANGLES[2:]]))
+
+
+def test_interlocking_pieces_are_named():
+    tabbed = [with_tabs(piece) for piece in PIECES]
+    with pytest.raises(VlhsaError, match="interlocking"):
+        read(table(tabbed, CENTERS, ANGLES))
+    (loose,) = edge_readings(read(tabbed), parse_hints())
+    assert "interlocking" in loose.summary() and loose.trust < 0.5
+
+
+def test_an_empty_table_is_refused():
+    with pytest.raises(VlhsaError, match="no pieces"):
+        read(table([np.zeros((90, 90, 4), np.uint8)], [(300, 200)], [0]))
