@@ -9,8 +9,10 @@ import numpy as np
 from PIL import Image
 
 from ..pictures.geometry import Grid
-from .cuts import Cuts, Division
+from .cells import doubt, exact_cells, is_lined
+from .divisions import Division, divisions
 from .hints import Hints
+from .profiles import Profile, profiles
 
 DIVISIONS_KEPT, BOARDS_KEPT, LEAST_CHANCE = 5, 3, 0.03
 SMALLEST_REDUCED = 240
@@ -47,25 +49,25 @@ class Board(NamedTuple):
 
 def find_boards(mosaic: np.ndarray, hints: Hints) -> list[Board]:
     """Best first. A board of one cell means that the picture is intact."""
-    axes = Cuts(mosaic.swapaxes(0, 1)), Cuts(mosaic)
+    axes = profiles(mosaic)
     boards = _boards(axes, _divisions(axes, hints), hints)
     factor = min(min(mosaic.shape[:2]) // SMALLEST_REDUCED, 3)
     if boards[0].is_clear or factor < 2 or hints.margin or hints.lines is not None:
         return boards
     # A picture that was scaled up has soft cuts, which show better at its former size.
     small = np.asarray(Image.fromarray(mosaic).reduce(factor))
-    divisions = [
-        [_enlarged(one, factor, cuts.width) for one in each]
-        for cuts, each in zip(axes, _divisions((Cuts(small.swapaxes(0, 1)), Cuts(small)), hints))
+    coarse = [
+        [_enlarged(one, factor, axis.width) for one in each]
+        for axis, each in zip(axes, _divisions(profiles(small), hints))
     ]
-    others = _boards(axes, divisions, hints)
+    others = _boards(axes, coarse, hints)
     return others if others[0].gain > boards[0].gain + LEAST_GAIN else boards
 
 
-def _divisions(axes: Sequence[Cuts], hints: Hints) -> list[list[Division]]:
+def _divisions(axes: Sequence[Profile], hints: Hints) -> list[list[Division]]:
     margins = (hints.margin[0::2], hints.margin[3::-2]) if hints.margin else (None, None)
     counts = hints.grid or (None, None)
-    found = (cuts.divisions(count, margin, hints.lines) for cuts, count, margin in zip(axes, counts, margins))
+    found = (divisions(axis, count, margin, hints.lines) for axis, count, margin in zip(axes, counts, margins))
     return [[one for rank, one in enumerate(each) if rank < DIVISIONS_KEPT or one.cells == 1] for each in found]
 
 
@@ -73,25 +75,25 @@ def _enlarged(one: Division, factor: int, width: int) -> Division:
     return one._replace(start=one.start * factor, end=min(one.end * factor, width), gutter=one.gutter * factor)
 
 
-def _boards(axes: Sequence[Cuts], divisions: list[list[Division]], hints: Hints) -> list[Board]:
-    pairs = sorted(itertools.product(*divisions), key=lambda pair: -_gain(*pair))
+def _boards(axes: Sequence[Profile], kept: list[list[Division]], hints: Hints) -> list[Board]:
+    pairs = sorted(itertools.product(*kept), key=lambda pair: -_gain(*pair))
     odds = np.exp([(_gain(*pair) - _gain(*pairs[0])) / TEMPERATURE for pair in pairs])
     chances = odds / odds.sum()
     likely = max(1, min(BOARDS_KEPT, (chances > LEAST_CHANCE).sum()))
     return [_board(axes, pair, chance, hints) for pair, chance in zip(pairs[:likely], chances)]
 
 
-def _board(axes: Sequence[Cuts], pair: Sequence[Division], chance: float, hints: Hints) -> Board:
-    gain, whole = _gain(*pair), [one._replace(start=0, end=cuts.width) for cuts, one in zip(axes, pair)]
+def _board(axes: Sequence[Profile], pair: Sequence[Division], chance: float, hints: Hints) -> Board:
+    gain, whole = _gain(*pair), [one._replace(start=0, end=axis.width) for axis, one in zip(axes, pair)]
     if not hints.margin and all(one.cells == 1 or one == full for one, full in zip(pair, whole)):
         # A plain band along a row of strips is sky, unless the other axis has a margin too.
         pair = whole
-    cells = [cuts.cells(one, hints.margin is not None, hints.lines is not None) for cuts, one in zip(axes, pair)]
-    doubt = 0 if hints.grid else max(cuts.doubt(each) for cuts, each in zip(axes, cells))
-    lined = any(cuts.is_lined(each) for cuts, each in zip(axes, cells))
-    outside = [np.r_[cuts.plain[: each[0, 0]], cuts.plain[each[-1, 1] :]] for cuts, each in zip(axes, cells)]
+    cells = [exact_cells(axis, one, hints.margin is not None, hints.lines is not None) for axis, one in zip(axes, pair)]
+    doubted = 0 if hints.grid else max(doubt(axis, each) for axis, each in zip(axes, cells))
+    lined = any(is_lined(axis, each) for axis, each in zip(axes, cells))
+    outside = [np.r_[axis.plain[: each[0, 0]], axis.plain[each[-1, 1] :]] for axis, each in zip(axes, cells)]
     plain = all((~columns).sum() <= 2 + 0.15 * len(columns) for columns in outside)
-    return Board(cells[0], cells[1], lined, plain, gain, float(chance * (1 - doubt)))
+    return Board(cells[0], cells[1], lined, plain, gain, float(chance * (1 - doubted)))
 
 
 def _gain(down: Division, across: Division) -> float:

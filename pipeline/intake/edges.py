@@ -40,7 +40,9 @@ def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
         rim = false_rim(pieces)
         rims = [rim, rim + max(1, rim // 2), rim // 2] if rim else [0]
     readings = [dataclasses.replace(bare or fragments, rim=rim) for rim in rims]
-    return [*readings, fragments] if bare and not hints.background else readings
+    # Plain frames and backgrounds match one another, so fit can speak for the pieces as given only if few had any.
+    few = bare and sum(a.shape != b.shape for a, b in zip(bare.pieces, fragments.pieces)) < 0.8 * len(pieces)
+    return [*readings, fragments] if few else readings
 
 
 def _have_tabs(pieces: list[np.ndarray]) -> bool:

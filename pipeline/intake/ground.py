@@ -30,7 +30,7 @@ class Ground:
         level = np.maximum(np.exp(self.color).mean(2) - PEDESTAL, 1)
         xs, ys = (points.clip(0, 0.999) * level.shape[::-1]).astype(int).T
         # A nearly black ground shows glare and the camera's noise more than it shows the light.
-        strength = np.interp(np.median(level), [20, 60], [0, 1])
+        strength = np.interp(np.median(level), [35, 85], [0, 1])
         return np.clip(level[ys, xs] / np.median(level), 0.6, 1.6) ** strength
 
     def foreground(self, photo: np.ndarray) -> np.ndarray:

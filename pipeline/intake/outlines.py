@@ -12,6 +12,8 @@ SCANNER_EDGE = 0.005
 LEAST_SHARE = 0.12
 # A dent is deep at this share of a piece's side.
 DEEP = 0.13
+# A piece this many times as long as it is broad may be bent.
+STRIP = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Outline:
     @property
     def is_boxy(self) -> bool:
         """A circle's hull fills 79% of its box. A strip may be bent."""
-        return self.hull_area > 0.82 * np.prod(self.box[1] - 1) or (self.elongation > 8 and self.fill > 0.35)
+        return self.hull_area > 0.82 * np.prod(self.box[1] - 1) or (self.elongation > STRIP and self.fill > 0.35)
 
 
 def find_outlines(mask: np.ndarray) -> list[Outline]:

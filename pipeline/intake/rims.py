@@ -1,27 +1,30 @@
 """The outermost pixels of pieces often lie: they hold a frame, a neighbour, or colour that bled across the cut."""
 
+import functools
+
 import numpy as np
 
 # The share of a piece's shorter side in which a frame or a false rim is looked for.
 DEEPEST = 0.1
-# A few straight edges are the picture's own.
-LEAST_FRAMED = 0.15
-SAMPLED_PIECES, SAMPLED_ALONG = 64, 64
+# The share of all sides, or of the sides that face one way, that must be framed. Fewer are the picture's own border.
+LEAST_FRAMED, LEAST_FRAMED_ONE_WAY = 0.3, 0.7
+SAMPLED_PIECES, SAMPLED_ALONG = 64, 32
 # How much larger than the steps further in, as a mean log-ratio, the steps at a false rim are.
-FALSE_STEP = 0.12
+FALSE_STEP = 0.1
 
 
-def _sides(piece: np.ndarray, depth: int) -> np.ndarray:
-    """(4, depth, along, 3): the top, bottom, left and right, from the outside in and away from the corners."""
-    ys, xs = (np.linspace(0.12 * n, 0.88 * n - 1, SAMPLED_ALONG).astype(int) for n in piece.shape[:2])
-    across, down = piece[:, :, :3], piece.swapaxes(0, 1)[:, :, :3]
-    strips = across[:depth, xs], across[: -depth - 1 : -1, xs], down[:depth, ys], down[: -depth - 1 : -1, ys]
-    return np.array(strips, np.int16)
+@functools.lru_cache(maxsize=64)
+def _along(extent: int) -> np.ndarray:
+    return np.linspace(0.12 * extent, 0.88 * extent - 1, SAMPLED_ALONG).astype(int)
 
 
-def _distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    difference = np.abs(first - second)
-    return difference[..., 0] + difference[..., 1] + difference[..., 2]
+def _sides(pieces: list[np.ndarray], depth: int) -> np.ndarray:
+    """(3, 4N, depth, along): each top, bottom, left and right, from the outside in and away from the corners."""
+    strips = []
+    for piece in pieces:
+        for facing in (piece[..., :3], piece.swapaxes(0, 1)[..., :3]):
+            strips += [facing[:depth, _along(facing.shape[1])], facing[: -depth - 1 : -1, _along(facing.shape[1])]]
+    return np.moveaxis(np.array(strips), 3, 0).astype(np.float32, order="C")
 
 
 def _depth(pieces: list[np.ndarray]) -> int:
@@ -40,11 +43,11 @@ def sampled(pieces: list[np.ndarray]) -> list[np.ndarray]:
 
 def _frames(pieces: list[np.ndarray], depth: int) -> np.ndarray:
     """For each side, the pixels outside the deepest straight edge that has a line of one colour just outside it."""
-    sides = np.concatenate([_sides(piece, depth + 4) for piece in pieces])
-    steps = np.sort(_distance(sides[:, 1:], sides[:, :-1]), axis=2)
+    sides = _sides(pieces, depth + 4)
+    steps = np.sort(np.abs(np.diff(sides, axis=2)).sum(0))
     usual = np.median(steps[:, :, SAMPLED_ALONG // 2], axis=1)[:, None]
-    color = np.sort(sides, axis=2)[:, :, SAMPLED_ALONG // 2, None]
-    spread = np.sort(_distance(sides, color), axis=2)[:, :, SAMPLED_ALONG * 7 // 8]
+    color = np.sort(sides)[..., SAMPLED_ALONG // 2, None]
+    spread = np.sort(np.abs(sides - color).sum(0))[:, :, SAMPLED_ALONG * 7 // 8]
     # A blurred edge spreads over two or three steps, of which the first leaves the line.
     line = np.minimum.reduce([np.pad(spread, ((0, 0), (n, 0)), "edge")[:, :depth] for n in range(3)])
     weak, middling = steps[:, :depth, SAMPLED_ALONG // 4], steps[:, :depth, SAMPLED_ALONG // 2]
@@ -61,7 +64,7 @@ def find_frames(pieces: list[np.ndarray]) -> np.ndarray | None:
         return None
     sample = sampled(pieces)
     frames = _frames(sample, depth)
-    if (frames > 0).mean() < LEAST_FRAMED:
+    if (frames > 0).mean() < LEAST_FRAMED and (frames > 0).mean(0).max() < LEAST_FRAMED_ONE_WAY:
         return None
     return frames if sample is pieces else _frames(pieces, depth)
 
@@ -70,15 +73,16 @@ def false_rim(pieces: list[np.ndarray]) -> int:
     """How deep the steps between pixels stay larger at the pieces' edges than further in."""
     if (depth := _depth(pieces)) < 2:
         return 0
-    sides = np.concatenate([_sides(piece, 2 * depth) for piece in sampled(pieces)])
-    steps = np.diff(sides, axis=1)
+    red, green, blue = np.diff(_sides(sampled(pieces), 2 * depth), axis=2)
     # JPEG spreads hue further than brightness.
-    brightness = steps @ np.array([0.3, 0.59, 0.11], np.float32)
-    hue = np.abs(steps[..., 0] - brightness) + np.abs(steps[..., 2] - brightness)
+    brightness = 0.3 * red + 0.59 * green + 0.11 * blue
+    hue = np.abs(red - brightness) + np.abs(blue - brightness)
     rim = 0
     for channel in (np.abs(brightness), hue):
-        profile = np.log(channel + 1).mean((0, 2))
-        excess = profile[:depth] - np.median(profile[depth - 1 :])
+        profiles = np.log(channel + 1).mean(2)
+        by_side = np.sort(profiles[:, :depth] - np.median(profiles[:, depth - 1 :], axis=1)[:, None], axis=0)
+        # The picture's own border raises a few sides a lot. A false rim raises most.
+        excess = by_side[len(by_side) // 4 : -(len(by_side) // 4)].mean(0)
         # JPEG's ripples run on for a whole block, but mislead little.
         raised = excess > max(FALSE_STEP, 0.5 * excess[0])
         rim = max(rim, int(np.argmin(np.append(raised, False))))

@@ -89,12 +89,12 @@ def upright(picture: np.ndarray, corners: np.ndarray, size: np.ndarray, inset: i
     return cv2.warpPerspective(picture, move, kept, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
 
 
-def upright_mask(outline: Outline, scale: float, size: np.ndarray) -> np.ndarray:
-    """The inside of an outline in its upright box, without the pixels that are blended with the ground."""
+def upright_mask(outline: Outline, scale: float, size: np.ndarray, halo: float) -> np.ndarray:
+    """The inside of an outline in its upright box, less a `halo` of pixels that are blended with the ground."""
     center, own_size, angle = outline.box
     points = ((outline.points - center) @ _axes(angle).T / own_size + 0.5) * size - 0.5
     mask = cv2.fillPoly(np.zeros(size[::-1], np.uint8), [np.rint(points).astype(np.int32)], [255])
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(1.5 * scale + 2) + 1,) * 2)
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(halo) + 1,) * 2)
     return cv2.erode(mask, disc, borderType=cv2.BORDER_CONSTANT, borderValue=[0])
 
 

@@ -12,7 +12,7 @@ from .files import Pictures
 from .fragments import Found, Fragments
 from .ground import Ground, likely_grounds
 from .hints import Hints
-from .outlines import Outline, are_pieces, find_outlines, heaps, interlock, usual_area
+from .outlines import STRIP, Outline, are_pieces, find_outlines, heaps, interlock, usual_area
 from .straighten import box_corners, measure, straight_corners, unbent, upright, upright_mask
 
 WORKING_SIDE = 1200
@@ -124,15 +124,18 @@ def _pieces(table: Table) -> list[tuple[np.ndarray, Found]]:
     straight = np.median([one.is_four_sided for one in table.outlines]) >= 0.5
     pieces = []
     for outline in table.outlines:
-        bent = outline.elongation > 8 and outline.fill < 0.9
+        bent = outline.elongation > STRIP and outline.fill < 0.9
         corners = straight_corners(photo, outline, scale) if straight and not bent else box_corners(outline, scale)
         extents, angle = measure(corners)
         size = np.maximum(extents.round().astype(int), 4)
         if straight and not bent:
             piece = upright(photo, corners, size, inset=round(0.5 + 0.004 * size.min()))
         else:
-            piece, mask = upright(photo, corners, size), upright_mask(outline, scale, size)
-            piece = unbent(piece, mask) if outline.elongation > 8 else np.dstack([piece, mask])
+            piece = upright(photo, corners, size)
+            if outline.elongation > STRIP:
+                piece = unbent(piece, upright_mask(outline, scale, size, scale + 1))
+            else:
+                piece = np.dstack([piece, upright_mask(outline, scale, size, 1.5 * scale + 2)])
         light = table.ground.light(corners / photo.shape[1::-1])[[[0, 1], [3, 2]]]
         x, y = corners.mean(0) + 0.5
         pieces.append((_unlit(piece, light), Found((float(x), float(y)), (int(size[0]), int(size[1])), angle)))

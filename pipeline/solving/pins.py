@@ -63,6 +63,8 @@ def parse_answer(data: bytes, source: str) -> Any:
     try:
         # Given bytes, json tells UTF-8 from UTF-16 and skips a byte-order mark.
         return json.loads(data)
+    except UnicodeDecodeError as error:
+        raise VlhsaError(f"{source}: is not UTF-8 or UTF-16 text. Save it as UTF-8.") from error
     except (ValueError, RecursionError) as error:
         if getattr(error, "msg", "") == "Extra data":
             raise VlhsaError(f"{source}: holds more than one answer. Keep the line of this puzzle alone.") from error

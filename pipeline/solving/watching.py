@@ -2,25 +2,36 @@
 
 import contextlib
 import sys
+import time
 from collections.abc import Iterator
 
 from tqdm import tqdm
 
 from .answer import Watch
 
+SHAPE = "{desc}: {percentage:3.0f}%|{bar}| Ctrl-C stops early"
+
 
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Watch]:
     """It appears once the work has proved long, and seldom when the output is a log file."""
-    interval = 0.5 if sys.stderr.isatty() else 15
-    shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, Ctrl-C to stop"
-    with tqdm(
-        total=1, leave=False, mininterval=interval, miniters=0, delay=min(4 * interval, 3), bar_format=shape
-    ) as bar:
+    interval, delay = (0.5, 2) if sys.stderr.isatty() else (15, 15)
+    due, bar = time.monotonic() + delay, None
 
-        def watch(stage: str, share: float) -> bool:
+    def watch(stage: str, share: float) -> bool:
+        nonlocal bar
+        share = min(max(share, 0), 1)
+        # With tqdm's own delay, any message would draw the bar early and leave it behind.
+        if bar is None and time.monotonic() > due:
+            bar = tqdm(None, stage, 1, leave=False, mininterval=interval, miniters=0, initial=share, bar_format=SHAPE)
+        elif bar is not None:
             bar.set_description_str(stage, refresh=False)
-            bar.update(min(max(share, 0), 1) - bar.n)
-            return False
+            bar.n = bar.last_print_n = share
+            bar.update(0)
+        return False
 
+    try:
         yield watch
+    finally:
+        if bar is not None:
+            bar.close()
