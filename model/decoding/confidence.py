@@ -100,7 +100,9 @@ class Calibration:
         return cls(piece, _logistic_fit(layout_signs, np.array([hits.all() for hits in right])))
 
     def confidence(self, decoded: Decoded, pinned: list[int]) -> tuple[np.ndarray, float]:
-        signs = evidence(decoded)
+        return self.of_signs(evidence(decoded), pinned)
+
+    def of_signs(self, signs: np.ndarray, pinned: list[int]) -> tuple[np.ndarray, float]:
         pieces = expit(signs @ self.piece)
         pieces[pinned] = 1.0
         if len(pinned) == len(pieces):

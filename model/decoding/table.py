@@ -14,8 +14,11 @@ from ..turns import FACING, SHOWING
 
 # MEETING[a, b]: the turn that brings side b of one piece up against side a of an unturned piece.
 MEETING = np.array([[list(FACING[:, b]).index(a ^ 1) for b in range(4)] for a in range(4)])
+IMPOSSIBLE = -1e4
 HOLE_FIT = -3.0
 UNLISTED_FIT = -9.0
+# What "no neighbour" gains for a side that is known not to lie on the border.
+NONE_INSIDE = -5.0
 
 
 def spun(poses: np.ndarray, by: np.ndarray | int, turns: int) -> np.ndarray:
@@ -49,10 +52,25 @@ class SeamTable:
         cls, turns: int, first: np.ndarray, second: np.ndarray, gains: np.ndarray, floors: np.ndarray
     ) -> "SeamTable":
         """From pairs of sides, in any order. Of a pair that is given twice, the first gain counts."""
+        # A seam that can never be used keeps the table from being empty.
+        first, second, gains = np.append(first, 0), np.append(second, 1), np.append(gains, IMPOSSIBLE)
         sides, others = np.stack([first, second], 1).ravel(), np.stack([second, first], 1).ravel()
         keys = sides * (len(floors) // 4 * turns) + others // 4 * turns + MEETING[sides % 4, others % 4]
         keys, kept = np.unique(keys, return_index=True)
         return cls(turns, keys, gains[kept // 2].astype(float), floors.astype(float))
+
+    def among(self, pieces: np.ndarray) -> "SeamTable":
+        """The table of these pieces alone, which must be in rising order."""
+        if len(pieces) == self.pieces:
+            return self
+        index = np.full(self.pieces, -1)
+        index[pieces] = range(len(pieces))
+        first, second = index[self.sides // 4], index[self.others // 4]
+        keys = (
+            (4 * first + self.sides % 4) * len(pieces) * self.turns + second * self.turns + self.partners % self.turns
+        )
+        kept = (first >= 0) & (second >= 0)
+        return SeamTable(self.turns, keys[kept], self.gains[kept], self.floors.reshape(-1, 4)[pieces].ravel())
 
     @property
     def pieces(self) -> int:
@@ -83,12 +101,13 @@ class SeamTable:
     def starts(self) -> np.ndarray:
         return np.searchsorted(self.sides, np.arange(4 * self.pieces + 1))
 
-    def shares(self, among: np.ndarray | slice = slice(None)) -> np.ndarray:
+    def shares(self, among: np.ndarray | slice = slice(None), rivalled_by_none: bool = True) -> np.ndarray:
         """The log-probability of each seam `among` those given, averaged over its two ends."""
         sides, others, gains = self.sides[among], self.others[among], self.gains[among]
-        top = np.zeros(4 * self.pieces)
+        none = 0.0 if rivalled_by_none else NONE_INSIDE
+        top = np.full(4 * self.pieces, none)
         np.maximum.at(top, sides, gains)
-        totals = top + np.log(np.exp(-top) + np.bincount(sides, np.exp(gains - top[sides]), len(top)))
+        totals = top + np.log(np.exp(none - top) + np.bincount(sides, np.exp(gains - top[sides]), len(top)))
         return gains - (totals[sides] + totals[others]) / 2
 
     @functools.cached_property

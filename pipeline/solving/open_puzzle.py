@@ -1,34 +1,46 @@
 """Pieces that a model has looked at, which can be decoded again under new pins."""
 
-import dataclasses
-import hashlib
+import contextlib
+import functools
 from collections.abc import Collection, Mapping
 
 import numpy as np
-import torch
-from PIL import Image
 
 from ...errors import VlhsaError
-from ...model.decoding.decoders import Scores, hungarian, joint
-from ..pictures.geometry import PIECE, Grid
-from ..pictures.images import fill_transparent, resize_pieces
-from ..pictures.masks import empty_pieces, network_pieces
+from ...model.decoding.clusters import Clusters
+from ...model.decoding.objective import Decoded, build_objective, seam_objective
+from ...model.decoding.odds import log_softmax
+from ...model.decoding.settling import SMALL, assemble, first_layout
+from ..pictures.geometry import Grid
+from ..pictures.masks import empty_pieces
 from ..runtime.options import at_least
-from ..runtime.progress import log, progress
-from ..scoring.examples import Example
-from ..scoring.predict import score
+from ..runtime.progress import log
 from ..work.tables import tidy
 from .answer import Answer, Pin, Watch
-from .shapes import candidate_grids
+from .boards import EXCHANGE_COST, Boards
+from .laid_out import LaidOut
+from .large_scores import LargeScores
+from .pairing import Stopped
+from .shapes import candidate_grids, grown_grids, likely_grids
+from .small_scores import SmallScores
 from .solver import Solver
+from .stopping import Stopper
+from .sureness import sureness
+from .turning import looks_turned, whole_picture_turns
 
-# What a grid's score must gain for each hole that it needs: most puzzles are complete.
-HOLE_COST = 2.0
-SHAPE_EFFORT = 0.15
+# Up to this many pieces, upright and turned, every seam and position is scored.
+ALL_SCORED = {False: 144, True: 64}
+# Scores count much of their evidence twice. Times this, they are log-probabilities.
+SHARPNESS = 0.6
+# What is left of the confidence in a piece, and in the layout, if the pieces look turned.
+TRUST_IF_TURNED = (0.45, 0.05)
 
 
 class OpenPuzzle:
-    """`pieces` are RGB or RGBA at their own resolution, and alpha is the mask. `gap` is in their pixels."""
+    """`pieces` are RGB or RGBA at their own resolution, and alpha is the mask. `gap` is in their pixels.
+
+    Nothing is scored until it is needed, and then only once.
+    """
 
     def __init__(
         self,
@@ -45,17 +57,17 @@ class OpenPuzzle:
         at_least("--gap", gap, 0)
         at_least("--seed", seed, 0)
         self.solver, self.model, self.network = solver, solver.model, solver.network
-        self.label, self.grid, self.caption, self.seed = label, grid, tidy(caption or ""), seed
+        self.pieces, self.label, self.grid, self.gap = pieces, label, grid, gap
+        self.caption, self.seed, self.rotate, self.empty = tidy(caption or ""), seed, rotate, empty_pieces(pieces)
         if rotate and not self.network.config.turns:
             raise VlhsaError(f"{self.model.folder}: was not trained on turned pieces. Leave out --rotate.")
-        self.rotate, self.empty = rotate, empty_pieces(pieces)
         if len(self.empty) == len(pieces):
             raise VlhsaError(f"{label}: every piece is transparent.")
-        masked = self.model.record["data"]["kind"].startswith("GAP")
-        self.pieces = [fill_transparent(piece if masked else _without_margin(piece)) for piece in pieces]
-        self.given = pieces
-        self.gap = None if gap is None else gap * PIECE / float(np.median([p.shape[:2] for p in self.pieces], 0).mean())
-        self._last: tuple[list[int], Scores] | None = None
+        self.decoded: Decoded | None = None  # the last, by slot, for fitting confidence
+        self._scored: SmallScores | LargeScores | None = None
+        self._assembled: tuple[bytes, Clusters] | None = None
+        self._upright_turns: np.ndarray | None = None
+        self._looks_turned: bool | None = None
 
     def decode(
         self,
@@ -64,119 +76,175 @@ class OpenPuzzle:
         effort: float = 1.0,
         watch: Watch | None = None,
         excluded: Collection[int] = (),
+        grid: Grid | None = None,
     ) -> Answer:
-        """`excluded` pieces stay unplaced. Ctrl-C, or a `watch` that returns true, gives the best layout so far."""
-        cells = {piece: (pin.row, pin.column) for piece, pin in (pins or {}).items()}
-        out = {*self.empty, *excluded} - cells.keys()
-        order, grids = [i for i in _neutral_order(self.pieces, self.seed) if i not in out], self._grids(cells)
-        if self.model.only_grid:
-            # A model trained with a fixed centre expects that piece in its own slot.
-            for piece, (row, column) in cells.items():
-                slots = [order.index(piece), min(row * grids[0][1] + column, len(order) - 1)]
-                order[slots[0]], order[slots[1]] = order[slots[1]], order[slots[0]]
+        """`excluded` pieces stay unplaced. `grid` fixes the board for this call, whichever way up the picture is.
 
-        seen = self._example(order, grids[0], self.gap, self.caption)
-        examples = [dataclasses.replace(seen, grid=shape, anchors=_anchors(order, cells, shape)) for shape in grids]
-        example = examples[0] if len(grids) == 1 else self._best_shape(examples, self.seed)
-        if self.grid is None:
-            log.info(f"{self.label}: chose a {example.grid[0]}x{example.grid[1]} grid, the best of {len(grids)}.")
-
-        decoder, scores = self.model.choose_decoder(None), score(self.network, [example])[0]
-        self._last, stopped = (order, scores), bool(watch and watch("Searching", 0.0))
-        if decoder == "joint":
-            decoded = joint(scores, example.pins, self.seed, 0.01 if stopped else effort)
-        else:
-            decoded = hungarian(scores, example.pins)
-        sureness, confidence = self.model.calibration(decoder).confidence(decoded, list(example.pins))
-        slots = np.minimum(decoded.layout[: example.grid[0] * example.grid[1]], len(order)).reshape(example.grid)
-        unplaced = sorted([*out, *(order[slot] for slot in np.flatnonzero(decoded.positions < 0))])
-        placed = np.append(order, -1)[slots]
-        return Answer(placed, np.zeros_like(slots), np.append(sureness, 0)[slots], confidence, unplaced, stopped)
+        A `watch` that returns true gives the best layout so far, and so does Ctrl-C in a solve that may be long.
+        """
+        at_least("--effort", effort, 0)
+        pins, stopper = pins or {}, Stopper(watch)
+        kept = np.flatnonzero(~np.isin(self.laid.order, list({*self.empty, *excluded} - pins.keys())))
+        grids = self._grids(grid or self.grid, pins)
+        long = len(self.pieces) > SMALL or effort > 1
+        with stopper.catching_interrupt() if long else contextlib.nullcontext():
+            try:
+                if len(kept):
+                    return self._decode(grids, kept, pins, effort, stopper, grid)
+            except Stopped:
+                pass
+        return self._only_pins(min(grids, key=lambda shape: abs(shape[0] - shape[1])), pins, stopper.stopped)
 
     def merit(self) -> float:
-        """How well the pieces fit together, per seam. Readings of one input can be compared by it."""
-        answer = self.decode(effort=SHAPE_EFFORT)
-        odds, slot_of = self._odds()
-        slots = slot_of[answer.cells]
-        across, down = odds[slots[:, :-1], 0, slots[:, 1:]], odds[slots[:-1], 2, slots[1:]]
-        return float(np.concatenate([across.ravel(), down.ravel()]).mean()) if slots.size > 1 else 0.0
+        """How well the pieces fit together: a first layout's gain per seam. Readings of one input compare by it."""
+        kept, stopper = np.flatnonzero(~np.isin(self.laid.order, self.empty)), Stopper()
+        grids, scores, clusters = self._grids(self.grid, {}), self._scores(stopper), None
+        if len(kept) > SMALL:
+            clusters = self._clusters(kept, stopper, grids[0])
+            grids = likely_grids(clusters, grids)[:1]
+        # Exact edges would favour whichever reading has them, right or wrong.
+        table = build_objective(scores.learned(grids[0]), {}).table if isinstance(scores, SmallScores) else scores.table
+        totals = []
+        for rows, columns in grids:
+            objective = seam_objective(table.among(kept), (rows, columns), {})
+            totals.append((objective.total(first_layout(objective, clusters)), 2 * rows * columns - rows - columns))
+        total, seams = max(totals)
+        return total / max(seams, 1)
 
     def alternatives(
         self, cells: np.ndarray, turns: np.ndarray, row: int, column: int, count: int
     ) -> list[tuple[int, int, float]]:
         """The likeliest (piece, turn, probability) for one cell of a board, given the pieces around it."""
-        odds, slot_of = self._odds()
-        around = np.pad(slot_of[cells], 1, constant_values=-1)
-        beside = around[[row + 1, row + 1, row + 2, row], [column + 2, column, column + 1, column + 1]]
-        pieces = np.flatnonzero(slot_of >= 0)
-        pieces = pieces[~np.isin(slot_of[pieces], beside)]
-        fits = torch.tensor(odds[:, range(4), beside].sum(1)[slot_of[pieces]]).softmax(0).numpy()
-        return [(int(pieces[best]), 0, float(fits[best])) for best in np.argsort(-fits)[:count]]
+        laid, (rows, columns) = self.laid, cells.shape
+        objective = self._scores(Stopper()).objective((rows, columns), np.arange(len(laid)), {}, {})
+        table, slots = objective.table, np.argsort(laid.order)[cells.ravel()]
+        layout = slots * table.turns + (turns.ravel() - laid.laid_turns[slots]) % table.turns
+        place, poses = row * columns + column, np.arange(table.poses)
+        around = np.append(np.where(cells.ravel() < 0, table.poses, layout), table.poses)[objective.beside[place]]
+        poses = poses[~np.isin(poses // table.turns, around // table.turns)]
+        poses = poses[~np.isin(laid.order[poses // table.turns], self.empty)]
+        if not len(poses):
+            return []
+        fits = table.gain(np.arange(4), poses[:, None], around).sum(1) + objective.placing(poses, np.array(place))
+        chances, (slots, spins) = np.exp(log_softmax(SHARPNESS * fits)), np.divmod(poses, table.turns)
+        offers = zip(laid.order[slots].tolist(), ((spins + laid.laid_turns[slots]) % 4).tolist(), chances.tolist())
+        return sorted(offers, key=lambda offer: -offer[2])[:count]
 
-    def _odds(self) -> tuple[np.ndarray, np.ndarray]:
-        if self._last is None:
-            self.decode(effort=SHAPE_EFFORT)
-        assert self._last is not None
-        order, scores = self._last
-        slot_of = np.full(len(self.pieces) + 1, -1)
-        slot_of[order] = range(len(order))
-        seams = np.zeros((len(order), 4, len(order) + 1)) if scores.seams is None else scores.seams
-        return np.pad(seams - seams[..., -1:], ((0, 1), (0, 0), (0, 0))), slot_of
+    @functools.cached_property
+    def laid(self) -> LaidOut:
+        return LaidOut(self.solver, self.pieces, self.gap, self.caption, self.seed, self.rotate)
 
-    def _grids(self, cells: dict[int, tuple[int, int]]) -> list[Grid]:
+    def _scores(self, stopper: Stopper) -> SmallScores | LargeScores:
+        if self._scored is None:
+            small = len(self.pieces) <= ALL_SCORED[self.rotate] or self.model.only_grid or not self.network.config.seams
+            self._scored = SmallScores(self.laid, self.rotate) if small else LargeScores(self.laid, stopper)
+        return self._scored
+
+    def _clusters(self, kept: np.ndarray, stopper: Stopper, grid: Grid) -> Clusters:
+        """Clusters depend on neither the pins nor the grid, so the last are kept."""
+        if self._assembled and self._assembled[0] == kept.tobytes():
+            return self._assembled[1]
+        clusters = assemble(self._scores(stopper).objective(grid, kept, {}, {}).table, stopper.stage("Joining pieces"))
+        if not stopper.stopped:
+            self._assembled = kept.tobytes(), clusters
+        return clusters
+
+    def _grids(self, given: Grid | None, pins: Mapping[int, Pin]) -> list[Grid]:
         count = len(self.pieces)
-        grids = [self.grid] if self.grid else candidate_grids(count)
+        grids = [given] if given else candidate_grids(count)
+        if not given and self.empty:
+            grids += [grid for grid in candidate_grids(count - len(self.empty)) if grid not in grids]
         self.model.require_grid(grids[0])
         if (own := self.model.only_grid) and count != own[0] * own[1]:
             raise VlhsaError(f"{self.label}: has {count} pieces, but {self.model.folder} needs {own[0] * own[1]}.")
-        grids = [grid for grid in grids if all(0 <= r < grid[0] and 0 <= c < grid[1] for r, c in cells.values())]
-        if not grids:
+        if not (grids := _holding(grids, pins)):
             raise VlhsaError(f"{self.label}: a pin lies outside the grid. Rows and columns count from 0.")
+        if not self.rotate and any(pin.turn for pin in pins.values()):
+            raise VlhsaError(f"{self.label}: a pin turns its piece, which needs --rotate.")
         return grids
 
-    def _example(self, order: list[int], grid: Grid, gap: float | None, caption: str) -> Example:
-        config, features, embedded = self.network.config, None, None
-        pieces = [self.pieces[piece] for piece in order]
-        if config.feature_width:
-            shapes = {piece.shape[:2] for piece in pieces}
-            size = (
-                pieces[0].shape[0]
-                if len(shapes) == 1 and len(set(shapes.pop())) == 1
-                else self.solver.piece_encoder.size
-            )
-            features = self.solver.piece_encoder(resize_pieces(pieces, min(size, 512)))[:, : config.feature_views]
-        if caption and config.text_width:
-            embedded = self.solver.text_encoder([caption])[0]
-        elif caption:
-            log.warning(f"The caption is ignored: {self.model.folder.name} was trained without captions.")
-        pixels = network_pieces([self.given[i] for i in order]) if config.masks else resize_pieces(pieces, PIECE)
-        return Example(grid, np.full(len(pieces), -1), gap, pixels, features, embedded)
+    def _decode(
+        self,
+        grids: list[Grid],
+        kept: np.ndarray,
+        pins: Mapping[int, Pin],
+        effort: float,
+        stopper: Stopper,
+        fixed: Grid | None,
+    ) -> Answer:
+        laid, scores, inferred = self.laid, self._scores(stopper), not (fixed or self.grid)
+        index_of, pinned = {piece: index for index, piece in enumerate(laid.order[kept].tolist())}, {}
+        for piece, pin in pins.items():
+            turn = None if pin.turn is None else (pin.turn - int(laid.laid_turns[kept[index_of[piece]]])) % 4
+            pinned[index_of[piece]] = pin._replace(turn=turn)
+        many = max(len(kept), grids[0][0] * grids[0][1]) > SMALL or isinstance(scores, LargeScores)
+        clusters = self._clusters(kept, stopper, grids[0]) if many and self.network.config.seams else None
+        if inferred and clusters:
+            grids = list(dict.fromkeys(grids + _holding(grown_grids(clusters), pins)))
+        if inferred and self.rotate and not pins:
+            grids = list(dict.fromkeys((min(grid), max(grid)) for grid in grids))
+        boards = Boards(scores, kept, pinned, clusters, stopper)
+        shortlist = likely_grids(clusters, grids) if inferred and clusters else grids
+        objective, shape_chance = boards.best_shape(shortlist, len(self.pieces))
+        self.decoded = decoded = boards.fill(objective, self.seed, effort)
+        piece_confidence, confidence = sureness(self.model, decoded, list(pinned))
 
-    @torch.inference_mode()
-    def _best_shape(self, examples: list[Example], seed: int) -> Example:
-        outputs = self.network.backbone(torch.tensor(examples[0].pieces, device=self.network.device)[None])
-        backbone = {name: output[0].cpu().numpy() for name, output in outputs.items()}
+        trust = np.array([shape_chance, shape_chance])
+        if not self.rotate and self._turned(decoded, kept, stopper):
+            trust *= TRUST_IF_TURNED
+        piece_confidence *= trust[0]
+        piece_confidence[list(pinned)] = 1
+        confidence *= trust[1] if len(pinned) < len(kept) or inferred else 1
 
-        def merit(example: Example) -> float:
-            scores = score(self.network, [dataclasses.replace(example, pieces=None, backbone=backbone)])[0]
-            decoded = joint(scores, example.pins, seed, SHAPE_EFFORT)
-            holes = example.grid[0] * example.grid[1] - len(example.anchors)
-            return decoded.objective.total(decoded.layout) - HOLE_COST * holes
+        layout, grid = self._right_way_up(boards, decoded, fixed) if self.rotate else (decoded.layout, objective.grid)
+        if inferred:
+            log.info(f"{self.label}: chose a {grid[0]}x{grid[1]} grid, the best of {len(grids)}.")
+        items, turns = np.divmod(layout[: objective.cells].reshape(grid), objective.table.turns)
+        items = np.minimum(items, len(kept))
+        cells = np.append(laid.order[kept], -1)[items]
+        turns = (turns + np.append(laid.laid_turns[kept], 0)[items]) % 4 * (cells >= 0)
+        unplaced = np.setdiff1d(np.arange(len(self.pieces)), cells).tolist()
+        sure = np.append(piece_confidence, 0)[items]
+        return Answer(cells, turns, sure, float(confidence), unplaced, stopper.stopped, bool(self._looks_turned))
 
-        return max(progress(examples, "Trying grids"), key=merit)
+    def _turned(self, decoded: Decoded, kept: np.ndarray, stopper: Stopper) -> bool:
+        """Judged once, as later pins may force a bad layout on pieces that are upright."""
+        if self._looks_turned is None and not stopper.stopped:
+            self._looks_turned = looks_turned(self.laid, decoded, kept)
+            if self._looks_turned:
+                log.warning(f"{self.label}: some pieces look turned. Give --rotate to find their turns too.")
+        return bool(self._looks_turned)
+
+    def _right_way_up(self, boards: Boards, decoded: Decoded, fixed: Grid | None) -> tuple[np.ndarray, Grid]:
+        grid, layouts = decoded.objective.grid, boards.ways_up(decoded, may_exchange=fixed is None)
+        if len(layouts) == 1:
+            return decoded.layout, grid
+        if isinstance(boards.scores, SmallScores):
+            worth = boards.position_scores(grid, layouts)
+        else:
+            worth = self._large_ways_up(decoded, boards.kept)
+        if self.grid and grid[0] != grid[1]:
+            worth[1::2] -= EXCHANGE_COST
+        by = max(layouts, key=worth.__getitem__)
+        return layouts[by], (grid[1], grid[0]) if by % 2 else grid
+
+    def _large_ways_up(self, decoded: Decoded, kept: np.ndarray) -> np.ndarray:
+        """The network judges the first assembled picture. Each piece then keeps its share of that for later ones."""
+        placed, turns = kept[decoded.positions >= 0], decoded.turns[decoded.positions >= 0]
+        if self._upright_turns is None:
+            items, spins = np.divmod(decoded.layout[: decoded.objective.cells].reshape(decoded.objective.grid), 4)
+            worth = whole_picture_turns(self.laid, np.append(kept, -1)[np.minimum(items, len(kept))], spins)
+            self._upright_turns = np.zeros((len(self.pieces), 4))
+            self._upright_turns[placed[:, None], (turns[:, None] + np.arange(4)) % 4] = worth / len(placed)
+        return self._upright_turns[placed[:, None], (turns[:, None] + np.arange(4)) % 4].sum(0)
+
+    def _only_pins(self, grid: Grid, pins: Mapping[int, Pin], stopped: bool) -> Answer:
+        cells, turns = np.full(grid, -1), np.zeros(grid, int)
+        for piece, pin in pins.items():
+            cells[pin.row, pin.column], turns[pin.row, pin.column] = piece, pin.turn or 0
+        unplaced = sorted(set(range(len(self.pieces))) - pins.keys())
+        return Answer(cells, turns, (cells >= 0).astype(float), 0.0, unplaced, stopped)
 
 
-def _without_margin(piece: np.ndarray) -> np.ndarray:
-    box = Image.fromarray(piece[..., 3] >= 128).getbbox() if piece.shape[2] == 4 else None
-    return piece[box[1] : box[3], box[0] : box[2]] if box else piece
-
-
-def _neutral_order(pieces: list[np.ndarray], seed: int) -> list[int]:
-    """Order by content. Identical pieces are shuffled first, or their given order could leak the answer."""
-    digests = [hashlib.sha256(piece[..., :3].tobytes()).digest() for piece in pieces]
-    rng = np.random.default_rng([seed, *hashlib.sha256(b"".join(sorted(digests))).digest()])
-    return sorted(rng.permutation(len(pieces)).tolist(), key=digests.__getitem__)
-
-
-def _anchors(order: list[int], cells: dict[int, tuple[int, int]], grid: Grid) -> np.ndarray:
-    return np.array([cells[piece][0] * grid[1] + cells[piece][1] if piece in cells else -1 for piece in order])
+def _holding(grids: list[Grid], pins: Mapping[int, Pin]) -> list[Grid]:
+    return [grid for grid in grids if all(0 <= p.row < grid[0] and 0 <= p.column < grid[1] for p in pins.values())]

@@ -2,9 +2,14 @@
 
 import math
 
+from ...model.decoding.clusters import Clusters
+from ...model.decoding.frames import best_frame, dense_box
 from ..pictures.geometry import Grid
 
 MOST_HOLES = 0.15
+# What a hole or a piece left over costs a grid, in pieces framed.
+MISFIT = 0.3
+SHORTLIST = 3
 
 
 def candidate_grids(pieces: int) -> list[Grid]:
@@ -17,3 +22,19 @@ def candidate_grids(pieces: int) -> list[Grid]:
         if not holes or nearly:
             grids.append((rows, columns))
     return grids
+
+
+def likely_grids(clusters: Clusters, grids: list[Grid]) -> list[Grid]:
+    """The few of `grids` that frame the largest cluster best."""
+    pieces = clusters.table.pieces
+    worth = {grid: best_frame(clusters, grid).worth - MISFIT * abs(grid[0] * grid[1] - pieces) for grid in grids}
+    ranked = sorted(worth, key=worth.__getitem__, reverse=True)[:SHORTLIST]
+    return [grid for grid in ranked if worth[grid] >= worth[ranked[0]] - 0.5 * pieces**0.5]
+
+
+def grown_grids(clusters: Clusters) -> list[Grid]:
+    """The largest cluster's own shape, if it is near enough the number of pieces. It allows for strangers too."""
+    rows, columns = dense_box(clusters)
+    pieces = clusters.table.pieces
+    grids = [(rows, columns), (columns, rows)] if clusters.table.turns > 1 else [(rows, columns)]
+    return grids if abs(rows * columns - pieces) <= MOST_HOLES * pieces else []

@@ -1,0 +1,97 @@
+"""The search behind `solve`: a quick first layout, then more work only as far as it is in doubt."""
+
+import numpy as np
+
+from .beam import Beam
+from .clusters import Clusters
+from .decoders import RESTARTS, restarts
+from .doubt import doubtful_places, firm_parts
+from .frames import framed
+from .objective import Decoded, Objective
+from .search import Report, Search, never
+from .table import SeamTable
+
+# Up to this many places, a board is searched as a whole.
+SMALL = 48
+BEAM_WIDTH = 200
+# The bars that joins must clear, before there is a frame and within it.
+SURE_BARS, GUESSING_BARS, FRAMED_BARS = (6, 4, 2.5, 1), (0, -1, -2), (4, 2, 1, 0, -1, -2, -4, -7)
+# Clusters are joined by guesswork only until the largest holds this share of the pieces.
+ENOUGH = 0.75
+REPAIR_MOVES, REPAIR_HEAT, REPAIR_REACH = 300, (2.0, 0.4), 24
+REGROWTHS = 3
+# Regrowing is worth its time if this share of the board is in doubt.
+WIDE_DOUBT = 0.04
+
+
+def assemble(table: SeamTable, report: Report = never) -> Clusters:
+    """Join what belongs together, knowing nothing of the board."""
+    return _joined(Clusters(table), report)
+
+
+def _joined(clusters: Clusters, report: Report, noise: np.ndarray | None = None) -> Clusters:
+    clusters.join(SURE_BARS, report, noise)
+    for bar in GUESSING_BARS:
+        if len(clusters.largest()) < ENOUGH * clusters.table.pieces:
+            clusters.join([bar], report, noise)
+    return clusters
+
+
+def first_layout(objective: Objective, clusters: Clusters | None, report: Report = never) -> np.ndarray:
+    """A small board needs no `clusters`."""
+    if clusters is None:
+        return Beam(objective).from_corner(0, BEAM_WIDTH // 4)
+    board = framed(clusters, objective)
+    board.join(FRAMED_BARS, report)
+    return board.layout(objective.size)
+
+
+def settle_small(objective: Objective, seed: int, effort: float, report: Report = never) -> Decoded:
+    """Two beams that start from opposite corners and end at the same score have most likely found the best."""
+    beam, width = Beam(objective), max(int(min(effort, 10) * BEAM_WIDTH), 4)
+    ends = [beam.from_corner(corner, width) for corner in (0, 1)]
+    agreed = abs(objective.total(ends[0]) - objective.total(ends[1])) < 1e-6
+    if (agreed and (effort <= 1 or not len(doubtful_places(objective, ends[0])))) or report(0):
+        return Decoded(objective, max(ends, key=objective.total), ends * (RESTARTS // 2))
+    rivals = restarts(objective, seed, effort, report)
+    layout = max(rivals + ends, key=objective.total)
+    return Decoded(objective, layout, [layout, *sorted(rivals, key=objective.total)[:-1]])
+
+
+def settle_large(objective: Objective, clusters: Clusters, seed: int, effort: float, report: Report = never) -> Decoded:
+    """Repair the doubtful places. While wide doubt remains and it pays, break the layout there and grow it again."""
+    rounds, rng, search = 1 + int(REGROWTHS * effort), np.random.default_rng(seed), None
+    rivals: list[np.ndarray] = []
+
+    def overall(done: float) -> bool:
+        return report((len(rivals) + done) / rounds)
+
+    best, failures = first_layout(objective, clusters, lambda done: overall(0)), 0
+    layout = best
+    while True:
+        if len(active := doubtful_places(objective, layout)) and not overall(0):
+            search, moves = search or Search(objective), int(effort**0.5 * REPAIR_MOVES * (len(active) + 10)) + 1
+            heat, reach = REPAIR_HEAT, REPAIR_REACH
+            layout = search.annealed(layout, moves, int(rng.integers(1 << 62)), heat, active, reach, overall)
+        failures = 0 if objective.total(layout) > objective.total(best) + 1 or not rivals else failures + 1
+        best = max(best, layout, key=objective.total)
+        rivals.append(layout)
+        in_doubt = len(doubtful_places(objective, best)) > WIDE_DOUBT * objective.size / max(effort, 1) ** 2
+        if len(rivals) == rounds or failures >= effort or not in_doubt or overall(0):
+            return Decoded(objective, best, rivals)
+        noise = rng.normal(0, min(failures, 2) / 2, len(objective.table.keys)) if failures else None
+        regrown = _joined(_broken_up(objective, best), lambda done: overall(0), noise)
+        layout = first_layout(objective, regrown, lambda done: overall(0))
+
+
+def _broken_up(objective: Objective, layout: np.ndarray) -> Clusters:
+    clusters, labels = Clusters(objective.table), firm_parts(objective, layout)
+    order = np.argsort(labels, kind="stable")
+    for places in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        if len(places) > 1:
+            (pieces, turns), (rows, columns) = (
+                np.divmod(layout[places], objective.table.turns),
+                np.divmod(places, objective.grid[1]),
+            )
+            clusters.gather(pieces.tolist(), (rows + 1j * columns).tolist(), turns.tolist())
+    return clusters
