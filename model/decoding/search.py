@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .objective import Objective
+from .table import SeamTable
 
 HEAT = (2.5, 0.4)
 CANDIDATES = 6
@@ -19,14 +20,16 @@ def never(done: float) -> bool:
 
 
 class Search:
-    def __init__(self, objective: Objective) -> None:
-        self.objective, table = objective, objective.table
+    """`guide` has the objective's seams with other gains, by which moves are chosen."""
+
+    def __init__(self, objective: Objective, guide: SeamTable | None = None) -> None:
+        self.objective, table, guide = objective, objective.table, guide or objective.table
         self.shift = table.turns // 2
-        self.seams = (self.shift, table.pieces, table.starts, table.partners, table.gains, table.fits, table.floors)
+        self.seams = (self.shift, table.pieces, table.starts, table.partners, table.gains, guide.fits, table.floors)
         self.board = (objective.unary, objective.homes, objective.beside, *map(int, objective.grid))
         holes = np.arange(4 * table.pieces, 4 * objective.size)[:, None] // 4 * table.turns
         count = min(CANDIDATES, objective.size * table.turns)
-        self.likely = np.concatenate([table.likeliest(count), holes.repeat(count, 1)])
+        self.likely = np.concatenate([guide.likeliest(count), holes.repeat(count, 1)])
 
     @functools.cached_property
     def _every_fit(self) -> np.ndarray:

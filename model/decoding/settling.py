@@ -1,5 +1,7 @@
 """The search behind `solve`: a quick first layout, then more work only as far as it is in doubt."""
 
+import dataclasses
+
 import numpy as np
 
 from .beam import Beam
@@ -9,6 +11,7 @@ from .doubt import doubtful_places, firm_parts
 from .frames import framed
 from .objective import Decoded, Objective
 from .search import Report, Search, never
+from .squares import sharpened
 from .table import SeamTable
 
 # Up to this many places, a board is searched as a whole.
@@ -18,7 +21,9 @@ BEAM_WIDTH = 200
 SURE_BARS, GUESSING_BARS, FRAMED_BARS = (6, 4, 2.5, 1), (0, -1, -2), (4, 2, 1, 0, -1, -2, -4, -7)
 # Clusters are joined by guesswork only until the largest holds this share of the pieces.
 ENOUGH = 0.75
-REPAIR_MOVES, REPAIR_HEAT, REPAIR_REACH = 300, (2.0, 0.4), 24
+# Seams need no sharpening if this share of the sides have one with these log-odds.
+CLEAR_SHARE, CLEAR_SEAM = 0.7, 1.0
+REPAIR_MOVES, REPAIR_HEAT, REPAIR_REACH = 300, (4.0, 0.8), 12
 REGROWTHS = 3
 # Regrowing is worth its time if this share of the board is in doubt.
 WIDE_DOUBT = 0.04
@@ -26,7 +31,8 @@ WIDE_DOUBT = 0.04
 
 def assemble(table: SeamTable, report: Report = never) -> Clusters:
     """Join what belongs together, knowing nothing of the board."""
-    return _joined(Clusters(table), report)
+    clear = np.count_nonzero(table.fits > CLEAR_SEAM) >= CLEAR_SHARE * 4 * table.pieces
+    return _joined(Clusters(table if clear else sharpened(table, lambda done: report(0))), report)
 
 
 def _joined(clusters: Clusters, report: Report, noise: np.ndarray | None = None) -> Clusters:
@@ -70,7 +76,10 @@ def settle_large(objective: Objective, clusters: Clusters, seed: int, effort: fl
     layout = best
     while True:
         if len(active := doubtful_places(objective, layout)) and not overall(0):
-            search, moves = search or Search(objective), int(effort**0.5 * REPAIR_MOVES * (len(active) + 10)) + 1
+            search, moves = (
+                search or Search(objective, clusters.table),
+                int(effort**0.5 * REPAIR_MOVES * (len(active) + 10)) + 1,
+            )
             heat, reach = REPAIR_HEAT, REPAIR_REACH
             layout = search.annealed(layout, moves, int(rng.integers(1 << 62)), heat, active, reach, overall)
         failures = 0 if objective.total(layout) > objective.total(best) + 1 or not rivals else failures + 1
@@ -80,7 +89,9 @@ def settle_large(objective: Objective, clusters: Clusters, seed: int, effort: fl
         if len(rivals) == rounds or failures >= effort or not in_doubt or overall(0):
             return Decoded(objective, best, rivals)
         noise = rng.normal(0, min(failures, 2) / 2, len(objective.table.keys)) if failures else None
-        regrown = _joined(_broken_up(objective, best), lambda done: overall(0), noise)
+        regrown = _joined(
+            _broken_up(dataclasses.replace(objective, table=clusters.table), best), lambda done: overall(0), noise
+        )
         layout = first_layout(objective, regrown, lambda done: overall(0))
 
 

@@ -23,9 +23,9 @@ LEAST_COST = 0.05
 RIVALS = 6
 PROBES = 256
 # The log of a best seam's cost over the cost between a piece's own rows: where the measure has full weight, and none.
-UNWORN, WORN = 0.3, 0.55
+UNWORN, WORN = 0.35, 0.6
 # Log-odds for each unit of `advantage` on a side of 28 px, and the share of the network's that is kept beside them.
-EXACT_WEIGHT, NETWORK_SHARE = 10.0, 0.7
+EXACT_WEIGHT, NETWORK_SHARE = 4.5, 0.8
 WORST_ADVANTAGE = -1.5
 # The quarter turns that bring the right, left, lower and upper side to the top.
 TO_TOP = (1, 3, 2, 0)
@@ -123,7 +123,7 @@ class ExactEdges:
 
     def odds(self, first: Tensor, second: Tensor, costs: Tensor | None = None) -> Tensor:
         """What the measure adds to each pair's log-odds. A longer seam is better evidence."""
-        worth = self.weight * EXACT_WEIGHT * (self.lengths[first % 4] / 28) ** 0.25
+        worth = self.weight * EXACT_WEIGHT * (self.lengths[first % 4] / 28) ** 0.5
         return worth * self.advantage(first, second, costs).clamp(min=WORST_ADVANTAGE)
 
     @property

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from ...model.decoding.objective import Grid, Objective, seam_objective
+from ...model.decoding.squares import NEXT_SIDE
 from ...model.decoding.table import SeamTable
 from ...model.seams import ANTICLOCKWISE, CLOCKWISE, Edges, mated
 from ..runtime.precision import autocast
@@ -21,8 +22,6 @@ CANDIDATES = 24
 # An exact seam is settled if it beats its rivals by this `advantage`, and closes a square of four such seams.
 CLEAR_ADVANTAGE = 0.12
 SETTLED_GAIN, SETTLED_FLOOR = 12.0, -12.0
-# The side that follows the right, left, lower and upper one, going clockwise round a piece.
-NEXT_SIDE = torch.tensor([2, 3, 1, 0])
 # An unlisted seam is taken to be this much worse than a side's worst candidate.
 UNLISTED_LOSS = 1.0
 
@@ -136,7 +135,7 @@ def settled_mates(exact: ExactEdges) -> Tensor:
     mates[first[clear]] = second[clear]
     mates[:-1] = torch.where(mates[mates[:-1]] == sides, mates[:-1], -1)
     # Crossing a seam and taking the next side, four times over, goes round the corner that four pieces share.
-    onward, at = torch.where(mates < 0, -1, mates // 4 * 4 + NEXT_SIDE[mates % 4]), sides
+    onward, at = torch.where(mates < 0, -1, mates // 4 * 4 + torch.from_numpy(NEXT_SIDE)[mates % 4]), sides
     for _ in range(4):
         at = onward[at]
     closes = torch.cat([at == sides, torch.tensor([False])])

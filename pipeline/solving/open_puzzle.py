@@ -98,7 +98,7 @@ class OpenPuzzle:
     def merit(self) -> float:
         """How well the pieces fit together: a first layout's gain per seam. Readings of one input compare by it."""
         kept, stopper = np.flatnonzero(~np.isin(self.laid.order, self.empty)), Stopper()
-        grids, scores, clusters = self._grids(self.grid, {}), self._scores(stopper), None
+        grids, scores, clusters = self._grids(self.grid, {}), self.scores(stopper), None
         if len(kept) > SMALL:
             clusters = self._clusters(kept, stopper, grids[0])
             grids = likely_grids(clusters, grids)[:1]
@@ -116,7 +116,7 @@ class OpenPuzzle:
     ) -> list[tuple[int, int, float]]:
         """The likeliest (piece, turn, probability) for one cell of a board, given the pieces around it."""
         laid, (rows, columns) = self.laid, cells.shape
-        objective = self._scores(Stopper()).objective((rows, columns), np.arange(len(laid)), {}, {})
+        objective = self.scores(Stopper()).objective((rows, columns), np.arange(len(laid)), {}, {})
         table, slots = objective.table, np.argsort(laid.order)[cells.ravel()]
         layout = slots * table.turns + (turns.ravel() - laid.laid_turns[slots]) % table.turns
         place, poses = row * columns + column, np.arange(table.poses)
@@ -134,7 +134,7 @@ class OpenPuzzle:
     def laid(self) -> LaidOut:
         return LaidOut(self.solver, self.pieces, self.gap, self.caption, self.seed, self.rotate)
 
-    def _scores(self, stopper: Stopper) -> SmallScores | LargeScores:
+    def scores(self, stopper: Stopper) -> SmallScores | LargeScores:
         if self._scored is None:
             small = len(self.pieces) <= ALL_SCORED[self.rotate] or self.model.only_grid or not self.network.config.seams
             self._scored = SmallScores(self.laid, self.rotate) if small else LargeScores(self.laid, stopper)
@@ -144,7 +144,7 @@ class OpenPuzzle:
         """Clusters depend on neither the pins nor the grid, so the last are kept."""
         if self._assembled and self._assembled[0] == kept.tobytes():
             return self._assembled[1]
-        clusters = assemble(self._scores(stopper).objective(grid, kept, {}, {}).table, stopper.stage("Joining pieces"))
+        clusters = assemble(self.scores(stopper).objective(grid, kept, {}, {}).table, stopper.stage("Joining pieces"))
         if not stopper.stopped:
             self._assembled = kept.tobytes(), clusters
         return clusters
@@ -172,7 +172,7 @@ class OpenPuzzle:
         stopper: Stopper,
         fixed: Grid | None,
     ) -> Answer:
-        laid, scores, inferred = self.laid, self._scores(stopper), not (fixed or self.grid)
+        laid, scores, inferred = self.laid, self.scores(stopper), not (fixed or self.grid)
         index_of, pinned = {piece: index for index, piece in enumerate(laid.order[kept].tolist())}, {}
         for piece, pin in pins.items():
             turn = None if pin.turn is None else (pin.turn - int(laid.laid_turns[kept[index_of[piece]]])) % 4

@@ -1,0 +1,176 @@
+"""Time, memory and accuracy from 25 to 10,000 pieces, on the classic test pictures, and how fast a solve starts."""
+
+import argparse
+import logging
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from vlhsa.benchmarks.cuts import Cut, cut, load, neighbour_accuracy, pictures_in, rightly_placed
+from vlhsa.pipeline.pictures.geometry import Grid, join_mosaic
+from vlhsa.pipeline.runtime.allocator import keep_freed_memory
+from vlhsa.pipeline.runtime.progress import log, progress
+from vlhsa.pipeline.solving.open_puzzle import OpenPuzzle
+from vlhsa.pipeline.solving.solver import Solver, load_solver
+from vlhsa.pipeline.solving.stopping import Stopper
+
+GRIDS = [(5, 5), (10, 10), (18, 24), (25, 40), (50, 66), (100, 100)]
+SIZE = 28
+# A piece's size, the pixels worn from each of its sides, and whether it is turned.
+CUTS = {
+    "classic": {"28 px": (SIZE, 0, False)},
+    "turned": {"28 px, turned": (SIZE, 0, True)},
+    "worn": {"28 px, 2 px worn": (SIZE, 2, False)},
+    "erosion": {"64 px, 7% erosion": (64, 2, False), "64 px, 14% erosion": (64, 4, False)},
+}
+
+
+class Result(NamedTuple):
+    neighbour: float
+    direct: float
+    perfect: float
+    scoring: float  # processor seconds in the network and the exact-edge measure
+    search: float  # in all else
+
+
+def solved(solver: Solver, truth: Cut, worn: int = 0, turned: bool = False) -> Result:
+    """The grid and the gap are given. A turned puzzle may be turned as a whole."""
+    grid, started = truth.cells.shape, time.process_time()
+    opened = OpenPuzzle(solver, truth.pieces, "puzzle", grid=grid, gap=2 * worn or None, rotate=turned)
+    opened.scores(Stopper()).objective(grid, np.arange(len(truth.pieces)), {}, {})
+    scored = time.process_time()
+    answer = opened.decode()
+    if answer.stopped:
+        raise KeyboardInterrupt
+    times, right = (
+        (scored - started, time.process_time() - scored),
+        rightly_placed(truth, answer.cells, answer.turns, turned),
+    )
+    return Result(100 * neighbour_accuracy(truth, answer.cells, answer.turns), 100 * right.mean(), right.all(), *times)
+
+
+def accuracy(solver: Solver, classic: Path, part: str) -> None:
+    for name, (size, worn, turned) in CUTS[part].items():
+        for folder in ("mit", "mcgill", "large")[: {"classic": 3, "worn": 1}.get(part, 2)]:
+            paths = list(enumerate(pictures_in(classic / folder)))
+            cuts = (cut(load(path), size, seed, worn, turned) for seed, path in progress(paths, folder))
+            mean = Result(*np.mean([solved(solver, truth, worn, turned) for truth in cuts], axis=0))
+            print(
+                f"{folder:8}{name:20}neighbour {mean.neighbour:5.1f}  direct {mean.direct:5.1f}  "
+                f"perfect {mean.perfect * len(paths):2.0f} of {len(paths)}  seconds {mean.scoring + mean.search:.2f}",
+                flush=True,
+            )
+
+
+def scaled(path: Path, grid: Grid) -> Cut:
+    return cut(load(path, (grid[0] * SIZE, grid[1] * SIZE)), SIZE, 0)
+
+
+def growth(solver: Solver, classic: Path, plot: Path | None) -> None:
+    """Both large pictures, scaled to each grid of unworn pieces."""
+    results = {}
+    print("pieces  seconds  scoring  search / scoring  neighbour")
+    for grid in GRIDS:
+        pieces, cuts = grid[0] * grid[1], [scaled(path, grid) for path in pictures_in(classic / "large")]
+        results[pieces] = mean = Result(*np.mean([solved(solver, truth) for truth in cuts * (1 + 200 // pieces)], 0))
+        seconds, share = mean.scoring + mean.search, mean.search / mean.scoring
+        print(f"{pieces:6,}{seconds:9.2f}{mean.scoring:9.2f}{share:18.2f}{mean.neighbour:11.1f}", flush=True)
+    for few, many in ((100, 1000), (1000, 10000)):
+        print(f"{many:,} over {few:,} pieces: {sum(results[many][3:]) / sum(results[few][3:]):.1f} times as long")
+    if plot:
+        draw(results, plot)
+
+
+def draw(results: dict[int, Result], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure, pieces, table = (
+        Figure((8, 3), layout="constrained"),
+        list(results),
+        Result(*np.array([*results.values()]).T),
+    )
+    times, accuracies = figure.subplots(1, 2, sharex=True)
+    times.loglog(pieces, table.scoring + table.search, "o-", label="whole solve")
+    times.loglog(pieces, table.search, "s--", label="search alone")
+    times.set(xlabel="pieces", ylabel="processor seconds")
+    times.legend(frameon=False)
+    accuracies.semilogx(pieces, table.neighbour, "o-", clip_on=False)
+    accuracies.set(xlabel="pieces", ylabel="neighbour accuracy, %", ylim=(min(90, np.min(table.neighbour) - 2), 100))
+    accuracies.set_xticks(pieces, [f"{count:,}" for count in pieces], fontsize=8)
+    for axes in (times, accuracies):
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params("x", which="both", labelsize=8, bottom=False)
+    figure.savefig(path, dpi=110)
+
+
+def child(*arguments: str | Path, **environment: str) -> tuple[float, float]:
+    """The processor seconds and peak gigabytes of one Python process."""
+    process = subprocess.Popen(
+        [sys.executable, *arguments], env=os.environ | environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"This failed: python {' '.join(map(str, arguments))}")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def command(truth: Cut, folder: Path, model: str) -> list[str | Path]:
+    """The arguments that solve these pieces, saved as a mosaic."""
+    Image.fromarray(join_mosaic(np.stack(truth.pieces), truth.cells.shape)).save(folder / "mosaic.png")
+    options = ["--grid", "x".join(map(str, truth.cells.shape)), "--model", model, "--out", str(folder / "solved.png")]
+    return ["-c", "from vlhsa.cli import main; main()", "solve", folder / "mosaic.png", *options]
+
+
+def start(classic: Path, model: str) -> None:
+    truth = cut(load(pictures_in(classic / "mcgill")[0], (540, 540)), 108, 0, worn=6)
+    with tempfile.TemporaryDirectory() as folder:
+        solve = command(truth, Path(folder), model)
+        first = child(*solve, NUMBA_CACHE_DIR=folder)[0]
+        pairs = [(child("-c", "import torch")[0], child(*solve, NUMBA_CACHE_DIR=folder)[0]) for _ in range(5)]
+    bare, warm = map(statistics.median, zip(*pairs))
+    print(f"A 5x5 with gap 12 over importing torch ({bare:.2f} s): {warm / bare:.2f} warm, {first / bare:.2f} at first")
+
+
+def memory(classic: Path, model: str) -> None:
+    """Worn pieces need the most, as all of them pass through the network."""
+    picture = load(pictures_in(classic / "large")[-1], (100 * SIZE, 100 * SIZE))
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, peak = child(*command(cut(picture, SIZE, 0, worn=1), Path(folder), model), "--gap", "2")
+    print(f"10,000 worn pieces: {peak:.2f} GB at the peak, {seconds:.0f} s")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("classic", type=Path, help="a folder with mit/, mcgill/ and large/")
+    parser.add_argument("--parts", nargs="+", choices=[*CUTS, "growth", "start", "memory"], help="by default, all")
+    parser.add_argument("--model", default="bundled")
+    parser.add_argument("--plot", type=Path, help="where to draw time and accuracy against size")
+    arguments = parser.parse_args()
+    classic, model = arguments.classic, arguments.model
+    if not all(pictures_in(classic / folder) for folder in ("mit", "mcgill", "large")):
+        parser.error(f"{classic} must hold pictures in mit/, mcgill/ and large/")
+    log.setLevel(logging.ERROR)
+    keep_freed_memory()
+    solver = load_solver(model, None)
+    # Noise is in doubt everywhere, so it loads all that a search can need.
+    solved(solver, cut(np.random.default_rng(0).integers(256, size=(64, 64, 3), dtype=np.uint8), 8, 0))
+    others: dict[str, Callable[[], None]] = {
+        "growth": lambda: growth(solver, classic, arguments.plot),
+        "start": lambda: start(classic, model),
+        "memory": lambda: memory(classic, model),
+    }
+    for part in arguments.parts or [*CUTS, *others]:
+        accuracy(solver, classic, part) if part in CUTS else others[part]()
+
+
+if __name__ == "__main__":
+    main()
