@@ -5,6 +5,7 @@ a forecast tends to be. A seam's cost is the surprise of both sides at what they
 """
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,8 @@ LONGEST = 2048
 # The variance of rounding to whole grey levels, with some to spare.
 NOISE = 1.0
 LEAST_COST = 0.05
+# A side whose colours vary by less than this many grey levels is blank.
+BLANK = 0.3
 RIVALS = 6
 PROBES = 256
 # The log of a best seam's cost over the cost between a piece's own rows: where the measure has full weight, and none.
@@ -114,7 +117,9 @@ class ExactEdges:
         ranked = costs.view(len(self.edge), -1).sort(1).values
         found = torch.empty(len(ranked))
         found[first[:: ranked.shape[1]]] = ranked[:, 1] if ranked.shape[1] > 1 else ranked.max()
-        return found
+        # Two blank margins meet perfectly, and that is no sign that they belong together.
+        blank = torch.stack([rows[:, :2].flatten(1, 2).std(1).amax(1) for rows in self.rows], 1).flatten() < BLANK
+        return found.masked_fill(blank, math.log(LEAST_COST))
 
     def advantage(self, first: Tensor, second: Tensor, costs: Tensor | None = None) -> Tensor:
         """How much better each pair meets than its sides' second best do, as the log of a ratio of costs."""

@@ -123,6 +123,8 @@ class OpenPuzzle:
         around = np.append(np.where(cells.ravel() < 0, table.poses, layout), table.poses)[objective.beside[place]]
         poses = poses[~np.isin(poses // table.turns, around // table.turns)]
         poses = poses[~np.isin(laid.order[poses // table.turns], self.empty)]
+        if laid.oblong and (cells >= 0).any():
+            poses = poses[poses % 2 == round((layout[cells.ravel() >= 0] % 2).mean())]
         if not len(poses):
             return []
         fits = table.gain(np.arange(4), poses[:, None], around).sum(1) + objective.placing(poses, np.array(place))
