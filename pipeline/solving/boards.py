@@ -1,7 +1,6 @@
 """One decoding of an open puzzle: choose the board's shape, fill it, and turn it the right way up."""
 
 import dataclasses
-import functools
 from collections.abc import Mapping
 
 import numpy as np
@@ -15,13 +14,12 @@ from .answer import Pin
 from .large_scores import LargeScores
 from .small_scores import SmallScores
 from .stopping import Stopper
+from .way_up import WayUp
 
 # What a grid's score must gain for each hole that it needs: most puzzles are complete.
 HOLE_COST = 2.0
 # Scores of layouts count much of their evidence twice. Divided by this, they are log-probabilities.
 SHAPE_HEAT = 2.0
-# What turning the whole must gain if that exchanges the rows and columns that the user gave.
-EXCHANGE_COST = 4.0
 
 
 @dataclasses.dataclass
@@ -63,20 +61,14 @@ class Boards:
             return settle_small(objective, seed, effort, report)
         return settle_large(objective, self.clusters, seed, effort, report)
 
-    def ways_up(self, decoded: Decoded, may_exchange: bool) -> dict[int, np.ndarray]:
-        """The layout under each turn of the whole that the grid and the pins allow."""
-        objective, layouts = decoded.objective, {}
-        for by in range(4):
-            layout = turned_layout(decoded.layout, objective.grid, by)
-            pinned = np.flatnonzero(objective.homes[layout] == np.arange(objective.size))
-            fits = by % 2 == 0 or objective.grid[0] == objective.grid[1] or (may_exchange and not self.pins)
-            if by == 0 or (fits and len(pinned) == len(self.pins)):
-                layouts[by] = layout
-        return layouts
-
-    def position_scores(self, grid: Grid, layouts: Mapping[int, np.ndarray]) -> np.ndarray:
-        """For each turn of the whole, the total of a small puzzle. Only its pieces' position scores differ."""
-        totals, objective = np.full(4, -np.inf), functools.cache(self.objective)
-        for by, layout in layouts.items():
-            totals[by] = objective((grid[1], grid[0]) if by % 2 else grid).total(layout)
-        return totals
+    def right_way_up(self, decoded: Decoded, way_up: WayUp, exchange_cost: float) -> tuple[np.ndarray, Grid]:
+        """The layout and its grid under the best turn of the whole that the pins allow."""
+        objective, (rows, columns) = decoded.objective, decoded.objective.grid
+        layouts = [turned_layout(decoded.layout, objective.grid, by) for by in range(4)]
+        held = np.array([np.sum(objective.homes[layout] == np.arange(objective.size)) for layout in layouts])
+        worth = np.where(held < held[0], -np.inf, 0)
+        worth[1::2] -= exchange_cost if rows != columns else 0
+        if np.isfinite(worth[1:]).any():
+            worth += way_up.scores(decoded, self.kept)
+        by = int(worth.argmax())
+        return layouts[by], (columns, rows) if by % 2 else (rows, columns)

@@ -17,7 +17,7 @@ from ..runtime.options import at_least
 from ..runtime.progress import log
 from ..work.tables import tidy
 from .answer import Answer, Pin, Watch
-from .boards import EXCHANGE_COST, Boards
+from .boards import Boards
 from .laid_out import LaidOut
 from .large_scores import LargeScores
 from .pairing import Stopped
@@ -26,12 +26,15 @@ from .small_scores import SmallScores
 from .solver import Solver
 from .stopping import Stopper
 from .sureness import sureness
-from .turning import looks_turned, whole_picture_turns
+from .turn_check import looks_turned
+from .way_up import WayUp
 
 # Up to this many pieces, upright and turned, every seam and position is scored.
 ALL_SCORED = {False: 144, True: 64}
 # Scores count much of their evidence twice. Times this, they are log-probabilities.
 SHARPNESS = 0.6
+# What turning the whole must gain if that exchanges the rows and columns that the user gave.
+EXCHANGE_COST = 4.0
 # What is left of the confidence in a piece, and in the layout, if the pieces look turned.
 TRUST_IF_TURNED = (0.45, 0.05)
 
@@ -66,7 +69,6 @@ class OpenPuzzle:
         self.decoded: Decoded | None = None  # the last, by slot, for fitting confidence
         self._scored: SmallScores | LargeScores | None = None
         self._assembled: tuple[bytes, Clusters] | None = None
-        self._upright_turns: np.ndarray | None = None
         self._looks_turned: bool | None = None
 
     def decode(
@@ -136,6 +138,10 @@ class OpenPuzzle:
     def laid(self) -> LaidOut:
         return LaidOut(self.solver, self.pieces, self.gap, self.caption, self.seed, self.rotate)
 
+    @functools.cached_property
+    def _way_up(self) -> WayUp:
+        return WayUp(self.laid)
+
     def scores(self, stopper: Stopper) -> SmallScores | LargeScores:
         if self._scored is None:
             small = len(self.pieces) <= ALL_SCORED[self.rotate] or self.model.only_grid or not self.network.config.seams
@@ -198,7 +204,10 @@ class OpenPuzzle:
         piece_confidence[list(pinned)] = 1
         confidence *= trust[1] if len(pinned) < len(kept) or inferred else 1
 
-        layout, grid = self._right_way_up(boards, decoded, fixed) if self.rotate else (decoded.layout, objective.grid)
+        layout, grid = decoded.layout, objective.grid
+        if self.rotate:
+            exchange_cost = np.inf if fixed or pins else 0 if inferred else EXCHANGE_COST
+            layout, grid = boards.right_way_up(decoded, self._way_up, exchange_cost)
         if inferred:
             log.info(f"{self.label}: chose a {grid[0]}x{grid[1]} grid, the best of {len(grids)}.")
         items, turns = np.divmod(layout[: objective.cells].reshape(grid), objective.table.turns)
@@ -216,29 +225,6 @@ class OpenPuzzle:
             if self._looks_turned:
                 log.warning(f"{self.label}: some pieces look turned. Give --rotate to find their turns too.")
         return bool(self._looks_turned)
-
-    def _right_way_up(self, boards: Boards, decoded: Decoded, fixed: Grid | None) -> tuple[np.ndarray, Grid]:
-        grid, layouts = decoded.objective.grid, boards.ways_up(decoded, may_exchange=fixed is None)
-        if len(layouts) == 1:
-            return decoded.layout, grid
-        if isinstance(boards.scores, SmallScores):
-            worth = boards.position_scores(grid, layouts)
-        else:
-            worth = self._large_ways_up(decoded, boards.kept)
-        if self.grid and grid[0] != grid[1]:
-            worth[1::2] -= EXCHANGE_COST
-        by = max(layouts, key=worth.__getitem__)
-        return layouts[by], (grid[1], grid[0]) if by % 2 else grid
-
-    def _large_ways_up(self, decoded: Decoded, kept: np.ndarray) -> np.ndarray:
-        """The network judges the first assembled picture. Each piece then keeps its share of that for later ones."""
-        placed, turns = kept[decoded.positions >= 0], decoded.turns[decoded.positions >= 0]
-        if self._upright_turns is None:
-            items, spins = np.divmod(decoded.layout[: decoded.objective.cells].reshape(decoded.objective.grid), 4)
-            worth = whole_picture_turns(self.laid, np.append(kept, -1)[np.minimum(items, len(kept))], spins)
-            self._upright_turns = np.zeros((len(self.pieces), 4))
-            self._upright_turns[placed[:, None], (turns[:, None] + np.arange(4)) % 4] = worth / len(placed)
-        return self._upright_turns[placed[:, None], (turns[:, None] + np.arange(4)) % 4].sum(0)
 
     def _only_pins(self, grid: Grid, pins: Mapping[int, Pin], stopped: bool) -> Answer:
         cells, turns = np.full(grid, -1), np.zeros(grid, int)

@@ -37,4 +37,5 @@ def grown_grids(clusters: Clusters) -> list[Grid]:
     rows, columns = dense_box(clusters)
     pieces = clusters.table.pieces
     grids = [(rows, columns), (columns, rows)] if clusters.table.turns > 1 else [(rows, columns)]
-    return grids if abs(rows * columns - pieces) <= MOST_HOLES * pieces else []
+    misfit = max(abs(rows * columns - pieces), rows * columns - len(clusters.largest()))
+    return grids if misfit <= MOST_HOLES * pieces else []

@@ -1,7 +1,6 @@
-"""Which way is up, and whether pieces that were taken as upright look turned."""
+"""Whether pieces that were taken as upright look turned."""
 
 import numpy as np
-from PIL import Image
 
 from ...model.decoding.beam import Beam
 from ...model.decoding.doubt import mean_fits, seam_fits
@@ -9,32 +8,13 @@ from ...model.decoding.objective import Decoded, Objective
 from ...model.decoding.odds import logsumexp
 from ...model.decoding.settling import BEAM_WIDTH, SMALL
 from ...model.decoding.table import SeamTable
-from ..pictures.geometry import PIECE, split_mosaic
-from ..pictures.images import on_white
 from .laid_out import LaidOut
 from .small_scores import SmallScores
 
-THUMBNAIL = (5, 5)
 # Pieces are looked at again if one has seams with log-odds below this on average. Of a large puzzle, only so many.
 MISFIT, SECOND_LOOK = -3.2, 96
 # In log-odds, chosen on validation puzzles.
 LAYOUT_LEAD, GOOD_SEAM, SEAMS_LEAD, CLEAR_LEAD = 15.0, 0.3, 15.0, 2.0
-
-
-def whole_picture_turns(laid: LaidOut, slots: np.ndarray, turns: np.ndarray) -> np.ndarray:
-    """A score for each turn of an assembled board. Small pieces say little of that, so it is cut into larger ones."""
-    size = max(2, -(-THUMBNAIL[0] * PIECE // min(slots.shape)))
-    size = min(size, max(2, 2000 // max(slots.shape)))
-    picture = Image.new("RGB", (slots.shape[1] * size, slots.shape[0] * size), "grey")
-    for (row, column), slot in np.ndenumerate(slots):
-        if slot >= 0:
-            piece = on_white(np.rot90(laid.pieces[slot], int(turns[row, column])))
-            picture.paste(piece.resize((size, size), Image.Resampling.BOX), (column * size, row * size))
-    tiles = split_mosaic(np.asarray(picture.resize((THUMBNAIL[1] * PIECE, THUMBNAIL[0] * PIECE))), THUMBNAIL)
-    coarse = LaidOut(laid.solver, tiles, 0, "", 0, True)
-    positions = SmallScores(coarse, True).learned(THUMBNAIL).positions.reshape(len(tiles), 4, -1)
-    cells, slot_of = np.arange(len(tiles)).reshape(THUMBNAIL), np.argsort(coarse.order)
-    return np.array([positions[slot_of[np.rot90(cells, by).ravel()], by, cells.ravel()].sum() for by in range(4)])
 
 
 def looks_turned(laid: LaidOut, decoded: Decoded, kept: np.ndarray) -> bool:

@@ -1,0 +1,127 @@
+import os
+import signal
+from unittest import mock
+
+import children
+import numpy as np
+import pytest
+import torch
+from PIL import Image, ImageDraw
+
+from vlhsa import VlhsaError
+from vlhsa.benchmarks.cuts import Cut, cut, load, neighbour_accuracy, rightly_placed
+from vlhsa.pipeline.demo import photograph
+from vlhsa.pipeline.solving.answer import Pin
+from vlhsa.pipeline.solving.exact_edges import exact_edges
+from vlhsa.pipeline.solving.open_puzzle import OpenPuzzle
+from vlhsa.pipeline.solving.pairing import best_partners
+from vlhsa.pipeline.solving.solver import load_solver
+
+
+def puzzle(grid, size, name="chelsea.png", **options):
+    return cut(load(photograph(name), (grid[0] * size, grid[1] * size)), size, 0, **options)
+
+
+def opened(truth, **options):
+    return OpenPuzzle(load_solver("bundled", "cpu"), truth.pieces, "puzzle", **options)
+
+
+def backbone_calls():
+    backbone = load_solver("bundled", "cpu").network.backbone
+    return mock.patch.object(backbone, "forward", wraps=backbone.forward)
+
+
+def test_the_measures_of_an_answer_by_hand():
+    truth, still = Cut([np.zeros(1)] * 6, np.arange(6).reshape(2, 3), np.zeros(6, int)), np.zeros((2, 3), int)
+    assert neighbour_accuracy(truth, np.roll(truth.cells, 1, axis=1), still) == 5 / 7
+    assert neighbour_accuracy(truth, np.rot90(truth.cells), still.T + 1) == 1
+    assert neighbour_accuracy(truth, np.rot90(truth.cells), still.T + 3) == 0
+    assert rightly_placed(truth, np.rot90(truth.cells), still.T + 1, any_way_up=True).all()
+    assert not rightly_placed(truth, truth.cells, still + 1).any()
+
+
+@pytest.mark.parametrize(("turned", "oblong"), [(False, False), (True, False), (True, True)])
+def test_blocked_products_find_the_best_partners_that_can_meet(turned, oblong):
+    (asking, offering), sides = torch.randn(2, 40, 5, generator=torch.Generator().manual_seed(0)), torch.arange(40)
+    with mock.patch("vlhsa.pipeline.solving.pairing.PRODUCTS_AT_ONCE", 70):
+        first, second = best_partners(asking, offering, sides, sides, 3, turned, oblong)
+    for a in range(40):
+        meets = [b for b in range(40) if b // 4 != a // 4 and (turned or b % 4 == (a % 4) ^ 1)]
+        meets = [b for b in meets if not oblong or b % 4 // 2 == a % 4 // 2]
+        assert set(second[first == a].tolist()) == set(sorted(meets, key=lambda b: asking[a] @ offering[b])[-3:])
+
+
+def test_a_large_puzzle_gives_its_shape_and_mostly_skips_the_network():
+    truth = puzzle((12, 17), 26)
+    with backbone_calls() as calls:
+        answer = opened(truth).decode()
+    assert answer.cells.tolist() == truth.cells.tolist() and answer.piece_confidence.mean() > 0.8
+    assert sum(call.args[0].shape[1] for call in calls.call_args_list) < 0.7 * len(truth.pieces)
+
+
+@pytest.mark.parametrize(("grid", "size", "worn"), [((3, 4), 100, 3), ((8, 11), 40, 0)])
+def test_turned_pieces_are_solved_and_one_pin_sets_the_way_up(grid, size, worn):
+    truth = puzzle(grid, size, worn=worn, turned=True)
+    puzzle_, corner, aside = opened(truth, rotate=True), int(truth.cells[0, 0]), int(truth.cells[1, 1])
+    first = puzzle_.decode()
+    assert rightly_placed(truth, first.cells, first.turns, any_way_up=True).all()
+    with backbone_calls() as calls:
+        again = puzzle_.decode({corner: Pin(0, 0, int(truth.turns[corner]))}, excluded=[aside], grid=grid)
+    assert not calls.called and again.unplaced == [aside] and again.cells[1, 1] == -1
+    assert rightly_placed(truth, again.cells, again.turns).sum() == len(truth.pieces) - 1
+    assert puzzle_.alternatives(again.cells, again.turns, 1, 1, 3)[0][:2] == (aside, truth.turns[aside])
+
+
+def test_oblong_pieces_may_lie_either_way():
+    picture, turns = load(photograph("chelsea.png"), (300, 450)), np.array([0, 1, 2, 3, 1, 1, 0, 3, 2, 1])
+    strips = [picture[y : y + 150, x : x + 90] for y in (0, 150) for x in range(0, 450, 90)]
+    truth = Cut([np.rot90(strip, -turn) for strip, turn in zip(strips, turns)], np.arange(10).reshape(2, 5), turns)
+    answer = opened(truth, grid=(2, 5), rotate=True).decode()
+    assert rightly_placed(truth, answer.cells, answer.turns, any_way_up=True).all()
+
+
+def test_a_few_turned_pieces_are_noticed_and_then_turned_back(caplog):
+    truth = puzzle((4, 5), 100, "astronaut.png", worn=3)
+    assert not opened(truth, grid=(4, 5)).decode().looks_turned
+    for piece, turn in zip(truth.cells[[1, 2, 2], [1, 3, 1]], (1, 2, 3)):
+        truth.pieces[piece], truth.turns[piece] = np.rot90(truth.pieces[piece], -turn), turn
+    upright, turned = (opened(truth, grid=(4, 5), rotate=rotate).decode() for rotate in (False, True))
+    assert upright.looks_turned and upright.confidence < 0.1 and "--rotate" in caplog.text
+    assert rightly_placed(truth, turned.cells, turned.turns).all()
+
+
+def test_a_model_that_never_saw_turns_says_so(trained_original):
+    with pytest.raises(VlhsaError, match="--rotate"):
+        OpenPuzzle(load_solver(trained_original, "cpu"), puzzle((3, 3), 30).pieces, "puzzle", rotate=True)
+
+
+def test_exact_edges_order_strips_of_text_and_ignore_worn_pieces():
+    page, rng = Image.new("RGB", (480, 900), "white"), np.random.default_rng(0)
+    for y in range(10, 880, 24):
+        line = "".join(rng.choice(list("abcdeghkmnopqsuvwxyz "), 60))
+        ImageDraw.Draw(page).text((12 + rng.integers(9), y), line, "black", font_size=19)
+    page.paste("white", (468, 0, 480, 900))
+    strips = np.split(np.asarray(page), 16, axis=1)
+    assert opened(Cut(strips, np.zeros(0), np.zeros(0))).decode().cells.tolist() == [list(range(16))]
+    assert exact_edges(puzzle((4, 4), 70).pieces, False).weight == 1
+    assert exact_edges(puzzle((4, 4), 70, worn=4).pieces, False) is None
+
+
+@pytest.mark.parametrize("stage", ["Looking at pieces", "Searching"])
+def test_ctrl_c_gives_what_there_is_and_a_later_solve_is_unharmed(stage):
+    truth, handler = puzzle((10, 15), 28), signal.signal(signal.SIGINT, signal.default_int_handler)
+    puzzle_ = opened(truth, grid=(10, 15))
+    try:
+        answer = puzzle_.decode(
+            {0: Pin(2, 3)}, watch=lambda now, done: now == stage and os.kill(os.getpid(), signal.SIGINT)
+        )
+    finally:
+        assert signal.signal(signal.SIGINT, handler) is signal.default_int_handler
+    assert answer.stopped and answer.cells[2, 3] == 0 and len(answer.unplaced) == (0 if stage == "Searching" else 149)
+    assert puzzle_.decode().cells.tolist() == truth.cells.tolist()
+
+
+def test_an_easy_small_puzzle_loads_no_compiler(tmp_path):
+    np.save(tmp_path / "pieces.npy", puzzle((3, 4), 100, worn=2).pieces)
+    program = "import sys, numpy, vlhsa; vlhsa.solve(numpy.load(sys.argv[1])); print('numba' in sys.modules)"
+    assert children.python("-c", program, tmp_path / "pieces.npy").stdout.strip() == "False"
