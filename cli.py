@@ -316,7 +316,7 @@ def run(
     device: flags.Device = None,
 ) -> None:
     """Run every stage in order."""
-    given = locals() | {"settings": assignments("--set", settings), "json": json_path}
+    given: dict[str, Any] = locals() | {"settings": assignments("--set", settings), "json": json_path}
     from .pipeline.run import run
 
     say(run(**given))

@@ -99,6 +99,13 @@ def _board(axes: Sequence[Profile], pair: Sequence[Division], chance: float, hin
 def _gain(down: Division, across: Division) -> float:
     if down.cells * across.cells == 1:
         return LEAST_GAIN
-    height, width = ((one.end - one.start + one.gutter) / one.cells - one.gutter for one in (down, across))
-    square = abs(math.log(height / width)) < 0.03
-    return down.gain + across.gain + SQUARE_GAIN * square
+    height, width = ((one.end - one.start) / one.cells for one in (down, across))
+    if abs(math.log(height / width)) > 0.03:
+        return down.gain + across.gain
+    # A 2x2 whose halves changed places shows only one of its cuts.
+    least = (
+        -0.7 * SQUARE_GAIN
+        if down.cells == across.cells == 2 and max(down.gain, across.gain) > LEAST_GAIN
+        else -math.inf
+    )
+    return max(down.gain, least) + max(across.gain, least) + SQUARE_GAIN

@@ -74,7 +74,7 @@ class _Search:
             ]
         )
         found = [
-            Division(int(count), *tried[row], float(gains[row, column]))
+            Division._make([int(count), *tried[row], float(gains[row, column])])
             for column, (count, row) in enumerate(zip(self.counts, gains.argmax(0)))
         ]
         return sorted((one for one in found if one.gain > -np.inf), key=lambda one: -one.gain)

@@ -10,6 +10,7 @@ from .fragments import Fragments
 from .hints import Hints
 from .rims import cropped, false_rim, find_frames, opaque_boxes, sampled, without_rim
 
+TRACE = 2
 TABS, TABBED_TRUST = "interlocking pieces, whose tabs are not understood", 0.2
 
 
@@ -34,15 +35,26 @@ def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
             raise VlhsaError(f"{fragments.label}: --rim {hints.rim} would leave nothing of its smallest piece.")
         return [dataclasses.replace(bare or fragments, rim=hints.rim)]
     pieces = (bare or fragments).pieces
+    side = min(min(piece.shape[:2]) for piece in pieces)
     if any(piece.shape[2] == 4 for piece in pieces):
-        rims = [0, 2] if bare else [0]
+        rims = [0, 2] if bare and side > 16 else [0]
     else:
         rim = false_rim(pieces)
-        rims = [rim, rim + max(1, rim // 2), rim // 2] if rim else [0]
+        rims = [rim, rim + max(1, round(0.02 * side)), rim // 2] if rim else [0]
     readings = [dataclasses.replace(bare or fragments, rim=rim) for rim in rims]
+    if pieces[0].shape[2] == 3 and (bare or (fragments.surround and fragments.surround.lined)):
+        readings = [_without_traces(reading) for reading in readings]
     # Plain frames and backgrounds match one another, so fit can speak for the pieces as given only if few had any.
     few = bare and sum(a.shape != b.shape for a, b in zip(bare.pieces, fragments.pieces)) < 0.8 * len(pieces)
     return [*readings, fragments] if few else readings
+
+
+def _without_traces(fragments: Fragments) -> Fragments:
+    """A blurred line leaves a trace beside it, which the saved picture covers with the next pixels in."""
+    depth = min(fragments.rim, TRACE)
+    widths = ((depth, depth), (depth, depth), (0, 0))
+    pieces = [np.pad(piece, widths, "edge") for piece in without_rim(fragments.pieces, depth)]
+    return dataclasses.replace(fragments, pieces=pieces)
 
 
 def _have_tabs(pieces: list[np.ndarray]) -> bool:

@@ -76,5 +76,6 @@ class Fragments:
         if self.kind == "intact":
             return "no cuts found, so taken as an intact picture and left as it is"
         shape = grid or self.grid
-        parts = [f"{shape[0]}x{shape[1]}" if shape else f"{len(self.pieces):,} pieces", *self.notes]
+        size = [f"{shape[0]}x{shape[1]}"] if shape else [f"{len(self.pieces):,} pieces"] * (self.kind != "table")
+        parts = [*size, *self.notes]
         return ", ".join(parts + [f"{self.rim} px of rim ignored"] * (self.rim > 0) + ["turns allowed"] * self.rotate)

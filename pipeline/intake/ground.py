@@ -20,6 +20,7 @@ POWERS = [(i, j) for i in range(5) for j in range(5 - i)]
 class Ground:
     color: np.ndarray  # a small map of log colour over the whole photograph
     whitening: np.ndarray  # turns a difference of log colour into deviations
+    share: float  # of the photograph
 
     @property
     def noise(self) -> float:
@@ -30,11 +31,12 @@ class Ground:
         level = np.maximum(np.exp(self.color).mean(2) - PEDESTAL, 1)
         xs, ys = (points.clip(0, 0.999) * level.shape[::-1]).astype(int).T
         # A nearly black ground shows glare and the camera's noise more than it shows the light.
-        strength = np.interp(np.median(level), [35, 85], [0, 1])
-        return np.clip(level[ys, xs] / np.median(level), 0.6, 1.6) ** strength
+        strength = np.interp(np.exp(np.median(self.color.max(2))) - PEDESTAL, [40, 90], [0, 1])
+        # Larger changes are mostly the sheen of the ground, which the pieces do not share.
+        return np.clip(level[ys, xs] / np.median(level), 0.87, 1.15) ** strength
 
-    def foreground(self, photo: np.ndarray) -> np.ndarray:
-        """A mask of what is neither ground nor a soft shadow on it."""
+    def foregrounds(self, photo: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Masks of what is neither ground nor a soft shadow on it, and of all that differs from the ground."""
         fitted = cv2.resize(self.color, photo.shape[1::-1], interpolation=cv2.INTER_CUBIC)
         difference = _logs(cv2.GaussianBlur(photo, (0, 0), 0.8)) - fitted
         distance = _length(cv2.transform(difference, self.whitening))
@@ -47,7 +49,7 @@ class Ground:
         calm = slope[::3, ::3][~stands_out[::3, ::3]]
         soft = slope < max(0.022, 1.5 * np.quantile(calm, 0.95) if len(calm) else 0)
         shadow = soft & (shade < 0) & (shade > DARKEST_SHADOW) & (tint < 0.02 - 0.2 * shade)
-        return (stands_out & ~shadow).astype(np.uint8)
+        return (stands_out & ~shadow).astype(np.uint8), (distance > STANDS_OUT).astype(np.uint8)
 
 
 def _logs(colors: np.ndarray) -> np.ndarray:
@@ -59,7 +61,7 @@ def _length(vectors: np.ndarray) -> np.ndarray:
 
 
 def likely_grounds(photo: np.ndarray, color: tuple[int, ...] | None) -> Iterator[Ground]:
-    """One for each common colour along the border, commonest first, or one for the given colour."""
+    """One for each common colour along the border, then one for a sheet inside it; or one for the given colour."""
     step = max(1, max(photo.shape[:2]) // FITTED_SIDE)
     logs = _logs(cv2.GaussianBlur(photo, (0, 0), 0.8)[step // 2 :: step, step // 2 :: step])
     if not logs.size:
@@ -70,18 +72,19 @@ def likely_grounds(photo: np.ndarray, color: tuple[int, ...] | None) -> Iterator
         return
     border = np.ones(logs.shape[:2], bool)
     border[3:-3, 3:-3] = False
-    left = border.copy()
-    for _ in range(3):
-        if left.sum() < 0.15 * border.sum():
-            return
-        # Light changes the shade of the ground far more than its tint.
-        traits = logs - 0.7 * logs.mean(2, keepdims=True)
-        tried = traits[left][:: max(1, left.sum() // 200)]
+    left = np.ones_like(border)
+    # Light changes the shade of the ground far more than its tint.
+    traits = logs - 0.7 * logs.mean(2, keepdims=True)
+    for zone in (border, border, border, ~border):
+        if (left & zone).sum() <= 0.15 * zone.sum():
+            continue
+        tried = traits[left & zone][:: max(1, (left & zone).sum() // 200)]
         commonest = tried[(_length(tried[:, None] - tried) < 0.1).sum(1).argmax()]
-        seeds = left & (_length(traits - commonest) < 0.15)
-        ground = _fitted(logs, seeds)
-        yield ground
-        left &= ~seeds & (_length((logs - ground.color) @ ground.whitening.T) > STANDS_OUT)
+        seeds = left & zone & (_length(traits - commonest) < 0.15)
+        if zone is border or seeds.sum() > 0.3 * (left & zone).sum():
+            ground = _fitted(logs, seeds)
+            yield ground
+            left &= ~seeds & (_length((logs - ground.color) @ ground.whitening.T) > STANDS_OUT)
 
 
 def _fitted(logs: np.ndarray, seeds: np.ndarray) -> Ground:
@@ -102,4 +105,4 @@ def _fitted(logs: np.ndarray, seeds: np.ndarray) -> Ground:
         whitening = np.linalg.inv(np.linalg.cholesky(noise))
         agreeing = _length(differences @ whitening.T) < BELONGS
         belongs = agreeing if agreeing.any() else belongs
-    return Ground(surface.reshape(logs.shape).astype(np.float32), whitening)
+    return Ground(surface.reshape(logs.shape).astype(np.float32), whitening, float(belongs.mean()))

@@ -1,5 +1,7 @@
 """From whatever a user hands to `solve` to the likeliest readings of it."""
 
+import math
+
 import numpy as np
 
 from ...errors import VlhsaError
@@ -36,7 +38,8 @@ def _one_picture(pictures: Pictures, hints: Hints) -> list[Fragments]:
 
         table = look_at(picture, hints)
         # A grid that was given is more likely to be a mosaic's, unless the table has about that many pieces.
-        if table and table.shows_pieces and len(table.outlines) >= 0.7 * np.prod(hints.grid or 0):
+        enough = table and len(table.outlines) >= 0.7 * np.prod(hints.grid or 0)
+        if table and enough and table.shows_pieces and not table.is_board(math.prod(board.grid)):
             return [read_tables(pictures, [table], hints)]
         if table and table.is_bare and board.grid == (1, 1):
             raise VlhsaError(f"{label}: {NO_PIECES}")

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 LEAST_AREA = 200
+MOST_AROUND = 0.5
 SCANNER_EDGE = 0.005
 # Of the usual piece: smaller patches are crumbs.
 LEAST_SHARE = 0.12
@@ -73,9 +74,11 @@ class Outline:
     def is_pile(self) -> bool:
         """Rectangles that touch or overlap keep their straight sides and most of their square corners."""
         long = self._sides[np.abs(self._sides) > max(12, 0.1 * self.area**0.5)]
-        square = np.abs(np.abs(np.angle(long / np.roll(long, 1), deg=True)) - 90) < 8
+        # OpenCV's outlines run anticlockwise, so an outer corner is -90 degrees.
+        corners = np.angle(long / np.roll(long, 1), deg=True)
+        square, inner = (np.abs(corners + 90) < 12).sum(), (corners > 25).sum()
         straight = np.abs(long).sum() > 0.85 * np.abs(self._sides).sum()
-        return bool(self.dents and straight and square.sum() >= max(5, 0.55 * len(long)))
+        return bool(straight and square >= max(4, 0.3 * len(long)) and (self.dents or inner >= 3))
 
     @property
     def is_boxy(self) -> bool:
@@ -134,6 +137,18 @@ def _without_surround(mask: np.ndarray) -> np.ndarray:
     return mask
 
 
+def stray_share(mask: np.ndarray, outlines: list[Outline]) -> float:
+    """The share of a photograph that stands out, but is neither outlined nor what surrounds the ground."""
+    rest = cv2.fillPoly(mask.copy(), [one.points for one in outlines], [0]) if outlines else mask
+    _, _, patches, _ = cv2.connectedComponentsWithStats(
+        cv2.morphologyEx(rest, cv2.MORPH_OPEN, np.ones((2, 2), np.uint8))
+    )
+    left, top, width, height, area = patches[1:].T
+    at_border = (np.minimum(left, top) <= 1) | (left + width >= mask.shape[1] - 1) | (top + height >= len(mask) - 1)
+    around = at_border & (area > 0.005 * mask.size)
+    return float(area[~around].sum() / mask.size + max(0, area[around].sum() / mask.size - MOST_AROUND))
+
+
 def _joined(outlines: list[Outline], usual: float) -> list[Outline]:
     """A band of the ground's colour can split a piece. Its parts together make a rectangle of the usual size."""
     if np.mean([abs(one.area / usual - 1) < 0.1 for one in outlines]) < 0.4:
@@ -169,7 +184,7 @@ def heaps(outlines: list[Outline]) -> list[Outline]:
     usual = usual_area(outlines)
     alike = sum(abs(one.area / usual - 1) < 0.15 for one in outlines) >= max(3, 0.6 * len(outlines))
     singles = [one.area for one in outlines if not one.is_pile]
-    single = float(np.median(singles)) if singles else 0
+    single = float(np.median(singles)) if 2 * len(singles) > len(outlines) else 0
     return [one for one in outlines if (alike and one.area > 1.5 * usual) or (one.is_pile and one.area > 1.2 * single)]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 DEEPEST = 0.1
 # The share of all sides, or of the sides that face one way, that must be framed. Fewer are the picture's own border.
 LEAST_FRAMED, LEAST_FRAMED_ONE_WAY = 0.3, 0.7
+SAME_COLOR = 30
 SAMPLED_PIECES, SAMPLED_ALONG = 64, 32
 # How much larger than the steps further in, as a mean log-ratio, the steps at a false rim are.
 FALSE_STEP = 0.1
@@ -55,7 +56,20 @@ def _frames(pieces: list[np.ndarray], depth: int) -> np.ndarray:
     drawn = (spread[:, :depth] == 0) & (weak > 0) & (np.cumsum(steps[:, :depth, -1] > 0, axis=1) == 1)
     # Where frames are exact, so are their ends, and other straight edges are the picture's own.
     exact = drawn.any(1).mean() > 0.8 * blurred.any(1).mean()
-    return ((drawn if exact else blurred | drawn) * np.arange(1, depth + 1)).max(1).reshape(-1, 4)
+    ends = drawn if exact else blurred | drawn
+    if not exact and ends.any():
+        ends |= _same_lines(color[..., : depth + 1, 0], spread[:, : depth + 1], ends)
+    return (ends * np.arange(1, depth + 1)).max(1).reshape(-1, 4)
+
+
+def _same_lines(colors: np.ndarray, spread: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Beside a picture of nearly its own colour a line has no clear edge. It is known by the other pieces' lines."""
+    outside = np.logical_or.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
+    plainest = np.where(outside, spread[:, :-1], np.inf).argmin(1)
+    known = colors[:, np.arange(len(ends)), plainest][:, ends.any(1)]
+    line = (np.abs(colors - np.median(known, axis=1)[:, None, None]).sum(0) < SAME_COLOR) & (spread < SAME_COLOR)
+    missed = ~ends.any(1) & line[:, :2].any(1) & ~line[:, -1]
+    return line[:, :-1] & ~line[:, 1:] & missed.reshape(-1, 1)
 
 
 def find_frames(pieces: list[np.ndarray]) -> np.ndarray | None:

@@ -12,7 +12,7 @@ from .files import Pictures
 from .fragments import Found, Fragments
 from .ground import Ground, likely_grounds
 from .hints import Hints
-from .outlines import STRIP, Outline, are_pieces, find_outlines, heaps, interlock, usual_area
+from .outlines import STRIP, Outline, are_pieces, find_outlines, heaps, interlock, stray_share, usual_area
 from .straighten import box_corners, measure, straight_corners, unbent, upright, upright_mask
 
 WORKING_SIDE = 1200
@@ -26,17 +26,27 @@ class Table(NamedTuple):
     scale: float  # of the photograph, over the size at which outlines were found
     ground: Ground
     outlines: list[Outline]
-    stray: float  # the share of the photograph that is neither ground nor outlined
+    stray: float  # the share of the photograph that is neither ground, outlined, nor around the ground
 
     @property
     def covered(self) -> float:
         return sum(one.area for one in self.outlines) * self.scale**2 / self.photo[..., 0].size
 
     @property
+    def is_straight(self) -> bool:
+        """A dent in one piece among straight ones is where its picture has the colour of the ground."""
+        return 2 * sum(one.is_four_sided for one in self.outlines) >= len(self.outlines)
+
+    def is_board(self, cells: int) -> bool:
+        """No hand lays pieces as level as a program does."""
+        return len(self.outlines) == cells and np.median([abs(one.box[2]) for one in self.outlines]).item() < 0.1
+
+    @property
     def is_bare(self) -> bool:
         return (
             not self.outlines
             and self.stray < 0.002
+            and self.ground.share > 0.9
             and self.ground.noise < 0.06
             and np.ptp(self.ground.color, axis=(0, 1)).max() < 0.7
         )
@@ -58,14 +68,16 @@ def look_at(picture: np.ndarray, hints: Hints) -> Table | None:
     small = cv2.resize(photo, None, fx=1 / scale, fy=1 / scale, interpolation=cv2.INTER_AREA) if scale > 1 else photo
     tables = []
     for ground in likely_grounds(small, hints.background):
-        mask = ground.foreground(small)
-        outlines = find_outlines(mask)
+        strict, keen = ((mask, find_outlines(mask)) for mask in ground.foregrounds(small))
+        # Where pieces have nearly the ground's colour, the keener mask keeps more of them whole.
+        mask, outlines = max(strict, keen, key=lambda pair: sum(one.is_four_sided for one in pair[1]))
         inside = cv2.fillPoly(np.zeros_like(mask), [one.points for one in outlines], [1]) if outlines else 0 * mask
-        stray = cv2.morphologyEx((mask > inside).astype(np.uint8), cv2.MORPH_OPEN, np.ones((2, 2), np.uint8))
         # Between white strips on yellow lie yellow strips on white. The pieces are the ones with something on them.
         detail = cv2.mean(np.abs(cv2.Laplacian(small[..., 1], cv2.CV_32F)), cv2.erode(inside, np.ones((5, 5))))[0]
-        table = Table(photo, scale, ground, outlines, float(stray.mean()))
+        table = Table(photo, scale, ground, outlines, stray_share(mask, outlines))
         tables.append(((table.shows_pieces, bool(outlines), detail), table))
+        if table.shows_pieces and all(one.elongation < STRIP for one in outlines) and len(outlines) > 3:
+            break
     return max(tables, key=lambda pair: pair[0])[1] if tables else None
 
 
@@ -81,10 +93,10 @@ def read_tables(pictures: Pictures, tables: list[Table | None], hints: Hints) ->
         for piece, place in _pieces(_checked(where, table)):
             pieces.append(piece)
             found.append(place._replace(photograph=index))
-    if not 2 <= len(pieces) <= MAX_PIECES:
-        raise VlhsaError(
-            f"{pictures.label}: {len(pieces):,} piece found; a puzzle has 2 to {MAX_PIECES:,} that lie apart."
-        )
+    if len(pieces) == 1:
+        raise VlhsaError(f"{pictures.label}: shows only one shape. If pieces touch or overlap, lay them apart.")
+    if len(pieces) > MAX_PIECES:
+        raise VlhsaError(f"{pictures.label}: shows {len(pieces):,} pieces; a puzzle has 2 to {MAX_PIECES:,}.")
     notes = [f"{len(pieces):,} pieces found on a table" + f" in {len(tables)} photographs" * (len(tables) > 1)]
     return Fragments(
         pictures.label,
@@ -114,14 +126,12 @@ def _checked(where: str, table: Table | None) -> Table:
 def _trust(table: Table) -> float:
     """Something that stands out and was not taken, or an odd shape among boxes, may be a piece that was misread."""
     usual = usual_area(table.outlines) * table.scale**2 / table.photo[..., 0].size
-    odd = sum(not one.is_boxy for one in table.outlines)
+    odd = any(not (one.is_four_sided if table.is_straight else one.is_boxy) for one in table.outlines)
     return float(np.interp(table.stray / usual, [0.3, 1], [1, 0.6]) * (0.7 if odd else 1))
 
 
 def _pieces(table: Table) -> list[tuple[np.ndarray, Found]]:
-    photo, scale = table.photo, table.scale
-    # A dent in one piece among straight ones is where its picture has the colour of the ground.
-    straight = np.median([one.is_four_sided for one in table.outlines]) >= 0.5
+    photo, scale, straight = table.photo, table.scale, table.is_straight
     pieces = []
     for outline in table.outlines:
         bent = outline.elongation > STRIP and outline.fill < 0.9

@@ -75,7 +75,7 @@ def solve_files(
     pictures = _picture_paths(puzzles[:1] if together else puzzles, out)
     inputs, outputs = [*puzzles, *filter(None, [pins_path])], [*pictures, *filter(None, [json_path])]
     protect_inputs(inputs, outputs)
-    solver, lines = load_solver(model, device), []
+    solver, lines, pinned = load_solver(model, device), [], len(options.get("pins") or ())
     jobs: list[Path | list[Path]] = [puzzles] if together else [*puzzles]
     try:
         for puzzle, picture in zip(jobs, pictures):
@@ -83,6 +83,9 @@ def solve_files(
             line: dict[str, Any] = {"input": label, **NO_ANSWER}
             try:
                 solution = solve_input(solver, puzzle, **options)
+                if solution.stopped and sum(name is not None for row in solution.layout for name in row) <= pinned:
+                    log.warning(f"{label}: stopped before there was any layout, so nothing is saved.")
+                    raise KeyboardInterrupt
                 line = solution.to_dict()
                 write_picture(picture, solution.image(**drawing))
                 guides = _save_guides(solution, picture, [*inputs, *outputs])

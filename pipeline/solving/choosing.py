@@ -31,7 +31,8 @@ def best_board(boards: list[Fragments], hints: Hints, opened: Opener, watch: Wat
         return first
     if len(first.pieces) > MOST_FOR_BOARDS:
         return first
-    tried, odds = [], []
+    tried: list[Fragments] = []
+    odds = []
     for board in (one for one in boards if len(one.pieces) <= MOST_FOR_BOARDS):
         if watch and watch(STAGE, len(tried) / len(boards)) and tried:
             break

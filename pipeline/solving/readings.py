@@ -93,9 +93,7 @@ def _report(fragments: Fragments, grid_guessed: bool) -> None:
     if fragments.kind == "mosaic" and fragments.grid and grid_guessed:
         log.info(f"{label}: chose a {fragments.grid[0]}x{fragments.grid[1]} grid from the cuts in the mosaic.")
     if fragments.kind == "intact":
-        log.info(
-            f"{label}: shows no clear cuts. If it is scrambled, give --grid RxC, or --kind table for loose pieces."
-        )
+        log.info(f"{label}: shows no clear cuts. For a scrambled mosaic, give --grid RxC. Loose pieces must lie apart.")
     if empty := [str(fragments.names[piece]) for piece in empty_pieces(fragments.pieces)]:
         log.warning(f"{label}: left unplaced, being wholly or almost wholly transparent: {', '.join(empty)}.")
     if fragments.kind == "pieces" and (odd := fragments.unusual()):

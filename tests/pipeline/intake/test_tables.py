@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
-from scenes import cut, spread_out, table, wavy_mask
+from scenes import bordered, cut, spread_out, table, wavy_mask
 
 from vlhsa import VlhsaError
 from vlhsa.pipeline.intake.edges import edge_readings, seen_by_solver
@@ -47,6 +47,12 @@ def test_a_piece_that_is_partly_the_colour_of_the_ground_stays_whole():
     assert len(sizes) == 6 and np.abs(np.subtract(sizes, 90)).max() <= 3
 
 
+@pytest.mark.parametrize("around", [(40, 60, 30, 50), (90, 0, 0, 0)])
+def test_what_surrounds_the_ground_is_passed_over(around):
+    fragments = read(bordered(table(PIECES, CENTERS, ANGLES), *around, (90, 50, 30)))
+    assert np.abs([found.center for found in fragments.found] - CENTERS - (around[3], around[0])).max() < 1.5
+
+
 def test_torn_pieces_keep_their_outline_and_none_of_the_ground():
     masks = [np.uint8(255) * wavy_mask((45, 45), phase).repeat(2, 0).repeat(2, 1) for phase in range(6)]
     fragments = read(table([np.dstack(pair) for pair in zip(PIECES, masks)], CENTERS, ANGLES, (0, 220, 0)))
@@ -89,6 +95,14 @@ def test_pieces_that_overlap_or_touch_are_refused(second, angle):
     centers = np.array([(80, 80), second, *CENTERS[2:]])
     with pytest.raises(VlhsaError, match=r"touch or overlap near x, y = 1[012]\d, "):
         read(table(PIECES, centers, [0, angle, *ANGLES[2:]]))
+
+
+def test_pieces_that_all_overlap_are_refused():
+    pairs = np.repeat(CENTERS[[0, 2, 4]], 2, axis=0) + [(10, 0), (60, 30)] * 3
+    with pytest.raises(VlhsaError, match="touch or overlap"):
+        read(table(PIECES, pairs, ANGLES))
+    with pytest.raises(VlhsaError, match="touch or overlap"):
+        read(table(PIECES, 0.4 * CENTERS + 70, ANGLES), kind="table")
 
 
 def test_interlocking_pieces_are_named():

@@ -8,7 +8,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 from PIL import Image
-from scenes import as_jpeg, bordered, cut, flat, joined, lined, save, shuffled, spread_out, table, whole
+from scenes import as_jpeg, bordered, cut, flat, joined, lined, save, shuffled, spread_out, table, wavy_mask, whole
 
 import vlhsa
 from vlhsa.pipeline.intake.fragments import Fragments
@@ -154,3 +154,45 @@ def test_a_table_gets_its_picture_its_guide_and_the_places_of_its_pieces(cli, tm
     assert np.abs([one["center"] for one in record["found"]] - centers).max() < 2
     changed = np.abs(np.asarray(Image.open(tmp_path / "t-solved-guide.jpg"), int) - photo).max(2) > 40
     assert all(changed[y - 9 : y + 9, x - 9 : x + 9].any() for x, y in centers.astype(int)) and changed.mean() < 0.2
+
+
+def is_some_turn_of(image, picture, tolerance):
+    small = np.asarray(Image.fromarray(picture).resize((32, 32)), float)
+    seen = np.asarray(image.resize((32, 32)), float)
+    return any(
+        np.abs(np.rot90(seen, turn) * small.mean() / seen.mean() - small).mean() < tolerance for turn in range(4)
+    )
+
+
+def test_two_photographs_of_pieces_at_any_angle_make_one_picture(cli, tmp_path):
+    pieces = cut((2, 3), (130, 130), 2)
+    mixed, (centers, angles) = shuffled(pieces)[0], spread_out(6, 3, 220)
+    for name, half in (("a.jpg", slice(3)), ("b.jpg", slice(3, 6))):
+        Image.fromarray(table(mixed[half], centers[:3], angles[half])).save(tmp_path / name, quality=95)
+    cli("solve", "a.jpg", "b.jpg", "--together", "--json", "t.json")
+    assert is_some_turn_of(Image.open(tmp_path / "a-solved.png"), joined(pieces, 3), 8)
+    assert [one["photograph"] for one in json.loads((tmp_path / "t.json").read_text())["found"]] == [0, 0, 0, 1, 1, 1]
+    assert (tmp_path / "a-solved-guide-1.jpg").exists()
+
+
+def test_a_turned_mosaic_obeys_a_pin_with_a_turn_and_its_answer_can_be_given_back(cli, tmp_path):
+    pieces = cut((2, 3), (96, 96), 0)
+    Image.fromarray(joined([np.rot90(piece, turn) for turn, piece in enumerate(pieces)], 3)).save(tmp_path / "m.png")
+    assert "needs --rotate" in cli("solve", "m.png", "--pin", "1=0,1,3", code=1).stderr
+    cli("solve", "m.png", "--rotate", "--pin", "1=0,1,3", "--json", "a.json")
+    np.testing.assert_array_equal(Image.open(tmp_path / "m-solved.png"), joined(pieces, 3))
+    record = json.loads((tmp_path / "a.json").read_text())
+    assert record["turns"] == [[0, 3, 2], [1, 0, 3]]
+    # The whole answer on its side: 3x2, though the mosaic is cut 2x3.
+    record |= {"layout": np.rot90(record["layout"]).tolist(), "turns": ((np.rot90(record["turns"]) + 1) % 4).tolist()}
+    (tmp_path / "a.json").write_text(json.dumps(record))
+    cli("solve", "m.png", "--pins", "a.json")
+    np.testing.assert_array_equal(Image.open(tmp_path / "m-solved.png"), np.rot90(joined(pieces, 3)))
+
+
+def test_ragged_pieces_on_black_are_masked_and_solved():
+    pieces = cut((2, 3), (128, 128), 0)
+    mixed, truth = shuffled([piece * wavy_mask((128, 128), phase)[..., None] for phase, piece in enumerate(pieces)])
+    solution = vlhsa.solve(mixed, grid="2x3")
+    assert flat(solution.layout) == truth and "background masked" in solution.reading
+    assert (solution.image().mode, solution.image(keep_lines=True).mode) == ("RGBA", "RGB")
