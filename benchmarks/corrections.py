@@ -14,6 +14,7 @@ from vlhsa.pipeline.pictures.images import is_picture
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import progress
 from vlhsa.pipeline.solving.answer import Pin
+from vlhsa.pipeline.solving.open_puzzle import OpenPuzzle
 from vlhsa.pipeline.solving.readings import open_input
 from vlhsa.pipeline.solving.solver import Solver, load_solver
 from vlhsa.pipeline.sources.pictures import fit_picture
@@ -24,6 +25,7 @@ GEOMETRIES = {"3x3, gap 48": PRESETS["jpwleg-3"], "5x5, gap 12": PRESETS["jpwleg
 class Played(NamedTuple):
     swaps: int
     corrections: int
+    corrections_locking: int  # if the person also locks whatever is already right
     first_seconds: float
     later_seconds: float
     later_passes: int  # of the piece network
@@ -37,29 +39,38 @@ def fewest_swaps(layout: np.ndarray, truth: np.ndarray) -> int:
     return len(truth) - connected_components(eye_array(len(truth), format="csr")[goes_to])[0]
 
 
+def correct(opened: OpenPuzzle, layout: np.ndarray, truth: np.ndarray, seed: int, lock_right: bool = False) -> int:
+    """Lock one misplaced piece, chosen at random, in its true place and solve again, until all is right."""
+    assert opened.grid
+    rng, locked, count = np.random.default_rng(seed), set(), 0
+    while (wrong := layout != truth).any():
+        locked |= {int(rng.choice(np.flatnonzero(wrong))), *np.flatnonzero(~wrong & lock_right).tolist()}
+        pins = {int(truth[position]): Pin(*divmod(position, opened.grid[1])) for position in locked}
+        layout, count = opened.decode(pins).cells.ravel(), count + 1
+    return count
+
+
 def play(solver: Solver, picture: Path, geometry: Geometry, seed: int) -> Played:
-    """The person locks one misplaced piece, chosen at random, in its true place, and solves again, until done."""
     rng = np.random.default_rng(seed)
     order = rng.permutation(geometry.cells)
     pieces, truth = geometry.cut(fit_picture(picture, geometry), rng)[order], np.argsort(order)
     started = time.process_time()
     _, opened = open_input(solver, pieces, grid=geometry.grid)
     layout = opened.decode().cells.ravel()
-    answered, swaps = time.process_time(), fewest_swaps(layout, truth)
-    pins: dict[int, Pin] = {}
+    answered = time.process_time()
     passes: list[None] = []
     with solver.network.backbone.register_forward_hook(lambda *_: passes.append(None)):
-        while (layout != truth).any():
-            position = int(rng.choice(np.flatnonzero(layout != truth)))
-            pins[int(truth[position])] = Pin(*divmod(position, geometry.grid[1]))
-            layout = opened.decode(pins).cells.ravel()
-    return Played(swaps, len(pins), answered - started, time.process_time() - answered, len(passes))
+        corrections, finished = correct(opened, layout, truth, seed), time.process_time()
+        locking = correct(opened, layout, truth, seed, lock_right=True)
+    return Played(
+        fewest_swaps(layout, truth), corrections, locking, answered - started, finished - answered, len(passes)
+    )
 
 
 def summarise(games: list[Played]) -> dict[str, str]:
     if not (wrong := [game for game in games if game.swaps]):
         return {"start wrong": "0"}
-    swaps, corrections, first, later, passes = np.array(wrong).T
+    swaps, corrections, locking, first, later, passes = np.array(wrong).T
     resamples = np.random.default_rng(0).integers(len(wrong), size=(2000, len(wrong)))
     low, high = np.percentile(corrections[resamples].sum(1) / swaps[resamples].sum(1), [2.5, 97.5])
     return {
@@ -68,6 +79,8 @@ def summarise(games: list[Played]) -> dict[str, str]:
         "corrections, mean": f"{corrections.mean():.2f}",
         "corrections over swaps": f"{corrections.sum() / swaps.sum():.2f}",
         "  its 95% interval": f"{low:.2f} to {high:.2f}",
+        "  if right pieces are locked": f"{locking.sum() / swaps.sum():.2f}",
+        "  if one always sufficed": f"{len(wrong) / swaps.sum():.2f}",
         "right after one correction": f"{(corrections == 1).mean():.0%}",
         "first solve, CPU ms": f"{1000 * first.mean():.0f}",
         "solving again over the first": f"{later.sum() / corrections.sum() / first.mean():.2f}",

@@ -23,10 +23,10 @@ from .solving.solver import load_solver
 
 # Worn enough to leave a person something to do.
 SAMPLES = (
-    ("astronaut.png", "6x6", 24),
-    ("coffee.png", "5x7", 24),
-    ("chelsea.png", "5x7", 24),
-    ("rocket.jpg", "4x6", 16),
+    ("coffee.png", "5x7", 40),
+    ("chelsea.png", "6x8", 40),
+    ("rocket.jpg", "5x7", 40),
+    ("astronaut.png", "8x8", 24),
 )
 
 

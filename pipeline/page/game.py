@@ -4,6 +4,7 @@ import secrets
 from typing import Any, NamedTuple
 
 from ...errors import VlhsaError
+from ..pictures.geometry import Grid
 from ..solving.answer import Pin, Watch
 from ..solving.pins import Pins, pins_by_index, pins_of
 from ..solving.readings import open_input
@@ -13,8 +14,9 @@ from .settings import to_form
 from .sheet import make_sheet
 from .sources import Source
 
-OFFERS = 4
-KINDS = {"pieces": "loose pieces", "mosaic": "pieces in a mosaic", "table": "pieces on a table"}
+# More than the page shows, since it drops those that would lie across an oblong cell.
+OFFERS = 12
+KINDS = {"pieces": "Loose pieces", "mosaic": "A mosaic", "table": "A photograph"}
 
 
 class Saved(NamedTuple):
@@ -90,7 +92,6 @@ class Game:
         return [offer for offer in likeliest if offer[0] not in barred and offer[:2] != present][:OFFERS]
 
     def describe(self) -> dict[str, Any]:
-        found = f"{len(self.fragments.pieces):,} {KINDS[self.fragments.kind]}"
         return {
             "id": self.id,
             "label": self.source.label,
@@ -98,14 +99,15 @@ class Game:
             "tile": self.sheet.tile,
             "tile_turns": self.sheet.turns,
             "rotate": self.fragments.rotate,
-            "notes": [f"{found}: {self.fragments.summary(self.board.grid)}", *self.warnings],
+            "notes": [f"{KINDS[self.fragments.kind]}: {self.fragments.summary(self.board.grid)}", *self.warnings],
             "settings": to_form(self.source.options),
             "original": self.source.upload is not None,
             "guide": bool(self.fragments.found),
         }
 
-    def _decode(self, pins: dict[int, Pin], excluded: list[int], grid: tuple[int, int] | None) -> None:
+    def _decode(self, pins: dict[int, Pin], excluded: list[int], grid: Grid | None) -> None:
         with self.source.telling(self.warnings):
-            self.opened.grid = grid or self.opened.grid
-            answer = self.opened.decode(pins, effort=self.effort, watch=self.watch, excluded=excluded)
+            answer = self.opened.decode(pins, effort=self.effort, watch=self.watch, excluded=excluded, grid=grid)
+        if answer.stopped and (answer.cells >= 0).sum() == len(pins):
+            raise VlhsaError("Stopped before any piece was placed.")
         self.board, self.stopped = from_answer(self.fragments, answer, pins, excluded), answer.stopped

@@ -1,6 +1,6 @@
 // Each button's action: what it does, and when it can. Keys use the same table.
 
-import { doubtful } from "./board.js";
+import { suspects } from "./board.js";
 import { redraw } from "./canvas.js";
 import * as editing from "./editing.js";
 import { openSample } from "./opening.js";
@@ -34,7 +34,7 @@ export const ACTIONS = {
   stop: { run: () => post("stop") },
 
   solve: { run: () => runJob("solve", withBoard()), when: idle },
-  nextDoubt: { run: editing.nextDoubt, when: () => doubtful(state.board).length },
+  nextDoubt: { run: editing.nextDoubt, when: () => suspects(state.board).length },
   lock: { run: editing.lock, when: holding },
   carry: { run: editing.carry, when: holding, pressed: () => state.carried },
   turn: { run: editing.turn, when: holding },

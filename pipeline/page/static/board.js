@@ -5,6 +5,7 @@
 
 export const HOLE = -1;
 const DOUBTFUL = 0.5;
+const SURE = 0.9;
 const EMPTY = { cells: HOLE, turns: 0, locked: false, sureness: null };
 const LAYERS = Object.keys(EMPTY);
 
@@ -16,6 +17,13 @@ export const columnOf = (board, cell) => cell % board.columns;
 export const filled = (board, cells) => [...cells].filter((cell) => board.cells[cell] !== HOLE);
 export const isDoubtful = (board, cell) => !board.locked[cell] && (board.sureness[cell] ?? 1) < DOUBTFUL;
 export const doubtful = (board) => [...board.cells.keys()].filter((cell) => isDoubtful(board, cell));
+
+/** Where to look for a fault: the doubtful pieces or, failing those, the least sure ones first. */
+export function suspects(board) {
+  const unsure = [...board.cells.keys()].filter((cell) => !board.locked[cell] && (board.sureness[cell] ?? 1) < SURE);
+  const marked = doubtful(board);
+  return marked.length ? marked : unsure.sort((one, other) => board.sureness[one] - board.sureness[other]);
+}
 
 export function cellAt(board, row, column) {
   return row >= 0 && row < board.rows && column >= 0 && column < board.columns ? row * board.columns + column : null;

@@ -1,6 +1,6 @@
 // Draw the board. The pieces are kept assembled off screen, so a frame costs one copy however many there are.
 
-import { HOLE, cellAt, columnOf, filled, isDoubtful, rowOf } from "./board.js";
+import { HOLE, cellAt, columnOf, isDoubtful, rowOf } from "./board.js";
 import { stamps } from "./marks.js";
 import { element, onChange, state } from "./state.js";
 import { view } from "./view.js";
@@ -55,20 +55,35 @@ function highlight(cells, down = 0, across = 0, weight = 3) {
   Object.assign(pen, { strokeStyle: "#1f62e0", lineWidth: weight }).stroke(path);
 }
 
+/** Each [first cell, length] of cells side by side. A large block then takes few strokes to draw. */
+function runs(board, cells) {
+  const found = [];
+  for (const cell of cells) {
+    if (columnOf(board, cell) > 0 && cells.has(cell - 1)) continue;
+    let length = 1;
+    while (columnOf(board, cell + length) > 0 && cells.has(cell + length)) length++;
+    found.push([cell, length]);
+  }
+  return found;
+}
+
 function drawCarried({ board, sheet, selection, carried }) {
   const { piece, down, across } = carried;
-  const fromTray = piece !== undefined;
-  const cells = fromTray ? new Set([0]) : selection;
-  pen.fillStyle = "#808080c0";
-  if (!fromTray) for (const cell of cells) pen.fillRect(...view.box(cell));
-  highlight(cells, Math.round(down), Math.round(across));
-  if (fromTray) return sheet.draw(pen, piece, carried.turns, ...view.box(0, down, across));
-  const [width, height] = [assembled.canvas.width / board.columns, assembled.canvas.height / board.rows];
-  for (const cell of filled(board, cells)) {
-    const source = [columnOf(board, cell) * width, rowOf(board, cell) * height, width, height];
-    pen.drawImage(assembled.canvas, ...source, ...view.box(cell, down, across));
+  if (piece !== undefined) {
+    highlight(new Set([0]), Math.round(down), Math.round(across));
+    return sheet.draw(pen, piece, carried.turns, ...view.box(0, down, across));
   }
-  highlight(cells, down, across, 1);
+  const strips = runs(board, selection);
+  const widened = ([x, y, width, height], length) => [x, y, width * length, height];
+  pen.fillStyle = "#808080c0";
+  for (const [cell, length] of strips) pen.fillRect(...widened(view.box(cell), length));
+  highlight(selection, Math.round(down), Math.round(across));
+  const [width, height] = [assembled.canvas.width / board.columns, assembled.canvas.height / board.rows];
+  for (const [cell, length] of strips) {
+    const source = [columnOf(board, cell) * width, rowOf(board, cell) * height, width * length, height];
+    pen.drawImage(assembled.canvas, ...source, ...widened(view.box(cell, down, across), length));
+  }
+  highlight(selection, down, across, 1);
 }
 
 function draw() {
@@ -85,6 +100,7 @@ function draw() {
   pen.drawImage(assembled.canvas, ...whole);
   const marks = element("show-marks").checked && stamps(view.cellWidth, view.cellHeight);
   for (const cell of view.visibleCells()) {
+    if (carried && carried.piece === undefined && selection.has(cell)) continue;
     if (board.cells[cell] === HOLE) pen.strokeRect(...view.box(cell));
     else if (marks && board.locked[cell]) marks.lock(pen, ...view.box(cell));
     else if (marks && isDoubtful(board, cell)) marks.doubt(pen, ...view.box(cell));

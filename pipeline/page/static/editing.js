@@ -76,7 +76,9 @@ export function lock() {
 }
 
 export function turn() {
-  if (state.puzzle.rotate) apply((board) => edits.turn(board, state.selection, state.sheet.oblong), "Turned.");
+  const { board, sheet, selection } = state;
+  const half = sheet.oblong && selectedPieces().some((cell) => sheet.fits(board, board.cells[cell], board.turns[cell]));
+  if (state.puzzle.rotate) apply(() => edits.turn(board, selection, half), "Turned.");
   else update({ error: "These pieces were read as upright. Set “Turns” to yes and read again: locks are kept." });
 }
 
@@ -100,8 +102,8 @@ export function travel(direction, status) {
 }
 
 export function nextDoubt() {
-  const cells = edits.doubtful(state.board);
-  const cell = cells.find((other) => other > state.cursor || !state.selection.size) ?? cells[0];
+  const cells = edits.suspects(state.board);
+  const cell = cells[(cells.indexOf(state.selection.size ? state.cursor : -1) + 1) % cells.length];
   view.reveal(cell);
   select([cell], cell);
 }

@@ -4,6 +4,7 @@ import { post } from "./server.js";
 import { showError, withBoard } from "./session.js";
 import { onChange, state, update } from "./state.js";
 
+const SHOWN = 4;
 const PAUSE = 80; // milliseconds, so that a held arrow key asks nothing
 let wanted = {};
 let timer;
@@ -11,7 +12,9 @@ let timer;
 async function ask(question) {
   if (question !== wanted) return;
   const offers = await (await post("offers", withBoard({ cell: question.cell }))).json();
-  if (question === wanted) update({ offers });
+  if (question === wanted) {
+    update({ offers: offers.filter(([piece, turns]) => state.sheet.fits(state.board, piece, turns)).slice(0, SHOWN) });
+  }
 }
 
 onChange(() => {

@@ -144,6 +144,8 @@ addEventListener("pointermove", (event) => {
 
 addEventListener("pointerup", end);
 addEventListener("pointercancel", end);
+// Otherwise a quick drag counts as a fling, and the browser swallows the next tap to stop it.
+canvas.addEventListener("touchmove", (event) => event.preventDefault(), { passive: false });
 canvas.addEventListener("contextmenu", (event) => event.preventDefault());
 canvas.addEventListener("dblclick", () => state.several || perform("lock"));
 

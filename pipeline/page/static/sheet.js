@@ -37,6 +37,10 @@ export class Sheet {
     return this.oblong ? (this.tileTurns[piece] + this.sideways(board)) % 2 : 0;
   }
 
+  fits(board, piece, turns) {
+    return !this.oblong || turns % 2 === this.fittingTurns(board, piece);
+  }
+
   draw(pen, piece, turns, x, y, width, height) {
     const columns = this.bitmap.width / this.width;
     const tile = [(piece % columns) * this.width, Math.floor(piece / columns) * this.height, this.width, this.height];

@@ -3,7 +3,7 @@
 import { HOLE, columnOf, doubtful, filled, rowOf } from "./board.js";
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
-export const percent = (share) => (share < 0.005 ? "<1%" : share >= 0.995 ? ">99%" : `${Math.round(100 * share)}%`);
+export const percent = (share) => (share < 0.01 ? "<1%" : share > 0.99 ? ">99%" : `${Math.floor(100 * share)}%`);
 
 export function pieceName(puzzle, piece) {
   const name = puzzle.names[piece];

@@ -82,14 +82,16 @@ def start(tmp_path, monkeypatch):
 def cut(tmp_path):
     """Cut a photograph, or noise that no solver can order, into a mosaic and a folder of the same shuffled pieces."""
 
-    def cut(rows, columns, noise=False, names=None):
-        rng, size = np.random.default_rng(1), (columns * SIDE, rows * SIDE)
+    def cut(rows, columns, noise=False, names=None, height=SIDE):
+        rng, size = np.random.default_rng(1), (columns * SIDE, rows * height)
         picture = np.asarray(Image.open(photograph("coffee.png")).resize(size))
         picture = rng.integers(256, size=picture.shape, dtype=np.uint8) if noise else picture
         order = rng.permutation(rows * columns)
-        pieces = picture.reshape(rows, SIDE, columns, SIDE, 3).swapaxes(1, 2).reshape(-1, SIDE, SIDE, 3)[order]
+        pieces = picture.reshape(rows, height, columns, SIDE, 3).swapaxes(1, 2).reshape(-1, height, SIDE, 3)[order]
         mosaic, folder = tmp_path / "mosaic.png", tmp_path / "pieces"
-        Image.fromarray(pieces.reshape(rows, columns, SIDE, SIDE, 3).swapaxes(1, 2).reshape(picture.shape)).save(mosaic)
+        Image.fromarray(pieces.reshape(rows, columns, height, SIDE, 3).swapaxes(1, 2).reshape(picture.shape)).save(
+            mosaic
+        )
         folder.mkdir()
         names = names or [f"p{index:02}.png" for index in range(len(pieces))]
         for name, piece in zip(names, pieces):

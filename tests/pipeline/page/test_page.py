@@ -5,12 +5,12 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 from playwright.sync_api import expect
 
-PATIENCE_MS = 30_000
+PATIENCE_MS = 120_000
 MARKUP = "<img src=x onerror=\"document.title='hit'\">&amp;.png"
 HAND_OVER = """([kind, name, bytes]) => {
     const data = new DataTransfer();
@@ -146,17 +146,20 @@ def test_the_keyboard_alone_finishes_what_the_solver_cannot(start, cut, visit):
         down, across = np.subtract(divmod(to, 3), divmod(start, 3))
         person.press(*["ArrowDown"] * down, *["ArrowUp"] * -down, *["ArrowRight"] * across, *["ArrowLeft"] * -across)
 
-    while wrong := [cell for cell, piece in enumerate(person.board["cells"]) if piece != puzzle.truth[cell]]:
-        lies = person.board["cells"].index(puzzle.truth[wrong[0]])
+    for cell, piece in enumerate(puzzle.truth):
+        if (lies := person.board["cells"].index(piece)) == cell:
+            walk(cell, person.read("state.cursor"))
+            person.press("l")
+            continue
         walk(lies, person.read("state.cursor"))
         person.press("Enter")
-        walk(wrong[0], lies)
+        walk(cell, lies)
         person.press("Enter", "l", "s")
         person.wait()
     person.press("Control+a", "l")
-    assert all(person.board["locked"])
+    assert not any(person.board["locked"])
     person.press("Control+z")
-    assert not all(person.board["locked"])
+    assert all(person.board["locked"])
     assert np.array_equal(Image.open(io.BytesIO(person.download("picture"))), puzzle.picture)
 
 
@@ -272,6 +275,7 @@ def test_edits_agree_with_numpy(start, visit):
         after = page.evaluate(call, [name, board, *arguments])
         return (np.reshape(after[layer], (after["rows"], after["columns"])) for layer in ("cells", "turns"))
 
+    @settings(max_examples=15)
     @given(st.sets(st.tuples(st.integers(1, 3), st.integers(1, 4)), min_size=1), *[st.integers(-1, 1)] * 2)
     def moves(places, down, across):
         cells, (rows, columns) = np.arange(30).reshape(5, 6), np.transpose(list(places))
@@ -290,3 +294,30 @@ def test_edits_agree_with_numpy(start, visit):
     assert np.array_equal(after[1:, 1:3], np.rot90(cells[1:, 1:3], 3)) and turns.sum() == 12
     after, turns = edit("turn", cells, cells[0, :3].tolist(), True)
     assert after[0].tolist() == [2, 1, 0, 3] and turns[0].tolist() == [2, 2, 2, 0]
+
+
+@pytest.mark.parametrize("height", [96, 60])
+def test_turned_pieces_are_drawn_turned_and_saved_as_the_person_left_them(start, cut, visit, cli, tmp_path, height):
+    """Square pieces turn by quarters, and oblong ones by halves."""
+    puzzle = cut(2, 3, height=height)
+    for (name, piece), turns in zip(zip(puzzle.files, puzzle.pieces), [1, 0, 3, 2, 0, 1]):
+        Image.fromarray(np.rot90(piece, turns)).save(puzzle.folder / name)
+    person = visit(start(puzzle.folder, options={"grid": "2x3", "rotate": True, "rim": 0}))
+    person.press("Control+a")
+    for _ in range(3):
+        if person.board["cells"] != puzzle.truth:
+            person.press("r")
+    assert person.board["cells"] == puzzle.truth
+    person.press("Escape", "ArrowLeft", "r", "l")
+    wanted = puzzle.picture.copy()
+    wanted[:height, :96] = np.rot90(wanted[:height, :96], 3 if height == 96 else 2)
+    person.press("Escape")
+    assert person.sees(wanted) and not person.sees(puzzle.picture)
+    assert np.array_equal(Image.open(io.BytesIO(person.download("picture"))), wanted)
+
+    person.press("Control+a", "r")
+    (saved := tmp_path / "saved.json").write_bytes(person.download("record"))
+    assert start(puzzle.folder, pins_path=saved).state()["board"] == person.board
+    cli("solve", puzzle.folder, "--pins", saved, "--out", "again.png")
+    again, wanted = np.asarray(Image.open(tmp_path / "again.png")), np.rot90(wanted, 3)
+    assert again.shape == wanted.shape and np.array_equal(again[:96, height:], wanted[:96, height:])

@@ -8,6 +8,7 @@ import zipfile
 
 import numpy as np
 import pytest
+import scenes
 import typer
 from PIL import Image
 
@@ -38,7 +39,7 @@ def test_serve_takes_every_option_of_solve():
         (["missing.png"], "missing.png: No such file"),
         (["--grid", "wide"], "is not rows by columns"),
         (["--port", "70000"], "--port must be"),
-        (["--pins", "mosaic.png"], "mosaic.png: is not the JSON of an answer"),
+        (["--pins", "mosaic.png"], "mosaic.png: is not"),
         (["mosaic.png", "--out", "mosaic.png"], "would be overwritten"),
         (["mosaic.png", "pieces"], "one puzzle at a time"),
     ],
@@ -78,6 +79,20 @@ def test_pins_from_the_command_line_start_locked(start, cut, tmp_path):
     (pins := tmp_path / "pins.json").write_text(json.dumps({"layout": [[None, 0], [None, None]]}))
     board = start(cut(2, 2).mosaic, options={"pins": {"1": (1, 0)}}, pins_path=pins).state()["board"]
     assert board["cells"][1:3] == [0, 1] and board["locked"] == [False, True, True, False]
+
+
+def test_solving_again_keeps_locks_and_does_not_run_the_piece_network(start, cut):
+    client, passes = start(), []
+    with client.desk.solver.network.backbone.register_forward_hook(lambda *_: passes.append(1)):
+        state = by_hand(client.open(cut(2, 3).files))
+        first = len(passes)
+        client.post("solve", state)
+        board = client.state()["board"]
+        offers = json.loads(client.post("offers", state, cell=1).body)
+    assert len(passes) == first > 0
+    assert board["cells"][0] == state["board"]["cells"][0] and board["locked"] == state["board"]["locked"]
+    assert board["excluded"] == state["board"]["excluded"] and board["excluded"][0] not in board["cells"]
+    assert offers and not {piece for piece, _, _ in offers} & {*state["board"]["cells"][:2], *board["excluded"]}
 
 
 def test_errors_are_in_solves_words_and_leave_the_board(start, cut, cli, tmp_path):
@@ -160,3 +175,16 @@ def test_ctrl_c_saves_a_pasted_puzzle_and_its_board_without_overwriting(cut, con
     assert "vlhsa serve image.png --pins image-board-2.json" in said
     assert (tmp_path / "image-board.json").read_text() == "earlier"
     assert start(tmp_path / "image.png", pins_path=tmp_path / "image-board-2.json").state()["board"] == state["board"]
+
+
+def test_a_photograph_of_a_table_gives_a_guide_and_a_board_that_reopens(start, tmp_path):
+    photograph = scenes.table(scenes.cut((2, 2), name="coffee.png"), *scenes.spread_out(4, 2, 180))
+    Image.fromarray(np.asarray(photograph)).save(path := tmp_path / "table.png")
+    client = start()
+    state = by_hand(client.open({"table.png": path.read_bytes()}))
+    assert state["puzzle"]["guide"] and state["puzzle"]["rotate"] and len(state["puzzle"]["names"]) == 4
+    state["board"]["turns"][-1] = 0
+    guide, (width, height) = Image.open(io.BytesIO(client.post("download/guide", state).body)), Image.open(path).size
+    assert guide.format == "JPEG" and guide.width / guide.height == pytest.approx(width / height, 0.01)
+    (saved := tmp_path / "saved.json").write_bytes(client.post("download/record", state).body)
+    assert start(path, pins_path=saved).state()["board"] == state["board"]
