@@ -210,15 +210,16 @@ def main() -> None:
     arguments = parser.parse_args()
     keep_freed_memory()
     torch.manual_seed(0)
-    output, results = arguments.json, {}
+    results: dict[str, float] = {}
     for name in arguments.only:
         print(name, flush=True)
         results |= MEASURES[name]()
     print(f"\n{torch.get_num_threads()} threads, {'bf16' if has_bf16(CPU) else 'no bf16'} hardware")
     for key, value in results.items():
         print(f"{key:26}{value:9.3f}")
-    if output:
-        output.write_text(json.dumps(results | {"threads": torch.get_num_threads(), "bf16": has_bf16(CPU)}, indent=1))
+    if arguments.json:
+        machine = {"threads": torch.get_num_threads(), "bf16": has_bf16(CPU)}
+        arguments.json.write_text(json.dumps(results | machine, indent=1))
 
 
 if __name__ == "__main__":

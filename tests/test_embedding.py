@@ -28,6 +28,25 @@ def test_solving_from_threads_and_again_after_a_fork(pictures, monkeypatch):
     assert result.returncode == 0, result.stderr
 
 
+# A test that runs as root can write anywhere, so this takes numba's places away.
+NOWHERE_TO_CACHE = """
+import importlib, pathlib, numba.core.caching, numpy, vlhsa
+numba.core.caching.CacheImpl._locator_classes = []
+root = pathlib.Path(vlhsa.__file__).parent
+for path in [*root.glob("model/**/[a-z]*.py"), *root.glob("pipeline/**/[a-z]*.py")]:
+    importlib.import_module(".".join(["vlhsa", *path.relative_to(root).with_suffix("").parts]))
+from vlhsa.model import scan_kernel
+squares, values = numpy.zeros((2, scan_kernel.LANES), "float32")
+scan_kernel._product(squares, values + 3, values + 3)
+assert scan_kernel._product.stats.cache_path is None and (squares == 9).all()
+"""
+
+
+def test_everything_imports_and_kernels_run_with_nowhere_to_cache():
+    result = children.python("-c", NOWHERE_TO_CACHE)
+    assert result.returncode == 0, result.stderr
+
+
 ONE_PUZZLE = """
 import sys, torch
 from vlhsa.model.mamba import MambaBlock

@@ -1,5 +1,6 @@
 import shutil
 
+import numpy as np
 import pytest
 import tiny
 from hypothesis import given
@@ -125,3 +126,22 @@ def test_editing_one_caption_embeds_that_caption_alone(cached, monkeypatch):
         vlhsa.train(cached)
     vlhsa.extract_features(cached)
     assert asked == ["-a blue hill"] and (cached / "features.h5").stat().st_mtime_ns == written
+
+
+def test_our_captions_follow_the_pixels_and_edits_stay(cli, blip, tmp_path, monkeypatch):
+    def name_the_colour(self, batch):
+        return ["red" if picture[..., 0].mean() > picture[..., 2].mean() else "blue" for picture in batch]
+
+    monkeypatch.setattr(Captioner, "__call__", name_the_colour)
+    (source := tmp_path / "in").mkdir()
+    mosaics = np.array([[10, 0, 200], [20, 0, 200], [90, 0, 90]], np.uint8)[:, None, None]
+    np.save(source / "test_img_48gap_33.npy", np.tile(mosaics, (1, 288, 288, 1)))
+    np.save(source / "test_label_48gap_33.npy", np.tile(np.eye(8), (3, 1, 1)))
+    assert "--channel-order bgr" in cli("prepare", source, "w").stderr
+    cli("caption", "w", "--captioner", blip)
+    tiny.edit_caption(tmp_path / "w", 1, "my own words")
+    cli("prepare", source, "w", "--channel-order", "bgr")
+    assert "unchanged" in cli("status", "w").stdout
+    assert "vlhsa caption w" in cli("extract-features", "w", code=1).stderr
+    assert "1 captions made" in cli("caption", "w").stderr
+    assert captions(tmp_path / "w") == ["red", "my own words", "blue"]
