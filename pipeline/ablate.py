@@ -13,7 +13,8 @@ from .report.text import describe
 from .runtime.options import PathLike, at_least, one_of
 from .runtime.progress import log
 from .runtime.ranks import join_ranks
-from .train import plan_training, train
+from .train import train
+from .training.plan import plan_training
 from .training.recipe import typed_settings
 from .work.caches import open_captions
 from .work.caption_kinds import MODES

@@ -8,10 +8,11 @@ from .extract import extract_features
 from .prepare import prepare
 from .runtime.options import PathLike
 from .runtime.progress import log
-from .train import plan_training, train
+from .train import train
+from .training.plan import plan_training
 
 OPTIONS = {
-    "prepare": ("geometry", "grid", "gap", "jitter", "limit", "seed", "channel_order", "center"),
+    "prepare": ("geometry", "grid", "gap", "jitter", "limit", "seed", "channel_order", "center", "rotate"),
     "caption": ("encoders", "captioner", "device"),
     "extract": ("encoders", "piece_encoder", "text_encoder", "input_size", "device"),
     "train": ("recipe", "epochs", "init", "settings", "seed", "device"),

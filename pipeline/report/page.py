@@ -83,6 +83,7 @@ def _card(outcome: Outcome, puzzles: Puzzles, grid: Grid, budget: int) -> Record
         "caption": caption if len(caption) <= LONGEST_CAPTION else caption[:LONGEST_CAPTION] + "…",
         "truth": outcome.truth.tolist(),
         "answer": outcome.predicted.tolist(),
+        "askew": np.flatnonzero((outcome.predicted == outcome.truth) & ~outcome.right).tolist(),
         "wrong": outcome.marks.wrong,
         "sure": round(100 * outcome.confidence),
         "words": _word_attention(outcome),

@@ -71,7 +71,8 @@ function build(card) {
   picture.onload = () => {
     draw(scrambled, picture, card, [...card.truth.keys()]);
     drawTruth();
-    draw(answer, picture, card, card.answer, (pen, slot) => box(pen, card.answer[slot] === card.truth[slot]));
+    const right = (slot) => card.answer[slot] === card.truth[slot] && !card.askew.includes(slot);
+    draw(answer, picture, card, card.answer, (pen, slot) => box(pen, right(slot)));
     article.classList.add("drawn");
   };
   picture.src = "data:image/webp;base64," + card.picture;

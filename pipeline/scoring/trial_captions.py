@@ -13,7 +13,6 @@ from ..runtime.devices import choose_device
 from ..runtime.jobs import complete
 from ..runtime.ranks import Ranks
 from ..work.caption_kinds import MADE
-from ..work.caption_kinds import MODES as MODES
 from ..work.encoder_choice import choose_encoders
 from .examples import CachedPuzzles
 

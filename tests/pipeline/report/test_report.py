@@ -95,50 +95,46 @@ def test_a_phone_needs_no_sideways_scrolling(page):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
-def test_published_results_stand_beside_their_own_data_set(page, trained_original, tmp_path):
-    details = vlhsa.evaluate(trained_original).details
-    details["data"] |= {"name": "JPwLEG-5", "kind": "JPwLEG-5"}
-    details["model"]["name"] = "bundled"
-    slots = np.arange(9)
-    outcome = Outcome(
-        0,
-        Entry("id", "test", "a"),
-        slots,
-        slots,
-        slots >= 0,
-        mark(slots, slots, (3, 3)),
-        slots / 9,
-        0.5,
-        False,
-        "",
-        [],
-        None,
-    )
-    with Work(trained_original).puzzles() as puzzles:
-        write_report(tmp_path / "r.html", details, [outcome], puzzles, [])
-    page.goto((tmp_path / "r.html").as_uri())
+def placed_right(side, **changes):
+    slots = np.arange(side * side)
+    arrays = {"truth": slots, "predicted": slots, "right": slots >= 0, "free": slots >= 0}
+    sureness = {"piece_confidence": slots / len(slots), "confidence": 0.5, "search_fault": False}
+    rest = {"marks": mark(slots, slots, (side, side)), "caption": "", "words": [], "attention": None}
+    return Outcome(0, Entry("id", "test", "a.png"), **arrays | sureness | rest | changes)
+
+
+@pytest.fixture
+def show_as_jpwleg(page, trained_original, tmp_path):
+    def show(outcome, rotate):
+        details = vlhsa.evaluate(trained_original).details | {"rotate": rotate}
+        details["data"] |= {"name": "JPwLEG-3", "kind": "JPwLEG-3"}
+        details["model"]["name"] = "bundled"
+        with Work(trained_original).puzzles() as puzzles:
+            write_report(tmp_path / "r.html", details, [outcome], puzzles, [])
+        page.goto((tmp_path / "r.html").as_uri())
+        page.wait_for_selector("article.drawn")
+
+    return show
+
+
+def test_published_results_stand_beside_their_own_data_set(page, show_as_jpwleg):
+    show_as_jpwleg(placed_right(3), rotate=False)
     table = page.inner_text("#published")
-    assert "66.9" in table and "85.4" not in table and "This report" in table
-    assert page.inner_text("#facts").count("JPwLEG-5") == 1 and "may overlap" in page.inner_text("body")
+    assert "85.4" in table and "66.9" not in table and "This report" in table
+    assert page.inner_text("#facts").count("JPwLEG-3") == 1 and "may overlap" in page.inner_text("body")
+
+
+def test_turned_puzzles_stand_alone_and_a_piece_that_lies_askew_is_wrong(page, show_as_jpwleg):
+    show_as_jpwleg(placed_right(3, right=np.arange(9) != 1), rotate=True)
+    assert page.locator("#published").count() == 0 and "turned pieces" in page.inner_text("#facts")
+    boxes = [page.locator("article canvas").nth(2).evaluate(PIXEL, [x / 6, 0.025 / 3]) for x in (1, 3, 5)]
+    assert [green > red for red, green, *_ in boxes] == [True, False, True]
 
 
 def test_two_thousand_puzzles_of_noise_fit_in_ten_megabytes(trained_original, tmp_path):
     rng, slots = np.random.default_rng(0), np.arange(25)
     noise = rng.integers(256, size=(25, 24, 24, 3), dtype=np.uint8)
-    one = Outcome(
-        0,
-        Entry("id", "test", "a.png"),
-        slots,
-        slots,
-        slots >= 0,
-        mark(slots, slots, (5, 5)),
-        rng.random(25),
-        0.5,
-        False,
-        "long word " * 35,
-        ["word"] * 70,
-        rng.random((25, 70)),
-    )
+    one = placed_right(5, caption="long word " * 35, words=["word"] * 70, attention=rng.random((25, 70)))
     details = vlhsa.evaluate(trained_original).details
     details["data"]["grid"] = [5, 5]
     puzzles = types.SimpleNamespace(pieces=lambda row: noise, positions=lambda row: slots)
