@@ -70,7 +70,10 @@ class SeamTable:
             (4 * first + self.sides % 4) * len(pieces) * self.turns + second * self.turns + self.partners % self.turns
         )
         kept = (first >= 0) & (second >= 0)
-        return SeamTable(self.turns, keys[kept], self.gains[kept], self.floors.reshape(-1, 4)[pieces].ravel())
+        floors = self.floors.reshape(-1, 4)[pieces].ravel()
+        if not kept.any():
+            return self.listing(self.turns, keys[kept], keys[kept], self.gains[kept], floors)
+        return SeamTable(self.turns, keys[kept], self.gains[kept], floors)
 
     @property
     def pieces(self) -> int:

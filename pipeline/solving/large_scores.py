@@ -100,7 +100,10 @@ class LargeScores:
         with autocast(self.network.device):
             seen = self.network.backbone(inputs.pieces, inputs.turned, check)
             inputs = dataclasses.replace(inputs, pieces=None, backbone=seen)
-            looked = self.network.look(inputs)
+            # Under a default device, torch leaves its fused transformer layer, which holds N x N attention weights.
+            # Its own switch for that would reach other threads.
+            with self.network.device:
+                looked = self.network.look(inputs)
         assert looked.edges is not None and looked.none is not None
         edges, none = looked.edges.map(lambda x: x[0].float().cpu()), looked.none.float().flatten().cpu()
         if not self.laid.rotate:

@@ -11,6 +11,7 @@ from ...model.decoding.objective import Decoded
 from ...model.decoding.settling import SMALL
 from ..work.runs import BUNDLED
 from ..work.trained import Trained
+from .shapes import MOST_HOLES
 
 LARGE_CALIBRATION = BUNDLED / "large-confidence.json"
 
@@ -25,6 +26,9 @@ def sureness(model: Trained, decoded: Decoded, pinned: list[int]) -> tuple[np.nd
     """Training calibrates each model on small boards. For large ones, all use the fit for the bundled model."""
     decoder = model.choose_decoder(None)
     if decoder == "joint" and (decoded.objective.size > SMALL or decoded.objective.scores is None):
-        return _large_calibration().of_signs(large_evidence(decoded), pinned)
+        pieces, whole = _large_calibration().of_signs(large_evidence(decoded), pinned)
+        # A board that is much too small could hold any part of the picture.
+        room = min(1, (1 + MOST_HOLES) * decoded.objective.cells / len(pieces))
+        return pieces * room, whole * room
     turned = decoded.objective.table.turns > 1 and decoder == "joint" and "turned" in model.note["calibration"]
     return model.calibration("turned" if turned else decoder).confidence(decoded, pinned)

@@ -53,8 +53,11 @@ def test_blocked_products_find_the_best_partners_that_can_meet(turned, oblong):
 
 def test_a_large_puzzle_gives_its_shape_and_mostly_skips_the_network():
     truth = puzzle((12, 17), 26)
-    with backbone_calls() as calls:
-        answer = opened(truth).decode()
+    quadratic = mock.patch.multiple(torch, _transformer_encoder_layer_fwd=None, _native_multi_head_attention=None)
+    with backbone_calls() as calls, quadratic:
+        puzzle_ = opened(truth)
+        answer = puzzle_.decode()
+    assert puzzle_.decode(excluded=range(1, 204)).unplaced == list(range(1, 204))
     assert answer.cells.tolist() == truth.cells.tolist() and answer.piece_confidence.mean() > 0.8
     assert sum(call.args[0].shape[1] for call in calls.call_args_list) < 0.7 * len(truth.pieces)
 
