@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from vlhsa.benchmarks.cuts import Cut, cut, load, pictures_in, rightly_placed
 from vlhsa.cache.versioned import write_record
 from vlhsa.model.decoding.confidence import Calibration
 from vlhsa.model.decoding.large_confidence import large_evidence
@@ -19,6 +18,8 @@ from vlhsa.pipeline.scoring.metrics import calibration_error
 from vlhsa.pipeline.solving.open_puzzle import OpenPuzzle
 from vlhsa.pipeline.solving.solver import Solver, load_solver
 from vlhsa.pipeline.solving.sureness import LARGE_CALIBRATION
+
+from .cuts import Cut, cut, load, pictures_in, rightly_placed
 
 # Ranges of pieces, and each one's share of the puzzles. Small ones are cheap, so they get more.
 RANGES = {(4, SMALL): 3, (SMALL + 1, 200): 1, (201, 1000): 0.3}

@@ -15,13 +15,14 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from vlhsa.benchmarks.cuts import Cut, cut, load, neighbour_accuracy, pictures_in, rightly_placed
-from vlhsa.pipeline.pictures.geometry import Grid, join_mosaic
+from vlhsa.pipeline.pictures.geometry import join_mosaic
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import log, progress
 from vlhsa.pipeline.solving.open_puzzle import OpenPuzzle
 from vlhsa.pipeline.solving.solver import Solver, load_solver
 from vlhsa.pipeline.solving.stopping import Stopper
+
+from .cuts import Cut, cut, load, neighbour_accuracy, pictures_in, rightly_placed
 
 GRIDS = [(5, 5), (10, 10), (18, 24), (25, 40), (50, 66), (100, 100)]
 SIZE = 28
@@ -71,41 +72,40 @@ def accuracy(solver: Solver, classic: Path, part: str) -> None:
             )
 
 
-def scaled(path: Path, grid: Grid) -> Cut:
-    return cut(load(path, (grid[0] * SIZE, grid[1] * SIZE)), SIZE, 0)
-
-
 def growth(solver: Solver, classic: Path, plot: Path | None) -> None:
-    """Both large pictures, scaled to each grid of unworn pieces."""
-    results = {}
-    print("pieces  seconds  scoring  search / scoring  neighbour")
-    for grid in GRIDS:
-        pieces, cuts = grid[0] * grid[1], [scaled(path, grid) for path in pictures_in(classic / "large")]
-        results[pieces] = mean = Result(*np.mean([solved(solver, truth) for truth in cuts * (1 + 200 // pieces)], 0))
-        seconds, share = mean.scoring + mean.search, mean.search / mean.scoring
-        print(f"{pieces:6,}{seconds:9.2f}{mean.scoring:9.2f}{share:18.2f}{mean.neighbour:11.1f}", flush=True)
-    for few, many in ((100, 1000), (1000, 10000)):
-        print(f"{many:,} over {few:,} pieces: {sum(results[many][3:]) / sum(results[few][3:]):.1f} times as long")
+    """The largest picture, scaled to each grid. Unworn pieces mostly skip the network, and worn ones cannot."""
+    path, curves = pictures_in(classic / "large")[-1], {}
+    for name, worn in (("unworn", 0), ("1 px worn", 1)):
+        print(f"{name}\npieces  seconds  scoring  search / scoring  neighbour")
+        results = {}
+        for rows, columns in GRIDS:
+            pieces, truth = rows * columns, cut(load(path, (rows * SIZE, columns * SIZE)), SIZE, 0, worn)
+            results[pieces] = mean = Result(
+                *np.mean([solved(solver, truth, worn) for _ in range(1 + 200 // pieces)], 0)
+            )
+            seconds, share = mean.scoring + mean.search, mean.search / mean.scoring
+            print(f"{pieces:6,}{seconds:9.2f}{mean.scoring:9.2f}{share:18.2f}{mean.neighbour:11.1f}", flush=True)
+        for few, many in ((100, 1000), (1000, 10000)):
+            print(f"{many:,} over {few:,} pieces: {sum(results[many][3:]) / sum(results[few][3:]):.1f} times as long")
+        curves[name] = np.array(list(results.values()))
     if plot:
-        draw(results, plot)
+        draw(curves, plot)
 
 
-def draw(results: dict[int, Result], path: Path) -> None:
+def draw(curves: dict[str, np.ndarray], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure, pieces, table = (
-        Figure((8, 3), layout="constrained"),
-        list(results),
-        Result(*np.array([*results.values()]).T),
-    )
+    figure, pieces = Figure((8, 3), layout="constrained"), [rows * columns for rows, columns in GRIDS]
     times, accuracies = figure.subplots(1, 2, sharex=True)
-    times.loglog(pieces, table.scoring + table.search, "o-", label="whole solve")
-    times.loglog(pieces, table.search, "s--", label="search alone")
+    for (name, results), style in zip(curves.items(), ("o-", "s--")):
+        table = Result(*results.T)
+        times.loglog(pieces, table.scoring + table.search, style, label=name)
+        accuracies.semilogx(pieces, table.neighbour, style, clip_on=False)
     times.set(xlabel="pieces", ylabel="processor seconds")
+    times.yaxis.set_major_formatter("{x:g}")
     times.legend(frameon=False)
-    accuracies.semilogx(pieces, table.neighbour, "o-", clip_on=False)
-    accuracies.set(xlabel="pieces", ylabel="neighbour accuracy, %", ylim=(min(90, np.min(table.neighbour) - 2), 100))
-    accuracies.set_xticks(pieces, [f"{count:,}" for count in pieces], fontsize=8)
+    accuracies.set(xlabel="pieces", ylabel="neighbour accuracy, %", ylim=(min(90, accuracies.get_ylim()[0]), 100))
+    accuracies.set_xticks(pieces, [f"{count:,}" for count in pieces])
     for axes in (times, accuracies):
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params("x", which="both", labelsize=8, bottom=False)
