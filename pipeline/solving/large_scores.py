@@ -27,6 +27,8 @@ UNLISTED_LOSS = 1.0
 
 
 class LargeScores:
+    """Building it is the long part of a large solve. It raises `Stopped` if the user ends that."""
+
     def __init__(self, laid: LaidOut, stopper: Stopper) -> None:
         self.laid, self.network, self.stopper = laid, laid.solver.network, stopper
         exact, sides = laid.exact, torch.arange(4 * len(laid))
@@ -118,6 +120,7 @@ class LargeScores:
 
 def _rough_terms(first: Edges, second: Edges, color_weight: Tensor) -> tuple[Tensor, Tensor]:
     """Rows whose products come near `SeamHead.match`: its first term, with squares in place of its other distances."""
+    # The constants only shape the shortlist: a square matches the distance that it stands for at a typical spread.
     traits = 0.05 * 0.5 / (first.traits.std(0).mean() + 1e-6)
     trust = color_weight.repeat(first.color.shape[1] // 3) / (2 * first.variance + 4 * first.variance.mean(0) + 0.01)
     if first.sway.shape[1]:
