@@ -8,7 +8,7 @@ from ...errors import VlhsaError
 from .backgrounds import on_background
 from .fragments import Fragments
 from .hints import Hints
-from .rims import cropped, false_rim, find_frames, opaque_boxes, sampled, without_rim
+from .rims import cropped, false_rim, find_frames, opaque_boxes, sampled, without_rim, without_ripples
 
 TRACE = 2
 TABS, TABBED_TRUST = "interlocking pieces, whose tabs are not understood", 0.2
@@ -40,6 +40,8 @@ def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
         rims = [0, 2] if bare and side > 16 else [0]
     else:
         rim = false_rim(pieces)
+        if rim and not bare and fragments.grid and fragments.surround and fragments.surround.lined:
+            fragments = dataclasses.replace(fragments, pieces=without_ripples(pieces, fragments.grid))
         rims = [rim, rim + max(1, round(0.02 * side)), rim // 2] if rim else [0]
     readings = [dataclasses.replace(bare or fragments, rim=rim) for rim in rims]
     if pieces[0].shape[2] == 3 and (bare or (fragments.surround and fragments.surround.lined)):

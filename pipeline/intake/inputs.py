@@ -12,6 +12,8 @@ from .fragments import Fragments
 from .hints import Hints
 from .mosaics import check_room, cut_board
 
+SOUND_GAIN = 1.0
+
 
 def read_input(puzzle: PuzzleInput, hints: Hints) -> list[Fragments]:
     """One reading, or one for each likely board of a mosaic, likeliest first. Their edges are as they were found."""
@@ -40,7 +42,12 @@ def _one_picture(pictures: Pictures, hints: Hints) -> list[Fragments]:
         # A grid that was given is more likely to be a mosaic's, unless the table has about that many pieces.
         enough = table and len(table.outlines) >= 0.7 * np.prod(hints.grid or 0)
         if table and enough and table.shows_pieces and not table.is_board(math.prod(board.grid)):
-            return [read_tables(pictures, [table], hints)]
+            try:
+                return [read_tables(pictures, [table], hints)]
+            except VlhsaError:
+                # In a mosaic of things on a plain backdrop, the cuts make straight-sided shapes that look piled.
+                if board.gain < SOUND_GAIN:
+                    raise
         if table and table.is_bare and board.grid == (1, 1):
             raise VlhsaError(f"{label}: {NO_PIECES}")
     return [cut_board(label, picture, one, hints) for one in (board, *others)]

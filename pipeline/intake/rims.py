@@ -1,6 +1,7 @@
 """The outermost pixels of pieces often lie: they hold a frame, a neighbour, or colour that bled across the cut."""
 
 import functools
+import itertools
 
 import numpy as np
 
@@ -8,6 +9,7 @@ import numpy as np
 DEEPEST = 0.1
 # The share of all sides, or of the sides that face one way, that must be framed. Fewer are the picture's own border.
 LEAST_FRAMED, LEAST_FRAMED_ONE_WAY = 0.3, 0.7
+RIPPLES = 10
 SAME_COLOR = 30
 SAMPLED_PIECES, SAMPLED_ALONG = 64, 32
 # How much larger than the steps further in, as a mean log-ratio, the steps at a false rim are.
@@ -120,6 +122,22 @@ def opaque_boxes(pieces: list[np.ndarray]) -> list[np.ndarray] | None:
                 return None
         boxes.append(piece[..., :3])
     return boxes
+
+
+def without_ripples(pieces: list[np.ndarray], grid: tuple[int, int]) -> list[np.ndarray]:
+    """Rescaling and JPEG leave ripples and a tint beside a line. Unlike the picture, they run the whole board long."""
+    side = min(min(piece.shape[:2]) for piece in pieces)
+    depth = min(max(RIPPLES, round(DEEPEST * side)), side // 4)
+    calmed, slots = [piece.copy() for piece in pieces], np.arange(len(pieces)).reshape(grid)
+    for axis, lines in enumerate((slots, slots.T)):
+        for line, inward in itertools.product(lines, (1, -1)):
+            strips = [calmed[slot].swapaxes(0, axis)[::inward][: depth + 1] for slot in line]
+            steps = np.sort(np.diff(np.concatenate(strips, axis=1).astype(np.float32), axis=0), axis=1)
+            shared = steps[:, steps.shape[1] // 4 : steps.shape[1] * 3 // 4 + 1].mean(1)
+            cure = np.cumsum(shared[::-1], axis=0)[::-1, None]
+            for strip in strips:
+                strip[:depth] = (strip[:depth] + cure).round().clip(0, 255)
+    return calmed
 
 
 def cropped(piece: np.ndarray, top: int, bottom: int, left: int, right: int) -> np.ndarray:

@@ -24,38 +24,13 @@ HEALING_POWER, CHANCE_HEALING = 5, 0.7
 SAMPLES = 48
 
 
-def best_board(boards: list[Fragments], hints: Hints, opened: Opener, watch: Watch | None) -> Fragments:
-    """Scores per seam would favour a grid that cuts whole pieces in two, so boards are judged by their pictures."""
-    first = boards[0]
-    if hints.grid or first.kind not in ("mosaic", "intact") or first.trust > SURE_BOARD:
-        return first
-    if len(first.pieces) > MOST_FOR_BOARDS:
-        return first
-    tried: list[Fragments] = []
-    odds = []
-    for board in (one for one in boards if len(one.pieces) <= MOST_FOR_BOARDS):
-        if watch and watch(STAGE, len(tried) / len(boards)) and tried:
-            break
-        healed = 0.0
-        if board.surround and board.grid:
-            reading = edge_readings(board, hints)[0]
-            answer = opened(reading).decode(effort=TRIAL_EFFORT)
-            if answer.stopped:
-                raise KeyboardInterrupt
-            picture = board.surround.picture
-            healed = healing(seen_by_solver(reading), board.grid, answer) / math.sqrt(picture[..., 0].size)
-            if is_in_order(answer) and not board.surround.lined:
-                board = intact(board.label, picture, board.trust)
-        tried.append(board)
-        odds.append(max(board.trust, 1e-6) * (max(healed, 0) + CHANCE_HEALING) ** HEALING_POWER)
-    best = tried[int(np.argmax(odds))]
-    agreeing = sum(odd for odd, board in zip(odds, tried) if board.grid == best.grid)
-    return dataclasses.replace(best, trust=sum(board.trust for board in tried) * agreeing / sum(odds))
-
-
-def best_edges(readings: list[Fragments], opened: Opener, watch: Watch | None) -> tuple[Fragments, OpenPuzzle]:
-    chosen, best = readings[0], opened(readings[0])
-    if len(readings) == 1 or len(chosen.pieces) > MOST_FOR_RIMS:
+def best_reading(
+    boards: list[Fragments], hints: Hints, opened: Opener, watch: Watch | None, compare_edges: bool
+) -> tuple[Fragments, OpenPuzzle]:
+    board, first = _best_board(boards, hints, opened, watch)
+    readings = edge_readings(board, hints)
+    chosen, best = readings[0], first or opened(readings[0])
+    if len(readings) == 1 or len(chosen.pieces) > MOST_FOR_RIMS or not compare_edges:
         return chosen, best
     bar = best.merit()
     for done, reading in enumerate(readings[1:], 1):
@@ -64,6 +39,42 @@ def best_edges(readings: list[Fragments], opened: Opener, watch: Watch | None) -
         if (merit := (other := opened(reading)).merit()) >= bar:
             chosen, best, bar = reading, other, merit
     return chosen, best
+
+
+def _best_board(
+    boards: list[Fragments], hints: Hints, opened: Opener, watch: Watch | None
+) -> tuple[Fragments, OpenPuzzle | None]:
+    """The board, and the puzzle of its first reading if that was opened.
+
+    Scores per seam would favour a grid that cuts whole pieces in two, so boards are judged by their pictures.
+    """
+    first = boards[0]
+    if hints.grid or first.kind not in ("mosaic", "intact") or first.trust > SURE_BOARD:
+        return first, None
+    if len(first.pieces) > MOST_FOR_BOARDS:
+        return first, None
+    tried: list[Fragments] = []
+    odds, puzzles = [], []
+    for board in (one for one in boards if len(one.pieces) <= MOST_FOR_BOARDS):
+        if watch and watch(STAGE, len(tried) / len(boards)) and tried:
+            break
+        healed, puzzle = 0.0, None
+        if board.surround and board.grid:
+            reading = edge_readings(board, hints)[0]
+            answer = (puzzle := opened(reading)).decode(effort=TRIAL_EFFORT)
+            if answer.stopped:
+                raise KeyboardInterrupt
+            picture = board.surround.picture
+            healed = healing(seen_by_solver(reading), board.grid, answer) / math.sqrt(picture[..., 0].size)
+            if is_in_order(answer) and not board.surround.lined:
+                board, puzzle = intact(board.label, picture, board.trust), None
+        tried.append(board)
+        puzzles.append(puzzle)
+        odds.append(max(board.trust, 1e-6) * (max(healed, 0) + CHANCE_HEALING) ** HEALING_POWER)
+    best = tried[winner := int(np.argmax(odds))]
+    agreeing = sum(odd for odd, board in zip(odds, tried) if board.grid == best.grid)
+    trust = sum(board.trust for board in tried) * agreeing / sum(odds)
+    return dataclasses.replace(best, trust=trust), puzzles[winner]
 
 
 def is_in_order(answer: Answer) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..intake.edges import edge_readings, seen_by_solver
+from ..intake.edges import seen_by_solver
 from ..intake.files import Name, PuzzleInput
 from ..intake.fragments import Fragments
 from ..intake.hints import as_options, parse_hints
@@ -16,7 +16,7 @@ from ..pictures.masks import empty_pieces
 from ..runtime.options import at_least
 from ..runtime.progress import log
 from .answer import Answer, Pin, Watch
-from .choosing import best_board, best_edges, is_in_order
+from .choosing import best_reading, is_in_order
 from .open_puzzle import OpenPuzzle
 from .pins import Pins, indices, pins_by_index
 from .solution import Solution, to_solution
@@ -54,8 +54,7 @@ def open_input(
         )
 
     at_least("--gap", gap, 0)
-    readings = edge_readings(best_board(read_input(puzzle, assumed), assumed, opened, watch), assumed)
-    fragments, best = best_edges(readings if solver.network.config.seams else readings[:1], opened, watch)
+    fragments, best = best_reading(read_input(puzzle, assumed), assumed, opened, watch, solver.network.config.seams)
     if fragments.kind == "table" and hints.rotate is None and not fragments.rotate:
         log.warning(f"{fragments.label}: {solver.model.folder} cannot turn pieces, so they must lie nearly upright.")
     _report(fragments, assumed.grid is None)

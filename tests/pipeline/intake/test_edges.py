@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import as_jpeg, bordered, cut, joined, shuffled, wavy_mask
+from scenes import as_jpeg, bordered, cut, joined, lined, shuffled, wavy_mask
 
 from vlhsa.pipeline.intake.edges import edge_readings, seen_by_solver
 from vlhsa.pipeline.intake.hints import parse_hints
@@ -52,6 +52,14 @@ def test_line_drawings_on_white_are_not_taken_for_a_background():
     for index, piece in enumerate(drawn):
         piece[10 + 4 * index : 13 + 4 * index], piece[:, 50 - 4 * index : 53 - 4 * index] = 0, 0
     assert all(piece.shape[2] == 3 for reading in readings(drawn) for piece in reading.pieces)
+
+
+def test_the_tint_that_jpeg_leaves_beside_lines_is_taken_out():
+    grey = [piece[..., [1, 1, 1]] for piece in PIECES]
+    screen = as_jpeg(lined(shuffled(grey)[0], 4, 3, color=(255, 0, 200)), 75)
+    before, after = read_input(screen, parse_hints())[0].pieces, readings(screen)[0].pieces
+    tints = [np.mean([np.ptp(piece[2:-2, 2:-2], axis=2).mean() for piece in pieces]) for pieces in (before, after)]
+    assert tints[1] < 0.7 * tints[0]
 
 
 def test_colour_that_jpeg_bled_across_the_cuts_is_ignored():
