@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench bench-accuracy bench-memory bench-corrections
+.PHONY: demo test lint bench bench-accuracy bench-memory bench-corrections bench-scale
 
 demo: $(VENV)/.installed
 	@$(BIN)/vlhsa demo
@@ -22,11 +22,15 @@ bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.speed $(if $(JSON),--json "$(JSON)")
 
 bench-accuracy: $(VENV)/.installed
-	$(BIN)/python -m benchmarks.accuracy "$(PICTURES)" $(if $(WORK),--work "$(WORK)") $(if $(JSON),--json "$(JSON)")
+	$(BIN)/python -m benchmarks.accuracy "$(PICTURES)" $(if $(EVERYDAY),--everyday "$(EVERYDAY)") \
+		$(if $(CLASSIC),--classic "$(CLASSIC)") $(if $(WORK),--work "$(WORK)") $(if $(JSON),--json "$(JSON)")
 	$(BIN)/python -m benchmarks.intake "$(PICTURES)"
 
 bench-corrections: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.corrections "$(PICTURES)"
+
+bench-scale: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.scale "$(CLASSIC)" $(if $(PLOT),--plot "$(PLOT)")
 
 bench-memory: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.memory $(if $(JSON),--json "$(JSON)")
