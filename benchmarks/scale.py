@@ -52,11 +52,10 @@ def solved(solver: Solver, truth: Cut, worn: int = 0, turned: bool = False) -> R
     answer = opened.decode()
     if answer.stopped:
         raise KeyboardInterrupt
-    times, right = (
-        (scored - started, time.process_time() - scored),
-        rightly_placed(truth, answer.cells, answer.turns, turned),
-    )
-    return Result(100 * neighbour_accuracy(truth, answer.cells, answer.turns), 100 * right.mean(), right.all(), *times)
+    times = scored - started, time.process_time() - scored
+    right = rightly_placed(truth, answer.cells, answer.turns, turned)
+    perfect = float(right.all())
+    return Result(100 * neighbour_accuracy(truth, answer.cells, answer.turns), 100 * right.mean(), perfect, *times)
 
 
 def accuracy(solver: Solver, classic: Path, part: str) -> None:
