@@ -153,12 +153,13 @@ def prepare(
     channel_order: flags.ChannelOrder = "rgb",
     center: flags.Center = None,
     rotate: flags.AnyWayUp = False,
+    cuts: flags.Cuts = 1,
 ) -> None:
     """Import puzzles, or cut them from pictures."""
     from .pipeline.prepare import prepare
 
     cutting: dict[str, Any] = {"geometry": geometry, "grid": grid, "gap": gap, "jitter": jitter, "rotate": rotate}
-    say(prepare(source, work, **cutting, limit=limit, seed=seed, channel_order=channel_order, center=center))
+    say(prepare(source, work, **cutting, limit=limit, seed=seed, channel_order=channel_order, center=center, cuts=cuts))
 
 
 @app.command()
@@ -185,20 +186,18 @@ def extract_features(
     text_encoder: flags.TextEncoder = None,
     input_size: flags.InputSize = None,
     batch_size: Annotated[int | None, option("Pieces encoded at once. It is halved if memory runs out.")] = None,
+    tokens: Annotated[bool, option("Also cache patch tokens, for the recipe `best`.", "--tokens")] = False,
+    token_layers: Annotated[
+        str | None, option("Their layers. Default: the last of each quarter.", metavar="N,N")
+    ] = None,
+    token_width: Annotated[int | None, option("Components kept of each token. Default: 192.")] = None,
     device: flags.Device = None,
 ) -> None:
     """Cache piece features and caption embeddings."""
+    given: dict[str, Any] = dict(locals())
     from .pipeline.extract import extract_features
 
-    extract_features(
-        work,
-        encoders=encoders,
-        piece_encoder=piece_encoder,
-        text_encoder=text_encoder,
-        input_size=input_size,
-        batch_size=batch_size,
-        device=device,
-    )
+    extract_features(**given)
 
 
 @app.command()
@@ -313,6 +312,7 @@ def run(
     json_path: flags.Json = None,
     report: flags.Report = None,
     rotate: flags.AnyWayUp = False,
+    cuts: flags.Cuts = 1,
     device: flags.Device = None,
 ) -> None:
     """Run every stage in order."""

@@ -21,6 +21,7 @@ Turned = Annotated[
 Grid = Annotated[str | None, option("Rows by columns.", metavar="RxC")]
 Gap = Annotated[int | None, option("Pixels worn away between pieces.")]
 Jitter = Annotated[int | None, option("Most pixels that a piece is displaced.")]
+Cuts = Annotated[int, option("Cuts of each training picture. Benchmark files get their mirror image.")]
 Limit = Annotated[int | None, option("A seeded sample of at most this many from each split.")]
 ChannelOrder = Annotated[str, option("rgb or bgr: how JPwLEG files store colour.")]
 Encoders = Annotated[str | None, option("paper (the default) or light. The work folder remembers it.")]
@@ -30,7 +31,7 @@ TextEncoder = Annotated[str | None, option("Another text encoder: a hub name, a 
 InputSize = Annotated[int | None, option("Pixels that the piece encoder sees. 96 makes BLIP about 20x cheaper.")]
 Device = Annotated[str | None, option("A torch device. The default is cuda if there is one, else cpu.")]
 Recipe = Annotated[
-    str | None, option("fast (the default), paper, paper-appendix, paper-small, bundled or a TOML file.")
+    str | None, option("fast (the default), best, paper, paper-appendix, paper-small, bundled or a TOML file.")
 ]
 Epochs = Annotated[int | None, option("Overrides the recipe.")]
 Init = Annotated[str | None, option("Start from a run's weights, or from `bundled`.", metavar="RUN")]

@@ -36,6 +36,8 @@ from vlhsa.pipeline.solving.solver import load_solver
 from vlhsa.pipeline.sources.pictures import fit_picture
 from vlhsa.pipeline.training.recipe import load_recipe
 from vlhsa.pipeline.training.step import Stepper
+from vlhsa.pipeline.work.folder import Work
+from vlhsa.pipeline.work.projections import read_projection
 from vlhsa.pipeline.work.runs import read_metrics
 
 from .scans import BASELINES, Scan
@@ -157,6 +159,25 @@ def loader() -> dict[str, float]:
         return {"loader_wait_percent": waiting_percent(Path(folder, "pictures"), Path(folder, "work"))}
 
 
+def best() -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        pictures, work = Path(folder, "pictures"), Path(folder, "work")
+        write_pictures(pictures)
+        vlhsa.prepare(pictures, work)
+        vlhsa.caption(work, encoders="light")
+        vlhsa.extract_features(work, tokens=True)
+        epochs = read_metrics(vlhsa.train(work, recipe="best", epochs=4))["epochs"][2:]
+        with Work(work).puzzles() as puzzles:
+            pieces = np.concatenate([puzzles.pieces(row) for row in puzzles.rows("train") + puzzles.rows("val")])
+        light, projection = ENCODERS["light"], read_projection(Work(work))
+    encoder = PieceEncoder(light.pieces, light.input_size, CPU)
+    extracting = medians({"extracting": lambda: encoder.with_tokens(pieces, projection)}, 1)["extracting"]
+    return {
+        "best_epoch_over_extract": statistics.median(one["seconds"] for one in epochs) / extracting,
+        "best_loader_wait_percent": statistics.median(100 * one["waited_seconds"] / one["seconds"] for one in epochs),
+    }
+
+
 def write_gap_split(folder: Path, count: int) -> None:
     """GAP-3's files, with discs that keep two thirds of each 128 px cell."""
     rng, geometry = np.random.default_rng(count), Geometry((3, 3), 0, 0, piece=128)
@@ -199,6 +220,7 @@ MEASURES: dict[str, Callable[[], dict[str, float]]] = {
     "search": search,
     "loader": loader,
     "gap_loader": gap_loader,
+    "best": best,
     "step": step,
 }
 

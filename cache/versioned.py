@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import VlhsaError
 from .atomic import write_whole
 
-FORMAT = 1
+FORMAT = 2
 Record = dict[str, Any]
 
 

@@ -32,6 +32,10 @@ class ModelConfig:
     uneven_light: bool = False  # it judges how much the light differs between pieces, and allows for that
     turns: bool = False  # it also scores pieces that lie any way up
     refinement: int = 0  # residual convolutions added at each stage of the pixel networks
+    second_regions: bool = False  # region alignment runs again on the first answer
+    patch_width: int = 0  # above 0, a head on patch tokens corrects the scores, and it alone reads the caption
+    patch_side: int = 0
+    patch_inputs: int = 0  # the tokens' width before their projection
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,8 +50,9 @@ class Inputs:
     tokens: Tensor | None = None  # (B, L, text_width)
     token_mask: Tensor | None = None  # (B, L), true for real tokens
     caption: Tensor | None = None  # (B, text_width)
-    backbone: dict[str, Tensor] | None = None  # a frozen backbone's stored output, in place of `pieces`
+    backbone: dict[str, Tensor] | None = None  # the frozen part's stored output, in place of `pieces`
     turned: bool = False  # each piece may lie any way up
+    patches: Tensor | None = None  # (B, N, side, side, patch_width) int8
 
     def map(self, move: Callable[[Tensor], Tensor]) -> "Inputs":
         moved: dict[str, Any] = {name: move(value) for name, value in vars(self).items() if isinstance(value, Tensor)}

@@ -4,3 +4,5 @@
 PIECE = 96
 # The fourth channel of a piece counts the distance to the nearest visible pixel in these parts of a pixel.
 DISTANCE_STEPS = 8
+# Patch tokens are 8-bit, with this many steps to a standard deviation.
+TOKEN_STEPS = 24

@@ -1,22 +1,19 @@
 """The whole network. `VLHSA.look` and `forward` follow the paper's Algorithm 1."""
 
+import dataclasses
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .alignment import GlobalAlignment, RegionAlignment, TokenAlignment, fuse
+from .aligning import Aligning, standardised
 from .backbone import Backbone
 from .config import Inputs, ModelConfig, Outputs
 from .heads import COORDINATES, CoordinateHead, FixedHead, NeighbourPass, PairHead, TurnedHead, coordinates, mlp
+from .patch_head import PatchHead
 from .seams import Edges, SeamHead
 from .survey import Survey
-
-
-def standardised(features: Tensor) -> Tensor:
-    """Frozen encoders differ in scale; this lets one learning rate suit them all. Zeros stay zeros."""
-    return F.layer_norm(features.float(), features.shape[-1:])
 
 
 class Looked(NamedTuple):
@@ -31,27 +28,20 @@ class Looked(NamedTuple):
     pooled: tuple[Tensor, Tensor] | None
 
 
-class VLHSA(nn.Module):
+class VLHSA(Aligning):
     def __init__(self, config: ModelConfig) -> None:
         super().__init__()
         self.config = config
-        width, heads, text = config.width, config.heads, config.text_width > 0
+        width, heads = config.width, config.heads
         self.backbone = Backbone(config)
         self.adapter = mlp(width, width, width, config.dropout)
         self.feature_projection = (
             nn.Linear(config.feature_views * config.feature_width, width) if config.feature_width else None
         )
-        self.text_projection = nn.Linear(config.text_width, width) if text else None
+        own = dataclasses.replace(config, text_width=0, global_alignment=True) if config.patch_width else config
+        self.add_alignment(own)
 
-        self.token_level = TokenAlignment(width, heads) if text and config.token_alignment else None
-        self.region_level = RegionAlignment(width, heads) if text and config.region_alignment else None
-        self.global_level = None
-        if config.global_alignment:
-            self.global_level = GlobalAlignment(width, heads, config.global_depth, config.dropout, gated=text)
-        levels = sum(level is not None for level in (self.token_level, self.region_level, self.global_level))
-        self.theta = nn.Parameter(torch.zeros(levels)) if levels > 1 else None
-
-        self.head: nn.Module = (
+        self.head = (
             FixedHead(width, config.fixed_cells, config.dropout)
             if config.fixed_cells
             else CoordinateHead(width, config.dropout)
@@ -67,6 +57,7 @@ class VLHSA(nn.Module):
         if config.turns:
             self.turned = nn.Parameter(torch.zeros(width))
             self.turned_head = TurnedHead(width, config.dropout)
+        self.patch_head = PatchHead(config) if config.patch_width else None
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     @property
@@ -74,14 +65,22 @@ class VLHSA(nn.Module):
         return next(self.parameters()).device
 
     def forward(self, inputs: Inputs) -> Outputs:
+        """A patch head runs here only on stored scores. Fresh ones are mirrored first, and then `corrected`."""
+        if self.patch_head is not None and inputs.backbone and "positions" in inputs.backbone:
+            return self.patch_head(inputs.backbone["positions"], inputs.backbone["neighbours"], inputs)
         fused, edges, none, uneven, attention, region_loss, pooled = self.look(inputs)
         neighbours = self.seam_head(edges, none) if self.config.seams else self.pair_head(fused)
         if inputs.turned:
             positions = self.turned_head(fused, inputs.grid)
         else:
             fused = self.neighbour_pass(fused, neighbours) if self.config.seams else fused
-            positions = self.head(fused, inputs.grid)  # Equation 15
+            positions = self.place(fused, inputs)
         return Outputs(positions, neighbours, attention, region_loss, pooled, uneven)
+
+    def corrected(self, outputs: Outputs, inputs: Inputs) -> Outputs:
+        if self.patch_head is None or inputs.patches is None:
+            return outputs
+        return self.patch_head(outputs.positions, outputs.neighbours, inputs)
 
     def look(self, inputs: Inputs) -> Looked:
         """Its memory grows only with the number of pieces, so large puzzles can go on from here without `forward`."""
@@ -101,22 +100,7 @@ class VLHSA(nn.Module):
                 setting = setting + summary
             visual = visual + setting[:, None]
 
-        tokens, mask, caption = self._text(inputs)
-        levels, attention, region_loss, pooled = [], None, None, None
-        if self.token_level is not None:
-            aligned, attention = self.token_level(visual, tokens, mask)  # Equation 5
-            levels.append(aligned)
-        if self.region_level is not None:
-            aligned, region_loss = self.region_level(visual, tokens, mask, inputs.grid)  # Equations 7 to 10
-            levels.append(aligned)
-        if self.global_level is not None:
-            aligned, puzzle = self.global_level(visual, caption)  # Equations 11 to 13
-            levels.append(aligned)
-            pooled = None if caption is None else (puzzle, caption)
-        if not levels:  # The encoder ablations
-            levels.append(visual if caption is None else visual + caption[:, None])
-        fused = levels[0] if self.theta is None else fuse(levels, self.theta)  # Equation 14
-
+        fused, attention, region_loss, pooled = self.align(visual, inputs)  # Equations 5 to 14
         edges = none = None
         if self.config.seams:
             edges, none = self.seam_head.describe(seen, fused, setting, uneven, features[:, :, 1:])
@@ -127,16 +111,6 @@ class VLHSA(nn.Module):
             shape = (*inputs.anchors.shape, self.config.feature_views, self.config.feature_width)
             return inputs.gap.new_zeros(shape)
         return F.dropout(standardised(inputs.features), self.config.feature_masking, self.training)
-
-    def _text(self, inputs: Inputs) -> tuple[Tensor | None, Tensor | None, Tensor | None]:
-        if self.text_projection is None:
-            return None, None, None
-        tokens, mask, caption = inputs.tokens, inputs.token_mask, inputs.caption
-        if tokens is None or caption is None:
-            # No caption is one token of zeros, so the projection's bias learns to stand for it.
-            caption = inputs.gap.new_zeros(len(inputs.gap), self.config.text_width)
-            tokens, mask = caption[:, None], torch.ones_like(caption[:, :1], dtype=torch.bool)
-        return self.text_projection(standardised(tokens)), mask, self.text_projection(standardised(caption))
 
     def _gap(self, pixels: Tensor) -> Tensor:
         share = pixels.clamp(0, 64) / 24

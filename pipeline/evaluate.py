@@ -69,7 +69,7 @@ def evaluate(
     trained = _choose_model(home, model, device)
     config, decoder = trained.network.config, trained.choose_decoder(decoder)
 
-    with CachedPuzzles(home, config.feature_views, config.text_width > 0) as data:
+    with CachedPuzzles(home, config.feature_views, config.text_width > 0, config.patch_width > 0) as data:
         trained.require_grid(data.grid)
         trained.require_encoders(data.encoders(), home.root)
         if not (rows := data.puzzles.rows(split)):
@@ -102,7 +102,9 @@ def evaluate(
 
 def _check_outputs(home: Work, paths: list[Path]) -> None:
     stored = (home.settings_path, home.puzzles_path, home.captions_path, home.features_path, home.texts_path)
-    taken = {path.resolve() for path in (*stored, *home.runs.glob("*/run.json"), *home.runs.glob("*/metrics.json"))}
+    caches = (home.projection_path, home.piece_cache("tokens"), *home.root.glob("cuts/*.h5"))
+    runs = (*home.runs.glob("*/run.json"), *home.runs.glob("*/metrics.json"))
+    taken = {path.resolve() for path in (*stored, *caches, *runs)}
     for path in paths:
         if path.resolve() in taken or path.is_dir():
             raise VlhsaError(f"{path}: is a folder, another output, or one of the work folder's own files.")
@@ -143,7 +145,9 @@ def _scores(outcomes: list[Outcome]) -> Record:
 
 def _provenance(trained: Trained, data: CachedPuzzles, rows: list[int], mode: str) -> Record:
     encoders = {
-        role: short_name(made_by["name"]) + (f" at {made_by['input_size']} px" if "input_size" in made_by else "")
+        role: short_name(made_by["name"])
+        + (f" at {made_by['input_size']} px" if "input_size" in made_by else "")
+        + (f", tokens of layers {', '.join(map(str, made_by['layers']))}" if "layers" in made_by else "")
         for role, made_by in data.encoders().items()
     }
     origins: dict[str, int] = {"none": len(rows)}

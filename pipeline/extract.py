@@ -1,8 +1,7 @@
 """The third stage: cache the frozen encoders' view of every piece and caption."""
 
 import dataclasses
-
-import numpy as np
+from collections.abc import Sequence
 
 from ..cache.arrays import write_arrays
 from ..cache.atomic import require_space
@@ -12,19 +11,22 @@ from ..cache.texts import Embedded, Texts, append_texts
 from ..cache.versioned import Damaged, fingerprint
 from .encoders.choice import Encoders, identity
 from .encoders.describing import TEXT_BATCH
+from .encoders.pieces import PieceEncoder
 from .runtime.devices import choose_device
 from .runtime.jobs import complete
 from .runtime.options import PathLike, at_least
 from .runtime.progress import log
 from .runtime.ranks import Ranks, join_ranks
-from .work.caches import Stale, open_captions, open_features, open_texts
+from .work.caches import Stale, open_captions, open_texts
 from .work.encoder_choice import choose_encoders
 from .work.folder import Work
+from .work.piece_cache import PieceCacheWriter, find_lacking
+from .work.projections import TokenChoice, choose_tokens
 
 
 @dataclasses.dataclass(frozen=True)
 class Extracted:
-    """How many puzzles and distinct captions were not yet in the cache."""
+    """How many puzzles, counting each cut, and how many distinct captions were not yet in the cache."""
 
     puzzles: int
     captions: int
@@ -38,18 +40,25 @@ def extract_features(
     text_encoder: PathLike | None = None,
     input_size: int | None = None,
     batch_size: int | None = None,
+    tokens: bool = False,
+    token_layers: str | Sequence[int] | None = None,
+    token_width: int | None = None,
     device: str | None = None,
 ) -> Extracted:
-    """Bring `features.h5` and `text.h5` up to date. `batch_size` counts the pieces that are encoded at once."""
+    """Bring `features.h5` and `text.h5` up to date. `batch_size` counts the pieces that are encoded at once.
+
+    `tokens` adds `tokens.h5`, for the recipe `best`: `token_width` components of the layers `token_layers`.
+    """
     at_least("--batch-size", batch_size, 1)
     home, ranks = Work(work), join_ranks(device)
     with home.puzzles() as puzzles, ranks.locked(home.root, home.features_path.name):
         chosen = choose_encoders(home, encoders, input_size, pieces=piece_encoder, text=text_encoder)
+        wanted = choose_tokens(home, tokens, token_layers, token_width)
         sheet = open_captions(home, puzzles)
         captions = ranks.from_leader(sorted({sheet.text(entry.id) for entry in puzzles.entries}))
         # Text is quick, so a text encoder that cannot load fails before the long part.
         embedded = _update_texts(home, captions, chosen, ranks, device)
-        encoded = _update_features(home, puzzles, chosen, ranks, device, batch_size)
+        encoded = _update_pieces(home, puzzles, chosen, wanted, ranks, device, batch_size)
         _remember(home, chosen, ranks)
     log.info(f"{home.root}: encoded {encoded:,} puzzles and {embedded:,} captions; the cache is current.")
     return Extracted(encoded, embedded)
@@ -60,45 +69,20 @@ def _remember(home: Work, chosen: Encoders, ranks: Ranks) -> None:
         home.remember(encoders=dataclasses.asdict(chosen))
 
 
-def _features_are_current(home: Work, puzzles: Puzzles, chosen: Encoders) -> bool:
-    if not home.features_path.exists():
-        return False
-    try:
-        with open_features(home, puzzles, chosen) as features:
-            features.verify()
-    except (Damaged, Stale):
-        return False
-    return True
-
-
-def _update_features(
-    home: Work, puzzles: Puzzles, chosen: Encoders, ranks: Ranks, device: str | None, batch_size: int | None
+def _update_pieces(
+    home: Work,
+    puzzles: Puzzles,
+    chosen: Encoders,
+    tokens: TokenChoice | None,
+    ranks: Ranks,
+    device: str | None,
+    batch_size: int | None,
 ) -> int:
-    if ranks.from_leader(ranks.leads and _features_are_current(home, puzzles, chosen)):
+    if not (lacking := ranks.from_leader(find_lacking(home, puzzles, chosen, tokens) if ranks.leads else {})):
         return 0
-    from .encoders.pieces import PieceEncoder
-
     model = PieceEncoder(chosen.pieces, chosen.input_size, choose_device(device, "Encoding pieces"), batch_size)
     _remember(home, chosen, ranks)
-    count, cells = puzzles.shape("positions")
-    made_by = {"name": chosen.pieces, "identity": identity(chosen.pieces), "input_size": model.size}
-    parts = Parts(home.parts / "features", fingerprint(puzzles.fingerprint, made_by["identity"], model.size))
-    keys = [str(row) for row in range(count)]
-    # Parts and the merged file exist side by side for a moment.
-    require_space(home.features_path, (count + sum(key not in parts for key in keys)) * cells * 5 * model.width * 2)
-
-    def compute(rows: list[str]) -> list[Result]:
-        features = model(np.concatenate([puzzles.pieces(int(row)) for row in rows]))
-        return [Result(puzzle[None]) for puzzle in np.split(features, len(rows))]
-
-    complete(parts, keys, max(1, model.batch_size // cells), compute, ranks, "Encoding pieces")
-    if ranks.leads:
-        with write_arrays(home.features_path) as writer:
-            for key in keys:
-                writer.append("features", parts[key].rows)
-            writer.header |= {"puzzles": puzzles.fingerprint, "encoder": made_by, "own_size": model.own_size}
-        parts.discard()
-    return count
+    return PieceCacheWriter(home, puzzles, chosen, model, ranks).fill(lacking, tokens)
 
 
 def _reusable_texts(home: Work, chosen: Encoders) -> Texts | None:

@@ -46,12 +46,15 @@ def prepare(
     channel_order: str = "rgb",
     center: str | None = None,
     rotate: bool = False,
+    cuts: int = 1,
 ) -> Prepared:
     """Write the work folder's puzzles, unless they are current. Captions and runs are never touched.
 
     With `rotate`, `train` and `evaluate` turn the pieces at random each time that they deal them.
+    `cuts` is how many ways each training picture is cut. Changing it leaves the stored puzzles as they are.
     """
     at_least("--limit", limit, 1)
+    at_least("--cuts", cuts, 1)
     at_least("--seed", seed, 0)
     one_of("--channel-order", channel_order, ["rgb", "bgr"])
     one_of("--center", center, ["fixed", "free"])
@@ -66,12 +69,15 @@ def prepare(
         center_of(opened.grid)
     opened.center, opened.rotate = center or opened.center, rotate
     flags = cutting | {"limit": limit, "seed": seed or None, "center": center, "rotate": rotate}
+    if cuts > 2 and opened.kind != "pictures":
+        log.warning(f"{folder}: {opened.kind} puzzles cannot be cut again, so --cuts adds only the mirror image.")
+    flags["cuts"] = cuts if cuts > 1 else None
     flags["channel_order"] = None if channel_order == "rgb" else channel_order
 
     ranks = join_ranks("cpu")
     if ranks.leads:
         with locked(home.root, home.puzzles_path.name):
-            home.remember(prepare_arguments=[str(folder.absolute()), *as_flags(flags)])
+            home.remember(prepare_arguments=[str(folder.absolute()), *as_flags(flags)], cuts=cuts)
             if _is_current(home, opened):
                 log.info(f"{home.puzzles_path} is current.")
             else:

@@ -12,7 +12,7 @@ from .train import train
 from .training.plan import plan_training
 
 OPTIONS = {
-    "prepare": ("geometry", "grid", "gap", "jitter", "limit", "seed", "channel_order", "center", "rotate"),
+    "prepare": ("geometry", "grid", "gap", "jitter", "limit", "seed", "channel_order", "center", "rotate", "cuts"),
     "caption": ("encoders", "captioner", "device"),
     "extract": ("encoders", "piece_encoder", "text_encoder", "input_size", "device"),
     "train": ("recipe", "epochs", "init", "settings", "seed", "device"),
@@ -28,5 +28,5 @@ def run(source: PathLike, work: PathLike, **options: Any) -> Evaluation:
     log.info(prepare(source, work, **given["prepare"]))
     if recipe.text or recipe.features != "none":
         caption(work, **given["caption"])
-        extract_features(work, **given["extract"])
+        extract_features(work, tokens=recipe.features == "tokens", **given["extract"])
     return evaluate(work, model=train(work, **given["train"]), **given["evaluate"])

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from ..cache.arrays import ArrayFile
 from ..cache.checkpoints import read_weights
 from ..cache.puzzles import Puzzles
 from ..cache.versioned import Damaged, Record
@@ -13,7 +14,8 @@ from ..errors import VlhsaError
 from .encoders.choice import short_name
 from .runtime.options import PathLike
 from .sources.opening import reopen_source
-from .work.caches import Stale, encoder_key, open_captions, open_features, open_texts, training_captions
+from .work.caches import Stale, encoder_key, open_captions, open_features, open_texts, open_tokens, training_captions
+from .work.cuts import cut_count
 from .work.folder import Work, command
 from .work.runs import BEST, RETRAIN, latest_run, list_runs, read_metrics, read_run
 
@@ -42,15 +44,23 @@ class _Survey:
         origins = collections.Counter(sheet.origin(entry.id) for entry in entries)
         return ", ".join(f"{count:,} {origin}" for origin, count in origins.items())
 
-    def describe_cache(self, role: str) -> str:
-        with (
-            open_features(self.home, self.puzzles)
-            if role == "pieces"
-            else open_texts(self.home, self.captions or []) as cache
-        ):
+    def _verified(self, role: str, cache: ArrayFile) -> str:
+        with cache:
             cache.verify()
             self.encoders[role] = cache.header["encoder"]
             return short_name(cache.header["encoder"]["name"])
+
+    def describe_texts(self) -> str:
+        return self._verified("text", open_texts(self.home, self.captions or []))
+
+    def describe_pieces(self, kind: str) -> str:
+        role, opener = ("tokens", open_tokens) if kind == "tokens" else ("pieces", open_features)
+        cuts = cut_count(self.home, self.puzzles)
+        for cut in range(cuts):
+            if not (path := self.home.piece_cache(kind, cut)).exists():
+                raise Stale(f"{path}: is missing: only {cut} of {cuts} cuts are extracted.")
+            name = self._verified(role, opener(self.home, self.puzzles, cut=cut))
+        return name + (f", {cuts} cuts" if cuts > 1 else "")
 
     def run_state(self, folder: Path) -> tuple[str, str]:
         try:
@@ -60,9 +70,8 @@ class _Survey:
             return "damaged", str(error)
         if record["data"]["fingerprint"] != self.puzzles.fingerprint:
             return "stale", "the puzzles have changed"
-        if any(
-            encoder_key(own) != encoder_key(self.encoders.get(role, own)) for role, own in record["encoders"].items()
-        ):
+        read = {"tokens" if "projection" in own else role: own for role, own in record["encoders"].items()}
+        if any(encoder_key(own) != encoder_key(self.encoders.get(role, own)) for role, own in read.items()):
             return "stale", "the encoders have changed"
         if (
             record["recipe"]["text"]
@@ -107,9 +116,12 @@ def status(work: PathLike) -> str:
             survey, extract = _Survey(home, puzzles), home.command("extract-features")
             lines += [
                 ("captions", *_check(home.captions_path, survey.describe_captions), home.command("caption")),
-                ("text", *_check(home.texts_path, lambda: survey.describe_cache("text")), extract),
-                ("features", *_check(home.features_path, lambda: survey.describe_cache("pieces")), extract),
+                ("text", *_check(home.texts_path, survey.describe_texts), extract),
+                ("features", *_check(home.features_path, lambda: survey.describe_pieces("features")), extract),
             ]
+            if home.projection_path.exists() or home.piece_cache("tokens").exists():
+                tokens = _check(home.piece_cache("tokens"), lambda: survey.describe_pieces("tokens"))
+                lines.append(("tokens", *tokens, home.command("extract-features --tokens")))
             source = _source_state(home, puzzles)
             runs = {folder: survey.run_state(folder) for folder in list_runs(home)}
         if source[0] != "changed":

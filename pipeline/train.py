@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -26,9 +27,11 @@ from .training.loop import Trainer
 from .training.plan import VIEWS, model_config, plan_training, with_turns
 from .training.recipe import Recipe
 from .training.step import Stepper
-from .training.stores import store_backbone, store_scaled
+from .training.stores import store_frozen, store_scaled
 from .work.caches import encoder_key, training_captions
+from .work.cuts import ByCut
 from .work.folder import Work, as_flags
+from .work.projections import read_projection
 from .work.runs import BEST, RETRAIN, claim_run, mark_latest, read_metrics, read_run
 from .work.trained import Trained
 
@@ -55,19 +58,21 @@ def train(
     options |= {"freeze_backbone": freeze_backbone, "rotate": rotate}
     name, plan, start = plan_training(work, settings=settings, **options)
 
-    with CachedPuzzles(home, VIEWS[plan.features], plan.text) as data:
+    views, tokens = VIEWS[plan.features], plan.features == "tokens"
+    all_fresh = not plan.freeze_backbone and (plan.fresh_share == 1 or (plan.fresh_share > 0 and not views))
+    with CachedPuzzles(home, views, plan.text, tokens, all_cuts=not all_fresh) as data:
         for split in ("train", "val"):
             if not data.puzzles.rows(split):
                 raise VlhsaError(f"{home.puzzles_path}: has no {split} puzzles. Prepare a source with more pictures.")
         if plan.center == "data":
             plan = dataclasses.replace(plan, center=data.puzzles.header["center"])
-        if rotate is None and data.rotate:
+        if rotate is None and data.rotate and not tokens:
             plan = with_turns(plan)
         if start:
             start.require_grid(data.grid)
             start.require_encoders(data.encoders(), home.root)
         batches = TrainingBatches(data, plan, ranks)
-        record = _record(name, plan, model_config(plan, data), data, start)
+        record = _record(name, plan, model_config(plan, data, start), data, start)
         folder = ranks.from_leader(claim_run(home, name, record) if ranks.leads else Path())
         with ranks.locked(home.root, folder.name):
             if read_metrics(folder)["finished"]:
@@ -83,7 +88,7 @@ def train(
                 network = VLHSA(ModelConfig(**read_run(folder)["model"]))
                 if start:
                     network.start_from(start.network)
-                _fit(folder, network.to(chosen_device), batches, ranks, pretrained=start is not None)
+                _fit(folder, network.to(chosen_device), batches, ranks, start)
             if ranks.leads:
                 mark_latest(home, folder)
     return folder
@@ -96,7 +101,7 @@ def _record(name: str, recipe: Recipe, config: ModelConfig, data: CachedPuzzles,
         "name": name,
         "recipe": dataclasses.asdict(recipe),
         "model": dataclasses.asdict(config),
-        "data": {key: data.puzzles.header[key] for key in facts} | {"captions": seen},
+        "data": {key: data.puzzles.header[key] for key in facts} | {"captions": seen, "cuts": data.cuts},
         "encoders": data.encoders(),
         "init": start and {"run": start.folder.name, "checksum": start.note["checksum"]},
     }
@@ -105,32 +110,40 @@ def _record(name: str, recipe: Recipe, config: ModelConfig, data: CachedPuzzles,
         seen,
         list(map(encoder_key, data.encoders().values())),
         start and start.note["checksum"],
+        *[data.cuts] * (data.cuts > 1),
     )
     # Settings at their defaults are left out, so that a run still resumes after a release adds one.
     chosen = {name: value for name, value in record["recipe"].items() if value != getattr(Recipe, name)}
     return record | {"key": fingerprint(chosen, inputs)}
 
 
-def _fit(folder: Path, network: VLHSA, batches: TrainingBatches, ranks: Ranks, pretrained: bool) -> None:
+def _fit(folder: Path, network: VLHSA, batches: TrainingBatches, ranks: Ranks, start: Trained | None) -> None:
     recipe, data = batches.recipe, batches.data
 
-    def stored(name: str, write: Callable[[Path], None]) -> ArrayFile:
-        stores.callback((folder / name).unlink, missing_ok=True)
-        if ranks.leads:
-            write(folder / name)
+    def stored(name: str, write: Callable[[Path, CachedPuzzles, int], None]) -> ByCut:
+        paths = [folder / (f"{name}-{cut}.h5" if cut else f"{name}.h5") for cut in range(data.cuts)]
+        for cut, path in enumerate(paths):
+            stores.callback(path.unlink, missing_ok=True)
+            if ranks.leads:
+                write(path, data, cut)
         ranks.wait()
-        return stores.enter_context(ArrayFile(folder / name, "Run the same command again."))
+        files = (ArrayFile(path, "Run the same command again.") for path in paths)
+        return stores.enter_context(ByCut(data.puzzles, files))
 
     # The best weights, the last with two moments, and the last again while it is replaced.
     require_space(folder / BEST, 7 * sum(weight.nbytes for weight in network.parameters()))
     with contextlib.ExitStack() as stores:
-        recut = batches.fresh_share == 1 and "pictures" in data.puzzles
-        if recipe.freeze_backbone:
+        recut, kept = batches.fresh_share == 1 and "pictures" in data.puzzles, None
+        if network.patch_head is not None and start:
+            projection, kept = read_projection(data.work), start.note["calibration"]
+            network.requires_grad_(False)
+            network.patch_head.requires_grad_(True).keep_projection(projection.mean, projection.axes)
+        if recipe.freeze_backbone or network.patch_head is not None:
             network.backbone.requires_grad_(False)
-            data.backbone = stored("backbone.h5", lambda path: store_backbone(path, network, data, recipe.center))
+            data.backbone = stored("backbone", functools.partial(store_frozen, network=network, center=recipe.center))
         elif data.puzzles.shape("pieces")[2:] != (PIECE, PIECE, 3) and not recut:
-            data.scaled = stored("scaled.h5", lambda path: store_scaled(path, data))
+            data.scaled = stored("scaled", store_scaled)
         trainable = sum(weight.numel() for weight in network.parameters() if weight.requires_grad)
-        device = describe_device(network.device)
-        log.info(f"Training {folder}: {trainable:,} parameters, {len(batches.rows):,} puzzles, on {device}.")
-        Trainer(folder, Stepper(network, recipe, ranks), batches).run(pretrained)
+        puzzles = f"{len(batches.rows):,} puzzles" + (f" in {data.cuts} cuts" if data.cuts > 1 else "")
+        log.info(f"Training {folder}: {trainable:,} parameters, {puzzles}, on {describe_device(network.device)}.")
+        Trainer(folder, Stepper(network, recipe, ranks), batches, kept).run(pretrained=start is not None)

@@ -125,7 +125,7 @@ def contents(work):
     Digests, because under CI pytest explains a mismatch in full, which takes hours for megabytes.
     """
     found = {}
-    for path in sorted(work.glob("*.h5")):
+    for path in sorted([*work.glob("*.h5"), *work.glob("cuts/*.h5")]):
         with h5py.File(path) as file:
             found |= {f"{path.name}/{name}": file[name][:].tobytes() for name in file}
     for path in sorted(work.glob("runs/*/*.safetensors")):

@@ -1,15 +1,22 @@
 """Features of single pieces from a frozen vision transformer."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
+from torch.nn import functional as F
 
 from ..runtime import precision
 from ..runtime.memory import Batcher
 from .linear import pack_linear_layers
 from .loading import Pixels, loading, pretrained
+from .projection import Projection
 
 # Tokens in one forward pass. On a CPU, small batches keep the activations in cache.
 TOKENS = {"cpu": 1800, "cuda": 60_000}
+VIEWS = 5
+# Larger grids of patch tokens are averaged down to this.
+LARGEST_GRID = 8
 
 
 def pooled_views(tokens: torch.Tensor, side: int) -> torch.Tensor:
@@ -32,9 +39,10 @@ class PieceEncoder:
             self.own_size: int = self.model.config.image_size
             self.size = input_size or self.own_size
             self.side = self.size // self.model.config.patch_size
+            self.depth: int = self.model.config.num_hidden_layers
             self.pixels = Pixels(name, self.size, device)
         self.width: int = self.model.config.hidden_size
-        self.device = device
+        self.device, self.grid_side = device, min(self.side, LARGEST_GRID)
         self.batch_size = batch_size or max(1, TOKENS.get(device.type, TOKENS["cuda"]) // (self.side**2 + 1))
         self._batcher = Batcher(self.batch_size)
         if device.type == "cpu" and not precision.has_bf16(device):
@@ -43,11 +51,33 @@ class PieceEncoder:
     @torch.inference_mode()
     def __call__(self, pieces: np.ndarray) -> np.ndarray:
         """(N, 5, width) float16, as `pooled_views` gives them."""
-        return torch.cat(self._batcher.map(self._encode, pieces)).half().cpu().numpy()
+        return torch.cat(self._batcher.map(lambda batch: self._encode(batch)[0], pieces)).half().cpu().numpy()
 
-    def _encode(self, pieces: np.ndarray) -> torch.Tensor:
+    @torch.inference_mode()
+    def with_tokens(self, pieces: np.ndarray, projection: Projection) -> tuple[np.ndarray, np.ndarray]:
+        """The pooled features, and from the same pass the projected tokens, (N, side, side, width) int8."""
+
+        def encode(batch: np.ndarray) -> tuple[torch.Tensor, torch.Tensor]:
+            views, grids = self._encode(batch, projection.layers)
+            return views.half(), projection(torch.cat(grids, dim=-1))
+
+        features, tokens = (torch.cat(part).cpu().numpy() for part in zip(*self._batcher.map(encode, pieces)))
+        return features, tokens
+
+    @torch.inference_mode()
+    def grids(self, pieces: np.ndarray, layers: Sequence[int]) -> torch.Tensor:
+        """Unprojected tokens, (N, side, side, all layers' widths), on the CPU."""
+        return torch.cat(self._batcher.map(lambda batch: torch.cat(self._encode(batch, layers)[1], -1).cpu(), pieces))
+
+    def _encode(self, pieces: np.ndarray, layers: Sequence[int] = ()) -> tuple[torch.Tensor, list[torch.Tensor]]:
         pixels = self.pixels(pieces)
         with precision.autocast(self.device):
-            # Not `pooler_output`, to which BLIP applies its last norm twice.
-            tokens = self.model(pixel_values=pixels, interpolate_pos_encoding=True).last_hidden_state.float()
-        return pooled_views(tokens, self.side)
+            outputs = self.model(pixel_values=pixels, interpolate_pos_encoding=True, output_hidden_states=bool(layers))
+        grids = [self._grid(outputs.hidden_states[layer].float()) for layer in layers]
+        # Not `pooler_output`, to which BLIP applies its last norm twice.
+        return pooled_views(outputs.last_hidden_state.float(), self.side), grids
+
+    def _grid(self, tokens: torch.Tensor) -> torch.Tensor:
+        """Each token is standardised, or the late layers' large values would drown the early ones."""
+        patches = F.layer_norm(tokens[:, -(self.side**2) :], tokens.shape[-1:]).unflatten(1, (self.side, self.side))
+        return F.adaptive_avg_pool2d(patches.permute(0, 3, 1, 2), self.grid_side).permute(0, 2, 3, 1)

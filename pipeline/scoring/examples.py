@@ -16,7 +16,8 @@ from ...model.config import Inputs
 from ..pictures.damage import turn_at_random
 from ..pictures.geometry import PIECE, Grid, center_of
 from ..pictures.masks import scaled_pieces
-from ..work.caches import open_captions, open_features, open_texts
+from ..work.caches import open_captions, open_features, open_texts, open_tokens
+from ..work.cuts import ByCut, cut_count, cut_pieces
 from ..work.folder import Work
 
 
@@ -32,6 +33,7 @@ class Example:
     caption: Embedded | None = None
     backbone: dict[str, np.ndarray] | None = None
     turned: bool = False
+    patches: np.ndarray | None = None
 
     @property
     def pins(self) -> dict[int, int]:
@@ -81,6 +83,7 @@ def to_inputs(examples: Sequence[Example]) -> Inputs:
         caption=_stacked([caption.mean if caption else None for caption in captions]),
         backbone={k: torch.from_numpy(np.stack([one[k] for one in stored])) for k in stored[0]} if stored else None,
         turned=examples[0].turned,
+        patches=_stacked([example.patches for example in examples]),
     )
 
 
@@ -107,61 +110,77 @@ def turned(labelled: Labelled, rng: np.random.Generator) -> Labelled:
     example, positions = labelled
     assert example.pieces is not None
     pieces, turns = turn_at_random(example.pieces, rng)
-    example = dataclasses.replace(example, pieces=pieces, features=None, turned=True)
+    example = dataclasses.replace(example, pieces=pieces, features=None, patches=None, turned=True)
     return example, positions + turns * (example.grid[0] * example.grid[1] + 1)
 
 
-class CachedPuzzles(contextlib.ExitStack):
-    """A work folder's puzzles, with those of its caches that a model reads."""
+def in_order(stored: dict[str, np.ndarray], order: np.ndarray) -> dict[str, np.ndarray]:
+    """A frozen model's outputs for one puzzle, with its pieces in another order. Seam scores name a piece twice."""
+    moved = {name: array[order] for name, array in stored.items()}
+    if "neighbours" in moved:
+        moved["neighbours"] = moved["neighbours"][..., [*order, -1]]
+    return moved
 
-    def __init__(self, work: Work, feature_views: int = 0, text: bool = False) -> None:
+
+class CachedPuzzles(contextlib.ExitStack):
+    """A work folder's puzzles, with those of its caches that a model reads. Only training needs `all_cuts`."""
+
+    def __init__(
+        self, work: Work, feature_views: int = 0, text: bool = False, tokens: bool = False, all_cuts: bool = False
+    ) -> None:
         super().__init__()
         self.work, self.feature_views = work, feature_views
         self.puzzles = self.enter_context(work.puzzles())
         self.grid: Grid = tuple(self.puzzles.header["grid"])
         self.gap: int | None = self.puzzles.header["gap"]
-        self.features: ArrayFile | None = None
+        self.cuts = cut_count(work, self.puzzles) if all_cuts else 1
         self.texts: Texts | None = None
-        self.backbone: ArrayFile | None = None
-        self.scaled: ArrayFile | None = None
+        self.backbone: ByCut | None = None
+        self.scaled: ByCut | None = None
         self.masked = self.puzzles.shape("pieces")[-1] == 4
         self.rotate: bool = self.puzzles.header.get("rotate", False)
         self.captions: list[str] = []
         self.origins: list[str] = []
         # Features come after captions, so a missing sheet is the first thing to report.
-        if text or (feature_views and not work.captions_path.exists() and not work.features_path.exists()):
+        if text or ((feature_views or tokens) and not work.captions_path.exists() and not work.features_path.exists()):
             sheet = open_captions(work, self.puzzles)
             self.captions = [sheet.text(entry.id) for entry in self.puzzles.entries]
             self.origins = [sheet.origin(entry.id) for entry in self.puzzles.entries]
+        # Before the texts, so that the advice for an empty cache asks for tokens too.
+        self.tokens = self.by_cut(lambda cut: open_tokens(work, self.puzzles, cut=cut)) if tokens else None
+        if self.captions:
             self.texts = self.enter_context(open_texts(work, self.captions))
-        if feature_views:
-            self.features = self.enter_context(open_features(work, self.puzzles))
+        self.features = self.by_cut(lambda cut: open_features(work, self.puzzles, cut=cut)) if feature_views else None
+
+    def by_cut(self, open_file: Callable[[int], ArrayFile]) -> ByCut:
+        return self.enter_context(ByCut(self.puzzles, map(open_file, range(self.cuts))))
 
     def encoders(self) -> dict[str, Record]:
-        caches = {"pieces": self.features, "text": self.texts}
+        pieces = self.tokens or self.features
+        caches = {"pieces": pieces.first if pieces else None, "text": self.texts}
         return {role: cache.header["encoder"] for role, cache in caches.items() if cache}
 
     def caption(self, row: int) -> Embedded | None:
         return self.texts.embedded(self.captions[row]) if self.texts else None
 
-    def pieces(self, row: int) -> np.ndarray:
-        if self.scaled and row < self.scaled.shape("pieces")[0]:
-            return self.scaled.read("pieces", row)
-        stored = self.puzzles.pieces(row)
+    def pieces(self, row: int, cut: int = 0) -> np.ndarray:
+        if self.scaled and self.puzzles.entries[row].split != "test":
+            return self.scaled.read("pieces", row, cut)
+        stored = cut_pieces(self.puzzles, row, cut)
         return stored if stored.shape[1:] == (PIECE, PIECE, 3) else scaled_pieces(stored)
 
-    def labelled(self, row: int, center: str, rng: np.random.Generator) -> Labelled:
+    def labelled(self, row: int, center: str, rng: np.random.Generator, cut: int = 0) -> Labelled:
         """Slots are dealt afresh, so the stored order can tell a solver nothing. Cached rows follow their pieces."""
         positions = self.puzzles.positions(row)
         order, anchors = deal(positions, self.grid, center, rng)
-        stored = self.backbone
         example = Example(
             grid=self.grid,
             anchors=anchors,
             gap=self.gap,
-            pieces=None if stored else self.pieces(row)[order],
-            features=self.features.read("features", row)[order, : self.feature_views] if self.features else None,
+            pieces=None if self.backbone else self.pieces(row, cut)[order],
+            features=self.features.read("features", row, cut)[order, : self.feature_views] if self.features else None,
             caption=self.caption(row),
-            backbone={name: stored.read(name, row)[order] for name in stored.header["lengths"]} if stored else None,
+            backbone=in_order(self.backbone.read_all(row, cut), order) if self.backbone else None,
+            patches=self.tokens.read("tokens", row, cut)[order] if self.tokens else None,
         )
         return example, positions[order]

@@ -27,7 +27,7 @@ def to_scores(outputs: Outputs, grid: tuple[int, int], seams: bool) -> list[Scor
 def mirror_image(inputs: Inputs, pieces: torch.Tensor) -> Inputs:
     column = inputs.anchors % inputs.grid[1]
     anchors = torch.where(inputs.anchors < 0, -1, inputs.anchors + inputs.grid[1] - 1 - 2 * column)
-    return dataclasses.replace(inputs, pieces=pieces.flip(3), anchors=anchors, features=None)
+    return dataclasses.replace(inputs, pieces=pieces.flip(3), anchors=anchors, features=None, patches=None)
 
 
 def with_mirror(plain: Outputs, mirrored: Outputs, grid: tuple[int, int]) -> Outputs:
@@ -50,7 +50,7 @@ def run_network(network: VLHSA, inputs: Inputs) -> Outputs:
         mirror = config.seams and not inputs.turned and (inputs.features is None or config.features_optional)
         if mirror and inputs.pieces is not None:
             outputs = with_mirror(outputs, network(mirror_image(inputs, inputs.pieces)), inputs.grid)
-    return outputs
+        return outputs if inputs.backbone else network.corrected(outputs, inputs)
 
 
 def score(network: VLHSA, examples: Sequence[Example]) -> list[Scores]:

@@ -43,26 +43,32 @@ class LaidOut:
     def exact(self) -> ExactEdges | None:
         return None if self.given_gap else exact_edges(self.pieces, self.rotate)
 
-    def inputs(self, slots: Sequence[int] | np.ndarray, turned: bool) -> Inputs:
+    def inputs(self, slots: Sequence[int] | np.ndarray, turned: bool, tokens: bool = False) -> Inputs:
         """These pieces as the network takes them, on a board of one row and with no anchors."""
         solver, pieces = self.solver, [self.pieces[slot] for slot in slots]
         config, filled, features, embedded = solver.network.config, pieces, None, None
-        if config.feature_width or not config.masks or self.given_gap:
+        patches, encoded = None, tokens or config.feature_width > 0
+        if encoded or not config.masks or self.given_gap:
             keep_margin = solver.model.record["data"]["kind"].startswith("GAP")
             filled = [piece if keep_margin else _without_margin(piece) for piece in pieces]
         gap = self.given_gap and self.given_gap * PIECE / float(np.median([p.shape[:2] for p in filled], 0).mean())
-        if config.feature_width or not config.masks:
+        if encoded or not config.masks:
             filled = [fill_transparent(piece) for piece in filled]
-        if config.feature_width:
+        if encoded:
             shapes = {piece.shape[:2] for piece in filled}
             size = filled[0].shape[0] if len(shapes) == 1 and len(set(*shapes)) == 1 else solver.piece_encoder.size
-            features = solver.piece_encoder(resize_pieces(filled, min(size, 512)))[:, : config.feature_views]
+            squares = resize_pieces(filled, min(size, 512))
+            if tokens:
+                patches = solver.piece_encoder.with_tokens(squares, solver.projection)[1]
+            else:
+                features = solver.piece_encoder(squares)[:, : config.feature_views]
         if self.caption and config.text_width:
             embedded = solver.text_encoder([self.caption])[0]
         elif self.caption:
             log.warning(f"The caption is ignored: {solver.model.folder.name} was trained without captions.")
         pixels = network_pieces(pieces) if config.masks else resize_pieces(filled, PIECE)
-        example = Example((1, len(pieces)), np.full(len(pieces), -1), gap, pixels, features, embedded, turned=turned)
+        anchors = np.full(len(pieces), -1)
+        example = Example((1, len(pieces)), anchors, gap, pixels, features, embedded, turned=turned, patches=patches)
         return to_inputs([example]).map(lambda tensor: tensor.to(solver.network.device))
 
 

@@ -25,7 +25,8 @@ class SmallScores:
     def __init__(self, laid: LaidOut, turned: bool, slots: np.ndarray | None = None) -> None:
         self.laid, self.turned, self.network = laid, turned, laid.solver.network
         self.whole, self.count = slots is None, len(laid if slots is None else slots)
-        self.inputs = laid.inputs(range(len(laid)) if slots is None else slots, turned)
+        tokens = self.network.patch_head is not None and self.whole and not turned
+        self.inputs = laid.inputs(range(len(laid)) if slots is None else slots, turned, tokens)
         self._backbones: dict[bool, dict[str, torch.Tensor]] = {}
         self._scores: dict[tuple[Grid, bytes], Scores] = {}
 
@@ -75,7 +76,7 @@ class SmallScores:
                 outputs = with_mirror(
                     outputs, self.network(self._seen(mirror_image(inputs, inputs.pieces), True)), inputs.grid
                 )
-        return outputs
+            return self.network.corrected(outputs, inputs)
 
     def _seen(self, inputs: Inputs, mirrored: bool) -> Inputs:
         if mirrored not in self._backbones:

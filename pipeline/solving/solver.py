@@ -8,6 +8,7 @@ import torch
 from ...errors import VlhsaError
 from ..encoders.choice import identity
 from ..encoders.pieces import PieceEncoder
+from ..encoders.projection import Projection
 from ..encoders.text import TextEncoder
 from ..runtime.devices import choose_device
 from ..runtime.options import PathLike
@@ -42,6 +43,13 @@ class Solver:
     def piece_encoder(self) -> PieceEncoder:
         size = self.model.record["encoders"]["pieces"]["input_size"]
         return PieceEncoder(self._encoder_name("pieces"), size, self.network.device)
+
+    @functools.cached_property
+    def projection(self) -> Projection:
+        head, layers = self.network.patch_head, self.model.record["encoders"]["pieces"]["layers"]
+        assert head is not None
+        mean, axes = (buffer.cpu().contiguous().numpy() for buffer in (head.token_mean, head.token_axes))
+        return Projection(tuple(layers), mean, axes)
 
     @functools.cached_property
     def text_encoder(self) -> TextEncoder:

@@ -20,7 +20,7 @@ ANCHOR_SHARE = 0.15
 
 
 class TrainingBatches:
-    """A *cached* batch keeps its stored pieces and their features. A *fresh* one is cut anew, and so has none."""
+    """A *cached* batch takes the stored cuts in turn, with their features. A *fresh* one is cut anew, and has none."""
 
     def __init__(self, data: CachedPuzzles, recipe: Recipe, ranks: Ranks) -> None:
         self.data, self.recipe, self.ranks = data, recipe, ranks
@@ -30,7 +30,7 @@ class TrainingBatches:
             raise VlhsaError(f"The batch size and the training split must each be at least the {ranks.size} ranks.")
         self.cutter = Cutter(data, recipe)
         self.fresh_share = recipe.fresh_share
-        if recipe.freeze_backbone:
+        if recipe.freeze_backbone or data.tokens:
             self.fresh_share = 0.0
         elif self.fresh_share and not data.features:
             self.fresh_share = 1.0
@@ -68,7 +68,10 @@ class TrainingBatches:
         labelled, uneven = [], []
         for index in range(self.ranks.rank, len(rows), self.ranks.size):
             row, rng = int(rows[index]), np.random.default_rng([*seed, index + 1])
-            one = self.cutter.fresh(row, cut, rng) if cut else self.data.labelled(row, self.recipe.center, rng)
+            if cut:
+                one = self.cutter.fresh(row, cut, rng)
+            else:
+                one = self.data.labelled(row, self.recipe.center, rng, (row + epoch) % self.data.cuts)
             one, lit = self.cutter.relit(self._varied(one, rng), cut, rng)
             labelled.append(turned(one, rng) if rotate else one)
             uneven.append(float(lit))

@@ -21,8 +21,9 @@ from .validation import validate
 
 
 class Trainer:
-    def __init__(self, folder: Path, stepper: Stepper, batches: TrainingBatches) -> None:
-        self.folder, self.stepper, self.batches = folder, stepper, batches
+    def __init__(self, folder: Path, stepper: Stepper, batches: TrainingBatches, kept: Record | None = None) -> None:
+        """`kept` are a frozen model's calibrations. They stand where validation makes none, as for turned pieces."""
+        self.folder, self.stepper, self.batches, self.kept = folder, stepper, batches, kept or {}
         self.network, self.recipe, self.ranks = stepper.network, stepper.recipe, stepper.ranks
         self.history: list[Record] = []
 
@@ -78,7 +79,7 @@ class Trainer:
         if not self.ranks.leads:
             return
         weights = as_weights(self.network.state_dict())
-        note = {"epoch": entry["epoch"], "val": entry["val"], "calibration": calibration}
+        note = {"epoch": entry["epoch"], "val": entry["val"], "calibration": self.kept | calibration}
         if best := max(self.history, key=self._merit) is entry:
             write_weights(self.folder / BEST, weights, note)
             mark_latest(self.batches.data.work, self.folder)
@@ -97,7 +98,8 @@ class Trainer:
         weights, note = read_weights(self.folder / BEST, RETRAIN)
         if self.network.config.seams:
             self.network.load_state_dict(as_tensors(weights))
-            _, note["calibration"] = validate(self.network, self.batches, self.stepper.weights, last=True)
+            _, calibration = validate(self.network, self.batches, self.stepper.weights, last=True)
+            note["calibration"] = self.kept | calibration
             if self.ranks.leads:
                 write_weights(self.folder / BEST, weights, note)
         if self.ranks.leads:

@@ -13,11 +13,13 @@ from ...model.config import ModelConfig
 from ..runtime.options import PathLike
 from ..scoring.examples import CachedPuzzles
 from ..work.folder import Work
+from ..work.projections import read_projection
 from ..work.runs import find_weights
 from ..work.trained import Trained, load_trained
 from .recipe import GROWING, SHAPE, Recipe, load_recipe, typed_settings
 
-VIEWS = {"none": 0, "class": 1, "edges": 5}
+VIEWS = {"none": 0, "class": 1, "edges": 5, "tokens": 0}
+PATCH_HEAD = ("token_alignment", "region_alignment", "global_alignment", "second_regions", "dropout", "feature_masking")
 # Half of the batches stay upright, so that one model serves both kinds of puzzle.
 TURNED_SHARE = 0.5
 
@@ -45,6 +47,8 @@ def plan_training(
         )
     else:
         name, plan = re.sub(r"[^\w-]", "_", Path(given or "fast").stem), load_recipe(given or "fast")
+    if overrides.get("features", plan.features) == "tokens":
+        start = _fit_to_freeze(start or load_trained(find_weights("bundled"), torch.device("cpu")))
     if start:
         shape = {key: start.record["recipe"][key] for key in SHAPE}
         if clashes := [key for key in SHAPE if overrides.get(key, shape[key]) != shape[key]]:
@@ -59,20 +63,42 @@ def plan_training(
     return name, plan, start
 
 
+def _fit_to_freeze(start: Trained) -> Trained:
+    config = start.network.config
+    reads_more = config.feature_width or (config.text_width and not config.patch_width)
+    if reads_more or config.fixed_cells or not (config.seams and start.network.global_level):
+        raise VlhsaError(
+            f"{start.folder}: cannot carry a head on patch tokens. That needs a model with seams that reads pixels "
+            "alone: `bundled`, or a run of the recipe `upright` or `bundled`."
+        )
+    return start
+
+
 def with_turns(recipe: Recipe) -> Recipe:
     return dataclasses.replace(recipe, turned_share=recipe.turned_share or TURNED_SHARE)
 
 
-def model_config(recipe: Recipe, data: CachedPuzzles) -> ModelConfig:
+def model_config(recipe: Recipe, data: CachedPuzzles, start: Trained | None = None) -> ModelConfig:
+    text_width = data.texts.shape("tokens")[-1] if data.texts else 0
+    if data.tokens and start:
+        projection = read_projection(data.work)
+        return dataclasses.replace(
+            start.network.config,
+            **{name: getattr(recipe, name) for name in PATCH_HEAD},
+            text_width=text_width,
+            patch_side=len(projection.mean),
+            patch_inputs=projection.axes.shape[0],
+            patch_width=projection.axes.shape[1],
+        )
     shared = {field.name for field in dataclasses.fields(ModelConfig)} & set(vars(recipe)) - {"masks"}
     return ModelConfig(
         **{name: getattr(recipe, name) for name in shared},
         fixed_cells=data.grid[0] * data.grid[1] if recipe.head == "fixed" else 0,
-        feature_width=data.features.shape("features")[-1] if data.features else 0,
+        feature_width=data.features.first.shape("features")[-1] if data.features else 0,
         feature_views=data.feature_views,
         features_optional=recipe.feature_dropout > 0,
         masks=recipe.masks
         or ((data.masked or recipe.masked_share > 0) and (recipe.seams or recipe.embedding == "conv")),
         turns=recipe.turned_share > 0,
-        text_width=data.texts.shape("tokens")[-1] if data.texts else 0,
+        text_width=text_width,
     )

@@ -20,7 +20,7 @@ SHAPE = ("embedding", "width", "depth", "heads", "global_depth", "head", "seams"
 GROWING = ("masks", "uneven_light", "refinement")
 CHOICES = {
     "embedding": ["patch", "conv"],
-    "features": ["none", "class", "edges"],
+    "features": ["none", "class", "edges", "tokens"],
     "head": ["fixed", "coordinates"],
     "optimizer": ["adamw", "muon"],
     "schedule": ["cosine", "plateau", "linear"],
@@ -62,6 +62,7 @@ class Recipe:
     token_alignment: bool = True
     region_alignment: bool = True
     global_alignment: bool = True
+    second_regions: bool = False
     head: str = "fixed"
     seams: bool = False
     masks: bool = False
@@ -122,6 +123,8 @@ class Recipe:
             raise VlhsaError("uneven_light needs seams = true.")
         if self.turned_share and not (self.seams and self.head == "coordinates"):
             raise VlhsaError('Turned pieces need seams = true and head = "coordinates", as in the recipe `fast`.')
+        if self.features == "tokens" and (self.turned_share or self.geometries or self.fresh_share):
+            raise VlhsaError('features = "tokens" trains on cached, upright cuts: no turns, geometries or fresh_share.')
         if self.turned_share and self.freeze_backbone:
             raise VlhsaError("Turned pieces cannot be trained with --freeze-backbone, which sees each piece once.")
 

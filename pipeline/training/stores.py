@@ -1,5 +1,6 @@
 """Files that spare every step from repeating work. They are made before training and deleted after it."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -7,41 +8,51 @@ import torch
 
 from ...cache.arrays import write_arrays
 from ...cache.atomic import require_space
-from ...model.sizes import PIECE
 from ...model.vlhsa import VLHSA
 from ..runtime.progress import progress
-from ..scoring.examples import CachedPuzzles, deal
-from ..scoring.predict import batch_size
+from ..scoring.examples import CachedPuzzles, Example, deal, in_order, to_inputs
+from ..scoring.predict import batch_size, run_network
+
+Arrays = dict[str, np.ndarray]
 
 
-def _rows(data: CachedPuzzles) -> range:
-    return range(1 + max(data.puzzles.rows("train") + data.puzzles.rows("val")))
-
-
-def store_scaled(path: Path, data: CachedPuzzles) -> None:
-    """Bring each training and validation puzzle's pieces to the network's size, with their outlines."""
-    rows, (_, pieces, *_, channels) = _rows(data), data.puzzles.shape("pieces")
-    require_space(path, len(rows) * pieces * PIECE**2 * channels)
+def _store(
+    path: Path, data: CachedPuzzles, cut: int, size: int, compute: Callable[[list[int]], list[Arrays]], label: str
+) -> None:
+    """The rows are those that `ByCut` expects, without the test puzzles at the end."""
+    train = data.puzzles.rows("train")
+    rows = train if cut else list(range(1 + max(train + data.puzzles.rows("val"))))
     with write_arrays(path) as writer:
-        for row in progress(rows, "Scaling pieces"):
-            writer.append("pieces", data.pieces(row)[None])
+        for first in progress(range(0, len(rows), size), label):
+            puzzles = compute(rows[first : first + size])
+            if first == 0:
+                require_space(path, len(rows) * sum(array.nbytes for array in puzzles[0].values()))
+            for name in puzzles[0]:
+                writer.append(name, np.stack([puzzle[name] for puzzle in puzzles]))
+
+
+def store_scaled(path: Path, data: CachedPuzzles, cut: int) -> None:
+    """Bring pieces to the network's size, with their outlines."""
+    _store(path, data, cut, 1, lambda rows: [{"pieces": data.pieces(rows[0], cut)}], "Scaling pieces")
 
 
 @torch.inference_mode()
-def store_backbone(path: Path, network: VLHSA, data: CachedPuzzles, center: str) -> None:
-    """Run the frozen backbone once over each training and validation puzzle, in one shuffle of its slots."""
-    network.eval()
-    rows = _rows(data)
-    size = batch_size(network, data.grid[0] * data.grid[1])
-    with write_arrays(path) as writer:
-        for first in progress(rows[::size], "Running the frozen backbone"):
-            chunk = rows[first : first + size]
-            orders = [deal(data.puzzles.positions(r), data.grid, center, np.random.default_rng(r))[0] for r in chunk]
-            pieces = torch.from_numpy(np.stack([data.pieces(row)[order] for row, order in zip(chunk, orders)]))
-            outputs = network.backbone(pieces.to(network.device))
-            if first == 0:
-                require_space(path, len(rows) * sum(output[0].nbytes for output in outputs.values()))
-            for name, output in outputs.items():
-                writer.append(
-                    name, np.stack([one[np.argsort(order)] for one, order in zip(output.cpu().numpy(), orders)])
-                )
+def store_frozen(path: Path, data: CachedPuzzles, cut: int, network: VLHSA, center: str) -> None:
+    """Run the frozen part once over each puzzle, in one shuffle of its slots: the backbone, or all but a patch head."""
+
+    def compute(rows: list[int]) -> list[Arrays]:
+        dealt = [deal(data.puzzles.positions(row), data.grid, center, np.random.default_rng(row)) for row in rows]
+        pieces = [data.pieces(row, cut)[order] for row, (order, _) in zip(rows, dealt)]
+        inputs = to_inputs([Example(data.grid, anchors, data.gap, one) for (_, anchors), one in zip(dealt, pieces)])
+        if network.patch_head is None:
+            assert inputs.pieces is not None
+            outputs = network.backbone(inputs.pieces.to(network.device))
+        else:
+            scores = run_network(network, inputs)
+            outputs = {"positions": scores.positions.float(), "neighbours": scores.neighbours.float()}
+        arrays = {name: output.cpu().numpy() for name, output in outputs.items()}
+        puzzles = ({name: array[index] for name, array in arrays.items()} for index in range(len(rows)))
+        return [in_order(puzzle, np.argsort(order)) for puzzle, (order, _) in zip(puzzles, dealt)]
+
+    size = batch_size(network.eval(), data.grid[0] * data.grid[1])
+    _store(path, data, cut, size, compute, "Running the frozen model")

@@ -63,7 +63,11 @@ def validate(
     trials = stored = tried(_stored(batches, size))
     if batches.recipe.geometries and batches.fresh_share == 1:
         trials = stored + tried(_recut(batches, CUTS_AT_LAST if last else batches.recipe.validation_cuts))
-    if network.config.turns and (last or not any("turned" in trial.signs for trial in trials)):
+    if (
+        network.config.turns
+        and network.patch_head is None
+        and (last or not any("turned" in trial.signs for trial in trials))
+    ):
         trials = trials + tried(_stored(batches, size, rotate=True))
     loss = float(np.mean([trial.loss for trial in trials]))
     if not math.isfinite(loss):

@@ -17,9 +17,10 @@ class Stale(VlhsaError):
     """A file is sound, but its inputs have changed."""
 
 
-def encoder_key(made_by: Record) -> tuple[str, int | None]:
+def encoder_key(made_by: Record) -> tuple[object, ...]:
     """What must be equal for two encoders' outputs to mean the same."""
-    return made_by["identity"], made_by.get("input_size")
+    projection = [made_by["projection"]] if "projection" in made_by else []
+    return made_by["identity"], made_by.get("input_size"), *projection
 
 
 def training_captions(puzzles: Puzzles, captions: list[str]) -> str:
@@ -52,15 +53,38 @@ def open_captions(work: Work, puzzles: Puzzles) -> CaptionSheet:
     return sheet
 
 
-def open_features(work: Work, puzzles: Puzzles, encoders: Encoders | None = None) -> ArrayFile:
-    encoders = encoders or choose_encoders(work)
-    features = ArrayFile(work.features_path, work.remedy("extract-features"))
-    if features.header["puzzles"] != puzzles.fingerprint:
-        raise Stale(f"{features.path}: is stale: the puzzles have changed. {features.remedy}")
-    _require_encoder(features, features.header["encoder"], encoders.pieces)
-    if features.header["encoder"]["input_size"] != (encoders.input_size or features.header["own_size"]):
-        raise Stale(f"{features.path}: is stale: the input size has changed. {features.remedy}")
-    return features
+def _require_piece_encoder(cache: ArrayFile, encoders: Encoders) -> None:
+    _require_encoder(cache, cache.header["encoder"], encoders.pieces)
+    if cache.header["encoder"]["input_size"] != (encoders.input_size or cache.header["own_size"]):
+        raise Stale(f"{cache.path}: is stale: the input size has changed. {cache.remedy}")
+
+
+def _open_piece_cache(path: Path, remedy: str, puzzles: Puzzles, encoders: Encoders) -> ArrayFile:
+    cache = ArrayFile(path, remedy)
+    if cache.header["puzzles"] != puzzles.fingerprint:
+        raise Stale(f"{path}: is stale: the puzzles have changed. {remedy}")
+    _require_piece_encoder(cache, encoders)
+    return cache
+
+
+def open_features(work: Work, puzzles: Puzzles, encoders: Encoders | None = None, cut: int = 0) -> ArrayFile:
+    path, remedy = work.piece_cache("features", cut), work.remedy("extract-features")
+    return _open_piece_cache(path, remedy, puzzles, encoders or choose_encoders(work))
+
+
+def open_projection(work: Work, encoders: Encoders) -> ArrayFile:
+    projection = work.projection()
+    _require_piece_encoder(projection, encoders)
+    return projection
+
+
+def open_tokens(work: Work, puzzles: Puzzles, encoders: Encoders | None = None, cut: int = 0) -> ArrayFile:
+    path, remedy = work.piece_cache("tokens", cut), work.remedy("extract-features --tokens")
+    tokens = _open_piece_cache(path, remedy, puzzles, encoders or choose_encoders(work))
+    with work.projection() as projection:
+        if tokens.header["encoder"]["projection"] != projection.header["checksum"]:
+            raise Stale(f"{path}: is stale: its projection has changed. {remedy}")
+    return tokens
 
 
 def open_texts(work: Work, captions: list[str], encoders: Encoders | None = None) -> Texts:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ...cache.arrays import ArrayFile
 from ...cache.locks import locked
 from ...cache.puzzles import Puzzles
 from ...cache.versioned import Record, read_record, write_record
@@ -33,10 +34,14 @@ class Work:
         self.settings_path = self.root / "work.json"
         self.puzzles_path = self.root / "puzzles.h5"
         self.captions_path = self.root / "captions.csv"
-        self.features_path = self.root / "features.h5"
+        self.features_path = self.piece_cache("features")
+        self.projection_path = self.root / "projection.h5"
         self.texts_path = self.root / "text.h5"
         self.runs = self.root / "runs"
         self.parts = self.root / ".parts"
+
+    def piece_cache(self, kind: str, cut: int = 0) -> Path:
+        return self.root / "cuts" / f"{kind}-{cut}.h5" if cut else self.root / f"{kind}.h5"
 
     def settings(self) -> Record:
         if not self.settings_path.exists():
@@ -54,10 +59,14 @@ class Work:
             # The folder's own path is not stored, so that it can be moved or copied.
             source, *flags = self.settings().get("prepare_arguments", ["SOURCE"])
             return command("prepare", source, self.root, *flags)
-        return command(stage, self.root)
+        name, *flags = stage.split()
+        return command(name, self.root, *flags)
 
     def remedy(self, stage: str) -> str:
         return f"Run `{self.command(stage)}`."
 
     def puzzles(self) -> Puzzles:
         return Puzzles(self.puzzles_path, self.remedy("prepare"))
+
+    def projection(self) -> ArrayFile:
+        return ArrayFile(self.projection_path, self.remedy("extract-features --tokens"))

@@ -65,11 +65,18 @@ class Trained:
         """Features from another encoder would have the right shape and the wrong meaning."""
         for role, flag in (("pieces", "--piece-encoder"), ("text", "--text-encoder")):
             own, theirs = self.record["encoders"].get(role), cached.get(role)
-            if own and theirs and encoder_key(own) != encoder_key(theirs):
+            if not own or not theirs:
+                continue
+            if encoder_key(own)[:2] != encoder_key(theirs)[:2]:
                 size = f" --input-size {own['input_size']}" if "input_size" in own else ""
                 raise VlhsaError(
                     f"{self.folder}: was trained on another {role} encoder than the cache in {work} holds. "
                     f"Run `vlhsa extract-features {work} {flag} {own['name']}{size}`, or `vlhsa train {work}`."
+                )
+            if "projection" in own and "projection" in theirs and own["projection"] != theirs["projection"]:
+                raise VlhsaError(
+                    f"{self.folder}: was trained on tokens of another projection than those in {work}. Copy the "
+                    f"projection.h5 of its own work folder there and run `vlhsa extract-features {work}`, or retrain."
                 )
 
 

@@ -117,6 +117,16 @@ def test_jpwleg_is_captioned_in_order_and_scored_with_a_fixed_centre(tmp_path, m
         )
 
 
+def test_the_manuals_way_to_a_jpwleg_row_without_the_bundled_model(cli, tmp_path, blip, bert):
+    source, encoders = write_jpwleg(tmp_path / "in"), ["--captioner", blip, "--piece-encoder", blip]
+    cli("run", source, "w", "--recipe", "upright", "--epochs", 1)
+    flags = ["--cuts", 2, "--init", "w/runs/001-upright", "--epochs", 1, *encoders, "--text-encoder", bert]
+    cli("run", source, "w", "--recipe", "best", *flags)
+    details = vlhsa.evaluate(tmp_path / "w").details
+    assert (details["model"]["name"], details["center"], details["data"]["kind"]) == ("002-best", "fixed", "JPwLEG-3")
+    assert (tmp_path / "w" / "cuts" / "tokens-1.h5").exists()
+
+
 def write_gap(folder, hidden):
     pieces = np.full((9, 128, 128, 4), hidden, np.uint8)
     pieces[..., 3] = 0

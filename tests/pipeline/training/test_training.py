@@ -63,7 +63,7 @@ def test_cached_rows_follow_their_pieces_and_fresh_cuts_get_none(cached):
         stored = np.argsort(data.puzzles.positions(0))[positions]
         assert stored.tolist() != list(range(9))
         np.testing.assert_array_equal(example.pieces, data.puzzles.pieces(0)[stored])
-        np.testing.assert_array_equal(example.features, data.features.read("features", 0)[stored])
+        np.testing.assert_array_equal(example.features, data.features.read("features", 0, cut=0)[stored])
         for step in range(8):
             inputs = TrainingBatches(data, recipe, Ranks()).batch(1, step, np.array([0]))[0].inputs
             as_stored = {piece.tobytes() for piece in inputs.pieces[0].numpy()} == {

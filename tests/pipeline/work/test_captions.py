@@ -51,7 +51,7 @@ def test_a_sheet_reads_the_same_however_it_was_saved(tmp_path, saved):
         (b'id,caption\nid-1,"a cat\nid-2,a dog\n', "unmatched quote"),
         (b"id,caption\nid-1,a cat\nid-1,a dog\n", "two different captions"),
         (b"id,caption\n,a cat\n", "no id"),
-        (b"id,caption,format\nid-1,a cat,vlhsa-2\n", "format 2"),
+        (b"id,caption,format\nid-1,a cat,vlhsa-3\n", "format 3"),
         ("id,caption\nid-1,кошка\n".encode("cp1251"), "line 2.*CSV UTF-8"),
         (b"PK\x03\x04....", "workbook"),
     ],

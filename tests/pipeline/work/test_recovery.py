@@ -184,10 +184,10 @@ def test_a_damaged_cache_is_refused_with_the_command_that_mends_it(cli, trained,
 
 def test_a_newer_format_is_refused_and_left_alone(cli, cached):
     with h5py.File(cached / "features.h5", "r+") as file:
-        file.attrs["format"] = 2
+        file.attrs["format"] = 3
     before = (cached / "features.h5").read_bytes()
     for stage in ("train", "extract-features"):
-        assert "format 2" in cli(stage, cached, code=1).stderr
+        assert "format 3" in cli(stage, cached, code=1).stderr
     assert (cached / "features.h5").read_bytes() == before
 
 

@@ -1,0 +1,49 @@
+"""A run's gain over the bundled model on the same puzzles of its work folder, with paired 95% intervals."""
+
+import argparse
+import csv
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import bootstrap
+
+import vlhsa
+
+METRICS = ("perfect", "piece")
+
+
+def by_puzzle(work: Path, model: str | Path | None, split: str, captions: str = "cached") -> np.ndarray:
+    """(puzzles, 2): Perfect and Piece, with a free centre."""
+    with tempfile.TemporaryDirectory() as folder:
+        table = Path(folder, "puzzles.csv")
+        vlhsa.evaluate(work, model=model, split=split, center="free", captions=captions, csv=table)
+        with open(table, encoding="utf-8-sig") as file:
+            return np.array([[float(row[name]) for name in METRICS] for row in csv.DictReader(file)])
+
+
+def show_gain(names: tuple[str, str], first: np.ndarray, second: np.ndarray) -> None:
+    """The interval resamples puzzles, each with both of its scores."""
+    for metric, one, other in zip(METRICS, first.T, second.T):
+        gains = one - other
+        low, high = bootstrap((gains,), np.mean, method="percentile", rng=np.random.default_rng(0)).confidence_interval
+        print(
+            f"{metric:8}{names[0]} {one.mean():.1f}, {names[1]} {other.mean():.1f}, "
+            f"gain {gains.mean():.1f} ({low:.1f} to {high:.1f}) on {len(gains)} puzzles",
+            flush=True,
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--model", help="by default, the latest run")
+    parser.add_argument("--over", default="bundled")
+    parser.add_argument("--split", default="test")
+    arguments = parser.parse_args()
+    scores = (by_puzzle(arguments.work, model, arguments.split) for model in (arguments.model, arguments.over))
+    show_gain((arguments.model or "latest run", arguments.over), *scores)
+
+
+if __name__ == "__main__":
+    main()

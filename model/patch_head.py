@@ -1,0 +1,106 @@
+"""Corrections to a frozen model's scores, read from a frozen encoder's patch tokens. They start at zero."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from .aligning import Aligning
+from .backbone import Residual, sides, silent
+from .config import Inputs, ModelConfig, Outputs
+from .heads import COORDINATES, CoordinateHead, NeighbourPass, coordinates
+from .seams import neighbour_logits
+from .sizes import TOKEN_STEPS
+
+MAP_WIDTH = 64
+GROUPS, GROUP_WIDTH = 8, 16
+PAIR_WIDTH = 32
+# An outline that crosses the gap at a slant arrives up to this many tokens along.
+DRIFT = 2
+LEAST_LOG = -12.0
+
+
+def _facing(by_side: Tensor) -> tuple[Tensor, Tensor]:
+    """(B, N, 4, ...) as the right and lower sides, and the left and upper ones that they meet: (B, 2, N, ...)."""
+    return by_side[:, :, 0::2].transpose(1, 2), by_side[:, :, 1::2].transpose(1, 2)
+
+
+def _strips(grids: Tensor, depth: int) -> Tensor:
+    """(B, N, S, S, C) to (B, N, 4, S, depth * C): for each token along each side, those behind it."""
+    depth = min(depth, grids.shape[2])
+    return sides(grids.flatten(0, 1), depth).transpose(1, 2).flatten(2).unflatten(0, (*grids.shape[:2], 4))
+
+
+class PatchSeams(nn.Module):
+    """Compares the tokens along two sides by their cosines. Likeness, unlike content, cannot be learnt by heart."""
+
+    def __init__(self, config: ModelConfig) -> None:
+        super().__init__()
+        side, compared = config.patch_side, GROUPS * GROUP_WIDTH
+        self.describe = nn.Linear(min(2, side) * config.patch_width, compared, bias=False)
+        self.forecast = nn.ModuleList(silent(nn.Linear(min(3, side) * MAP_WIDTH, compared)) for _ in range(4))
+        self.traits = nn.Linear(MAP_WIDTH, 4 * PAIR_WIDTH)
+        self.cosines = nn.Linear(GROUPS * (2 * DRIFT + 1), PAIR_WIDTH)
+        self.whole = nn.Linear(config.patch_width, PAIR_WIDTH, bias=False)
+        self.context = nn.Linear(PAIR_WIDTH + 2, PAIR_WIDTH)
+        self.score = nn.Sequential(nn.Linear(PAIR_WIDTH, PAIR_WIDTH), nn.GELU(), silent(nn.Linear(PAIR_WIDTH, 1)))
+
+    def forward(self, patches: Tensor, maps: Tensor, known: Tensor) -> Tensor:
+        """(B, 2, N, N) scores for "right of" and "below". `known` are the frozen model's log-probabilities."""
+        behind = _strips(maps, 3)
+        vectors = self.describe(_strips(patches, 2))
+        vectors = vectors + torch.stack([layer(behind[:, :, side]) for side, layer in enumerate(self.forecast)], 2)
+        first, second = _facing(F.normalize(vectors.unflatten(-1, (GROUPS, -1)), dim=-1))
+        shifted = F.pad(second, (0, 0, 0, 0, DRIFT, DRIFT)).unfold(3, 2 * DRIFT + 1, 1)
+        cosines = torch.einsum("bdisge,bdjsgek->bdijsgk", first, shifted).flatten(-2)
+
+        traits = self.traits(behind[..., -MAP_WIDTH:]).unflatten(-1, (4, -1)).diagonal(dim1=2, dim2=4).movedim(-1, 2)
+        own, other = _facing(traits)
+        whole = self.whole(patches.mean((2, 3)))
+        apart = (whole[:, :, None] - whole[:, None]).abs()[:, None].expand(-1, 2, -1, -1, -1)
+        onwards, backwards = _facing(known[..., :-1].clamp(min=LEAST_LOG) / 4)
+        context = self.context(torch.cat([apart, onwards[..., None], backwards.mT[..., None]], dim=-1))
+        along = self.cosines(3 * cosines) + own[:, :, :, None] + other[:, :, None] + context[..., None, :]
+        return 4 * self.score(F.gelu(along).mean(-2))[..., 0]
+
+
+class PatchHead(Aligning):
+    def __init__(self, config: ModelConfig) -> None:
+        super().__init__()
+        side, width = config.patch_side, config.width
+        # The cache's projection. It is not used here, but must travel with the weights for `solve`.
+        self.token_mean = nn.Buffer(torch.zeros(side, side, config.patch_inputs))
+        self.token_axes = nn.Buffer(torch.zeros(config.patch_inputs, config.patch_width))
+        self.masking = nn.Dropout(config.feature_masking)
+        self.embed = nn.Linear(config.patch_width, MAP_WIDTH)
+        self.spread = Residual(MAP_WIDTH)
+        self.seams = PatchSeams(config)
+        self.piece = nn.Sequential(nn.Dropout(config.dropout), nn.Linear(9 * MAP_WIDTH, width))
+        self.belief = nn.Linear(COORDINATES + 4, width)
+        self.add_alignment(config)
+        self.none = silent(nn.Linear(width, 4))
+        self.neighbour_pass = NeighbourPass(width, config.heads)
+        self.head = CoordinateHead(width, config.dropout)
+        silent(self.head.piece[-1])
+        self.trust = nn.Parameter(torch.ones(2))
+
+    def keep_projection(self, mean: np.ndarray, axes: np.ndarray) -> None:
+        self.token_mean.copy_(torch.from_numpy(mean))
+        self.token_axes.copy_(torch.from_numpy(axes))
+
+    def forward(self, known_positions: Tensor, known_neighbours: Tensor, inputs: Inputs) -> Outputs:
+        assert inputs.patches is not None
+        cells, seams = known_positions.float().log_softmax(-1), known_neighbours.float().log_softmax(-1)
+        patches = inputs.patches.float() / TOKEN_STEPS
+        patches = patches * self.masking(torch.ones_like(patches[:, :, :1, :1]))
+        maps = self.spread(self.embed(patches).flatten(0, 1).permute(0, 3, 1, 2))
+        thirds = F.adaptive_avg_pool2d(maps, 3).flatten(1).unflatten(0, patches.shape[:2])
+        belief = [cells[..., :-1].exp() @ coordinates(inputs.grid, cells.device), seams[..., -1].exp()]
+        fused, *alignment = self.align(self.piece(thirds) + self.belief(torch.cat(belief, dim=-1)), inputs)
+
+        pairs = self.seams(patches, maps.permute(0, 2, 3, 1).unflatten(0, patches.shape[:2]), seams)
+        neighbours = self.trust[0] * seams + neighbour_logits(pairs.float(), self.none(fused))
+        placed = self.place(self.neighbour_pass(fused, neighbours), inputs, self.trust[1] * cells)[..., :-1].float()
+        # The cache holds no strangers, so their chance stays the frozen model's.
+        inside = placed.log_softmax(-1) + cells[..., :-1].logsumexp(-1, keepdim=True)
+        return Outputs(torch.cat([inside, cells[..., -1:]], dim=-1), neighbours, *alignment)  # type: ignore[arg-type]
