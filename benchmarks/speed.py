@@ -115,6 +115,7 @@ def step() -> dict[str, float]:
     def plain() -> None:
         with (
             mock.patch("vlhsa.model.mamba.selective_scan", baseline),
+            mock.patch("vlhsa.model.convolution.suits_kernels", lambda x: False),
             mock.patch("vlhsa.pipeline.training.step.autocast", lambda device: contextlib.nullcontext()),
         ):
             ours()

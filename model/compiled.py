@@ -9,8 +9,8 @@ from numba import njit
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, release the GIL, and keep the machine code on disk if there is anywhere to put it.
 
-    Run kernels side by side on ordinary threads. numba's own (`parallel=True`) kill a process that forks later,
-    or that calls from two threads at once.
+    Run kernels side by side with `threads.launch` or a pool. numba's own threads (`parallel=True`) kill a process
+    that forks later, or that calls from two threads at once.
     """
     return _compile(function)
 

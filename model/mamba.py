@@ -1,16 +1,17 @@
 """Bidirectional Vision Mamba (Zhu et al., 2024) over the sequence of pieces."""
 
 import math
+from typing import cast
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from .convolution import CONV_WIDTH, causal_conv_silu
 from .scan import selective_scan
 
 STATE = 16
 EXPANSION = 2
-CONV_WIDTH = 4
 
 
 class Direction(nn.Module):
@@ -29,18 +30,10 @@ class Direction(nn.Module):
         self.dt_proj.bias = nn.Parameter(step.expm1().log())
 
     def forward(self, x: Tensor) -> Tensor:
-        u = F.silu(self._causal_conv(x))
+        u = causal_conv_silu(x, self.conv1d.weight[:, 0], cast(Tensor, self.conv1d.bias))
         step, B, C = self.x_proj(u).split([self.rank, STATE, STATE], dim=-1)
         y = selective_scan(u, F.softplus(self.dt_proj(step)), -self.A_log.exp(), B, C)
         return torch.addcmul(y, u, self.D.to(u.dtype))
-
-    def _causal_conv(self, x: Tensor) -> Tensor:
-        # As a channels-last 2-D convolution, which needs no transposed copy.
-        padded = F.pad(x, (0, 0, CONV_WIDTH - 1, 0))[:, None].permute(0, 3, 1, 2)
-        convolved = F.conv2d(
-            padded, self.conv1d.weight.view(-1, 1, 1, CONV_WIDTH), self.conv1d.bias, groups=x.shape[-1]
-        )
-        return convolved.permute(0, 2, 3, 1).squeeze(1)
 
 
 class MambaBlock(nn.Module):

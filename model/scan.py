@@ -6,8 +6,6 @@
 
 import functools
 import logging
-import os
-from concurrent.futures import ThreadPoolExecutor
 from types import ModuleType
 from typing import Any
 
@@ -15,17 +13,21 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from .threads import launch
+
 # Up to this many sequences and values, the plain loop ends before numba would have loaded.
 FEW_SEQUENCES, FEW_VALUES = 4, 2**19
-# More shares than threads, because torch's own idle threads spin for a while and slow some of ours.
-SHARES_PER_THREAD = 4
 log = logging.getLogger("vlhsa")
+
+
+def suits_kernels(u: Tensor) -> bool:
+    brief = not torch.is_grad_enabled() and len(u) <= FEW_SEQUENCES and u.numel() <= FEW_VALUES
+    return u.device.type == "cpu" and u.dtype != torch.float64 and not brief
 
 
 def selective_scan(u: Tensor, delta: Tensor, A: Tensor, B: Tensor, C: Tensor) -> Tensor:
     """Run the fastest implementation that the tensors' device has."""
-    brief = not torch.is_grad_enabled() and len(u) <= FEW_SEQUENCES and u.numel() <= FEW_VALUES
-    if u.device.type == "cpu" and u.dtype != torch.float64 and not brief:
+    if suits_kernels(u):
         return fused_scan(u, delta, A, B, C)
     if u.is_cuda and mamba_ssm_works(u.device):
         return mamba_ssm_scan(u, delta, A, B, C)
@@ -80,33 +82,12 @@ def fused_scan(u: Tensor, delta: Tensor, A: Tensor, B: Tensor, C: Tensor) -> Ten
     return (y[..., :channels] if spare else y).to(dtype)
 
 
-@functools.cache
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """One for each process, because a fork copies a pool without its threads."""
-    return ThreadPoolExecutor(threads, "vlhsa-scan")
-
-
-def _launch(kernel: Any, rate: Tensor, *batched: Tensor) -> None:
-    """Share the batch among as many threads as torch uses."""
-    rates, arrays = rate.detach().numpy(), [x.detach().numpy() for x in batched]
-    count, threads = len(arrays[0]), torch.get_num_threads()
-    if min(count, threads) <= 1:
-        kernel(rates, *arrays)
-        return
-    size = max(1, count // (SHARES_PER_THREAD * threads))
-
-    def run(start: int) -> None:
-        kernel(rates, *(array[start : start + size] for array in arrays))
-
-    list(_pool(threads, os.getpid()).map(run, range(0, count, size)))
-
-
 class _FusedScan(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, *inputs: Tensor) -> Tensor:
         ctx.save_for_backward(*inputs)
         y = torch.empty_like(inputs[1])
-        _launch(_kernels().forward, *inputs, y)
+        launch(_kernels().forward, *inputs, y)
         return y
 
     @staticmethod
@@ -114,5 +95,5 @@ class _FusedScan(torch.autograd.Function):
         rate, u, delta, B, C = inputs = ctx.saved_tensors
         d_u, d_delta = torch.empty_like(u), torch.empty_like(delta)
         d_rate, d_B, d_C = rate.new_zeros(len(u), *rate.shape), torch.zeros_like(B), torch.zeros_like(C)
-        _launch(_kernels().backward, *inputs, gradients[0].contiguous(), d_u, d_delta, d_rate, d_B, d_C)
+        launch(_kernels().backward, *inputs, gradients[0].contiguous(), d_u, d_delta, d_rate, d_B, d_C)
         return d_rate.sum(0), d_u, d_delta, d_B, d_C

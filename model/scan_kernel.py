@@ -2,9 +2,6 @@
 
 Arrays are (batch, length, channels), so the innermost loops run over adjacent channels. Those loops are
 separate functions because numba does not vectorise them when they are nested in a large one.
-
-Nothing here may use `fastmath`. With it, freshly compiled code and its cached copy round differently, so a resumed
-run ends with other weights. Fused products and the order of sums are spelt out instead.
 """
 
 # numba supplies an intrinsic's first argument.
@@ -17,30 +14,12 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .compiled import inlined, kernel
+from .arithmetic import F32, LOG2_E, exp2, multiply_add
+from .compiled import kernel
 
 Array = np.ndarray
-F32 = np.float32
 # Channels handled at a time: their states over a whole sequence stay in the L2 cache.
 LANES = 128
-
-
-@intrinsic
-def _bits_as_float(typing_context: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(types.float32))
-
-    return types.float32(types.int32), generate
-
-
-@intrinsic
-def _multiply_add(typing_context: Any, left: Any, right: Any, addend: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        real = ir.FloatType()
-        fused = builder.module.declare_intrinsic("llvm.fmuladd", [real], ir.FunctionType(real, [real] * 3))
-        return builder.call(fused, arguments)
-
-    return types.float32(types.float32, types.float32, types.float32), generate
 
 
 @intrinsic
@@ -60,26 +39,11 @@ def _dot(typing_context: Any, left: Any, right: Any) -> Any:
     return types.float32(contiguous, contiguous), generate
 
 
-@inlined
-def _exp2(x: Any) -> Any:
-    """2**x for x <= 0, to float32 precision. A call to libm would stop vectorisation."""
-    x = F32(-60) if x < F32(-60) else x  # Far from denormals, which are slow.
-    whole = np.floor(x + F32(0.5))
-    f = x - whole
-    series: Any = _multiply_add(f, F32(0.00015403530), F32(0.0013400432))
-    series = _multiply_add(f, series, F32(0.0096181291))
-    series = _multiply_add(f, series, F32(0.055503272))
-    series = _multiply_add(f, series, F32(0.24022651))
-    series = _multiply_add(f, series, F32(0.69314718))
-    series = _multiply_add(f, series, F32(1))
-    return series * _bits_as_float(np.int32((np.int32(whole) + 127) << 23))
-
-
 @kernel
 def _decay(decay: Array, delta: Array, rate: Array) -> None:
     for n in range(rate.shape[0]):
         for c in range(LANES):
-            decay[n, c] = _exp2(delta[c] * rate[n, c] * F32(1.4426950409))
+            decay[n, c] = exp2(delta[c] * rate[n, c] * F32(LOG2_E))
 
 
 @kernel
@@ -87,7 +51,7 @@ def _advance(state: Array, before: Array, decay: Array, drive: Array, write: Arr
     for n in range(decay.shape[0]):
         gain = write[n]
         for c in range(LANES):
-            state[n, c] = _multiply_add(decay[n, c], before[n, c], drive[c] * gain)
+            state[n, c] = multiply_add(decay[n, c], before[n, c], drive[c] * gain)
 
 
 @kernel
@@ -97,7 +61,7 @@ def _mix(out: Array, rows: Array, weights: Array) -> None:
     for n in range(rows.shape[0]):
         weight = weights[n]
         for c in range(LANES):
-            out[c] = _multiply_add(rows[n, c], weight, out[c])
+            out[c] = multiply_add(rows[n, c], weight, out[c])
 
 
 @kernel
@@ -113,8 +77,8 @@ def _decay_gradient(
     for n in range(rate.shape[0]):
         for c in range(LANES):
             d_exponent = d_state[n, c] * decay[n, c] * before[n, c]
-            d_delta[c] = _multiply_add(d_exponent, rate[n, c], d_delta[c])
-            d_rate[n, c] = _multiply_add(d_exponent, delta[c], d_rate[n, c])
+            d_delta[c] = multiply_add(d_exponent, rate[n, c], d_delta[c])
+            d_rate[n, c] = multiply_add(d_exponent, delta[c], d_rate[n, c])
 
 
 @kernel

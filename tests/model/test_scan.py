@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from torch.nn import functional as F
 
-from vlhsa.model import scan
+from vlhsa.model import convolution, scan, threads
 from vlhsa.model.backbone import PatchEmbedding
 from vlhsa.model.mamba import MambaBlock, VisionMamba
 
@@ -50,12 +50,44 @@ def test_scan_and_gradients_match_the_recurrence(implementation, batch, length, 
         torch.testing.assert_close(got.double(), wanted, rtol=1e-4, atol=1e-4 * max(1e-2, wanted.abs().max().item()))
 
 
+@given(st.integers(1, 3), st.integers(1, 9), st.sampled_from([1, 7, 130]), st.sampled_from([0.01, 1, 100]))
+def test_the_fused_convolution_and_its_gradients_match_torchs(batch, length, channels, scale):
+    torch.manual_seed(0)
+    inputs = scale * torch.randn(batch, length, channels), torch.randn(channels, 4), torch.randn(channels)
+    x, weight, bias = exact = [one.double().requires_grad_() for one in inputs]
+    expected = F.silu(F.conv1d(x.mT, weight[:, None], bias, padding=3, groups=channels)[..., :length]).mT
+    actual, weights = convolution.causal_conv_silu(*(one.requires_grad_() for one in inputs)), torch.randn(x.shape)
+    ours, theirs = torch.autograd.grad(actual, inputs, weights), torch.autograd.grad(expected, exact, weights.double())
+    with torch.no_grad():
+        plain = convolution.causal_conv_silu(*inputs)
+    for got, wanted in zip((actual, plain, *ours), (expected, expected, *theirs)):
+        torch.testing.assert_close(got.double(), wanted, rtol=1e-4, atol=1e-4 * max(1e-2, wanted.abs().max().item()))
+
+
+@pytest.fixture(params=["torch's threads", "a pool"])
+def either_threads(request, monkeypatch):
+    if request.param == "a pool":
+        monkeypatch.setattr(threads, "_torch_team", lambda: None)
+
+
+@pytest.mark.parametrize("error", [MemoryError, KeyboardInterrupt])
+def test_a_kernels_error_reaches_the_caller(monkeypatch, either_threads, error):
+    def kernel(weights, rows):
+        if 5 in rows:
+            raise error
+
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
+    with pytest.raises(error):
+        threads.launch(kernel, torch.zeros(1), torch.arange(9))
+
+
 @pytest.mark.parametrize("batch", [2, 29])
-def test_threads_change_no_bit(monkeypatch, batch):
-    inputs = [x.requires_grad_() for x in random_inputs(batch, 5, 130, 4)]
+def test_threads_change_no_bit(monkeypatch, either_threads, batch):
+    inputs = [*random_inputs(batch, 5, 130, 4), torch.randn(130, 4), torch.randn(130)]
+    u, *others, weight, bias = (x.requires_grad_() for x in inputs)
 
     def both_ways():
-        y = scan.fused_scan(*inputs)
+        y = scan.fused_scan(convolution.causal_conv_silu(u, weight, bias), *others)
         return y, *torch.autograd.grad(y, inputs, y.detach())
 
     alone = both_ways()
@@ -117,10 +149,12 @@ def test_mamba_ssm_is_trusted_only_after_a_trial_call(monkeypatch, caplog, kerne
 
 DIGEST_OF_A_SCAN = """
 import hashlib, torch
+from vlhsa.model.convolution import causal_conv_silu
 from vlhsa.model.scan import fused_scan
 torch.manual_seed(0)
 inputs = torch.randn(4, 9, 64), torch.rand(4, 9, 64), -torch.rand(64, 16), torch.randn(4, 9, 16), torch.randn(4, 9, 16)
-y = fused_scan(*(x.requires_grad_() for x in inputs))
+u, *others = (x.requires_grad_() for x in inputs)
+y = fused_scan(causal_conv_silu(u, torch.randn(64, 4), torch.randn(64)), *others)
 for result in (y.detach(), *torch.autograd.grad(y, inputs, y.detach())):
     print(hashlib.sha256(result.numpy().tobytes()).hexdigest())
 """

@@ -1,0 +1,45 @@
+"""Mamba's causal convolution of each channel, followed by SiLU."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from .scan import suits_kernels
+from .threads import launch
+
+CONV_WIDTH = 4
+
+
+def causal_conv_silu(x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
+    """`x` is (batch, length, channels), and `weight` is (channels, CONV_WIDTH)."""
+    if suits_kernels(x):
+        taps = torch.cat([weight.T, bias[None]])
+        return _FusedConvolution.apply(taps.float().contiguous(), x.float().contiguous()).to(x.dtype)
+    # As a channels-last 2-D convolution, which needs no transposed copy.
+    padded = F.pad(x, (0, 0, CONV_WIDTH - 1, 0))[:, None].permute(0, 3, 1, 2)
+    convolved = F.conv2d(padded, weight[:, None, None], bias, groups=x.shape[-1])
+    return F.silu(convolved.permute(0, 2, 3, 1).squeeze(1))
+
+
+class _FusedConvolution(torch.autograd.Function):
+    """On a CPU, torch's gradient of this small convolution takes a tenth of a training step."""
+
+    @staticmethod
+    def forward(ctx: Any, taps: Tensor, x: Tensor) -> Tensor:
+        from . import convolution_kernel
+
+        ctx.save_for_backward(taps, x)
+        y = torch.empty_like(x)
+        launch(convolution_kernel.forward, taps, x, y)
+        return y
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, Tensor]:
+        from . import convolution_kernel
+
+        taps, x = ctx.saved_tensors
+        d_taps, d_x = taps.new_zeros(len(x), *taps.shape), torch.empty_like(x)
+        launch(convolution_kernel.backward, taps, x, gradients[0].contiguous(), d_taps, d_x)
+        return d_taps.sum(0), d_x

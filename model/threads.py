@@ -1,0 +1,68 @@
+"""Share a kernel's batch among as many threads as torch uses."""
+
+import ctypes
+import functools
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import torch
+
+# More shares than threads, so that a thread that starts late holds nothing up.
+SHARES_PER_THREAD = 4
+_Member = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+
+
+def launch(kernel: Callable[..., None], weights: torch.Tensor, *batched: torch.Tensor) -> None:
+    """Call a kernel that releases the GIL with the weights and each share of the other tensors' rows."""
+    common, arrays = weights.detach().numpy(), [x.detach().numpy() for x in batched]
+    count, threads = len(arrays[0]), torch.get_num_threads()
+    size = max(1, count // (SHARES_PER_THREAD * threads))
+
+    def run(start: int) -> None:
+        kernel(common, *(array[start : start + size] for array in arrays))
+
+    if min(count, threads) <= 1:
+        kernel(common, *arrays)
+    elif team := _torch_team():
+        _on_team(team, threads, run, range(0, count, size))
+    else:
+        list(_pool(threads, os.getpid()).map(run, range(0, count, size)))
+
+
+@functools.cache
+def _torch_team() -> Any:
+    """The entry to torch's own OpenMP threads, where it can be found.
+
+    They spin for milliseconds after each operation, so other threads would get only half of the cores.
+    """
+    try:
+        entry = ctypes.CDLL(str(Path(torch.__file__).with_name("lib") / "libtorch_cpu.so")).GOMP_parallel
+    except (OSError, AttributeError):
+        return None
+    entry.argtypes, entry.restype = [_Member, ctypes.c_void_p, ctypes.c_uint, ctypes.c_uint], None
+    return entry
+
+
+def _on_team(team: Any, threads: int, task: Callable[[int], None], shares: Sequence[int]) -> None:
+    left, errors = iter(list(shares)), []
+
+    def work(_: object) -> None:
+        # An exception cannot cross the C call, which would print it and go on.
+        try:
+            for share in left:
+                task(share)
+        except BaseException as error:
+            errors.append(error)
+
+    team(_Member(work), None, threads, 0)
+    if errors:
+        raise errors[0]
+
+
+@functools.cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """One for each process, because a fork copies a pool without its threads."""
+    return ThreadPoolExecutor(threads, "vlhsa-kernel")
