@@ -12,6 +12,7 @@ from ...model.decoding.odds import log_softmax
 from ...model.decoding.settling import SMALL, first_layout, settle_large, settle_small
 from .answer import Pin
 from .large_scores import LargeScores
+from .shapes import length_cost
 from .small_scores import SmallScores
 from .stopping import Stopper
 from .way_up import WayUp
@@ -45,11 +46,19 @@ class Boards:
         for done, grid in enumerate(grids):
             objectives.append(objective := self.objective(grid))
             layout = first_layout(objective, self.clusters)
-            totals.append(objective.total(layout) - HOLE_COST * abs(objective.cells - pieces))
+            cost = HOLE_COST * abs(objective.cells - pieces) + length_cost(grid, self._tallness(objective, layout))
+            totals.append(objective.total(layout) - cost)
             if report((done + 1) / len(grids)):
                 break
         best = int(np.argmax(totals))
         return objectives[best], float(np.exp(log_softmax(np.array(totals) / SHAPE_HEAT)[best]))
+
+    def _tallness(self, objective: Objective, layout: np.ndarray) -> float:
+        """The usual piece's height over its width, as the layout turns it."""
+        items, turns = np.divmod(layout[: objective.cells], objective.table.turns)
+        placed, pieces = items < len(self.kept), self.scores.laid.pieces
+        laid = np.array([pieces[slot].shape[0] / pieces[slot].shape[1] for slot in self.kept[items[placed]]])
+        return float(np.median(np.where(turns[placed] % 2, 1 / laid, laid))) if placed.any() else 1.0
 
     def fill(self, objective: Objective, seed: int, effort: float) -> Decoded:
         report = self.stopper.stage("Searching")

@@ -10,6 +10,8 @@ MOST_HOLES = 0.15
 # What a hole or a piece left over costs a grid, in pieces framed.
 MISFIT = 0.3
 SHORTLIST = 3
+# Few pictures are longer than this many times their width.
+USUAL_LENGTH, LENGTH_COST = 3, 4.0
 
 
 def candidate_grids(pieces: int) -> list[Grid]:
@@ -22,6 +24,15 @@ def candidate_grids(pieces: int) -> list[Grid]:
         if not holes or nearly:
             grids.append((rows, columns))
     return grids
+
+
+def length_cost(grid: Grid, piece_tallness: float) -> float:
+    """What a grid's score must gain if it makes a very long picture of long pieces. Square ones pay nothing.
+
+    Where worn sides say little, the scores alone often lay strips end to end.
+    """
+    length = abs(math.log(piece_tallness * grid[0] / grid[1]))
+    return LENGTH_COST * abs(math.log(piece_tallness)) * max(0, length - math.log(USUAL_LENGTH))
 
 
 def likely_grids(clusters: Clusters, grids: list[Grid]) -> list[Grid]:

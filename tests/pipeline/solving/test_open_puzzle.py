@@ -98,13 +98,25 @@ def test_a_model_that_never_saw_turns_says_so(trained_original):
         OpenPuzzle(load_solver(trained_original, "cpu"), puzzle((3, 3), 30).pieces, "puzzle", rotate=True)
 
 
-def test_exact_edges_order_strips_of_text_and_ignore_worn_pieces():
-    page, rng = Image.new("RGB", (480, 900), "white"), np.random.default_rng(0)
-    for y in range(10, 880, 24):
+def printed_page(seed, margin):
+    page, rng = Image.new("RGB", (480, 900), "white"), np.random.default_rng(seed)
+    for y in range(margin, 890 - margin, 24):
         line = "".join(rng.choice(list("abcdeghkmnopqsuvwxyz "), 60))
         ImageDraw.Draw(page).text((12 + rng.integers(9), y), line, "black", font_size=19)
     page.paste("white", (468, 0, 480, 900))
-    strips = np.split(np.asarray(page), 16, axis=1)
+    return np.asarray(page)
+
+
+@pytest.mark.parametrize("rotate", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_worn_strips_are_not_laid_end_to_end(seed, rotate):
+    strips = [strip[:, 3:-3] for strip in np.split(printed_page(seed, margin=40), 24, axis=1)]
+    answer = opened(Cut(strips, np.zeros(0), np.zeros(0)), rotate=rotate).decode(effort=0.1)
+    assert answer.cells.shape == ((24, 1) if answer.turns[0, 0] % 2 else (1, 24))
+
+
+def test_exact_edges_order_strips_of_text_and_ignore_worn_pieces():
+    strips = np.split(printed_page(0, margin=10), 16, axis=1)
     assert opened(Cut(strips, np.zeros(0), np.zeros(0))).decode().cells.tolist() == [list(range(16))]
     assert exact_edges(puzzle((4, 4), 70).pieces, False).weight == 1
     assert exact_edges(puzzle((4, 4), 70, worn=4).pieces, False) is None
