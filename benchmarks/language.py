@@ -70,7 +70,7 @@ def main() -> None:
     parser.add_argument("pictures", type=Path, help="a folder with train/, val/ and test/ subfolders")
     parser.add_argument("folder", type=Path, help="where to keep the collages and their work folder")
     parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=list(VARIANTS))
-    parser.add_argument("--epochs", type=int, default=8)
+    parser.add_argument("--epochs", type=int, default=24)
     parser.add_argument("--split", default="test")
     arguments = parser.parse_args()
     collages, work = arguments.folder / "collages", arguments.folder / "work"
@@ -80,7 +80,7 @@ def main() -> None:
     vlhsa.prepare(collages, work, grid=GRID, gap=0, jitter=0)
     vlhsa.caption(work, encoders="light")
     # The piece features are not read, so they are made at the least size.
-    vlhsa.extract_features(work, input_size=14)
+    vlhsa.extract_features(work, input_size=16)
     for name in arguments.variants:
         settings = {"features": "none", "color_jitter": 0} | VARIANTS[name]
         run = vlhsa.train(work, recipe="paper-small", epochs=arguments.epochs, settings=settings)
