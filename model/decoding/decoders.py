@@ -9,9 +9,9 @@ from .search import Report, Search, never
 
 __all__ = ["POSITION_WEIGHT", "Decoded", "Scores", "build_objective", "hungarian", "joint", "neighbour_table"]
 
-# On validation pictures, this much search reaches the true layout's score.
+# On upright validation pictures, this much search reaches the true layout's score. A turned piece has four poses.
 RESTARTS = 6
-MOVES_PER_PLACE = 400
+MOVES_PER_POSE = 400
 
 
 def assignment(objective: Objective) -> np.ndarray:
@@ -35,7 +35,8 @@ def hungarian(
 def restarts(objective: Objective, seed: int, effort: float, report: Report = never) -> list[np.ndarray]:
     """Where annealing ends from the Hungarian layout, and from layouts grown along seams."""
     search, rng, places = Search(objective), np.random.default_rng(seed), objective.size
-    moves = max(int(effort * MOVES_PER_PLACE * places * max(1, places * objective.table.turns / 25) ** 0.5), 1)
+    poses = places * objective.table.turns
+    moves = max(int(effort * MOVES_PER_POSE * poses * max(1, poses / 25) ** 0.5), 1)
     firsts = rng.integers(objective.table.pieces, size=RESTARTS - 1).tolist()
     ends: list[np.ndarray] = []
 
