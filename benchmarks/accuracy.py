@@ -39,7 +39,19 @@ CONDITIONS = WHOLE | {
     "lit, ragged and turned": Condition(FIVE, lit=True, ragged=True, turned=True),
 }
 CLASSIC_CUTS = 5
-COLUMNS = ("puzzles", "perfect", "piece", "horizontal", "rejected", "upright", "calibration", "whole", "seconds")
+CHANCE_DRAWS = 200
+COLUMNS = (
+    "puzzles",
+    "perfect",
+    "piece",
+    "horizontal",
+    "rejected",
+    "upright",
+    "calibration",
+    "whole",
+    "chance",
+    "seconds",
+)
 
 
 class Row(NamedTuple):
@@ -73,15 +85,23 @@ def run_trial(row: Row, index: int, cut: int, model: str) -> Trial:
     return Trial(verdict, bool((turns == true_turns).all()), confidence, solution.confidence, seconds)
 
 
+def error_by_chance(confidence: np.ndarray) -> float:
+    """The mean calibration error that these confidences would show if each were exactly true."""
+    draws = np.random.default_rng(0).random((CHANCE_DRAWS, len(confidence))) < confidence
+    return float(np.mean([calibration_error(confidence, right) for right in draws]))
+
+
 def summarise(condition: Condition, trials: list[Trial]) -> dict[str, float]:
     truth, answer, right = (np.array([getattr(t.verdict, k) for t in trials]) for k in ("truth", "predicted", "right"))
     confidence, perfect = np.array([trial.piece_confidence for trial in trials]), np.asarray(right.all(1))
+    sure = np.array([trial.confidence for trial in trials])
     found = {
         "puzzles": len(trials),
         "perfect": 100 * perfect.mean(),
         "piece": 100 * right[truth >= 0].mean(),
         "calibration": calibration_error(confidence[answer >= 0], right[answer >= 0]),
-        "whole": calibration_error(np.array([trial.confidence for trial in trials]), perfect),
+        "whole": calibration_error(sure, perfect),
+        "chance": error_by_chance(sure),
         "seconds": np.mean([trial.seconds for trial in trials]),
     }
     if condition.strangers:
@@ -138,7 +158,8 @@ def main() -> None:
     print(
         f"Split {arguments.split}, free centre, per cent. `upright` is the share of perfect answers the right way up;"
     )
-    print("`calibration` and `whole` are the errors for pieces and layouts; `seconds` are a puzzle's CPU time.")
+    print("`calibration` and `whole` are the errors for pieces and layouts; `chance` is what true confidences")
+    print("would show for `whole` on so few puzzles; `seconds` are a puzzle's CPU time.")
     print(f"{'':28}" + "".join(f"{column:>12}" for column in COLUMNS))
     results = {}
     for name, row in chosen.items():
