@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+RANKS ?= 2
+PUZZLES ?= 130
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench bench-accuracy bench-memory bench-corrections bench-scale
+.PHONY: demo test lint model bench bench-accuracy bench-memory bench-corrections bench-scale
 
 demo: $(VENV)/.installed
 	@$(BIN)/vlhsa demo
@@ -17,6 +19,11 @@ lint: $(VENV)/.installed
 	@link=$$(mktemp -d) && ln -s "$(CURDIR)" "$$link/vlhsa" && cd "$$link" && \
 	"$(abspath $(BIN))/mypy" --config-file vlhsa/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" -p vlhsa; \
 	code=$$?; rm -r "$$link"; exit $$code
+
+model: $(VENV)/.installed
+	$(BIN)/torchrun --nproc-per-node $(RANKS) --master-addr 127.0.0.1 -m benchmarks.bundle \
+		"$(PICTURES)" "$(EVERYDAY)" "$(WORK)" $(addprefix --set ,$(SET))
+	$(BIN)/python -m benchmarks.confidence fit "$(PICTURES)" "$(EVERYDAY)" --puzzles $(PUZZLES)
 
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.speed $(if $(JSON),--json "$(JSON)")

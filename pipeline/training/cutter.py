@@ -25,6 +25,7 @@ class Cut:
     missing: int = 0
     strangers: int = 0
     outline: str = ""  # or "ragged" or "rounded"
+    combined: bool = False  # the pieces get every kind of damage that the recipe has
 
 
 def happens(share: float, rng: np.random.Generator) -> bool:
@@ -39,6 +40,9 @@ class Cutter:
     def _may_be_damaged(self, cut: Cut | None) -> bool:
         return not (cut and cut.geometry and self.recipe.geometries and cut.geometry.gap > WIDEST_DAMAGED_GAP)
 
+    def _befalls(self, cut: Cut | None, share: float, rng: np.random.Generator) -> bool:
+        return share > 0 if cut and cut.combined else happens(share, rng)
+
     def choose(self, rng: np.random.Generator) -> Cut:
         header, recipe = self.data.puzzles.header, self.recipe
         if "pictures" not in self.data.puzzles:
@@ -51,7 +55,9 @@ class Cutter:
             cut = Cut(augment.random_geometry(rng), 0.45) if name == "random" else Cut(PRESETS[name])
         if isinstance(cut.geometry, MaskedGeometry):
             cut = Cut(Geometry(cut.geometry.grid, 0), outline="rounded")
-        elif not cut.outline and self._may_be_damaged(cut) and happens(recipe.masked_share, rng):
+        if self._may_be_damaged(cut) and happens(recipe.combined_share, rng):
+            cut = dataclasses.replace(cut, combined=True)
+        if not cut.outline and self._may_be_damaged(cut) and self._befalls(cut, recipe.masked_share, rng):
             cut = dataclasses.replace(cut, outline="rounded" if rng.random() < ROUNDED_SHARE else "ragged")
         if cut.geometry and cut.geometry.cells > 9 and rng.random() < recipe.incomplete_share:
             count, kind = int(rng.integers(1, 2 + cut.geometry.cells // 8)), rng.integers(5)
@@ -59,12 +65,13 @@ class Cutter:
         return cut
 
     def turns(self, cut: Cut | None, rng: np.random.Generator) -> bool:
-        return (self._may_be_damaged(cut) or self.recipe.turned_share == 1) and happens(self.recipe.turned_share, rng)
+        share = self.recipe.turned_share
+        return (self._may_be_damaged(cut) or share == 1) and self._befalls(cut, share, rng)
 
     def relit(self, labelled: Labelled, cut: Cut | None, rng: np.random.Generator) -> tuple[Labelled, bool]:
         """Perhaps give each piece its own light, and say whether."""
         example, truth = labelled
-        if example.pieces is None or not (self._may_be_damaged(cut) and happens(self.recipe.lit_share, rng)):
+        if example.pieces is None or not (self._may_be_damaged(cut) and self._befalls(cut, self.recipe.lit_share, rng)):
             return labelled, False
         return (dataclasses.replace(example, pieces=damage.light_unevenly(example.pieces, rng)), truth), True
 

@@ -43,6 +43,7 @@ SHARES = (
     "masked_share",
     "lit_share",
     "turned_share",
+    "combined_share",
     "generated_share",
     "rescaled_share",
 )
@@ -104,6 +105,7 @@ class Recipe:
     generated_share: float = 0.0
     rescaled_share: float = 0.0
     validation_cuts: int = 2
+    combined_share: float = 0.0
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

@@ -1,5 +1,6 @@
 """Training and scoring on masked and turned pieces."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -8,8 +9,12 @@ import tiny
 from PIL import Image
 
 import vlhsa
+from vlhsa.benchmarks.bundle import rebuild
+from vlhsa.pipeline.runtime.ranks import Ranks
 from vlhsa.pipeline.scoring import examples
+from vlhsa.pipeline.training.batches import TrainingBatches
 from vlhsa.pipeline.training.recipe import load_recipe
+from vlhsa.pipeline.work.folder import Work
 
 PIXELS_ONLY = tiny.FAST | {"features": "none", "text": False}
 
@@ -50,7 +55,47 @@ def test_the_bundled_recipe_runs_and_a_plain_one_inherits_its_shape(pictures, tm
     small = {"geometries": "gap-3", "batch_size": 2, "incomplete_share": 0}
     run = vlhsa.train(tmp_path, recipe="bundled", epochs=1, settings=PIXELS_ONLY | shares | small)
     tuned = model_of(vlhsa.train(tmp_path, recipe="fast", init=run, epochs=1, settings=PIXELS_ONLY))
-    assert (tuned["masks"], tuned["uneven_light"], tuned["refinement"], tuned["turns"]) == (True, True, 1, False)
+    assert (tuned["masks"], tuned["uneven_light"], tuned["refinement"], tuned["turns"]) == (True, True, 2, False)
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({}, (True, True, True)),
+        ({"turned_share": 0.0}, (True, True, False)),
+        ({"combined_share": 0.0}, (False, False, False)),
+        ({"geometries": "jpwleg-3"}, (False, False, False)),
+    ],
+)
+def test_a_combined_batch_gets_every_damage_of_its_recipe_unless_its_gap_is_wide(cached_original, changes, expected):
+    rare = dict.fromkeys(("masked_share", "lit_share", "turned_share"), 1e-9)
+    settings = rare | {"combined_share": 1.0, "geometries": "jpwleg-5", "center": "free"} | changes
+    with examples.CachedPuzzles(Work(cached_original)) as data:
+        batches = TrainingBatches(data, dataclasses.replace(load_recipe("bundled"), **settings), Ranks())
+        for step in range(3):
+            batch, _ = batches.batch(1, step, np.array([0, 1]))
+            assert (batch.inputs.pieces.shape[-1] == 4, bool(batch.uneven.any()), batch.inputs.turned) == expected
+
+
+def test_the_rebuild_chains_its_stages_into_a_model_that_solves_and_repeats_none(tmp_path):
+    museum = tiny.write_picture_folder(tmp_path / "museum", (2, 1, 1))
+    everyday = tmp_path / "everyday"
+    for seed, split in enumerate(("train", "val", "test"), 50):
+        (everyday / split).mkdir(parents=True)
+        tiny.picture(seed, (200, 200)).save(everyday / split / "0.png")
+    arguments = museum, everyday, tmp_path / "work", tmp_path / "model", tiny.FAST | {"epochs": 1, "geometries": ""}
+    rebuild(*arguments)
+    first, second = sorted((tmp_path / "work/museum/runs").glob("0*"))
+    started_from = [json.loads((run / "run.json").read_text())["init"]["run"] for run in (second, tmp_path / "model")]
+    assert started_from == [first.name, second.name]
+    with Work(tmp_path / "work/both").puzzles() as puzzles:
+        assert [len(puzzles.rows(split)) for split in ("train", "val", "test")] == [3, 2, 2]
+    pieces = vlhsa.scramble(museum / "test/0.png", tmp_path / "pieces", rotate=True)
+    assert not vlhsa.solve(pieces, model=tmp_path / "model", rotate=True).unplaced
+
+    written = {path: path.stat().st_mtime_ns for path in (tmp_path / "work").rglob("*.safetensors")}
+    rebuild(*arguments)
+    assert written == {path: path.stat().st_mtime_ns for path in (tmp_path / "work").rglob("*.safetensors")}
 
 
 def test_scramble_turns_pieces_only_when_asked(pictures, tmp_path):
