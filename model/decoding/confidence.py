@@ -71,6 +71,17 @@ def evidence(decoded: Decoded) -> np.ndarray:
     return np.column_stack([own, np.tile(np.array(shared), (pieces, 1)), places >= cells, np.ones(pieces)])
 
 
+def board_kind(decoded: Decoded) -> str:
+    """The name of the calibration that suits a joint answer best.
+
+    Beside holes, pieces go wrong one at a time, and on a full board they go wrong together.
+    """
+    objective = decoded.objective
+    if objective.table.turns > 1:
+        return "turned"
+    return "holes" if objective.table.pieces < objective.cells else "joint"
+
+
 def _layout_evidence(piece_confidence: np.ndarray, signs: np.ndarray) -> np.ndarray:
     sure = np.clip(piece_confidence, 1e-4, 1 - 1e-4)
     return np.array([np.log(-np.log(sure).sum()), np.log(sure.min() / (1 - sure.min())), signs[:, 0].min(), 1.0])

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from ...cache.versioned import read_record
-from ...model.decoding.confidence import Calibration
+from ...model.decoding.confidence import Calibration, board_kind
 from ...model.decoding.large_confidence import large_evidence
 from ...model.decoding.objective import Decoded
 from ...model.decoding.settling import SMALL
@@ -30,5 +30,5 @@ def sureness(model: Trained, decoded: Decoded, pinned: list[int]) -> tuple[np.nd
         # A board that is much too small could hold any part of the picture.
         room = min(1, (1 + MOST_HOLES) * decoded.objective.cells / len(pieces))
         return pieces * room, whole * room
-    turned = decoded.objective.table.turns > 1 and decoder == "joint" and "turned" in model.note["calibration"]
-    return model.calibration("turned" if turned else decoder).confidence(decoded, pinned)
+    kind = board_kind(decoded) if decoder == "joint" else decoder
+    return model.calibration(kind if kind in model.note["calibration"] else decoder).confidence(decoded, pinned)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...cache.versioned import Record
-from ...model.decoding.confidence import Calibration, evidence
+from ...model.decoding.confidence import Calibration, board_kind, evidence
 from ...model.losses import LossWeights, total_loss
 from ...model.vlhsa import VLHSA
 from ..runtime.progress import progress
@@ -17,9 +17,12 @@ from ..scoring.metrics import Marks, averages
 from ..scoring.predict import batch_size, decode, run_network, to_scores
 from ..scoring.verdict import judge
 from .batches import TrainingBatches
+from .cutter import Cutter
 
 # A model that serves many geometries is calibrated on this many new cuts of each validation picture.
 CUTS_AT_LAST = 8
+# With fewer boards that have holes, a fit of their own would be too rough to trust.
+FEWEST_WITH_HOLES = 150
 
 
 class _Trial(NamedTuple):
@@ -39,14 +42,18 @@ def _stored(batches: TrainingBatches, size: int, rotate: bool = False) -> Iterat
         yield [dealt(row) for row in rows[start : start + size]]
 
 
-def _recut(batches: TrainingBatches, cuts: int) -> Iterator[list[Labelled]]:
+def _recut(batches: TrainingBatches, cuts: int, incomplete: bool = False) -> Iterator[list[Labelled]]:
     rows, cutter = batches.data.puzzles.rows("val") * cuts, batches.cutter
+    if incomplete:
+        cutter = Cutter(batches.data, dataclasses.replace(batches.recipe, incomplete_share=1))
     for index in progress(range(len(rows))[batches.ranks.rank :: batches.ranks.size], "Validating"):
-        rng = np.random.default_rng(index)
+        rng = np.random.default_rng(index + incomplete * len(rows))
         cut = cutter.choose(rng)
+        if incomplete and (cut.missing == cut.strangers or cut.combined):
+            continue
         (example, truth), _ = cutter.relit(cutter.fresh(rows[index], cut, rng), cut, rng)
         labelled = dataclasses.replace(example, gap=None) if rng.random() < 0.5 else example, truth
-        yield [turned(labelled, rng) if cutter.turns(cut, rng) else labelled]
+        yield [turned(labelled, rng) if not incomplete and cutter.turns(cut, rng) else labelled]
 
 
 def validate(
@@ -63,6 +70,8 @@ def validate(
     trials = stored = tried(_stored(batches, size))
     if batches.recipe.geometries and batches.fresh_share == 1:
         trials = stored + tried(_recut(batches, CUTS_AT_LAST if last else batches.recipe.validation_cuts))
+        if last and batches.recipe.incomplete_share:
+            trials += tried(_recut(batches, CUTS_AT_LAST, incomplete=True))
     if (
         network.config.turns
         and network.patch_head is None
@@ -75,7 +84,8 @@ def validate(
     calibration = {}
     for decoder in sorted({name for trial in trials for name in trial.signs}):
         signs, right = zip(*(trial.signs[decoder] for trial in trials if decoder in trial.signs))
-        calibration[decoder] = dataclasses.asdict(Calibration.fit(list(signs), list(right)))
+        if decoder != "holes" or len(signs) >= FEWEST_WITH_HOLES:
+            calibration[decoder] = dataclasses.asdict(Calibration.fit(list(signs), list(right)))
     return {"loss": loss, **averages([trial.marks for trial in stored if trial.marks])}, calibration
 
 
@@ -96,4 +106,6 @@ def _try(network: VLHSA, labelled: list[Labelled], weights: LossWeights) -> Iter
             if not signs and len(truth) == math.prod(grid) and verdict.truth.min() >= 0:
                 marks = verdict.marks(len(example.pins))
             signs[name] = evidence(decoded)[free], verdict.right[free]
+            if name == "joint":
+                signs[board_kind(decoded)] = signs[name]
         yield _Trial(loss, marks, signs)
