@@ -1,5 +1,6 @@
 """Other people's selective scans, behind the signature of ours."""
 
+import functools
 from collections.abc import Callable
 
 import torch
@@ -7,9 +8,9 @@ from mambapy.pscan import pscan
 from torch import Tensor
 from transformers.models.mamba.modeling_mamba import mamba_selective_scan
 
-from vlhsa.model.scan import stepwise_scan
+from vlhsa.model.scan import scan_with, stepwise_scan
 
-Scan = Callable[[Tensor, Tensor, Tensor, Tensor, Tensor], Tensor]
+Scan = Callable[..., Tensor]
 
 
 def transformers_scan(u: Tensor, delta: Tensor, A: Tensor, B: Tensor, C: Tensor) -> Tensor:
@@ -21,4 +22,5 @@ def mambapy_scan(u: Tensor, delta: Tensor, A: Tensor, B: Tensor, C: Tensor) -> T
     return (states @ C[..., None])[..., 0]
 
 
-BASELINES: dict[str, Scan] = {"transformers": transformers_scan, "mambapy": mambapy_scan, "stepwise": stepwise_scan}
+RECURRENCES = {"transformers": transformers_scan, "mambapy": mambapy_scan, "stepwise": stepwise_scan}
+BASELINES: dict[str, Scan] = {name: functools.partial(scan_with, one) for name, one in RECURRENCES.items()}

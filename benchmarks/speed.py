@@ -65,7 +65,8 @@ def photograph_puzzles() -> list[np.ndarray]:
 @functools.cache
 def scan() -> tuple[dict[str, float], Scan]:
     u, upstream, (B, C) = torch.randn(32, 25, 512), torch.randn(32, 25, 512), torch.randn(2, 32, 25, 16)
-    inputs = [x.clone().requires_grad_() for x in (u, 0.1 * torch.rand_like(u), -16 * torch.rand(512, 16), B, C)]
+    step, A, D = torch.randn_like(u) - 3, -16 * torch.rand(512, 16), torch.randn(512)
+    inputs = [x.clone().requires_grad_() for x in (u, step, A, B, C, D)]
 
     def both_ways(implementation: Scan) -> tuple[torch.Tensor, ...]:
         return torch.autograd.grad(implementation(*inputs), inputs, upstream)

@@ -12,16 +12,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     Run kernels side by side with `threads.launch` or a pool. numba's own threads (`parallel=True`) kill a process
     that forks later, or that calls from two threads at once.
     """
-    return _compile(function)
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """A small function that becomes part of each kernel that calls it."""
-    return _compile(function, inline="always")
-
-
-def _compile(function: Callable[..., Any], **options: Any) -> Any:
     try:
-        return njit(cache=True, nogil=True, **options)(function)
+        return njit(cache=True, nogil=True)(function)
     except RuntimeError:  # Neither the installation nor the home folder can be written.
-        return njit(nogil=True, **options)(function)
+        return njit(nogil=True)(function)

@@ -6,17 +6,16 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from .scan import suits_kernels
+from .scan import in_whole_lanes, suits_kernels, trimmed
+from .sizes import CONV_WIDTH
 from .threads import launch
-
-CONV_WIDTH = 4
 
 
 def causal_conv_silu(x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
     """`x` is (batch, length, channels), and `weight` is (channels, CONV_WIDTH)."""
     if suits_kernels(x):
         taps = torch.cat([weight.T, bias[None]])
-        return _FusedConvolution.apply(taps.float().contiguous(), x.float().contiguous()).to(x.dtype)
+        return trimmed(_FusedConvolution.apply(in_whole_lanes(taps), in_whole_lanes(x)), x)
     # As a channels-last 2-D convolution, which needs no transposed copy.
     padded = F.pad(x, (0, 0, CONV_WIDTH - 1, 0))[:, None].permute(0, 3, 1, 2)
     convolved = F.conv2d(padded, weight[:, None, None], bias, groups=x.shape[-1])

@@ -7,8 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .convolution import CONV_WIDTH, causal_conv_silu
+from .convolution import causal_conv_silu
 from .scan import selective_scan
+from .sizes import CONV_WIDTH
 
 STATE = 16
 EXPANSION = 2
@@ -32,8 +33,7 @@ class Direction(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         u = causal_conv_silu(x, self.conv1d.weight[:, 0], cast(Tensor, self.conv1d.bias))
         step, B, C = self.x_proj(u).split([self.rank, STATE, STATE], dim=-1)
-        y = selective_scan(u, F.softplus(self.dt_proj(step)), -self.A_log.exp(), B, C)
-        return torch.addcmul(y, u, self.D.to(u.dtype))
+        return selective_scan(u, self.dt_proj(step), -self.A_log.exp(), B, C, self.D)
 
 
 class MambaBlock(nn.Module):
@@ -49,7 +49,9 @@ class MambaBlock(nn.Module):
             self.out_proj.weight /= math.sqrt(depth)
 
     def forward(self, tokens: Tensor) -> Tensor:
-        x, gate = self.in_proj(self.norm(tokens)).chunk(2, dim=-1)
+        normed = self.norm(tokens)
+        # Two products, because the halves of one would have to be copied apart, and their gradients together.
+        x, gate = (F.linear(normed, half) for half in self.in_proj.weight.chunk(2))
         both = self.ahead(x) + self.behind(x.flip(1)).flip(1)
         update = self.out_proj(both * F.silu(gate)) / 2
         return tokens + update * F.dropout(update.new_ones(len(update), 1, 1), self.drop_path, self.training)

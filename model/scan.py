@@ -1,11 +1,12 @@
-"""The selective scan: h[t] = exp(delta[t] A) h[t-1] + delta[t] B[t] u[t], and y[t] = C[t] . h[t].
+"""The selective scan: h[t] = exp(delta[t] A) h[t-1] + delta[t] B[t] u[t], and y[t] = C[t] . h[t] + D u[t].
 
-`u` and `delta` are (batch, length, channels), `A` is (channels, state) and negative, and `B` and `C` are
-(batch, length, state). The skip term D and the gate are the caller's.
+`u` and `step` are (batch, length, channels), and delta is the softplus of `step`. `A` is (channels, state) and
+negative, `B` and `C` are (batch, length, state), and `D` is (channels,). A *recurrence* takes delta, and has no D.
 """
 
 import functools
 import logging
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
@@ -13,11 +14,13 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from .sizes import LANES
 from .threads import launch
 
 # Up to this many sequences and values, the plain loop ends before numba would have loaded.
 FEW_SEQUENCES, FEW_VALUES = 4, 2**19
 log = logging.getLogger("vlhsa")
+Recurrence = Callable[[Tensor, Tensor, Tensor, Tensor, Tensor], Tensor]
 
 
 def suits_kernels(u: Tensor) -> bool:
@@ -25,13 +28,16 @@ def suits_kernels(u: Tensor) -> bool:
     return u.device.type == "cpu" and u.dtype != torch.float64 and not brief
 
 
-def selective_scan(u: Tensor, delta: Tensor, A: Tensor, B: Tensor, C: Tensor) -> Tensor:
+def selective_scan(u: Tensor, step: Tensor, A: Tensor, B: Tensor, C: Tensor, D: Tensor) -> Tensor:
     """Run the fastest implementation that the tensors' device has."""
     if suits_kernels(u):
-        return fused_scan(u, delta, A, B, C)
-    if u.is_cuda and mamba_ssm_works(u.device):
-        return mamba_ssm_scan(u, delta, A, B, C)
-    return stepwise_scan(u, delta, A, B, C)
+        return fused_scan(u, step, A, B, C, D)
+    recurrence = mamba_ssm_scan if u.is_cuda and mamba_ssm_works(u.device) else stepwise_scan
+    return scan_with(recurrence, u, step, A, B, C, D)
+
+
+def scan_with(recurrence: Recurrence, u: Tensor, step: Tensor, A: Tensor, B: Tensor, C: Tensor, D: Tensor) -> Tensor:
+    return torch.addcmul(recurrence(u, F.softplus(step), A, B, C), u, D.to(u.dtype))
 
 
 def stepwise_scan(u: Tensor, delta: Tensor, A: Tensor, B: Tensor, C: Tensor) -> Tensor:
@@ -73,13 +79,19 @@ def _kernels() -> ModuleType:
     return scan_kernel
 
 
-def fused_scan(u: Tensor, delta: Tensor, A: Tensor, B: Tensor, C: Tensor) -> Tensor:
-    channels, dtype, lanes = u.shape[-1], u.dtype, _kernels().LANES
-    if spare := -channels % lanes:
-        u, delta, A = F.pad(u, (0, spare)), F.pad(delta, (0, spare)), F.pad(A, (0, 0, 0, spare))
-    rate = A.unflatten(0, (-1, lanes)).mT
-    y = _FusedScan.apply(*(x.float().contiguous() for x in (rate, u, delta, B, C)))
-    return (y[..., :channels] if spare else y).to(dtype)
+def in_whole_lanes(x: Tensor) -> Tensor:
+    """What a kernel may read: contiguous float32, with zeros added to the last axis."""
+    spare = -x.shape[-1] % LANES
+    return (F.pad(x, (0, spare)) if spare else x).float().contiguous()
+
+
+def trimmed(y: Tensor, like: Tensor) -> Tensor:
+    return (y if y.shape == like.shape else y[..., : like.shape[-1]]).to(like.dtype)
+
+
+def fused_scan(u: Tensor, step: Tensor, A: Tensor, B: Tensor, C: Tensor, D: Tensor) -> Tensor:
+    by_channel = map(in_whole_lanes, (torch.cat([A.T, D[None]]), u, step))
+    return trimmed(_FusedScan.apply(*by_channel, B.float().contiguous(), C.float().contiguous()), u)
 
 
 class _FusedScan(torch.autograd.Function):
@@ -92,8 +104,8 @@ class _FusedScan(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, ...]:
-        rate, u, delta, B, C = inputs = ctx.saved_tensors
-        d_u, d_delta = torch.empty_like(u), torch.empty_like(delta)
-        d_rate, d_B, d_C = rate.new_zeros(len(u), *rate.shape), torch.zeros_like(B), torch.zeros_like(C)
-        launch(_kernels().backward, *inputs, gradients[0].contiguous(), d_u, d_delta, d_rate, d_B, d_C)
-        return d_rate.sum(0), d_u, d_delta, d_B, d_C
+        weights, u, step, B, C = inputs = ctx.saved_tensors
+        d_u, d_step = torch.empty_like(u), torch.empty_like(step)
+        d_weights, d_B, d_C = weights.new_empty(len(u), *weights.shape), torch.zeros_like(B), torch.zeros_like(C)
+        launch(_kernels().backward, *inputs, gradients[0].contiguous(), d_u, d_step, d_weights, d_B, d_C)
+        return d_weights.sum(0), d_u, d_step, d_B, d_C

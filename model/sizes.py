@@ -6,3 +6,6 @@ PIECE = 96
 DISTANCE_STEPS = 8
 # Patch tokens are 8-bit, with this many steps to a standard deviation.
 TOKEN_STEPS = 24
+CONV_WIDTH = 4
+# Channels that a CPU kernel takes at a time.
+LANES = 32

@@ -9,7 +9,8 @@ from vlhsa.model.scan import fused_scan
 
 def work(seed):
     ones = torch.ones(6, 9, 16)
-    return vlhsa.solve(sys.argv[1], grid="3x3").layout, fused_scan(ones, ones, -torch.ones(16, 16), ones, ones).tolist()
+    scanned = fused_scan(ones, ones, -torch.ones(16, 16), ones, ones, ones[0, 0])
+    return vlhsa.solve(sys.argv[1], grid="3x3").layout, scanned.tolist()
 
 torch.set_num_threads(2)
 first = work(0)  # OpenMP's threads belong to the thread that started them, so this one must.
@@ -35,10 +36,10 @@ numba.core.caching.CacheImpl._locator_classes = []
 root = pathlib.Path(vlhsa.__file__).parent
 for path in [*root.glob("model/**/[a-z]*.py"), *root.glob("pipeline/**/[a-z]*.py")]:
     importlib.import_module(".".join(["vlhsa", *path.relative_to(root).with_suffix("").parts]))
-from vlhsa.model import scan_kernel
-squares, values = numpy.zeros((2, scan_kernel.LANES), "float32")
-scan_kernel._product(squares, values + 3, values + 3)
-assert scan_kernel._product.stats.cache_path is None and (squares == 9).all()
+from vlhsa.model.convolution_kernel import LANES, forward
+x, y = numpy.ones((2, 1, 1, LANES), "float32")
+forward(numpy.full((5, LANES), 50, "float32"), x, y)
+assert forward.stats.cache_path is None and (y == 100).all()
 """
 
 

@@ -1,3 +1,4 @@
+import functools
 import sys
 import types
 
@@ -21,30 +22,35 @@ def recurrence(u, delta, A, B, C):
     return torch.einsum("btsdn,bsd,bsn,btn->btd", decay, delta * u, B, C)
 
 
-def random_inputs(batch, length, channels, state, scale=1.0):
+def whole_scan(u, step, A, B, C, D):
+    return recurrence(u, step.exp().log1p(), A, B, C) + D * u
+
+
+def random_inputs(batch, length, channels, state, typical_step=0.0):
     torch.manual_seed(0)
-    u, delta = torch.randn(batch, length, channels), scale * torch.rand(batch, length, channels)
+    u, step = torch.randn(batch, length, channels), typical_step + 2 * torch.randn(batch, length, channels)
     return (
         u,
-        delta,
+        step,
         -16 * torch.rand(channels, state),
         torch.randn(batch, length, state),
         torch.randn(batch, length, state),
+        torch.randn(channels),
     )
 
 
-@pytest.mark.parametrize("implementation", [scan.fused_scan, scan.stepwise_scan])
+@pytest.mark.parametrize("implementation", [scan.fused_scan, functools.partial(scan.scan_with, scan.stepwise_scan)])
 @given(
     st.integers(1, 3),
     st.integers(1, 9),
-    st.sampled_from([1, 7, 128, 130, 256]),
+    st.sampled_from([1, 7, 32, 33, 130, 256]),
     st.integers(1, 16),
-    st.sampled_from([0.01, 1, 30]),
+    st.sampled_from([-50, -5, 0, 30]),
 )
-def test_scan_and_gradients_match_the_recurrence(implementation, batch, length, channels, state, scale):
-    inputs = [x.requires_grad_() for x in random_inputs(batch, length, channels, state, scale)]
+def test_scan_and_gradients_match_the_recurrence(implementation, batch, length, channels, state, step):
+    inputs = [x.requires_grad_() for x in random_inputs(batch, length, channels, state, step)]
     exact = [x.detach().double().requires_grad_() for x in inputs]
-    actual, expected, weights = implementation(*inputs), recurrence(*exact), torch.randn(batch, length, channels)
+    actual, expected, weights = implementation(*inputs), whole_scan(*exact), torch.randn(batch, length, channels)
     ours, theirs = torch.autograd.grad(actual, inputs, weights), torch.autograd.grad(expected, exact, weights.double())
     for got, wanted in zip((actual, *ours), (expected, *theirs)):
         torch.testing.assert_close(got.double(), wanted, rtol=1e-4, atol=1e-4 * max(1e-2, wanted.abs().max().item()))
@@ -95,10 +101,19 @@ def test_threads_change_no_bit(monkeypatch, either_threads, batch):
     torch.testing.assert_close(both_ways(), alone, rtol=0, atol=0)
 
 
-def test_a_nan_is_not_swallowed():
-    u, delta, A, B, C = random_inputs(1, 3, 4, 2)
-    A[0, 0] = torch.nan
-    assert scan.fused_scan(u, delta, A, B, C)[..., 0].isnan().all()
+@pytest.mark.parametrize("spoilt", range(6))
+def test_a_nan_is_not_swallowed(spoilt):
+    inputs = random_inputs(1, 3, 4, 2)
+    inputs[spoilt].view(-1)[0] = torch.nan
+    assert scan.fused_scan(*inputs)[0, 0, 0].isnan()
+
+
+def test_step_sizes_and_their_slopes_have_float32_precision():
+    step = torch.linspace(-30, 30, 4096).view(1, 1, -1).requires_grad_()
+    one = torch.ones(1, 1, 1)
+    delta = scan.fused_scan(torch.ones_like(step), step, -torch.ones(4096, 1), one, one, torch.zeros(4096))
+    torch.testing.assert_close(delta.double(), step.double().exp().log1p(), rtol=3e-6, atol=0)
+    torch.testing.assert_close(torch.autograd.grad(delta.sum(), step)[0], step.sigmoid(), rtol=3e-6, atol=0)
 
 
 def test_one_direction_matches_the_mamba_mixer_of_transformers():
@@ -144,7 +159,7 @@ def test_mamba_ssm_is_trusted_only_after_a_trial_call(monkeypatch, caplog, kerne
     assert ("CUDA kernel" if works else "plain torch loop") in caplog.text
     if works:
         inputs = random_inputs(2, 5, 6, 3)
-        torch.testing.assert_close(scan.mamba_ssm_scan(*inputs), recurrence(*inputs))
+        torch.testing.assert_close(scan.scan_with(scan.mamba_ssm_scan, *inputs), whole_scan(*inputs))
 
 
 DIGEST_OF_A_SCAN = """
@@ -154,7 +169,7 @@ from vlhsa.model.scan import fused_scan
 torch.manual_seed(0)
 inputs = torch.randn(4, 9, 64), torch.rand(4, 9, 64), -torch.rand(64, 16), torch.randn(4, 9, 16), torch.randn(4, 9, 16)
 u, *others = (x.requires_grad_() for x in inputs)
-y = fused_scan(causal_conv_silu(u, torch.randn(64, 4), torch.randn(64)), *others)
+y = fused_scan(causal_conv_silu(u, torch.randn(64, 4), torch.randn(64)), *others, torch.randn(64))
 for result in (y.detach(), *torch.autograd.grad(y, inputs, y.detach())):
     print(hashlib.sha256(result.numpy().tobytes()).hexdigest())
 """

@@ -1,0 +1,161 @@
+"""A numba type for LANES adjacent float32 values, so that kernels keep whole vectors in registers.
+
+It has +, - and *, and a plain number stands for itself in every lane. Fused products and the order of sums are
+spelt out. With `fastmath`, freshly compiled and cached code round differently, so a resumed run would change.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from .sizes import LANES
+
+LOG2_E = 1.4426950409
+# 2**x on [-0.5, 0.5], highest power first.
+EXP2_SERIES = (0.00015403530, 0.0013400432, 0.0096181291, 0.055503272, 0.24022651, 0.69314718, 1.0)
+# Adding this rounds to a whole number, and leaves that number's float32 exponent in the lowest bits.
+ROUNDER = 1.5 * 2**23 + 127
+_INTEGER = ir.IntType(32)
+_REALS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INTEGER, LANES)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_Lanes)
+class _InRegisters(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _REALS)
+
+
+def _call(build: Callable[..., Any], *kinds: Any) -> Any:
+    """An intrinsic's signature and code, from a function of a builder and vectors."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def vector(value: Any, kind: Any) -> Any:
+            if isinstance(kind, _Lanes):
+                return value
+            first = builder.insert_element(_REALS(None), context.cast(builder, value, kind, types.float32), _INTEGER(0))
+            return builder.shuffle_vector(first, first, _INTEGERS(None))
+
+        return build(builder, *map(vector, arguments, signature.args))
+
+    return _Lanes()(*kinds), generate
+
+
+def _unary(build: Callable[..., Any]) -> Any:
+    return intrinsic(lambda typing_context, x: _call(build, x))
+
+
+def _define(instruction: str, symbol: Any) -> None:
+    compute: Any = intrinsic(
+        lambda typing_context, x, y: _call(lambda builder, *both: getattr(builder, instruction)(*both), x, y)
+    )
+    overload(symbol)(lambda x, y: (lambda x, y: compute(x, y)) if _Lanes() in (x, y) else None)
+
+
+def _every(value: float) -> Any:
+    return _REALS([value] * LANES)
+
+
+def _llvm(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = ir.FunctionType(_REALS, [_REALS] * len(vectors))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32"), vectors)
+
+
+def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
+    value = _every(coefficients[0])
+    for coefficient in coefficients[1:]:
+        value = _llvm(builder, "fmuladd", value, x, _every(coefficient))
+    return value
+
+
+def _at_least(builder: Any, x: Any, floor: float) -> Any:
+    """A NaN stays one."""
+    return builder.select(builder.fcmp_ordered("<", x, _every(floor)), _every(floor), x)
+
+
+def _exp2(builder: Any, x: Any) -> Any:
+    """2**x for x <= 0, to float32 precision."""
+    x = _at_least(builder, x, -60)  # Far from denormals, which are slow.
+    rounded = builder.fadd(x, _every(ROUNDER))
+    power = builder.bitcast(builder.shl(builder.bitcast(rounded, _INTEGERS), _INTEGERS([23] * LANES)), _REALS)
+    fraction = builder.fsub(x, builder.fsub(rounded, _every(ROUNDER)))
+    return builder.fmul(_polynomial(builder, fraction, EXP2_SERIES), power)
+
+
+def _tail(builder: Any, x: Any) -> Any:
+    """exp(-|x|)"""
+    return _exp2(builder, builder.fmul(_llvm(builder, "fabs", x), _every(-LOG2_E)))
+
+
+def _sigmoid(builder: Any, x: Any) -> Any:
+    tail = _tail(builder, x)
+    above = builder.select(builder.fcmp_ordered("<", x, _every(0)), tail, _every(1))
+    return builder.fdiv(above, builder.fadd(tail, _every(1)))
+
+
+def _softplus(builder: Any, x: Any) -> Any:
+    """log(1 + t) is 2 atanh(t / (2 + t)), whose series needs few terms for t <= 1."""
+    tail = _tail(builder, x)
+    z = builder.fdiv(tail, builder.fadd(tail, _every(2)))
+    series = _polynomial(builder, builder.fmul(z, z), tuple(2 / power for power in range(13, 0, -2)))
+    return _llvm(builder, "fmuladd", z, series, _at_least(builder, x, 0))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind, index_kinds = signature.args[:2]
+    array, index = context.make_array(kind)(context, builder, arguments[0]), cgutils.unpack_tuple(builder, arguments[1])
+    index = [context.cast(builder, one, its_kind, types.intp) for one, its_kind in zip(index, index_kinds)]
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, index), _REALS.as_pointer())
+
+
+def _addressable(array: Any, index: Any) -> bool:
+    return array.dtype == types.float32 and array.layout == "C" and array.ndim == len(index)
+
+
+def _load(typing_context: Any, array: Any, index: Any) -> Any:
+    """The values from `index` on, along the last axis. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return (_Lanes()(array, index), generate) if _addressable(array, index) else None
+
+
+def _store(typing_context: Any, array: Any, index: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+
+    return (types.void(array, index, _Lanes()), generate) if _addressable(array, index) else None
+
+
+def _total(typing_context: Any, values: Any) -> Any:
+    """The sum of the lanes, taken by halves."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        terms = arguments[0]
+        while half := terms.type.count // 2:
+            halves = [ir.VectorType(_INTEGER, half)(list(range(start, start + half))) for start in (0, half)]
+            terms = builder.fadd(*(builder.shuffle_vector(terms, terms, lanes) for lanes in halves))
+        return builder.extract_element(terms, _INTEGER(0))
+
+    return types.float32(_Lanes()), generate
+
+
+def _multiply_add(typing_context: Any, left: Any, right: Any, addend: Any) -> Any:
+    return _call(lambda builder, *vectors: _llvm(builder, "fmuladd", *vectors), left, right, addend)
+
+
+_define("fadd", operator.add)
+_define("fsub", operator.sub)
+_define("fmul", operator.mul)
+spread, exp2, sigmoid, softplus = map(_unary, (lambda builder, x: x, _exp2, _sigmoid, _softplus))
+load, store, total, multiply_add = map(intrinsic, (_load, _store, _total, _multiply_add))
