@@ -34,6 +34,9 @@ class Trainer:
             # The starting weights compete too, so that fine-tuning cannot end worse on validation.
             self._close_epoch({"epoch": 0}, time.perf_counter())
         for epoch in range(self.history[-1]["epoch"] + 1 if self.history else 1, self.recipe.epochs + 1):
+            if self._stalled():
+                log.info(f"Stopping: validation has not improved for {self.recipe.patience} epochs.")
+                break
             started = time.perf_counter()
             self._close_epoch(self.train_epoch(epoch), started)
         self._finish()
@@ -70,6 +73,11 @@ class Trainer:
 
     def _merit(self, entry: Record) -> tuple[float, float]:
         return entry["val"]["piece"] if self.recipe.select_by == "piece" else 0, -entry["val"]["loss"]
+
+    def _stalled(self) -> bool:
+        if not (self.recipe.patience and self.history):
+            return False
+        return self.history[-1]["epoch"] - max(self.history, key=self._merit)["epoch"] >= self.recipe.patience
 
     def _close_epoch(self, entry: Record, started: float) -> None:
         entry["val"], calibration = validate(self.network, self.batches, self.stepper.weights)

@@ -106,6 +106,7 @@ class Recipe:
     rescaled_share: float = 0.0
     validation_cuts: int = 2
     combined_share: float = 0.0
+    patience: int = 0
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

@@ -9,6 +9,7 @@ import torch
 from safetensors.numpy import load_file
 
 import vlhsa
+from vlhsa.cache.checkpoints import read_weights
 from vlhsa.model.backbone import Backbone
 from vlhsa.pipeline.pictures import augment
 from vlhsa.pipeline.pictures.geometry import PRESETS
@@ -42,6 +43,18 @@ def test_shuffled_labels_stay_at_chance_where_true_ones_are_learnt(tmp_path, mon
         "vlhsa.cache.puzzles.Puzzles.positions", lambda self, row: np.random.default_rng([9, row]).permutation(9)
     )
     assert accuracy(tmp_path / "shuffled") == pytest.approx(100 / 9, abs=6)
+
+
+@pytest.mark.parametrize(("patience", "epochs_run", "best"), [(0, 7, 7), (1, 2, 1), (2, 5, 3)])
+def test_patience_counts_from_the_best_epoch(cached, monkeypatch, patience, epochs_run, best):
+    losses = iter([5, 6, 4, 4.5, 4.2, 3, 2])
+    monkeypatch.setattr(
+        "vlhsa.pipeline.training.loop.validate", lambda *_: ({"loss": next(losses), "perfect": 0, "piece": 0}, {})
+    )
+    run = vlhsa.train(cached, recipe="paper", epochs=7, settings=PIXELS_ONLY | {"patience": patience})
+    metrics = json.loads((run / "metrics.json").read_text())
+    assert metrics["finished"] and len(metrics["epochs"]) == epochs_run
+    assert read_weights(run / "best.safetensors", "")[1]["epoch"] == best
 
 
 def test_a_frozen_backbone_stays_put_and_sees_each_puzzle_once(trained, monkeypatch):
