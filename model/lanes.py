@@ -2,6 +2,7 @@
 
 It has +, - and *, and a plain number stands for itself in every lane. Fused products and the order of sums are
 spelt out. With `fastmath`, freshly compiled and cached code round differently, so a resumed run would change.
+numba's cache watches only a kernel's own file: after editing this one or LANES, delete `__pycache__`.
 """
 
 import operator
@@ -50,12 +51,17 @@ def _call(build: Callable[..., Any], *kinds: Any) -> Any:
     return _Lanes()(*kinds), generate
 
 
+def _intrinsic(definition: Any) -> Any:
+    """numba supplies the first argument, which its own annotations would ask of the caller."""
+    return intrinsic(definition)
+
+
 def _unary(build: Callable[..., Any]) -> Any:
-    return intrinsic(lambda typing_context, x: _call(build, x))
+    return _intrinsic(lambda typing_context, x: _call(build, x))
 
 
 def _define(instruction: str, symbol: Any) -> None:
-    compute: Any = intrinsic(
+    compute = _intrinsic(
         lambda typing_context, x, y: _call(lambda builder, *both: getattr(builder, instruction)(*both), x, y)
     )
     overload(symbol)(lambda x, y: (lambda x, y: compute(x, y)) if _Lanes() in (x, y) else None)
@@ -158,4 +164,4 @@ _define("fadd", operator.add)
 _define("fsub", operator.sub)
 _define("fmul", operator.mul)
 spread, exp2, sigmoid, softplus = map(_unary, (lambda builder, x: x, _exp2, _sigmoid, _softplus))
-load, store, total, multiply_add = map(intrinsic, (_load, _store, _total, _multiply_add))
+load, store, total, multiply_add = map(_intrinsic, (_load, _store, _total, _multiply_add))
