@@ -45,7 +45,7 @@ def solving_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bo
     return options, {name: given[name] for name in ("mark_doubtful", "keep_lines", "even_light")}
 
 
-@app.command()
+@app.command(cls=flags.Command)
 def solve(
     puzzles: Annotated[
         list[Path],
@@ -82,7 +82,7 @@ def solve(
     solve_files(puzzles, model, device, options, drawing, out=out, json_path=json_path, pins_path=pins, say=say)
 
 
-@app.command()
+@app.command(cls=flags.Command)
 def serve(
     puzzle: Annotated[
         list[Path] | None, typer.Argument(metavar="[PUZZLE]", help="A puzzle to open at once, as for solve.")
@@ -121,7 +121,7 @@ def serve(
     serve(make_server(puzzle or [], model, device, options, drawing, port=port, **files), not no_browser, say)
 
 
-@app.command()
+@app.command(cls=flags.Command)
 def scramble(
     picture: Annotated[Path, typer.Argument(metavar="PICTURE", help="The picture to cut up.")],
     out: Annotated[
@@ -140,7 +140,7 @@ def scramble(
     say(scramble(picture, out, geometry=geometry, grid=grid, gap=gap, jitter=jitter, seed=seed, rotate=rotate))
 
 
-@app.command()
+@app.command(cls=flags.Command)
 def prepare(
     source: flags.Source,
     work: flags.Work,
@@ -162,7 +162,7 @@ def prepare(
     say(prepare(source, work, **cutting, limit=limit, seed=seed, channel_order=channel_order, center=center, cuts=cuts))
 
 
-@app.command()
+@app.command(cls=flags.Command)
 def caption(
     work: flags.Work,
     encoders: flags.Encoders = None,
@@ -178,7 +178,7 @@ def caption(
     caption(work, encoders=encoders, captioner=captioner, origin=origin, device=device)
 
 
-@app.command()
+@app.command(cls=flags.Command)
 def extract_features(
     work: flags.Work,
     encoders: flags.Encoders = None,
@@ -200,7 +200,7 @@ def extract_features(
     extract_features(**given)
 
 
-@app.command()
+@app.command(cls=flags.Command)
 def train(
     work: flags.Work,
     recipe: flags.Recipe = None,
@@ -238,7 +238,7 @@ def train(
         say(train_seeds(work, seeds, **options))
 
 
-@app.command()
+@app.command(cls=flags.Command)
 def evaluate(
     work: flags.Work,
     model: Annotated[str | None, option("A run, or `bundled`. The default is the latest run.", metavar="RUN")] = None,
@@ -260,7 +260,7 @@ def evaluate(
     say(evaluate(work, model=model, captions=captions, device=device, **protocol, **outputs))
 
 
-@app.command()
+@app.command(cls=flags.Command)
 def ablate(
     work: flags.Work,
     seeds: Annotated[int, option("Runs of each row.")] = 5,
@@ -280,7 +280,7 @@ def ablate(
     say(f"Markdown, CSV and LaTeX are in {folder}")
 
 
-@app.command()
+@app.command(cls=flags.Command)
 def status(work: flags.Work) -> None:
     """Show what is done, what is stale, and the next command."""
     from .pipeline.status import status
@@ -288,7 +288,7 @@ def status(work: flags.Work) -> None:
     say(status(work))
 
 
-@app.command()
+@app.command(cls=flags.Command)
 def run(
     source: flags.Source,
     work: flags.Work,
@@ -322,7 +322,7 @@ def run(
     say(run(**given))
 
 
-@app.command()
+@app.command(cls=flags.Command)
 def demo(
     folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to work.")] = Path("vlhsa-demo"),
     device: flags.Device = None,

@@ -1,9 +1,25 @@
 """The arguments and options that commands share, as typer declares them."""
 
+import itertools
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
+
+from .errors import VlhsaError
+
+
+class Command(TyperCommand):
+    """Left alone, the parser takes the next flag for a forgotten value."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        options = [one for one in self.get_params(ctx) if isinstance(one, TyperOption)]
+        needs_value = {name: not one.is_flag for one in options for name in (*one.opts, *one.secondary_opts)}
+        for flag, following in itertools.pairwise(itertools.takewhile(lambda word: word != "--", args)):
+            if needs_value.get(flag) and following.partition("=")[0] in needs_value:
+                raise VlhsaError(f"{flag} needs a value, but the flag {following} comes next.")
+        return super().parse_args(ctx, args)
 
 
 def option(text: str, *names: str, metavar: str | None = None) -> Any:

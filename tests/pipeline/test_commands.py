@@ -42,6 +42,20 @@ def test_run_chains_the_stages(cli, pictures, blip, bert, trained_original, tmp_
     assert tiny.contents(tmp_path / "w") == tiny.contents(trained_original)
 
 
+@pytest.mark.parametrize(
+    "words",
+    [("solve", "p", "--json", "-o", "d"), ("evaluate", "w", "--report", "--split=val"), ("serve", "-o", "--rotate")],
+)
+def test_a_forgotten_value_does_not_swallow_the_next_flag(cli, words):
+    flag, following = (word for word in words if word.startswith("-"))
+    assert f"{flag} needs a value, but the flag {following} comes next" in cli(*words, code=1).stderr
+
+
+@pytest.mark.parametrize("value", [("--json", "-x.json"), ("--json=-o",)])
+def test_a_value_may_begin_with_a_dash(cli, value):
+    assert "puzzles.h5" in cli("evaluate", "w", *value, code=1).stderr
+
+
 def test_help_imports_no_torch():
     imported = imported_by("--help")
     assert "typer" in imported and not imported & {"torch", "numpy"}
