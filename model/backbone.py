@@ -31,7 +31,8 @@ class PatchEmbedding(nn.Linear):
 
     def forward(self, pieces: Tensor) -> Tensor:
         mean, std = (self.weight.new_tensor(values).repeat(PIECE * PIECE) for values in (IMAGENET_MEAN, IMAGENET_STD))
-        return super().forward(pieces.flatten(2).float().sub_(255 * mean).mul_(1 / (255 * std)))
+        pixels = pieces.flatten(2).to(std.dtype, copy=True)
+        return super().forward(torch.addcmul(-mean / std, pixels, 1 / (255 * std), out=pixels))
 
 
 def conv(

@@ -17,8 +17,8 @@ from numba.extending import intrinsic, models, overload, register_model
 from .sizes import LANES
 
 LOG2_E = 1.4426950409
-# 2**x on [-0.5, 0.5], highest power first.
-EXP2_SERIES = (0.00015403530, 0.0013400432, 0.0096181291, 0.055503272, 0.24022651, 0.69314718, 1.0)
+# 2**x on [-0.5, 0.5] to within 1e-7, highest power first.
+EXP2_SERIES = (0.0013264729, 0.0096715126, 0.055507337, 0.24022242, 0.69314698, 1.0)
 # Adding this rounds to a whole number, and leaves that number's float32 exponent in the lowest bits.
 ROUNDER = 1.5 * 2**23 + 127
 _INTEGER = ir.IntType(32)

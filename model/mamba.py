@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from .convolution import causal_conv_silu
+from .gate import gated_mean
 from .scan import selective_scan
 from .sizes import CONV_WIDTH
 
@@ -30,8 +31,9 @@ class Direction(nn.Module):
         step = torch.empty(channels).uniform_(math.log(0.001), math.log(0.1)).exp()
         self.dt_proj.bias = nn.Parameter(step.expm1().log())
 
-    def forward(self, x: Tensor) -> Tensor:
-        u = causal_conv_silu(x, self.conv1d.weight[:, 0], cast(Tensor, self.conv1d.bias))
+    def forward(self, x: Tensor, backwards: bool = False) -> Tensor:
+        """The outputs come in the order of reading."""
+        u = causal_conv_silu(x, self.conv1d.weight[:, 0], cast(Tensor, self.conv1d.bias), backwards)
         step, B, C = self.x_proj(u).split([self.rank, STATE, STATE], dim=-1)
         return selective_scan(u, self.dt_proj(step), -self.A_log.exp(), B, C, self.D)
 
@@ -52,9 +54,8 @@ class MambaBlock(nn.Module):
         normed = self.norm(tokens)
         # Two products, because the halves of one would have to be copied apart, and their gradients together.
         x, gate = (F.linear(normed, half) for half in self.in_proj.weight.chunk(2))
-        both = self.ahead(x) + self.behind(x.flip(1)).flip(1)
-        update = self.out_proj(both * F.silu(gate)) / 2
-        return tokens + update * F.dropout(update.new_ones(len(update), 1, 1), self.drop_path, self.training)
+        update = self.out_proj(gated_mean(self.ahead(x), self.behind(x, backwards=True), gate))
+        return tokens.addcmul(update, F.dropout(update.new_ones(len(update), 1, 1), self.drop_path, self.training))
 
 
 class VisionMamba(nn.Module):

@@ -99,13 +99,13 @@ class _FusedScan(torch.autograd.Function):
     def forward(ctx: Any, *inputs: Tensor) -> Tensor:
         ctx.save_for_backward(*inputs)
         y = torch.empty_like(inputs[1])
-        launch(_kernels().forward, *inputs, y)
+        launch(_kernels().forward, inputs[:1], *inputs[1:], y)
         return y
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, ...]:
-        weights, u, step, B, C = inputs = ctx.saved_tensors
-        d_u, d_step = torch.empty_like(u), torch.empty_like(step)
+        weights, u, step, B, C = ctx.saved_tensors
+        d_y, d_u, d_step = gradients[0].contiguous(), torch.empty_like(u), torch.empty_like(step)
         d_weights, d_B, d_C = weights.new_empty(len(u), *weights.shape), torch.zeros_like(B), torch.zeros_like(C)
-        launch(_kernels().backward, *inputs, gradients[0].contiguous(), d_u, d_step, d_weights, d_B, d_C)
+        launch(_kernels().backward, [weights], u, step, B, C, d_y, d_u, d_step, d_weights, d_B, d_C)
         return d_weights.sum(0), d_u, d_step, d_B, d_C

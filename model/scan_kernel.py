@@ -70,13 +70,12 @@ def backward(
                 store(kept, (t, D_EXPONENTS, 0), spread(0))
                 store(kept, (t, D_DRIVE, 0), spread(0))
             for n in range(size):
-                rate = load(weights, (n, c))
+                rate, state = load(weights, (n, c)), spread(0)
                 for t in range(length):
-                    store(kept, (t, DECAY, 0), exp2(load(kept, (t, DELTA, 0)) * (rate * LOG2_E)))
-                state = spread(0)
-                for t in range(length):
+                    decay = exp2(load(kept, (t, DELTA, 0)) * (rate * LOG2_E))
+                    store(kept, (t, DECAY, 0), decay)
                     store(kept, (t, BEFORE, 0), state)
-                    state = multiply_add(load(kept, (t, DECAY, 0)), state, load(kept, (t, DRIVE, 0)) * write[b, t, n])
+                    state = multiply_add(decay, state, load(kept, (t, DRIVE, 0)) * write[b, t, n])
                     d_read[b, t, n] += total(state * load(kept, (t, UPSTREAM, 0)))
                 d_state = d_rate = spread(0)
                 for t in range(length - 1, -1, -1):

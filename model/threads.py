@@ -15,17 +15,17 @@ SHARES_PER_THREAD = 4
 _Member = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
-def launch(kernel: Callable[..., None], weights: torch.Tensor, *batched: torch.Tensor) -> None:
-    """Call a kernel that releases the GIL with the weights and each share of the other tensors' rows."""
-    common, arrays = weights.detach().numpy(), [x.detach().numpy() for x in batched]
+def launch(kernel: Callable[..., None], shared: Sequence[torch.Tensor], *batched: torch.Tensor) -> None:
+    """Call a kernel that releases the GIL with the `shared` tensors and each share of the others' rows."""
+    common, arrays = ([x.detach().numpy() for x in tensors] for tensors in (shared, batched))
     count, threads = len(arrays[0]), torch.get_num_threads()
     size = max(1, count // (SHARES_PER_THREAD * threads))
 
     def run(start: int) -> None:
-        kernel(common, *(array[start : start + size] for array in arrays))
+        kernel(*common, *(array[start : start + size] for array in arrays))
 
     if min(count, threads) <= 1:
-        kernel(common, *arrays)
+        kernel(*common, *arrays)
     elif team := _torch_team():
         _on_team(team, threads, run, range(0, count, size))
     else:

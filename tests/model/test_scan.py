@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from torch.nn import functional as F
 
-from vlhsa.model import convolution, scan, threads
+from vlhsa.model import convolution, gate, scan, threads
 from vlhsa.model.backbone import PatchEmbedding
 from vlhsa.model.mamba import MambaBlock, VisionMamba
 
@@ -56,18 +56,39 @@ def test_scan_and_gradients_match_the_recurrence(implementation, batch, length, 
         torch.testing.assert_close(got.double(), wanted, rtol=1e-4, atol=1e-4 * max(1e-2, wanted.abs().max().item()))
 
 
-@given(st.integers(1, 3), st.integers(1, 9), st.sampled_from([1, 7, 130]), st.sampled_from([0.01, 1, 100]))
-def test_the_fused_convolution_and_its_gradients_match_torchs(batch, length, channels, scale):
-    torch.manual_seed(0)
-    inputs = scale * torch.randn(batch, length, channels), torch.randn(channels, 4), torch.randn(channels)
-    x, weight, bias = exact = [one.double().requires_grad_() for one in inputs]
-    expected = F.silu(F.conv1d(x.mT, weight[:, None], bias, padding=3, groups=channels)[..., :length]).mT
-    actual, weights = convolution.causal_conv_silu(*(one.requires_grad_() for one in inputs)), torch.randn(x.shape)
-    ours, theirs = torch.autograd.grad(actual, inputs, weights), torch.autograd.grad(expected, exact, weights.double())
+def assert_same_with_gradients(ours, reference, inputs):
+    exact = [one.double().requires_grad_() for one in inputs]
+    actual, expected = ours(*(one.requires_grad_() for one in inputs)), reference(*exact)
+    weights = torch.randn(actual.shape)
+    found, true = torch.autograd.grad(actual, inputs, weights), torch.autograd.grad(expected, exact, weights.double())
     with torch.no_grad():
-        plain = convolution.causal_conv_silu(*inputs)
-    for got, wanted in zip((actual, plain, *ours), (expected, expected, *theirs)):
+        plain = ours(*inputs)
+    for got, wanted in zip((actual, plain, *found), (expected, expected, *true)):
         torch.testing.assert_close(got.double(), wanted, rtol=1e-4, atol=1e-4 * max(1e-2, wanted.abs().max().item()))
+
+
+SHAPES = st.tuples(st.integers(1, 3), st.integers(1, 9), st.sampled_from([1, 7, 130]))
+SCALES = st.sampled_from([0.01, 1, 100])
+
+
+@given(SHAPES, SCALES, st.booleans())
+def test_the_fused_convolution_and_its_gradients_match_torchs(shape, scale, backwards):
+    def reference(x, weight, bias):
+        read = x.flip(1) if backwards else x
+        return F.silu(F.conv1d(read.mT, weight[:, None], bias, padding=3, groups=shape[2])[..., : shape[1]]).mT
+
+    torch.manual_seed(0)
+    inputs = scale * torch.randn(shape), torch.randn(shape[2], 4), torch.randn(shape[2])
+    assert_same_with_gradients(functools.partial(convolution.causal_conv_silu, backwards=backwards), reference, inputs)
+
+
+@given(SHAPES, SCALES)
+def test_the_fused_gate_and_its_gradients_match_the_formula(shape, scale):
+    def reference(ahead, behind, opening):
+        return torch.stack([ahead, behind.flip(1)]).mean(0) * opening / (1 + (-opening).exp())
+
+    torch.manual_seed(0)
+    assert_same_with_gradients(gate.gated_mean, reference, [scale * torch.randn(shape) for _ in range(3)])
 
 
 @pytest.fixture(params=["torch's threads", "a pool"])
@@ -84,7 +105,7 @@ def test_a_kernels_error_reaches_the_caller(monkeypatch, either_threads, error):
 
     monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
     with pytest.raises(error):
-        threads.launch(kernel, torch.zeros(1), torch.arange(9))
+        threads.launch(kernel, [torch.zeros(1)], torch.arange(9))
 
 
 @pytest.mark.parametrize("batch", [2, 29])
@@ -128,8 +149,8 @@ def test_one_direction_matches_the_mamba_mixer_of_transformers():
         shared = {"in_proj.weight": block.in_proj.weight, "out_proj.weight": block.out_proj.weight}
         mixers[-1].load_state_dict(direction.state_dict() | shared)
     normed = block.norm(x)
-    inner, gate = block.in_proj(normed).chunk(2, -1)
-    torch.testing.assert_close(block.out_proj(block.ahead(inner) * F.silu(gate)), mixers[0](normed))
+    inner, opening = block.in_proj(normed).chunk(2, -1)
+    torch.testing.assert_close(block.out_proj(block.ahead(inner) * F.silu(opening)), mixers[0](normed))
     torch.testing.assert_close(block(x), x + (mixers[0](normed) + mixers[1](normed.flip(1)).flip(1)) / 2)
 
 
