@@ -74,14 +74,13 @@ class Aligning(nn.Module):
         fused = levels[0] if self.theta is None else fuse(levels, self.theta)  # Equation 14
         return Aligned(fused, attention, region_loss, pooled)
 
-    def place(self, fused: Tensor, inputs: Inputs, known: Tensor | float = 0.0) -> Tensor:
-        """Position logits, added to those that are `known` already."""
-        first = self.head(fused, inputs.grid) + known  # Equation 15
+    def place(self, fused: Tensor, inputs: Inputs) -> Tensor:
+        first = self.head(fused, inputs.grid)  # Equation 15
         if self.second_regions is None:
             return first
         fused = self.second_regions(fused, first, *self._text(inputs)[:2], inputs.grid)
         # The mean, so that the first answer is trained too.
-        return (first + self.head(fused, inputs.grid) + known) / 2
+        return (first + self.head(fused, inputs.grid)) / 2
 
     def _text(self, inputs: Inputs) -> tuple[Tensor | None, Tensor | None, Tensor | None]:
         if self.text_projection is None:

@@ -33,7 +33,7 @@ class ModelConfig:
     turns: bool = False  # it also scores pieces that lie any way up
     refinement: int = 0  # residual convolutions added at each stage of the pixel networks
     second_regions: bool = False  # region alignment runs again on the first answer
-    patch_width: int = 0  # above 0, a head on patch tokens corrects the scores, and it alone reads the caption
+    patch_width: int = 0  # above 0, a head on patch tokens adds its own scores, and it alone reads the caption
     patch_side: int = 0
     patch_inputs: int = 0  # the tokens' width before their projection
 

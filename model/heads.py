@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from .backbone import silent
+from .config import Inputs
 from .seams import NEVER, neighbour_logits
 
 WAVES = 5
@@ -27,6 +28,11 @@ def coordinates(grid: tuple[int, int], device: torch.device) -> Tensor:
 
     cells = torch.kron(axis(grid[0]), axis(grid[1]))
     return torch.cat([cells, cells.new_tensor([2 / grid[0], 2 / grid[1]]).expand(len(cells), 2)], dim=1)
+
+
+def anchored(embed: nn.Module, inputs: Inputs) -> Tensor:
+    """(B, N, d): the embedded cell of each piece whose place was given, and zeros for the others."""
+    return embed(coordinates(inputs.grid, inputs.anchors.device))[inputs.anchors] * (inputs.anchors >= 0)[..., None]
 
 
 class FixedHead(nn.Module):

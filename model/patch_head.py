@@ -1,4 +1,4 @@
-"""Corrections to a frozen model's scores, read from a frozen encoder's patch tokens. They start at zero."""
+"""A second opinion on positions and seams, read from a frozen encoder's patch tokens."""
 
 import numpy as np
 import torch
@@ -7,8 +7,9 @@ from torch.nn import functional as F
 
 from .aligning import Aligning
 from .backbone import Residual, sides, silent
+from .blend import FROZEN_ALONE
 from .config import Inputs, ModelConfig, Outputs
-from .heads import COORDINATES, CoordinateHead, NeighbourPass, coordinates
+from .heads import COORDINATES, CoordinateHead, NeighbourPass, anchored
 from .seams import neighbour_logits
 from .sizes import TOKEN_STEPS
 
@@ -17,7 +18,6 @@ GROUPS, GROUP_WIDTH = 8, 16
 PAIR_WIDTH = 32
 # An outline that crosses the gap at a slant arrives up to this many tokens along.
 DRIFT = 2
-LEAST_LOG = -12.0
 
 
 def _facing(by_side: Tensor) -> tuple[Tensor, Tensor]:
@@ -42,11 +42,11 @@ class PatchSeams(nn.Module):
         self.traits = nn.Linear(MAP_WIDTH, 4 * PAIR_WIDTH)
         self.cosines = nn.Linear(GROUPS * (2 * DRIFT + 1), PAIR_WIDTH)
         self.whole = nn.Linear(config.patch_width, PAIR_WIDTH, bias=False)
-        self.context = nn.Linear(PAIR_WIDTH + 2, PAIR_WIDTH)
+        self.context = nn.Linear(PAIR_WIDTH, PAIR_WIDTH)
         self.score = nn.Sequential(nn.Linear(PAIR_WIDTH, PAIR_WIDTH), nn.GELU(), silent(nn.Linear(PAIR_WIDTH, 1)))
 
-    def forward(self, patches: Tensor, maps: Tensor, known: Tensor) -> Tensor:
-        """(B, 2, N, N) scores for "right of" and "below". `known` are the frozen model's log-probabilities."""
+    def forward(self, patches: Tensor, maps: Tensor) -> Tensor:
+        """(B, 2, N, N) scores for "right of" and "below"."""
         behind = _strips(maps, 3)
         vectors = self.describe(_strips(patches, 2))
         vectors = vectors + torch.stack([layer(behind[:, :, side]) for side, layer in enumerate(self.forecast)], 2)
@@ -57,9 +57,7 @@ class PatchSeams(nn.Module):
         traits = self.traits(behind[..., -MAP_WIDTH:]).unflatten(-1, (4, -1)).diagonal(dim1=2, dim2=4).movedim(-1, 2)
         own, other = _facing(traits)
         whole = self.whole(patches.mean((2, 3)))
-        apart = (whole[:, :, None] - whole[:, None]).abs()[:, None].expand(-1, 2, -1, -1, -1)
-        onwards, backwards = _facing(known[..., :-1].clamp(min=LEAST_LOG) / 4)
-        context = self.context(torch.cat([apart, onwards[..., None], backwards.mT[..., None]], dim=-1))
+        context = self.context((whole[:, :, None] - whole[:, None]).abs())[:, None]
         along = self.cosines(3 * cosines) + own[:, :, :, None] + other[:, :, None] + context[..., None, :]
         return 4 * self.score(F.gelu(along).mean(-2))[..., 0]
 
@@ -76,31 +74,27 @@ class PatchHead(Aligning):
         self.spread = Residual(MAP_WIDTH)
         self.seams = PatchSeams(config)
         self.piece = nn.Sequential(nn.Dropout(config.dropout), nn.Linear(9 * MAP_WIDTH, width))
-        self.belief = nn.Linear(COORDINATES + 4, width)
+        self.anchor = nn.Linear(COORDINATES, width, bias=False)
         self.add_alignment(config)
         self.none = silent(nn.Linear(width, 4))
         self.neighbour_pass = NeighbourPass(width, config.heads)
         self.head = CoordinateHead(width, config.dropout)
         silent(self.head.piece[-1])
-        self.trust = nn.Parameter(torch.ones(2))
+        self.blend = nn.Buffer(torch.tensor(FROZEN_ALONE))
 
     def keep_projection(self, mean: np.ndarray, axes: np.ndarray) -> None:
         self.token_mean.copy_(torch.from_numpy(mean))
         self.token_axes.copy_(torch.from_numpy(axes))
 
-    def forward(self, known_positions: Tensor, known_neighbours: Tensor, inputs: Inputs) -> Outputs:
+    def forward(self, inputs: Inputs) -> Outputs:
         assert inputs.patches is not None
-        cells, seams = known_positions.float().log_softmax(-1), known_neighbours.float().log_softmax(-1)
         patches = inputs.patches.float() / TOKEN_STEPS
         patches = patches * self.masking(torch.ones_like(patches[:, :, :1, :1]))
         maps = self.spread(self.embed(patches).flatten(0, 1).permute(0, 3, 1, 2))
         thirds = F.adaptive_avg_pool2d(maps, 3).flatten(1).unflatten(0, patches.shape[:2])
-        belief = [cells[..., :-1].exp() @ coordinates(inputs.grid, cells.device), seams[..., -1].exp()]
-        fused, *alignment = self.align(self.piece(thirds) + self.belief(torch.cat(belief, dim=-1)), inputs)
+        fused, *alignment = self.align(self.piece(thirds) + anchored(self.anchor, inputs), inputs)
 
-        pairs = self.seams(patches, maps.permute(0, 2, 3, 1).unflatten(0, patches.shape[:2]), seams)
-        neighbours = self.trust[0] * seams + neighbour_logits(pairs.float(), self.none(fused))
-        placed = self.place(self.neighbour_pass(fused, neighbours), inputs, self.trust[1] * cells)[..., :-1].float()
-        # The cache holds no strangers, so their chance stays the frozen model's.
-        inside = placed.log_softmax(-1) + cells[..., :-1].logsumexp(-1, keepdim=True)
-        return Outputs(torch.cat([inside, cells[..., -1:]], dim=-1), neighbours, *alignment)  # type: ignore[arg-type]
+        pairs = self.seams(patches, maps.permute(0, 2, 3, 1).unflatten(0, patches.shape[:2]))
+        neighbours = neighbour_logits(pairs.float(), self.none(fused))
+        positions = self.place(self.neighbour_pass(fused, neighbours), inputs)
+        return Outputs(positions, neighbours, *alignment)  # type: ignore[arg-type]

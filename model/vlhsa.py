@@ -9,8 +9,9 @@ from torch.nn import functional as F
 
 from .aligning import Aligning, standardised
 from .backbone import Backbone
+from .blend import blend, stored_scores
 from .config import Inputs, ModelConfig, Outputs
-from .heads import COORDINATES, CoordinateHead, FixedHead, NeighbourPass, PairHead, TurnedHead, coordinates, mlp
+from .heads import COORDINATES, CoordinateHead, FixedHead, NeighbourPass, PairHead, TurnedHead, anchored, mlp
 from .patch_head import PatchHead
 from .seams import Edges, SeamHead
 from .survey import Survey
@@ -65,9 +66,11 @@ class VLHSA(Aligning):
         return next(self.parameters()).device
 
     def forward(self, inputs: Inputs) -> Outputs:
-        """A patch head runs here only on stored scores. Fresh ones are mirrored first, and then `corrected`."""
-        if self.patch_head is not None and inputs.backbone and "positions" in inputs.backbone:
-            return self.patch_head(inputs.backbone["positions"], inputs.backbone["neighbours"], inputs)
+        """A patch head trains alone, and is validated with stored scores. Fresh ones are mirrored, then `corrected`."""
+        if self.patch_head is not None and inputs.pieces is None and inputs.backbone is None:
+            return self.patch_head(inputs)
+        if inputs.backbone and "positions" in inputs.backbone:
+            return self.corrected(stored_scores(inputs), inputs)
         fused, edges, none, uneven, attention, region_loss, pooled = self.look(inputs)
         neighbours = self.seam_head(edges, none) if self.config.seams else self.pair_head(fused)
         if inputs.turned:
@@ -80,7 +83,7 @@ class VLHSA(Aligning):
     def corrected(self, outputs: Outputs, inputs: Inputs) -> Outputs:
         if self.patch_head is None or inputs.patches is None:
             return outputs
-        return self.patch_head(outputs.positions, outputs.neighbours, inputs)
+        return blend(outputs, self.patch_head(inputs), self.patch_head.blend)
 
     def look(self, inputs: Inputs) -> Looked:
         """Its memory grows only with the number of pieces, so large puzzles can go on from here without `forward`."""
@@ -90,8 +93,7 @@ class VLHSA(Aligning):
         if self.feature_projection is not None:
             visual = visual + self.feature_projection(features.flatten(2))  # Equations 3 and 4
         if self.anchor is not None:
-            known = self.anchor(coordinates(inputs.grid, visual.device))[inputs.anchors]
-            visual = visual + known * (inputs.anchors >= 0)[..., None]
+            visual = visual + anchored(self.anchor, inputs)
         uneven = None
         if self.config.seams:
             setting = self._gap(inputs.gap) + (self.turned if inputs.turned else 0)

@@ -23,6 +23,7 @@ from .runtime.progress import log
 from .runtime.ranks import Ranks, join_ranks
 from .scoring.examples import CachedPuzzles
 from .training.batches import TrainingBatches
+from .training.blending import frozen_scores
 from .training.loop import Trainer
 from .training.plan import VIEWS, model_config, plan_training, with_turns
 from .training.recipe import Recipe
@@ -138,7 +139,8 @@ def _fit(folder: Path, network: VLHSA, batches: TrainingBatches, ranks: Ranks, s
             projection, kept = read_projection(data.work), start.note["calibration"]
             network.requires_grad_(False)
             network.patch_head.requires_grad_(True).keep_projection(projection.mean, projection.axes)
-        if recipe.freeze_backbone or network.patch_head is not None:
+            data.frozen_scores = frozen_scores(network, data, recipe.center)
+        elif recipe.freeze_backbone:
             network.backbone.requires_grad_(False)
             data.backbone = stored("backbone", functools.partial(store_frozen, network=network, center=recipe.center))
         elif data.puzzles.shape("pieces")[2:] != (PIECE, PIECE, 3) and not recut:

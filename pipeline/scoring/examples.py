@@ -137,6 +137,8 @@ class CachedPuzzles(contextlib.ExitStack):
         self.texts: Texts | None = None
         self.backbone: ByCut | None = None
         self.scaled: ByCut | None = None
+        # A frozen model's scores by row, while a patch head trains. No pixels are read then.
+        self.frozen_scores: dict[int, dict[str, np.ndarray]] = {}
         self.masked = self.puzzles.shape("pieces")[-1] == 4
         self.rotate: bool = self.puzzles.header.get("rotate", False)
         self.captions: list[str] = []
@@ -173,14 +175,15 @@ class CachedPuzzles(contextlib.ExitStack):
         """Slots are dealt afresh, so the stored order can tell a solver nothing. Cached rows follow their pieces."""
         positions = self.puzzles.positions(row)
         order, anchors = deal(positions, self.grid, center, rng)
+        stored = self.backbone.read_all(row, cut) if self.backbone else self.frozen_scores.get(row)
         example = Example(
             grid=self.grid,
             anchors=anchors,
             gap=self.gap,
-            pieces=None if self.backbone else self.pieces(row, cut)[order],
+            pieces=None if self.backbone or self.frozen_scores else self.pieces(row, cut)[order],
             features=self.features.read("features", row, cut)[order, : self.feature_views] if self.features else None,
             caption=self.caption(row),
-            backbone=in_order(self.backbone.read_all(row, cut), order) if self.backbone else None,
+            backbone=in_order(stored, order) if stored else None,
             patches=self.tokens.read("tokens", row, cut)[order] if self.tokens else None,
         )
         return example, positions[order]

@@ -15,6 +15,7 @@ from ..runtime.progress import log, progress
 from ..work.runs import BEST, LAST, METRICS, RETRAIN, mark_latest
 from ..work.trained import as_tensors, as_weights
 from .batches import TrainingBatches
+from .blending import fit_blend
 from .optimizer import learning_rate
 from .step import Stepper
 from .validation import validate
@@ -80,6 +81,8 @@ class Trainer:
         return self.history[-1]["epoch"] - max(self.history, key=self._merit)["epoch"] >= self.recipe.patience
 
     def _close_epoch(self, entry: Record, started: float) -> None:
+        if self.network.patch_head is not None and entry["epoch"]:
+            fit_blend(self.network, self.batches, self.stepper.weights)
         entry["val"], calibration = validate(self.network, self.batches, self.stepper.weights)
         self._require_finite(entry["val"]["loss"], entry["epoch"])
         entry["seconds"] = time.perf_counter() - started

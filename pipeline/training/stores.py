@@ -11,7 +11,7 @@ from ...cache.atomic import require_space
 from ...model.vlhsa import VLHSA
 from ..runtime.progress import progress
 from ..scoring.examples import CachedPuzzles, Example, deal, in_order, to_inputs
-from ..scoring.predict import batch_size, run_network
+from ..scoring.predict import batch_size
 
 Arrays = dict[str, np.ndarray]
 
@@ -38,18 +38,14 @@ def store_scaled(path: Path, data: CachedPuzzles, cut: int) -> None:
 
 @torch.inference_mode()
 def store_frozen(path: Path, data: CachedPuzzles, cut: int, network: VLHSA, center: str) -> None:
-    """Run the frozen part once over each puzzle, in one shuffle of its slots: the backbone, or all but a patch head."""
+    """Run the frozen backbone once over each puzzle, in one shuffle of its slots."""
 
     def compute(rows: list[int]) -> list[Arrays]:
         dealt = [deal(data.puzzles.positions(row), data.grid, center, np.random.default_rng(row)) for row in rows]
         pieces = [data.pieces(row, cut)[order] for row, (order, _) in zip(rows, dealt)]
         inputs = to_inputs([Example(data.grid, anchors, data.gap, one) for (_, anchors), one in zip(dealt, pieces)])
-        if network.patch_head is None:
-            assert inputs.pieces is not None
-            outputs = network.backbone(inputs.pieces.to(network.device))
-        else:
-            scores = run_network(network, inputs)
-            outputs = {"positions": scores.positions.float(), "neighbours": scores.neighbours.float()}
+        assert inputs.pieces is not None
+        outputs = network.backbone(inputs.pieces.to(network.device))
         arrays = {name: output.cpu().numpy() for name, output in outputs.items()}
         puzzles = ({name: array[index] for name, array in arrays.items()} for index in range(len(rows)))
         return [in_order(puzzle, np.argsort(order)) for puzzle, (order, _) in zip(puzzles, dealt)]

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import socket
 
@@ -9,6 +10,13 @@ from safetensors.torch import load_file
 
 import vlhsa
 from vlhsa.pipeline.runtime.ranks import Ranks
+from vlhsa.pipeline.scoring.examples import CachedPuzzles
+from vlhsa.pipeline.training.batches import TrainingBatches
+from vlhsa.pipeline.training.blending import fit_blend, frozen_scores
+from vlhsa.pipeline.training.recipe import load_recipe
+from vlhsa.pipeline.training.step import Stepper
+from vlhsa.pipeline.work.folder import Work
+from vlhsa.pipeline.work.trained import load_trained
 
 
 def torchrun(*arguments):
@@ -38,3 +46,18 @@ def test_two_ranks_get_the_gradients_of_the_whole_batch(trained, monkeypatch):
     for rank in (0, 1):
         torch.testing.assert_close(load_file(trained / f"gradients-{rank}.safetensors"), whole, atol=2e-5, rtol=1e-3)
     assert json.loads((trained / "runs/002-fast/metrics.json").read_text())["finished"]
+
+
+def test_two_ranks_blend_a_patch_head_as_one_would(cached):
+    vlhsa.extract_features(cached, tokens=True)
+    torchrun("-m", "vlhsa", "--", "train", cached, "--recipe=best", "--epochs=1")
+    (folder,) = (cached / "runs").iterdir()
+    network, recipe = load_trained(folder / "best.safetensors", torch.device("cpu")).network, load_recipe("best")
+    weights = {name: value for name, value in load_file(folder / "last.safetensors").items() if "/" not in name}
+    network.load_state_dict(weights)
+    with CachedPuzzles(Work(cached), text=True, tokens=True) as data:
+        data.frozen_scores = frozen_scores(network, data, "free")
+        batches = TrainingBatches(data, dataclasses.replace(recipe, center="free"), Ranks())
+        network.patch_head.blend.zero_()
+        fit_blend(network, batches, Stepper(network, recipe, Ranks()).weights)
+    torch.testing.assert_close(network.patch_head.blend, weights["patch_head.blend"], atol=0.02, rtol=0)

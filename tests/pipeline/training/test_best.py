@@ -50,13 +50,13 @@ def test_an_untrained_head_gives_the_bundled_models_scores(best):
         torch.testing.assert_close(own.softmax(-1), theirs.softmax(-1), atol=1e-4, rtol=0)
 
 
-def test_the_frozen_model_sees_each_cut_once_however_many_epochs(best, tmp_path, monkeypatch):
+def test_the_frozen_model_sees_only_validation_puzzles_and_once_however_many_epochs(best, tmp_path, monkeypatch):
     work, seen, forward = shutil.copytree(best, tmp_path / "work"), [], Backbone.forward
     monkeypatch.setattr(
         Backbone, "forward", lambda self, pieces, turned: seen.append(len(pieces)) or forward(self, pieces, turned)
     )
     vlhsa.train(work, recipe="best", epochs=3)
-    assert sum(seen) == 2 * (8 + 3 + 8)  # Each with its mirror image.
+    assert sum(seen) == 2 * 3  # Each with its mirror image.
 
 
 def test_solve_computes_the_cached_tokens_without_the_work_folder(best, tmp_path, monkeypatch):
@@ -65,7 +65,7 @@ def test_solve_computes_the_cached_tokens_without_the_work_folder(best, tmp_path
     with CachedPuzzles(Work(best), tokens=True) as data:
         example, _ = data.labelled(data.puzzles.rows("test")[0], "free", np.random.default_rng(0))
     seen, forward = [], PatchHead.forward
-    monkeypatch.setattr(PatchHead, "forward", lambda self, *given: seen.append(given[2]) or forward(self, *given))
+    monkeypatch.setattr(PatchHead, "forward", lambda self, *given: seen.append(given[0]) or forward(self, *given))
     vlhsa.solve(list(example.pieces), grid=(3, 3), gap=48, model=moved)
     apart = np.abs(seen[0].patches[0].numpy()[:, None].astype(int) - example.patches).reshape(9, 9, -1).max(-1)
     assert (apart.min(0) <= 1).all() and sorted(apart.argmin(0)) == list(range(9))

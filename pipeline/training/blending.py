@@ -1,0 +1,81 @@
+"""Weigh a patch head against the frozen model under it, on validation puzzles.
+
+A frozen model may know the training pictures by heart. A head that trained beside its scores would learn to trust
+them too far, so the head trains alone, and the two meet only on puzzles that neither has learnt.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+import torch
+from scipy.optimize import minimize
+
+from ...model.blend import FROZEN_ALONE, blend, stored_scores
+from ...model.config import Outputs
+from ...model.losses import LossWeights, total_loss
+from ...model.vlhsa import VLHSA
+from ..runtime.progress import progress
+from ..runtime.ranks import Ranks
+from ..scoring.examples import Batch, CachedPuzzles, Example, deal, in_order, to_batch, to_inputs
+from ..scoring.predict import batch_size, run_network
+from .batches import TrainingBatches
+
+# A prior's deviation around the frozen model alone. It keeps a handful of puzzles from giving wild weights.
+SPREAD = 0.5
+# Six weights need no more, and the head's scores for them are held in memory.
+MOST_PUZZLES = 500
+Scored = tuple[Outputs, Outputs, Batch]
+
+
+def frozen_scores(network: VLHSA, data: CachedPuzzles, center: str) -> dict[int, dict[str, np.ndarray]]:
+    """By row, for each validation puzzle in one shuffle of its slots."""
+    rows, size, found = data.puzzles.rows("val"), batch_size(network.eval(), math.prod(data.grid)), {}
+    for first in progress(range(0, len(rows), size), "Running the frozen model"):
+        some = rows[first : first + size]
+        dealt = [deal(data.puzzles.positions(row), data.grid, center, np.random.default_rng(row)) for row in some]
+        examples = [
+            Example(data.grid, anchors, data.gap, data.pieces(row)[o]) for row, (o, anchors) in zip(some, dealt)
+        ]
+        positions, neighbours = (
+            scores.float().cpu().numpy() for scores in run_network(network, to_inputs(examples))[:2]
+        )
+        for row, (order, _), cells, seams in zip(some, dealt, positions, neighbours):
+            found[row] = in_order({"positions": cells, "neighbours": seams}, np.argsort(order))
+    return found
+
+
+def best_weights(scored: list[Scored], losses: LossWeights, ranks: Ranks) -> np.ndarray:
+    """Minimise the loss over every rank's puzzles, with the prior."""
+    prior = np.ravel(FROZEN_ALONE)
+
+    def loss_and_slope(values: np.ndarray) -> tuple[float, np.ndarray]:
+        weights, total = torch.tensor(values, dtype=torch.float32, requires_grad=True), 0.0
+        slope = np.zeros_like(values)
+        for frozen, head, batch in scored:
+            outputs, inputs = blend(frozen, head, weights.view(3, 2).to(head.positions.device)), batch.inputs
+            terms = total_loss(outputs, batch.positions, inputs.anchors, batch.caption_ids, inputs.grid, losses, True)
+            total += terms["loss"].sum().item()
+            slope += torch.autograd.grad(terms["loss"].sum(), weights)[0].numpy()
+        totals, slopes = zip(*ranks.gather((total, slope)))
+        away = (values - prior) / SPREAD
+        return sum(totals) + away @ away / 2, sum(slopes) + away / SPREAD
+
+    return minimize(loss_and_slope, np.full(6, 0.5), jac=True, bounds=[(0, None)] * 6, options={"ftol": 1e-3}).x
+
+
+def fit_blend(network: VLHSA, batches: TrainingBatches, losses: LossWeights) -> None:
+    head, data, ranks = network.eval().patch_head, batches.data, batches.ranks
+    assert head is not None
+    rows, size, scored = data.puzzles.rows("val"), batch_size(network, math.prod(data.grid)), []
+    rows = rows[:: math.ceil(len(rows) / MOST_PUZZLES)][ranks.rank :: ranks.size]
+    for first in range(0, len(rows), size):
+        labelled = [
+            data.labelled(row, batches.recipe.center, np.random.default_rng(row)) for row in rows[first:][:size]
+        ]
+        batch = to_batch(labelled).map(lambda tensor: tensor.to(network.device))
+        with torch.no_grad():
+            own = head(batch.inputs)._replace(attention=None, region_loss=None, pooled=None)
+        light = dataclasses.replace(batch, inputs=dataclasses.replace(batch.inputs, patches=None, tokens=None))
+        scored.append((stored_scores(batch.inputs), own, light))
+    head.blend.copy_(torch.from_numpy(best_weights(scored, losses, ranks)).view(3, 2))
