@@ -124,7 +124,7 @@ def step() -> dict[str, float]:
 
     with MatrixProducts() as products:
         ours()
-    times = medians({"baseline": plain, "ours": ours, "products": products.replay}, 3)
+    times = medians({"baseline": plain, "ours": ours, "products": products.replay}, 7)
     return {"step_speedup": times["baseline"] / times["ours"], "step_over_matmul": times["ours"] / times["products"]}
 
 

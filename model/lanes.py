@@ -21,6 +21,9 @@ LOG2_E = 1.4426950409
 EXP2_SERIES = (0.0013264729, 0.0096715126, 0.055507337, 0.24022242, 0.69314698, 1.0)
 # Adding this rounds to a whole number, and leaves that number's float32 exponent in the lowest bits.
 ROUNDER = 1.5 * 2**23 + 127
+CACHE_LINE, VECTOR_BYTES = 64, 4 * LANES
+# The arguments of LLVM's prefetch: to read, into the second cache level, data.
+FOR_READING = (0, 2, 1)
 _INTEGER = ir.IntType(32)
 _REALS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INTEGER, LANES)
 
@@ -143,6 +146,22 @@ def _store(typing_context: Any, array: Any, index: Any, values: Any) -> Any:
     return (types.void(array, index, _Lanes()), generate) if _addressable(array, index) else None
 
 
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Ask for the values that follow those at `index`. They need not exist.
+
+    A kernel that walks along time jumps a whole row at each step, which the processor does not foresee.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        start = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[_INTEGER] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        for offset in range(VECTOR_BYTES, 2 * VECTOR_BYTES, CACHE_LINE):
+            builder.call(function, [builder.gep(start, [_INTEGER(offset)]), *map(_INTEGER, FOR_READING)])
+
+    return (types.void(array, index), generate) if _addressable(array, index) else None
+
+
 def _total(typing_context: Any, values: Any) -> Any:
     """The sum of the lanes, taken by halves."""
 
@@ -164,4 +183,4 @@ _define("fadd", operator.add)
 _define("fsub", operator.sub)
 _define("fmul", operator.mul)
 spread, exp2, sigmoid, softplus = map(_unary, (lambda builder, x: x, _exp2, _sigmoid, _softplus))
-load, store, total, multiply_add = map(_intrinsic, (_load, _store, _total, _multiply_add))
+load, store, prefetch, total, multiply_add = map(_intrinsic, (_load, _store, _prefetch, _total, _multiply_add))

@@ -7,7 +7,7 @@ and D as its last. `write` and `read` are B and C.
 import numpy as np
 
 from .compiled import kernel
-from .lanes import LOG2_E, exp2, load, multiply_add, sigmoid, softplus, spread, store, total
+from .lanes import LOG2_E, exp2, load, multiply_add, prefetch, sigmoid, softplus, spread, store, total
 from .sizes import LANES
 
 Array = np.ndarray
@@ -33,6 +33,9 @@ def forward(weights: Array, u: Array, step: Array, write: Array, read: Array, y:
                 store(held, (n, 0, 0), spread(0))
                 store(held, (n, 1, 0), load(weights, (n, c)) * LOG2_E)
             for t in range(u.shape[1]):
+                prefetch(step, (b, t, c))
+                prefetch(u, (b, t, c))
+                prefetch(y, (b, t, c))
                 delta, given = softplus(load(step, (b, t, c))), load(u, (b, t, c))
                 drive, out = delta * given, load(weights, (size, c)) * given
                 for n in range(size):
@@ -63,6 +66,9 @@ def backward(
     for b in range(u.shape[0]):
         for c in range(0, u.shape[2], LANES):
             for t in range(length):
+                prefetch(step, (b, t, c))
+                prefetch(u, (b, t, c))
+                prefetch(d_y, (b, t, c))
                 delta = softplus(load(step, (b, t, c)))
                 store(kept, (t, DELTA, 0), delta)
                 store(kept, (t, DRIVE, 0), delta * load(u, (b, t, c)))
@@ -89,6 +95,8 @@ def backward(
                 store(d_weights, (b, n, c), d_rate)
             skip, d_skip = load(weights, (size, c)), spread(0)
             for t in range(length):
+                prefetch(d_step, (b, t, c))
+                prefetch(d_u, (b, t, c))
                 given, upstream, d_drive = load(u, (b, t, c)), load(kept, (t, UPSTREAM, 0)), load(kept, (t, D_DRIVE, 0))
                 d_delta = multiply_add(d_drive, given, load(kept, (t, D_EXPONENTS, 0)))
                 store(d_step, (b, t, c), d_delta * sigmoid(load(step, (b, t, c))))

@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,8 +11,6 @@ from typing import Any
 
 import torch
 
-# More shares than threads, so that a thread that starts late holds nothing up.
-SHARES_PER_THREAD = 4
 _Member = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
@@ -19,7 +18,8 @@ def launch(kernel: Callable[..., None], shared: Sequence[torch.Tensor], *batched
     """Call a kernel that releases the GIL with the `shared` tensors and each share of the others' rows."""
     common, arrays = ([x.detach().numpy() for x in tensors] for tensors in (shared, batched))
     count, threads = len(arrays[0]), torch.get_num_threads()
-    size = max(1, count // (SHARES_PER_THREAD * threads))
+    # One share a thread: each further one waits for the GIL, which costs more than uneven speeds do.
+    size = math.ceil(count / threads)
 
     def run(start: int) -> None:
         kernel(*common, *(array[start : start + size] for array in arrays))
