@@ -1,9 +1,10 @@
 """Peak memory and processor time of each stage, at 900 and at 9,000 puzzles.
 
-The encoders and the model are tiny and random, so that their own memory cannot hide any growth.
+The encoders and the paper's model are tiny and random, so that their own memory cannot hide any growth.
 """
 
 import argparse
+import collections
 import json
 import os
 import subprocess
@@ -47,7 +48,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--json", type=Path)
     output = parser.parse_args().json
-    found: dict[str, list[tuple[float, float]]] = {"prepare": [], "extract-features": [], "train": []}
+    found: dict[str, list[tuple[float, float]]] = collections.defaultdict(list)
     with tempfile.TemporaryDirectory() as name:
         pieces, text = Path(name, "pieces"), Path(name, "text")
         # In another process, because a child's peak starts at its parent's size.
@@ -58,9 +59,10 @@ def main() -> None:
             found["prepare"].append(measure("prepare", pictures, work))
             measure("caption", work)
             found["extract-features"].append(
-                measure("extract-features", work, "--piece-encoder", pieces, "--text-encoder", text)
+                measure("extract-features", work, "--tokens", "--piece-encoder", pieces, "--text-encoder", text)
             )
             found["train"].append(measure("train", work, "--recipe=paper-small", "--set=width=16", "--epochs=1"))
+            found["train best"].append(measure("train", work, "--recipe=best", "--epochs=1"))
     print(f"\n{'':18}{'peak MB':>16}{'ratio':>16}{'seconds':>16}{'ratio':>16}")
     for stage, (small, large) in found.items():
         print(f"{stage:18}" + "".join(f"{a:9.0f}{b:7.0f}{b / a:16.2f}" for a, b in zip(small, large)))
