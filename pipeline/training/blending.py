@@ -12,14 +12,15 @@ import torch
 from scipy.optimize import minimize
 
 from ...model.blend import FROZEN_ALONE, blend, stored_scores
-from ...model.config import Outputs
+from ...model.config import Inputs, Outputs
 from ...model.losses import LossWeights, total_loss
 from ...model.vlhsa import VLHSA
 from ..runtime.progress import progress
 from ..runtime.ranks import Ranks
-from ..scoring.examples import Batch, CachedPuzzles, Example, deal, in_order, to_batch, to_inputs
+from ..scoring.examples import Batch, CachedPuzzles, to_batch
 from ..scoring.predict import batch_size, run_network
 from .batches import TrainingBatches
+from .stores import Arrays, run_shuffled
 
 # A prior's deviation around the frozen model alone. It keeps a handful of puzzles from giving wild weights.
 SPREAD = 0.5
@@ -28,20 +29,18 @@ MOST_PUZZLES = 500
 Scored = tuple[Outputs, Outputs, Batch]
 
 
-def frozen_scores(network: VLHSA, data: CachedPuzzles, center: str) -> dict[int, dict[str, np.ndarray]]:
-    """By row, for each validation puzzle in one shuffle of its slots."""
-    rows, size, found = data.puzzles.rows("val"), batch_size(network.eval(), math.prod(data.grid)), {}
+def frozen_scores(network: VLHSA, data: CachedPuzzles, center: str) -> dict[int, Arrays]:
+    """By row, for each validation puzzle."""
+
+    def run(inputs: Inputs) -> dict[str, torch.Tensor]:
+        scores = run_network(network, inputs)
+        return {"positions": scores.positions.float(), "neighbours": scores.neighbours.float()}
+
+    rows, size = data.puzzles.rows("val"), batch_size(network.eval(), math.prod(data.grid))
+    found: dict[int, Arrays] = {}
     for first in progress(range(0, len(rows), size), "Running the frozen model"):
         some = rows[first : first + size]
-        dealt = [deal(data.puzzles.positions(row), data.grid, center, np.random.default_rng(row)) for row in some]
-        examples = [
-            Example(data.grid, anchors, data.gap, data.pieces(row)[o]) for row, (o, anchors) in zip(some, dealt)
-        ]
-        positions, neighbours = (
-            scores.float().cpu().numpy() for scores in run_network(network, to_inputs(examples))[:2]
-        )
-        for row, (order, _), cells, seams in zip(some, dealt, positions, neighbours):
-            found[row] = in_order({"positions": cells, "neighbours": seams}, np.argsort(order))
+        found.update(zip(some, run_shuffled(run, data, 0, center, some)))
     return found
 
 

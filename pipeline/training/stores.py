@@ -8,6 +8,7 @@ import torch
 
 from ...cache.arrays import write_arrays
 from ...cache.atomic import require_space
+from ...model.config import Inputs
 from ...model.vlhsa import VLHSA
 from ..runtime.progress import progress
 from ..scoring.examples import CachedPuzzles, Example, deal, in_order, to_inputs
@@ -36,19 +37,25 @@ def store_scaled(path: Path, data: CachedPuzzles, cut: int) -> None:
     _store(path, data, cut, 1, lambda rows: [{"pieces": data.pieces(rows[0], cut)}], "Scaling pieces")
 
 
+def run_shuffled(
+    run: Callable[[Inputs], dict[str, torch.Tensor]], data: CachedPuzzles, cut: int, center: str, rows: list[int]
+) -> list[Arrays]:
+    """Each puzzle's outputs for one shuffle of its slots, put back in the stored order."""
+    dealt = [deal(data.puzzles.positions(row), data.grid, center, np.random.default_rng(row)) for row in rows]
+    pieces = [data.pieces(row, cut)[order] for row, (order, _) in zip(rows, dealt)]
+    inputs = to_inputs([Example(data.grid, anchors, data.gap, one) for (_, anchors), one in zip(dealt, pieces)])
+    arrays = {name: output.cpu().numpy() for name, output in run(inputs).items()}
+    puzzles = ({name: array[index] for name, array in arrays.items()} for index in range(len(rows)))
+    return [in_order(puzzle, np.argsort(order)) for puzzle, (order, _) in zip(puzzles, dealt)]
+
+
 @torch.inference_mode()
 def store_frozen(path: Path, data: CachedPuzzles, cut: int, network: VLHSA, center: str) -> None:
-    """Run the frozen backbone once over each puzzle, in one shuffle of its slots."""
+    """Run the frozen backbone once over each puzzle."""
 
-    def compute(rows: list[int]) -> list[Arrays]:
-        dealt = [deal(data.puzzles.positions(row), data.grid, center, np.random.default_rng(row)) for row in rows]
-        pieces = [data.pieces(row, cut)[order] for row, (order, _) in zip(rows, dealt)]
-        inputs = to_inputs([Example(data.grid, anchors, data.gap, one) for (_, anchors), one in zip(dealt, pieces)])
+    def run(inputs: Inputs) -> dict[str, torch.Tensor]:
         assert inputs.pieces is not None
-        outputs = network.backbone(inputs.pieces.to(network.device))
-        arrays = {name: output.cpu().numpy() for name, output in outputs.items()}
-        puzzles = ({name: array[index] for name, array in arrays.items()} for index in range(len(rows)))
-        return [in_order(puzzle, np.argsort(order)) for puzzle, (order, _) in zip(puzzles, dealt)]
+        return network.backbone(inputs.pieces.to(network.device))
 
     size = batch_size(network.eval(), data.grid[0] * data.grid[1])
-    _store(path, data, cut, size, compute, "Running the frozen model")
+    _store(path, data, cut, size, lambda rows: run_shuffled(run, data, cut, center, rows), "Running the frozen model")
