@@ -6,6 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from .dropout import Dropout
+
 WINDOW = 2
 PHRASE = 3
 EPSILON = 1e-8
@@ -71,15 +73,16 @@ class RegionAlignment(CrossAttention):
         return self.norm(visual + holders @ attended), region_loss(regions, phrases, real)
 
 
+def _encoder_layer(width: int, heads: int, dropout: float) -> nn.Module:
+    layer = nn.TransformerEncoderLayer(width, heads, 2 * width, dropout, batch_first=True, norm_first=True)
+    layer.dropout, layer.dropout1, layer.dropout2 = (Dropout(dropout) for _ in range(3))
+    return layer
+
+
 class GlobalAlignment(nn.Module):
     def __init__(self, width: int, heads: int, depth: int, dropout: float, gated: bool) -> None:
         super().__init__()
-        self.layers = nn.Sequential(
-            *(
-                nn.TransformerEncoderLayer(width, heads, 2 * width, dropout, batch_first=True, norm_first=True)
-                for _ in range(depth)
-            )
-        )
+        self.layers = nn.Sequential(*(_encoder_layer(width, heads, dropout) for _ in range(depth)))
         self.norm = nn.LayerNorm(width)
         self.gate = nn.Linear(2 * width, width) if gated else None
 

@@ -40,6 +40,6 @@ class _FusedConvolution(torch.autograd.Function):
         from . import convolution_kernel
 
         taps, order, x = ctx.saved_tensors
-        d_taps, d_x = taps.new_zeros(len(x), *taps.shape), torch.empty_like(x)
+        d_taps, d_x = taps.new_empty(len(x), *taps.shape), torch.empty_like(x)
         launch(convolution_kernel.backward, [taps, order], x, gradients[0].contiguous(), d_taps, d_x)
         return d_taps.sum(0), None, d_x

@@ -8,6 +8,7 @@ from torch.nn import functional as F
 
 from .backbone import silent
 from .config import Inputs
+from .dropout import Dropout
 from .seams import NEVER, neighbour_logits
 
 WAVES = 5
@@ -15,7 +16,7 @@ COORDINATES = (WAVES + 2) ** 2 + 2
 
 
 def mlp(inputs: int, hidden: int, outputs: int, dropout: float = 0.0) -> nn.Sequential:
-    return nn.Sequential(nn.Linear(inputs, hidden), nn.GELU(), nn.Dropout(dropout), nn.Linear(hidden, outputs))
+    return nn.Sequential(nn.Linear(inputs, hidden), nn.GELU(), Dropout(dropout), nn.Linear(hidden, outputs))
 
 
 def coordinates(grid: tuple[int, int], device: torch.device) -> Tensor:

@@ -13,5 +13,7 @@ def keep_freed_memory() -> None:
     """
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)
-        libc.mallopt(M_MMAP_THRESHOLD, 32 << 20)
+        # A batch of 32 puzzles of 5x5 takes 88 MB as floats. Older glibc refuses more than 32 MB.
+        if not libc.mallopt(M_MMAP_THRESHOLD, 128 << 20):
+            libc.mallopt(M_MMAP_THRESHOLD, 32 << 20)
         libc.mallopt(M_TRIM_THRESHOLD, 1 << 30)
