@@ -2,7 +2,7 @@
 
 It has +, - and *, and a plain number stands for itself in every lane. Fused products and the order of sums are
 spelt out. With `fastmath`, freshly compiled and cached code round differently, so a resumed run would change.
-numba's cache watches only a kernel's own file: after editing this one or LANES, delete `__pycache__`.
+numba's cache watches only a kernel's own file: after editing this one or its sizes, delete `__pycache__`.
 """
 
 import operator
@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from .sizes import LANES
+from .sizes import LANES, PARTIAL_SUMS
 
 LOG2_E = 1.4426950409
 # 2**x on [-0.5, 0.5] to within 1e-7, highest power first.
@@ -75,8 +75,9 @@ def _every(value: float) -> Any:
 
 
 def _llvm(builder: Any, name: str, *vectors: Any) -> Any:
-    kind = ir.FunctionType(_REALS, [_REALS] * len(vectors))
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32"), vectors)
+    reals = vectors[0].type
+    kind = ir.FunctionType(reals, [reals] * len(vectors))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{reals.count}f32"), vectors)
 
 
 def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
@@ -162,17 +163,19 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     return (types.void(array, index), generate) if _addressable(array, index) else None
 
 
-def _total(typing_context: Any, values: Any) -> Any:
-    """The sum of the lanes, taken by halves."""
+def _add_products(typing_context: Any, array: Any, index: Any, left: Any, right: Any) -> Any:
+    """Add the lanes' products to the PARTIAL_SUMS values from `index` on. Summing to one value each time is slower."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        terms = arguments[0]
-        while half := terms.type.count // 2:
-            halves = [ir.VectorType(_INTEGER, half)(list(range(start, start + half))) for start in (0, half)]
-            terms = builder.fadd(*(builder.shuffle_vector(terms, terms, lanes) for lanes in halves))
-        return builder.extract_element(terms, _INTEGER(0))
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.VectorType(ir.FloatType(), PARTIAL_SUMS)
+        address = builder.bitcast(_address(context, builder, signature, arguments), kind.as_pointer())
+        sums = builder.load(address, align=4)
+        for start in range(0, LANES, PARTIAL_SUMS):
+            lanes = ir.VectorType(_INTEGER, PARTIAL_SUMS)(list(range(start, start + PARTIAL_SUMS)))
+            sums = _llvm(builder, "fmuladd", *(builder.shuffle_vector(x, x, lanes) for x in arguments[2:]), sums)
+        builder.store(sums, address, align=4)
 
-    return types.float32(_Lanes()), generate
+    return (types.void(array, index, _Lanes(), _Lanes()), generate) if _addressable(array, index) else None
 
 
 def _multiply_add(typing_context: Any, left: Any, right: Any, addend: Any) -> Any:
@@ -183,4 +186,5 @@ _define("fadd", operator.add)
 _define("fsub", operator.sub)
 _define("fmul", operator.mul)
 spread, exp2, sigmoid, softplus = map(_unary, (lambda builder, x: x, _exp2, _sigmoid, _softplus))
-load, store, prefetch, total, multiply_add = map(_intrinsic, (_load, _store, _prefetch, _total, _multiply_add))
+load, store, prefetch = map(_intrinsic, (_load, _store, _prefetch))
+add_products, multiply_add = map(_intrinsic, (_add_products, _multiply_add))

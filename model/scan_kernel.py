@@ -7,26 +7,27 @@ and D as its last. `write` and `read` are B and C.
 import numpy as np
 
 from .compiled import kernel
-from .lanes import LOG2_E, exp2, load, multiply_add, prefetch, sigmoid, softplus, spread, store, total
-from .sizes import LANES
+from .lanes import LOG2_E, add_products, exp2, load, multiply_add, prefetch, sigmoid, softplus, spread, store
+from .sizes import LANES, PARTIAL_SUMS
 
 Array = np.ndarray
 # What the backward pass keeps of each step, for the channels in hand.
 DELTA, DRIVE, UPSTREAM, DECAY, BEFORE, D_EXPONENTS, D_DRIVE = range(7)
+D_WRITE, D_READ = range(2)
 
 
 @kernel
 def _aligned(count: int) -> Array:
-    """Room for `count` vectors, none of which straddles two cache lines."""
-    room = np.empty((count + 1) * LANES, np.float32)
+    """Room for `count` values that starts on a cache line, so that no vector straddles two."""
+    room = np.empty(count + LANES, np.float32)
     start = -np.int64(room.ctypes.data) % 64 // 4
-    return room[start : start + count * LANES]
+    return room[start : start + count]
 
 
 @kernel
 def forward(weights: Array, u: Array, step: Array, write: Array, read: Array, y: Array) -> None:
     size = len(weights) - 1
-    held = _aligned(2 * size).reshape(size, 2, LANES)  # each state, and its rate
+    held = _aligned(2 * size * LANES).reshape(size, 2, LANES)  # each state, and its rate
     for b in range(u.shape[0]):
         for c in range(0, u.shape[2], LANES):
             for n in range(size):
@@ -62,8 +63,10 @@ def backward(
 ) -> None:
     """Recompute one state at a time, then walk back. `d_weights` is per puzzle, so no sum depends on the threads."""
     size, length = len(weights) - 1, u.shape[1]
-    kept = _aligned(7 * length).reshape(length, 7, LANES)
+    kept = _aligned(7 * length * LANES).reshape(length, 7, LANES)
+    sums = _aligned(2 * size * length * PARTIAL_SUMS).reshape(size, length, 2, PARTIAL_SUMS)
     for b in range(u.shape[0]):
+        sums[:] = 0
         for c in range(0, u.shape[2], LANES):
             for t in range(length):
                 prefetch(step, (b, t, c))
@@ -82,11 +85,11 @@ def backward(
                     store(kept, (t, DECAY, 0), decay)
                     store(kept, (t, BEFORE, 0), state)
                     state = multiply_add(decay, state, load(kept, (t, DRIVE, 0)) * write[b, t, n])
-                    d_read[b, t, n] += total(state * load(kept, (t, UPSTREAM, 0)))
+                    add_products(sums, (n, t, D_READ, 0), state, load(kept, (t, UPSTREAM, 0)))
                 d_state = d_rate = spread(0)
                 for t in range(length - 1, -1, -1):
                     d_state = multiply_add(load(kept, (t, UPSTREAM, 0)), read[b, t, n], d_state)
-                    d_write[b, t, n] += total(d_state * load(kept, (t, DRIVE, 0)))
+                    add_products(sums, (n, t, D_WRITE, 0), d_state, load(kept, (t, DRIVE, 0)))
                     store(kept, (t, D_DRIVE, 0), multiply_add(d_state, write[b, t, n], load(kept, (t, D_DRIVE, 0))))
                     d_state = d_state * load(kept, (t, DECAY, 0))
                     d_exponent = d_state * load(kept, (t, BEFORE, 0))
@@ -103,3 +106,8 @@ def backward(
                 store(d_u, (b, t, c), multiply_add(d_drive, load(kept, (t, DELTA, 0)), upstream * skip))
                 d_skip = multiply_add(upstream, given, d_skip)
             store(d_weights, (b, size, c), d_skip)
+        for n in range(size):
+            for t in range(length):
+                for part in range(PARTIAL_SUMS):
+                    d_write[b, t, n] += sums[n, t, D_WRITE, part]
+                    d_read[b, t, n] += sums[n, t, D_READ, part]

@@ -9,3 +9,5 @@ TOKEN_STEPS = 24
 CONV_WIDTH = 4
 # Channels that a CPU kernel takes at a time.
 LANES = 32
+# A sum over channels is gathered in this many parts, which fill one AVX2 register.
+PARTIAL_SUMS = 8
