@@ -118,6 +118,7 @@ def step() -> dict[str, float]:
             mock.patch("vlhsa.model.mamba.selective_scan", baseline),
             mock.patch("vlhsa.model.convolution.suits_kernels", lambda x: False),
             mock.patch("vlhsa.model.gate.suits_kernels", lambda x: False),
+            mock.patch("vlhsa.model.norm.suits_kernels", lambda x: False),
             mock.patch("vlhsa.pipeline.training.step.autocast", lambda device: contextlib.nullcontext()),
         ):
             ours()

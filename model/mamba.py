@@ -9,6 +9,7 @@ from torch.nn import functional as F
 
 from .convolution import causal_conv_silu
 from .gate import gated_mean
+from .norm import RMSNorm
 from .scan import selective_scan
 from .sizes import CONV_WIDTH
 
@@ -42,7 +43,7 @@ class MambaBlock(nn.Module):
     def __init__(self, width: int, depth: int = 1, drop_path: float = 0.0) -> None:
         super().__init__()
         self.drop_path = drop_path
-        self.norm = nn.RMSNorm(width, eps=1e-5)
+        self.norm = RMSNorm(width)
         self.in_proj = nn.Linear(width, 2 * EXPANSION * width, bias=False)
         self.ahead = Direction(width)
         self.behind = Direction(width)
@@ -67,7 +68,7 @@ class VisionMamba(nn.Module):
         self.slots = nn.Parameter(0.02 * torch.randn(slots, width)) if slots else None
         rates = [drop_path * block / max(depth - 1, 1) for block in range(depth)]
         self.blocks = nn.Sequential(*(MambaBlock(width, depth, rate) for rate in rates))
-        self.norm = nn.RMSNorm(width, eps=1e-5)
+        self.norm = RMSNorm(width)
 
     def forward(self, pieces: Tensor) -> Tensor:
         return self.read(self.embedding(pieces))

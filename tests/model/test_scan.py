@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from torch.nn import functional as F
 
-from vlhsa.model import convolution, gate, scan, threads
+from vlhsa.model import convolution, gate, norm, scan, threads
 from vlhsa.model.backbone import PatchEmbedding
 from vlhsa.model.mamba import MambaBlock, VisionMamba
 
@@ -89,6 +89,18 @@ def test_the_fused_gate_and_its_gradients_match_the_formula(shape, scale):
 
     torch.manual_seed(0)
     assert_same_with_gradients(gate.gated_mean, reference, [scale * torch.randn(shape) for _ in range(3)])
+
+
+@given(SHAPES, SCALES)
+def test_the_fused_norm_and_its_gradients_match_torchs(shape, scale):
+    def ours(x, gains):
+        return torch.func.functional_call(norm.RMSNorm(shape[-1]), {"weight": gains}, x)
+
+    def reference(x, gains):
+        return F.rms_norm(x, shape[-1:], gains, eps=1e-5)
+
+    torch.manual_seed(0)
+    assert_same_with_gradients(ours, reference, [scale * torch.randn(shape), torch.randn(shape[-1])])
 
 
 @pytest.fixture(params=["torch's threads", "a pool"])
