@@ -125,8 +125,10 @@ def step() -> dict[str, float]:
 
     with MatrixProducts() as products:
         ours()
-    times = medians({"baseline": plain, "ours": ours, "products": products.replay}, 7)
-    return {"step_speedup": times["baseline"] / times["ours"], "step_over_matmul": times["ours"] / times["products"]}
+    times = medians({"baseline": plain, "ours": ours}, 5)
+    # The same step's time varies by a third on a shared machine, so this ratio needs many rounds.
+    parts = medians({"ours": ours, "products": products.replay}, 31)
+    return {"step_speedup": times["baseline"] / times["ours"], "step_over_matmul": parts["ours"] / parts["products"]}
 
 
 def extract() -> dict[str, float]:
