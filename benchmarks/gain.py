@@ -13,11 +13,13 @@ import vlhsa
 METRICS = ("perfect", "piece")
 
 
-def by_puzzle(work: Path, model: str | Path | None, split: str, captions: str = "cached") -> np.ndarray:
-    """(puzzles, 2): Perfect and Piece, with a free centre."""
+def by_puzzle(
+    work: Path, model: str | Path | None, split: str, captions: str = "cached", center: str = "free"
+) -> np.ndarray:
+    """(puzzles, 2): Perfect and Piece."""
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder, "puzzles.csv")
-        vlhsa.evaluate(work, model=model, split=split, center="free", captions=captions, csv=table)
+        vlhsa.evaluate(work, model=model, split=split, center=center, captions=captions, csv=table)
         with open(table, encoding="utf-8-sig") as file:
             return np.array([[float(row[name]) for name in METRICS] for row in csv.DictReader(file)])
 
@@ -40,8 +42,10 @@ def main() -> None:
     parser.add_argument("--model", help="by default, the latest run")
     parser.add_argument("--over", default="bundled")
     parser.add_argument("--split", default="test")
+    parser.add_argument("--center", default="free")
     arguments = parser.parse_args()
-    scores = (by_puzzle(arguments.work, model, arguments.split) for model in (arguments.model, arguments.over))
+    models = (arguments.model, arguments.over)
+    scores = (by_puzzle(arguments.work, model, arguments.split, center=arguments.center) for model in models)
     show_gain((arguments.model or "latest run", arguments.over), *scores)
 
 
