@@ -100,6 +100,7 @@ class MatrixProducts(TorchDispatchMode):
 
 def step() -> dict[str, float]:
     baseline = scan()[1]
+    keep_freed_memory(training=True)
     stepper = Stepper(VLHSA(ModelConfig()), load_recipe("paper"), Ranks())
     inputs = Inputs(
         grid=(5, 5),
