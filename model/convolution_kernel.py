@@ -4,8 +4,6 @@ Arrays have a multiple of LANES channels. `taps` has a row for each of the four 
 of biases. Step t reads `x` at `order[t]`.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .compiled import kernel
@@ -16,25 +14,19 @@ Array = np.ndarray
 
 
 @kernel
-def _convolved(taps: Array, order: Array, x: Array, b: int, t: int, c: int) -> Any:
-    summed = load(taps, (CONV_WIDTH, c))
-    for back in range(min(CONV_WIDTH, t + 1)):
-        summed = multiply_add(load(taps, (CONV_WIDTH - 1 - back, c)), load(x, (b, order[t - back], c)), summed)
-    return summed
-
-
-@kernel
-def forward(taps: Array, order: Array, x: Array, y: Array) -> None:
+def forward(order: Array, taps: Array, x: Array, y: Array) -> None:
     for b in range(x.shape[0]):
         for t in range(x.shape[1]):
             for c in range(0, x.shape[2], LANES):
-                summed = _convolved(taps, order, x, b, t, c)
+                summed = load(taps, (CONV_WIDTH, c))
+                for back in range(min(CONV_WIDTH, t + 1)):
+                    earlier = load(x, (b, order[t - back], c))
+                    summed = multiply_add(load(taps, (CONV_WIDTH - 1 - back, c)), earlier, summed)
                 store(y, (b, t, c), summed * sigmoid(summed))
 
 
 @kernel
-def backward(taps: Array, order: Array, x: Array, d_y: Array, d_taps: Array, d_x: Array) -> None:
-    """`d_taps` is per puzzle, so no sum depends on the thread count."""
+def backward(order: Array, taps: Array, x: Array, d_y: Array, d_taps: Array, d_x: Array) -> None:
     length = x.shape[1]
     # The channels in hand, copied so that they stay in the cache: the input after zeros, a gradient before them.
     given = np.zeros((length + CONV_WIDTH - 1, LANES), np.float32)

@@ -32,7 +32,6 @@ def forward(constants: Array, gains: Array, x: Array, y: Array) -> None:
 
 @kernel
 def backward(constants: Array, gains: Array, x: Array, d_y: Array, d_gains: Array, d_x: Array) -> None:
-    """`d_gains` is per puzzle, so no sum depends on the thread count."""
     sums = np.empty(PARTIAL_SUMS, np.float32)
     for b in range(x.shape[0]):
         for t in range(x.shape[1]):

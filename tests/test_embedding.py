@@ -38,7 +38,7 @@ for path in [*root.glob("model/**/[a-z]*.py"), *root.glob("pipeline/**/[a-z]*.py
     importlib.import_module(".".join(["vlhsa", *path.relative_to(root).with_suffix("").parts]))
 from vlhsa.model.convolution_kernel import LANES, forward
 x, y = numpy.ones((2, 1, 1, LANES), "float32")
-forward(numpy.full((5, LANES), 50, "float32"), numpy.arange(1), x, y)
+forward(numpy.arange(1), numpy.full((5, LANES), 50, "float32"), x, y)
 assert forward.stats.cache_path is None and (y == 100).all()
 """
 
