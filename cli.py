@@ -345,7 +345,7 @@ class _Messages(logging.Handler):
 def main() -> None:
     from .pipeline.runtime.allocator import keep_freed_memory
 
-    keep_freed_memory(training=sys.argv[1:2] == ["train"])
+    keep_freed_memory()
     log = logging.getLogger("vlhsa")
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)

@@ -27,7 +27,7 @@ from vlhsa.pipeline.demo import PHOTOGRAPHS, photograph, write_pictures
 from vlhsa.pipeline.encoders.choice import PRESETS as ENCODERS
 from vlhsa.pipeline.encoders.pieces import PieceEncoder, pooled_views
 from vlhsa.pipeline.pictures.geometry import PRESETS, Geometry
-from vlhsa.pipeline.runtime.allocator import keep_freed_memory
+from vlhsa.pipeline.runtime.allocator import keep_freed_memory, keeping_batches
 from vlhsa.pipeline.runtime.precision import has_bf16
 from vlhsa.pipeline.runtime.ranks import Ranks
 from vlhsa.pipeline.scoring.examples import Batch, Example
@@ -98,9 +98,9 @@ class MatrixProducts(TorchDispatchMode):
             call()
 
 
+@keeping_batches()
 def step() -> dict[str, float]:
     baseline = scan()[1]
-    keep_freed_memory(training=True)
     stepper = Stepper(VLHSA(ModelConfig()), load_recipe("paper"), Ranks())
     inputs = Inputs(
         grid=(5, 5),

@@ -17,6 +17,7 @@ from ..errors import VlhsaError
 from ..model.config import ModelConfig
 from ..model.sizes import PIECE
 from ..model.vlhsa import VLHSA
+from .runtime.allocator import keeping_batches
 from .runtime.devices import choose_device, describe_device
 from .runtime.options import PathLike
 from .runtime.progress import log
@@ -118,6 +119,7 @@ def _record(name: str, recipe: Recipe, config: ModelConfig, data: CachedPuzzles,
     return record | {"key": fingerprint(chosen, inputs)}
 
 
+@keeping_batches()
 def _fit(folder: Path, network: VLHSA, batches: TrainingBatches, ranks: Ranks, start: Trained | None) -> None:
     recipe, data = batches.recipe, batches.data
 

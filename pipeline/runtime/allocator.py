@@ -1,20 +1,34 @@
-"""Keep freed memory for the next training step."""
+"""Keep freed memory for the next step."""
 
+import contextlib
 import ctypes
 import platform
+from collections.abc import Iterator
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+# A batch of 32 puzzles of 5x5 takes 88 MB as floats. Extraction's memory would grow with the data if it kept as much.
+LARGEST_KEPT, LARGEST_IN_TRAINING = 32 << 20, 128 << 20
+
+_tuned: ctypes.CDLL | None = None
 
 
-def keep_freed_memory(training: bool = False) -> None:
+def keep_freed_memory() -> None:
     """glibc hands large blocks back to the kernel at once, so each step would fault all its tensors in again.
 
     This changes the whole process, so only the command line and the benchmarks call it.
     """
+    global _tuned
     if platform.libc_ver()[0] == "glibc":
-        libc = ctypes.CDLL(None)
-        # A batch of 32 puzzles of 5x5 takes 88 MB as floats. Older glibc refuses more than 32 MB,
-        # and extraction's memory would grow with the data if it kept such blocks.
-        if not (training and libc.mallopt(M_MMAP_THRESHOLD, 128 << 20)):
-            libc.mallopt(M_MMAP_THRESHOLD, 32 << 20)
-        libc.mallopt(M_TRIM_THRESHOLD, 1 << 30)
+        _tuned = ctypes.CDLL(None)
+        _tuned.mallopt(M_MMAP_THRESHOLD, LARGEST_KEPT)
+        _tuned.mallopt(M_TRIM_THRESHOLD, 1 << 30)
+
+
+@contextlib.contextmanager
+def keeping_batches() -> Iterator[None]:
+    """Meanwhile keep larger blocks too, if `keep_freed_memory` was called. Older glibc refuses, which does no harm."""
+    with contextlib.ExitStack() as undo:
+        if _tuned is not None:
+            _tuned.mallopt(M_MMAP_THRESHOLD, LARGEST_IN_TRAINING)
+            undo.callback(_tuned.mallopt, M_MMAP_THRESHOLD, LARGEST_KEPT)
+        yield
