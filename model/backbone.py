@@ -31,8 +31,13 @@ class PatchEmbedding(nn.Linear):
 
     def forward(self, pieces: Tensor) -> Tensor:
         mean, std = (self.weight.new_tensor(values).repeat(PIECE * PIECE) for values in (IMAGENET_MEAN, IMAGENET_STD))
-        pixels = pieces.flatten(2).to(std.dtype, copy=True)
-        return super().forward(torch.addcmul(-mean / std, pixels, 1 / (255 * std), out=pixels))
+        shift, scale, kind = -mean / std, 1 / (255 * std), pieces.device.type
+        low = torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind)
+        pixels = torch.empty_like(pieces, dtype=torch.get_autocast_dtype(kind) if low else std.dtype).flatten(2)
+        # A puzzle at a time, so that its full-precision copy stays in the processor's cache.
+        for normalised, puzzle in zip(pixels, pieces):
+            torch.addcmul(shift, puzzle.flatten(1), scale, out=normalised)
+        return super().forward(pixels)
 
 
 def conv(

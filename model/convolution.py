@@ -17,7 +17,7 @@ def causal_conv_silu(x: Tensor, weight: Tensor, bias: Tensor, backwards: bool = 
     if suits_kernels(x):
         from . import convolution_kernel
 
-        taps, order = torch.cat([weight.T, bias[None]]), torch.arange(x.shape[1])
+        taps, order = torch.cat([weight.T, bias[None]]).float(), torch.arange(x.shape[1])
         order = order.flip(0) if backwards else order
         return trimmed(WeightedKernel.apply(convolution_kernel, order, in_whole_lanes(taps), in_whole_lanes(x)), x)
     # As a channels-last 2-D convolution, which needs no transposed copy.

@@ -2,6 +2,7 @@
 
 It has +, - and *, and a plain number stands for itself in every lane. Fused products and the order of sums are
 spelt out. With `fastmath`, freshly compiled and cached code round differently, so a resumed run would change.
+numpy has no bfloat16, so `load` and `store` take an int16 array to hold its bits.
 numba's cache watches only a kernel's own file: after editing this one or its sizes, delete `__pycache__`.
 """
 
@@ -21,11 +22,13 @@ LOG2_E = 1.4426950409
 EXP2_SERIES = (0.0013264729, 0.0096715126, 0.055507337, 0.24022242, 0.69314698, 1.0)
 # Adding this rounds to a whole number, and leaves that number's float32 exponent in the lowest bits.
 ROUNDER = 1.5 * 2**23 + 127
-CACHE_LINE, VECTOR_BYTES = 64, 4 * LANES
+CACHE_LINE = 64
+BF16_BITS, BF16_NAN = types.int16, 0x7FC0
 # The arguments of LLVM's prefetch: to read, into the second cache level, data.
 FOR_READING = (0, 2, 1)
 _INTEGER = ir.IntType(32)
 _REALS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INTEGER, LANES)
+_HALVES = ir.VectorType(ir.IntType(16), LANES)
 
 
 class _Lanes(types.Type):
@@ -120,29 +123,45 @@ def _softplus(builder: Any, x: Any) -> Any:
     return _llvm(builder, "fmuladd", z, series, _at_least(builder, x, 0))
 
 
+def _from_bf16(builder: Any, halves: Any) -> Any:
+    return builder.bitcast(builder.shl(builder.zext(halves, _INTEGERS), _INTEGERS([16] * LANES)), _REALS)
+
+
+def _to_bf16(builder: Any, x: Any) -> Any:
+    """To the nearest, with ties to even, as torch rounds."""
+    bits, sixteen = builder.bitcast(x, _INTEGERS), _INTEGERS([16] * LANES)
+    odd = builder.and_(builder.lshr(bits, sixteen), _INTEGERS([1] * LANES))
+    rounded = builder.lshr(builder.add(builder.add(bits, odd), _INTEGERS([0x7FFF] * LANES)), sixteen)
+    kept = builder.select(builder.fcmp_unordered("uno", x, x), _INTEGERS([BF16_NAN] * LANES), rounded)
+    return builder.trunc(kept, _HALVES)
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind, index_kinds = signature.args[:2]
     array, index = context.make_array(kind)(context, builder, arguments[0]), cgutils.unpack_tuple(builder, arguments[1])
     index = [context.cast(builder, one, its_kind, types.intp) for one, its_kind in zip(index, index_kinds)]
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, index), _REALS.as_pointer())
+    stored = _HALVES if kind.dtype == BF16_BITS else _REALS
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, index), stored.as_pointer())
 
 
 def _addressable(array: Any, index: Any) -> bool:
-    return array.dtype == types.float32 and array.layout == "C" and array.ndim == len(index)
+    return array.dtype in (types.float32, BF16_BITS) and array.layout == "C" and array.ndim == len(index)
 
 
 def _load(typing_context: Any, array: Any, index: Any) -> Any:
     """The values from `index` on, along the last axis. Bounds are not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+        values = builder.load(_address(context, builder, signature, arguments), align=array.dtype.bitwidth // 8)
+        return _from_bf16(builder, values) if array.dtype == BF16_BITS else values
 
     return (_Lanes()(array, index), generate) if _addressable(array, index) else None
 
 
 def _store(typing_context: Any, array: Any, index: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        stored = _to_bf16(builder, arguments[2]) if array.dtype == BF16_BITS else arguments[2]
+        builder.store(stored, _address(context, builder, signature, arguments), align=array.dtype.bitwidth // 8)
 
     return (types.void(array, index, _Lanes()), generate) if _addressable(array, index) else None
 
@@ -157,7 +176,8 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         start = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[_INTEGER] * 3])
         function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        for offset in range(VECTOR_BYTES, 2 * VECTOR_BYTES, CACHE_LINE):
+        vector_bytes = LANES * array.dtype.bitwidth // 8
+        for offset in range(vector_bytes, 2 * vector_bytes, CACHE_LINE):
             builder.call(function, [builder.gep(start, [_INTEGER(offset)]), *map(_INTEGER, FOR_READING)])
 
     return (types.void(array, index), generate) if _addressable(array, index) else None
@@ -175,7 +195,8 @@ def _add_products(typing_context: Any, array: Any, index: Any, left: Any, right:
             sums = _llvm(builder, "fmuladd", *(builder.shuffle_vector(x, x, lanes) for x in arguments[2:]), sums)
         builder.store(sums, address, align=4)
 
-    return (types.void(array, index, _Lanes(), _Lanes()), generate) if _addressable(array, index) else None
+    suits = _addressable(array, index) and array.dtype == types.float32
+    return (types.void(array, index, _Lanes(), _Lanes()), generate) if suits else None
 
 
 def _multiply_add(typing_context: Any, left: Any, right: Any, addend: Any) -> Any:

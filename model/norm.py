@@ -21,4 +21,5 @@ class RMSNorm(nn.RMSNorm):
         from . import norm_kernel
 
         constants = torch.tensor([x.shape[-1], EPSILON], dtype=torch.float32)
-        return trimmed(WeightedKernel.apply(norm_kernel, constants, in_whole_lanes(self.weight), in_whole_lanes(x)), x)
+        gains = in_whole_lanes(self.weight.float())
+        return trimmed(WeightedKernel.apply(norm_kernel, constants, gains, in_whole_lanes(x)), x)

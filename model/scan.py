@@ -80,9 +80,9 @@ def _kernels() -> ModuleType:
 
 
 def in_whole_lanes(x: Tensor) -> Tensor:
-    """What a kernel may read: contiguous float32, with zeros added to the last axis."""
-    spare = -x.shape[-1] % LANES
-    return (F.pad(x, (0, spare)) if spare else x).float().contiguous()
+    """What a kernel may read: contiguous float32 or bfloat16, with zeros added to the last axis."""
+    spare, x = -x.shape[-1] % LANES, x if x.dtype == torch.bfloat16 else x.float()
+    return (F.pad(x, (0, spare)) if spare else x).contiguous()
 
 
 def trimmed(y: Tensor, like: Tensor) -> Tensor:
@@ -90,7 +90,7 @@ def trimmed(y: Tensor, like: Tensor) -> Tensor:
 
 
 def fused_scan(u: Tensor, step: Tensor, A: Tensor, B: Tensor, C: Tensor, D: Tensor) -> Tensor:
-    by_channel = map(in_whole_lanes, (torch.cat([A.T, D[None]]), u, step))
+    by_channel = map(in_whole_lanes, (torch.cat([A.T, D[None]]).float(), u, step))
     return trimmed(_FusedScan.apply(*by_channel, B.float().contiguous(), C.float().contiguous()), u)
 
 

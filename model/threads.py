@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 _Member = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
@@ -16,7 +17,7 @@ _Member = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 def launch(kernel: Callable[..., None], shared: Sequence[torch.Tensor], *batched: torch.Tensor) -> None:
     """Call a kernel that releases the GIL with the `shared` tensors and each share of the others' rows."""
-    common, arrays = ([x.detach().numpy() for x in tensors] for tensors in (shared, batched))
+    common, arrays = ([_array(x) for x in tensors] for tensors in (shared, batched))
     count, threads = len(arrays[0]), torch.get_num_threads()
     # One share a thread: each further one waits for the GIL, which costs more than uneven speeds do.
     size = math.ceil(count / threads)
@@ -30,6 +31,10 @@ def launch(kernel: Callable[..., None], shared: Sequence[torch.Tensor], *batched
         _on_team(team, threads, run, range(0, count, size))
     else:
         list(_pool(threads, os.getpid()).map(run, range(0, count, size)))
+
+
+def _array(x: torch.Tensor) -> np.ndarray:
+    return (x.detach().view(torch.int16) if x.dtype == torch.bfloat16 else x.detach()).numpy()
 
 
 @functools.cache

@@ -115,6 +115,14 @@ def test_patches_get_imagenet_normalisation():
     )
 
 
+def test_patches_are_rounded_to_bf16_only_once_normalised():
+    embedding, pieces = PatchEmbedding(4), inputs_for(PAPER).pieces
+    normal = (pieces / 255 - torch.tensor([0.485, 0.456, 0.406])) / torch.tensor([0.229, 0.224, 0.225])
+    with torch.autocast("cpu", torch.bfloat16):
+        wanted = torch.nn.functional.linear(normal.flatten(2), embedding.weight, embedding.bias)
+        torch.testing.assert_close(embedding(pieces), wanted)
+
+
 def test_every_strip_ends_at_its_edge():
     strips = sides(torch.arange(9).view(1, 3, 3, 1), 2)[..., 0]
     assert strips[:, -1].tolist() == [[2, 5, 8], [0, 3, 6], [6, 7, 8], [0, 1, 2]]

@@ -103,6 +103,28 @@ def test_the_fused_norm_and_its_gradients_match_torchs(shape, scale):
     assert_same_with_gradients(ours, reference, [scale * torch.randn(shape), torch.randn(shape[-1])])
 
 
+@given(SHAPES, SCALES)
+def test_kernels_read_and_write_bf16_as_torchs_casts_do(shape, scale):
+    u, step, A, B, C, D = random_inputs(*shape, 4)
+    weight, bias = torch.randn(shape[2], 4), torch.randn(shape[2])
+    for kernel, inputs in (
+        (lambda u, step: scan.fused_scan(u, step, A, B, C, D), [scale * u, step]),
+        (lambda x: convolution.causal_conv_silu(x, weight, bias), [scale * u]),
+        (gate.gated_mean, [u, step, scale * torch.randn(shape)]),
+    ):
+        low, upstream = [x.bfloat16().requires_grad_() for x in inputs], torch.randn(shape).bfloat16()
+        direct, cast = kernel(*low), kernel(*(x.float() for x in low)).bfloat16()
+        found, wanted = ((y, *torch.autograd.grad(y, low, upstream)) for y in (direct, cast))
+        torch.testing.assert_close(found, wanted, rtol=0, atol=0)
+
+
+def test_bf16_rounds_ties_to_even_and_keeps_what_is_not_finite():
+    ahead = torch.tensor([[[1, 1 + 2**-7, -1, torch.inf, torch.nan]]]).bfloat16().requires_grad_()
+    # An open gate of 128 makes this 64 times the sum, which lies halfway between two bf16 values.
+    mean = gate.gated_mean(ahead, ahead.sign() * 2**-8, torch.full_like(ahead, 128))
+    torch.testing.assert_close(mean[0, 0].tolist(), [64.0, 65.0, -64.0, torch.inf, torch.nan], equal_nan=True)
+
+
 @pytest.fixture(params=["torch's threads", "a pool"])
 def either_threads(request, monkeypatch):
     if request.param == "a pool":
