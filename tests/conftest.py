@@ -18,6 +18,12 @@ hypothesis.settings.register_profile("quick", max_examples=30, derandomize=True,
 hypothesis.settings.load_profile("quick")
 
 
+@pytest.fixture
+def full_precision(monkeypatch):
+    """For close comparisons. Other tests run in bf16 where the processor has it."""
+    monkeypatch.setattr("vlhsa.pipeline.runtime.precision.has_bf16", lambda device: False)
+
+
 @pytest.fixture(scope="session")
 def blip(tmp_path_factory):
     return tiny.save_blip(tmp_path_factory.mktemp("blip"))

@@ -84,7 +84,7 @@ def test_adding_features_and_text_to_a_trained_model_barely_disturbs_it():
 
 
 @torch.no_grad()
-def test_the_mirrored_view_is_averaged_in_without_features_if_the_model_can_do_without():
+def test_the_mirrored_view_is_averaged_in_without_features_if_the_model_can_do_without(full_precision):
     inputs = dataclasses.replace(inputs_for(FAST), anchors=torch.tensor([[-1, 3, -1, -1, -1, -1]] * 2))
     needy = VLHSA(FAST).eval()
     torch.testing.assert_close(run_network(needy, inputs).positions, needy(inputs).positions)

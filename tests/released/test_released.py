@@ -17,9 +17,8 @@ EXPECTED = json.loads((HERE / "expected.json").read_text())
 
 
 @pytest.fixture
-def work(tmp_path, monkeypatch):
+def work(tmp_path, full_precision):
     """Its source and encoders are out of reach, as on a machine that it was copied to."""
-    monkeypatch.setattr("vlhsa.pipeline.runtime.precision.has_bf16", lambda device: False)
     with tarfile.open(HERE / "work.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     return tmp_path / "work"

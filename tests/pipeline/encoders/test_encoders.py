@@ -16,11 +16,7 @@ from vlhsa.pipeline.work.encoder_choice import choose_encoders
 from vlhsa.pipeline.work.folder import Work
 
 CPU = torch.device("cpu")
-
-
-@pytest.fixture(autouse=True)
-def full_precision(monkeypatch):
-    monkeypatch.setattr("vlhsa.pipeline.runtime.precision.has_bf16", lambda device: False)
+pytestmark = pytest.mark.usefixtures("full_precision")
 
 
 def pictures_of(size):

@@ -39,8 +39,7 @@ def test_two_ranks_make_the_same_cache_as_one_and_train_on_it(pictures, blip, be
     assert json.loads(scores.read_text())["piece"] == vlhsa.evaluate(work).piece
 
 
-def test_two_ranks_get_the_gradients_of_the_whole_batch(trained, monkeypatch):
-    monkeypatch.setattr("vlhsa.pipeline.runtime.precision.has_bf16", lambda device: False)
+def test_two_ranks_get_the_gradients_of_the_whole_batch(trained, full_precision):
     torchrun(ranks_worker.__file__, trained)
     whole = ranks_worker.gradients(trained, Ranks())
     for rank in (0, 1):

@@ -41,7 +41,7 @@ def test_only_the_head_is_trained(best):
     assert read_metrics(folder)["finished"] and not list(folder.glob("*.h5"))
 
 
-def test_an_untrained_head_gives_the_bundled_models_scores(best):
+def test_an_untrained_head_gives_the_bundled_models_scores(best, full_precision):
     bundled, fresh = network("bundled"), VLHSA(network(best).config)
     fresh.start_from(bundled)
     with CachedPuzzles(Work(best), text=True, tokens=True) as data:

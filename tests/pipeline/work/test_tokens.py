@@ -39,7 +39,7 @@ def test_the_projection_keeps_the_leading_components_at_unit_spread(seed, width)
 
 
 @pytest.mark.parametrize("encoder", ["blip", "dino"])
-def test_cached_tokens_are_the_encoders_own(cached, blip, tmp_path, encoder):
+def test_cached_tokens_are_the_encoders_own(cached, blip, tmp_path, encoder, full_precision):
     folder = blip if encoder == "blip" else tiny.save_dino(tmp_path / "dino")
     vlhsa.extract_features(cached, piece_encoder=folder, token_layers="1", token_width=7)
     pixels = PieceEncoder(str(folder), None, torch.device("cpu")).pixels(stored(cached / "puzzles.h5", "pieces")[-1])
