@@ -39,8 +39,9 @@ class Stepper:
         self.optimizer = Optimizer(network, recipe)
         self.wrapped: nn.Module = network
         if ranks.size > 1:
-            # Batches without masks, turns or light labels leave some layers out.
-            optional = network.config.masks or network.config.turns or network.config.uneven_light
+            # Batches without masks, turns or light labels leave some layers out. Under a patch head, those are frozen.
+            config = network.config
+            optional = (config.masks or config.turns or config.uneven_light) and network.patch_head is None
             self.wrapped = nn.parallel.DistributedDataParallel(network, find_unused_parameters=optional)
 
     def gradients(self, batch: Batch, whole_size: int) -> dict[str, float]:

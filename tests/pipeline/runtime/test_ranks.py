@@ -49,7 +49,8 @@ def test_two_ranks_get_the_gradients_of_the_whole_batch(trained, full_precision)
 
 def test_two_ranks_blend_a_patch_head_as_one_would(cached):
     vlhsa.extract_features(cached, tokens=True)
-    torchrun("-m", "vlhsa", "--", "train", cached, "--recipe=best", "--epochs=1")
+    # A weight that got no gradient would stop the second step.
+    torchrun("-m", "vlhsa", "--", "train", cached, "--recipe=best", "--epochs=2")
     (folder,) = (cached / "runs").iterdir()
     network, recipe = load_trained(folder / "best.safetensors", torch.device("cpu")).network, load_recipe("best")
     weights = {name: value for name, value in load_file(folder / "last.safetensors").items() if "/" not in name}
