@@ -27,8 +27,8 @@ from vlhsa.pipeline.demo import PHOTOGRAPHS, photograph, write_pictures
 from vlhsa.pipeline.encoders.choice import PRESETS as ENCODERS
 from vlhsa.pipeline.encoders.pieces import PieceEncoder, pooled_views
 from vlhsa.pipeline.pictures.geometry import PRESETS, Geometry
+from vlhsa.pipeline.runtime import precision
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory, keeping_batches
-from vlhsa.pipeline.runtime.precision import has_bf16
 from vlhsa.pipeline.runtime.ranks import Ranks
 from vlhsa.pipeline.scoring.examples import Batch, Example
 from vlhsa.pipeline.scoring.predict import decode, score
@@ -236,18 +236,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--json", type=Path)
     parser.add_argument("--only", nargs="+", choices=MEASURES, default=list(MEASURES))
+    parser.add_argument("--fp32", action="store_true", help="leave the processor's bf16 unused")
     arguments = parser.parse_args()
+    bf16 = precision.has_bf16(CPU) and not arguments.fp32
     keep_freed_memory()
     torch.manual_seed(0)
     results: dict[str, float] = {}
-    for name in arguments.only:
-        print(name, flush=True)
-        results |= MEASURES[name]()
-    print(f"\n{torch.get_num_threads()} threads, {'bf16' if has_bf16(CPU) else 'no bf16'} hardware")
+    with mock.patch.object(precision, "has_bf16", lambda device: bf16):
+        for name in arguments.only:
+            print(name, flush=True)
+            results |= MEASURES[name]()
+    print(f"\n{torch.get_num_threads()} threads, {'bf16' if bf16 else 'fp32'}")
     for key, value in results.items():
         print(f"{key:26}{value:9.3f}")
     if arguments.json:
-        machine = {"threads": torch.get_num_threads(), "bf16": has_bf16(CPU)}
+        machine = {"threads": torch.get_num_threads(), "bf16": bf16}
         arguments.json.write_text(json.dumps(results | machine, indent=1))
 
 
