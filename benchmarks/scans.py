@@ -8,7 +8,7 @@ from mambapy.pscan import pscan
 from torch import Tensor
 from transformers.models.mamba.modeling_mamba import mamba_selective_scan
 
-from vlhsa.model.scan import scan_with, stepwise_scan
+from vlhsa.model.kernels.scan import scan_with, stepwise_scan
 
 Scan = Callable[..., Tensor]
 

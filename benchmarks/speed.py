@@ -21,7 +21,7 @@ from transformers import AutoImageProcessor, AutoModel
 
 import vlhsa
 from vlhsa.model.config import Inputs, ModelConfig
-from vlhsa.model.scan import fused_scan
+from vlhsa.model.kernels.scan import fused_scan
 from vlhsa.model.vlhsa import VLHSA
 from vlhsa.pipeline.demo import PHOTOGRAPHS, photograph, write_pictures
 from vlhsa.pipeline.encoders.choice import PRESETS as ENCODERS
@@ -116,10 +116,10 @@ def step() -> dict[str, float]:
 
     def plain() -> None:
         with (
-            mock.patch("vlhsa.model.mamba.selective_scan", baseline),
-            mock.patch("vlhsa.model.convolution.suits_kernels", lambda x: False),
-            mock.patch("vlhsa.model.gate.suits_kernels", lambda x: False),
-            mock.patch("vlhsa.model.norm.suits_kernels", lambda x: False),
+            mock.patch("vlhsa.model.paper.mamba.selective_scan", baseline),
+            mock.patch("vlhsa.model.kernels.convolution.suits_kernels", lambda x: False),
+            mock.patch("vlhsa.model.kernels.gate.suits_kernels", lambda x: False),
+            mock.patch("vlhsa.model.kernels.norm.suits_kernels", lambda x: False),
             mock.patch("vlhsa.pipeline.training.step.autocast", lambda device: contextlib.nullcontext()),
         ):
             ours()

@@ -7,14 +7,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .aligning import Aligning, standardised
-from .backbone import Backbone
-from .blend import blend, stored_scores
 from .config import Inputs, ModelConfig, Outputs
-from .heads import COORDINATES, CoordinateHead, FixedHead, NeighbourPass, PairHead, TurnedHead, anchored, mlp
-from .patch_head import PatchHead
-from .seams import Edges, SeamHead
-from .survey import Survey
+from .paper.backbone import Backbone
+from .paper.heads import COORDINATES, CoordinateHead, FixedHead, NeighbourPass, PairHead, TurnedHead, anchored, mlp
+from .paper.hierarchy import Aligning, standardised
+from .patches.blend import blend, stored_scores
+from .patches.head import PatchHead
+from .seams.head import Edges, SeamHead
+from .seams.survey import Survey
 
 
 class Looked(NamedTuple):

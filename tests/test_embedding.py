@@ -5,7 +5,7 @@ import children
 FORKS_AND_THREADS = """
 import multiprocessing, sys, torch, vlhsa
 from concurrent.futures import ThreadPoolExecutor
-from vlhsa.model.scan import fused_scan
+from vlhsa.model.kernels.scan import fused_scan
 
 def work(seed):
     ones = torch.ones(6, 9, 16)
@@ -36,7 +36,7 @@ numba.core.caching.CacheImpl._locator_classes = []
 root = pathlib.Path(vlhsa.__file__).parent
 for path in [*root.glob("model/**/[a-z]*.py"), *root.glob("pipeline/**/[a-z]*.py")]:
     importlib.import_module(".".join(["vlhsa", *path.relative_to(root).with_suffix("").parts]))
-from vlhsa.model.convolution_kernel import LANES, forward
+from vlhsa.model.kernels.convolution_kernel import LANES, forward
 x, y = numpy.ones((2, 1, 1, LANES), "float32")
 forward(numpy.arange(1), numpy.full((5, LANES), 50, "float32"), x, y)
 assert forward.stats.cache_path is None and (y == 100).all()
@@ -50,7 +50,7 @@ def test_everything_imports_and_kernels_run_with_nowhere_to_cache():
 
 ONE_PUZZLE = """
 import sys, torch
-from vlhsa.model.mamba import MambaBlock
+from vlhsa.model.paper.mamba import MambaBlock
 with torch.inference_mode():
     MambaBlock(128)(torch.ones(2, 100, 128))
 assert "numba" not in sys.modules

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from ..compiled import kernel
+from ..kernels.compiled import kernel
 from ..turns import FACING, SHOWING
 from .objective import PIN_BONUS
 from .table import HOLE_FIT, UNLISTED_FIT

@@ -11,7 +11,7 @@ from torch import Tensor
 from ...model.decoding.objective import Grid, Objective, seam_objective
 from ...model.decoding.squares import NEXT_SIDE
 from ...model.decoding.table import SeamTable
-from ...model.seams import ANTICLOCKWISE, CLOCKWISE, Edges, mated
+from ...model.seams.head import ANTICLOCKWISE, CLOCKWISE, Edges, mated
 from ..runtime.precision import autocast
 from .exact_edges import ExactEdges
 from .laid_out import LaidOut

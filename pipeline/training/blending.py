@@ -11,9 +11,9 @@ import numpy as np
 import torch
 from scipy.optimize import minimize
 
-from ...model.blend import FROZEN_ALONE, blend, stored_scores
 from ...model.config import Inputs, Outputs
-from ...model.losses import LossWeights, total_loss
+from ...model.paper.losses import LossWeights, total_loss
+from ...model.patches.blend import FROZEN_ALONE, blend, stored_scores
 from ...model.vlhsa import VLHSA
 from ..runtime.progress import progress
 from ..runtime.ranks import Ranks

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, distributed, nn
 
-from ...model.losses import LossWeights, total_loss
+from ...model.paper.losses import LossWeights, total_loss
 from ...model.vlhsa import VLHSA
 from ..runtime.precision import autocast
 from ..runtime.ranks import Ranks

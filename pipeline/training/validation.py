@@ -9,7 +9,7 @@ import numpy as np
 
 from ...cache.versioned import Record
 from ...model.decoding.confidence import Calibration, board_kind, evidence
-from ...model.losses import LossWeights, total_loss
+from ...model.paper.losses import LossWeights, total_loss
 from ...model.vlhsa import VLHSA
 from ..runtime.progress import progress
 from ..scoring.examples import Labelled, to_batch, turned

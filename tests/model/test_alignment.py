@@ -5,8 +5,8 @@ import torch
 from torch import tensor
 from torch.nn import functional as F
 
-from vlhsa.model import alignment, losses
 from vlhsa.model.config import Outputs
+from vlhsa.model.paper import alignment, losses
 
 CPU = torch.device("cpu")
 

@@ -4,7 +4,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from vlhsa.model.dropout import Dropout
+from vlhsa.model.kernels.dropout import Dropout
 
 
 @pytest.mark.parametrize("share", [0.01, 0.1, 0.5, 0.9])

@@ -4,9 +4,9 @@ import itertools
 import pytest
 import torch
 
-from vlhsa.model.backbone import PatchEmbedding, sides
 from vlhsa.model.config import Inputs, ModelConfig
-from vlhsa.model.losses import LossWeights, total_loss
+from vlhsa.model.paper.backbone import PatchEmbedding, sides
+from vlhsa.model.paper.losses import LossWeights, total_loss
 from vlhsa.model.vlhsa import VLHSA
 from vlhsa.pipeline.scoring.predict import run_network
 

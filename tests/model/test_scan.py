@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from torch.nn import functional as F
 
-from vlhsa.model import convolution, gate, norm, scan, threads
-from vlhsa.model.backbone import PatchEmbedding
-from vlhsa.model.mamba import MambaBlock, VisionMamba
+from vlhsa.model.kernels import convolution, gate, norm, scan, threads
+from vlhsa.model.paper.backbone import PatchEmbedding
+from vlhsa.model.paper.mamba import MambaBlock, VisionMamba
 
 
 def recurrence(u, delta, A, B, C):
@@ -219,8 +219,8 @@ def test_mamba_ssm_is_trusted_only_after_a_trial_call(monkeypatch, caplog, kerne
 
 DIGEST_OF_A_SCAN = """
 import hashlib, torch
-from vlhsa.model.convolution import causal_conv_silu
-from vlhsa.model.scan import fused_scan
+from vlhsa.model.kernels.convolution import causal_conv_silu
+from vlhsa.model.kernels.scan import fused_scan
 torch.manual_seed(0)
 inputs = torch.randn(4, 9, 64), torch.rand(4, 9, 64), -torch.rand(64, 16), torch.randn(4, 9, 16), torch.randn(4, 9, 16)
 u, *others = (x.requires_grad_() for x in inputs)

@@ -7,9 +7,9 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vlhsa.model.backbone import sides
 from vlhsa.model.config import Inputs, ModelConfig
-from vlhsa.model.losses import true_sides
+from vlhsa.model.paper.backbone import sides
+from vlhsa.model.paper.losses import true_sides
 from vlhsa.model.vlhsa import VLHSA
 from vlhsa.pipeline.pictures.damage import turn_at_random
 from vlhsa.pipeline.scoring.verdict import judge_turned

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from torch.nn import functional as F
 
-from vlhsa.model.blend import FROZEN_ALONE, blend
 from vlhsa.model.config import Inputs, Outputs
-from vlhsa.model.losses import LossWeights, true_neighbours
+from vlhsa.model.paper.losses import LossWeights, true_neighbours
+from vlhsa.model.patches.blend import FROZEN_ALONE, blend
 from vlhsa.pipeline.runtime.ranks import Ranks
 from vlhsa.pipeline.scoring.examples import Batch
 from vlhsa.pipeline.training.blending import best_weights

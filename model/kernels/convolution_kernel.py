@@ -6,9 +6,9 @@ of biases. Step t reads `x` at `order[t]`.
 
 import numpy as np
 
+from ..sizes import CONV_WIDTH, LANES
 from .compiled import kernel
 from .lanes import load, multiply_add, prefetch, sigmoid, spread, store
-from .sizes import CONV_WIDTH, LANES
 
 Array = np.ndarray
 

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from .sizes import LANES, PARTIAL_SUMS
+from ..sizes import LANES, PARTIAL_SUMS
 
 LOG2_E = 1.4426950409
 # 2**x on [-0.5, 0.5] to within 1e-7, highest power first.

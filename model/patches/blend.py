@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from .config import Inputs, Outputs
-from .seams import NEVER
+from ..config import Inputs, Outputs
+from ..seams.head import NEVER
 
 # Rows weigh cells, neighbours and "no neighbour". Columns are the frozen model and the head.
 FROZEN_ALONE = ((1.0, 0.0),) * 3

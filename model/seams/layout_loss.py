@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from .config import Outputs
-from .decoding.decoders import POSITION_WEIGHT
+from ..config import Outputs
+from ..decoding.decoders import POSITION_WEIGHT
 
 GRID = (3, 3)
 # Turns the decoder's score into a log-probability. The best layout does not depend on it.

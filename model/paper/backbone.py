@@ -8,9 +8,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .config import ModelConfig
+from ..config import ModelConfig
+from ..sizes import DISTANCE_STEPS, PIECE
 from .mamba import VisionMamba
-from .sizes import DISTANCE_STEPS, PIECE
 
 IMAGENET_MEAN = (0.485, 0.456, 0.406)
 IMAGENET_STD = (0.229, 0.224, 0.225)

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ..config import Inputs
+from ..kernels.dropout import Dropout
+from ..seams.head import NEVER, neighbour_logits
 from .backbone import silent
-from .config import Inputs
-from .dropout import Dropout
-from .seams import NEVER, neighbour_logits
 
 WAVES = 5
 COORDINATES = (WAVES + 2) ** 2 + 2

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from ..config import Outputs
+from ..seams.layout_loss import GRID, layout_loss
+from ..turns import FACING, SHOWING
 from .alignment import token_loss
-from .config import Outputs
-from .layout_loss import GRID, layout_loss
-from .turns import FACING, SHOWING
 
 TEMPERATURE = 0.1
 LIGHT_WEIGHT = 0.3

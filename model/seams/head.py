@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .backbone import PIECES_AT_ONCE, SEGMENTS, SIDE_WIDTH, Residual, silent
-from .config import ModelConfig
+from ..config import ModelConfig
+from ..paper.backbone import PIECES_AT_ONCE, SEGMENTS, SIDE_WIDTH, Residual, silent
 
 EMBEDDING = 32
 # Some features match when equal across a seam, such as texture. These match when opposite, such as slope.

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from .sizes import LANES
+from ..sizes import LANES
 from .threads import launch
 
 # Up to this many sequences and values, the plain loop ends before numba would have loaded.

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from ..sizes import CONV_WIDTH
 from .scan import in_whole_lanes, suits_kernels, trimmed
-from .sizes import CONV_WIDTH
 from .weighted_kernel import WeightedKernel
 
 

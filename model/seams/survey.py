@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from .backbone import silent
+from ..paper.backbone import silent
 
 QUERIES = 256
 SIGNS = 9

@@ -5,9 +5,9 @@ Arrays are padded with zeros to a multiple of LANES channels. `constants` holds 
 
 import numpy as np
 
+from ..sizes import LANES, PARTIAL_SUMS
 from .compiled import kernel
 from .lanes import add_products, load, multiply_add, store
-from .sizes import LANES, PARTIAL_SUMS
 
 Array = np.ndarray
 

@@ -6,9 +6,9 @@ and D as its last. `write` and `read` are B and C.
 
 import numpy as np
 
+from ..sizes import LANES, PARTIAL_SUMS
 from .compiled import kernel
 from .lanes import LOG2_E, add_products, exp2, load, multiply_add, prefetch, sigmoid, softplus, spread, store
-from .sizes import LANES, PARTIAL_SUMS
 
 Array = np.ndarray
 # What the backward pass keeps of each step, for the channels in hand.

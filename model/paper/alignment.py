@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .dropout import Dropout
+from ..kernels.dropout import Dropout
 
 WINDOW = 2
 PHRASE = 3

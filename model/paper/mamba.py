@@ -7,11 +7,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .convolution import causal_conv_silu
-from .gate import gated_mean
-from .norm import RMSNorm
-from .scan import selective_scan
-from .sizes import CONV_WIDTH
+from ..kernels.convolution import causal_conv_silu
+from ..kernels.gate import gated_mean
+from ..kernels.norm import RMSNorm
+from ..kernels.scan import selective_scan
+from ..sizes import CONV_WIDTH
 
 STATE = 16
 EXPANSION = 2

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..sizes import LANES
 from .compiled import kernel
 from .lanes import load, multiply_add, sigmoid, store
-from .sizes import LANES
 
 Array = np.ndarray
 

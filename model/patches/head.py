@@ -5,13 +5,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .aligning import Aligning
-from .backbone import Residual, sides, silent
+from ..config import Inputs, ModelConfig, Outputs
+from ..paper.backbone import Residual, sides, silent
+from ..paper.heads import COORDINATES, CoordinateHead, NeighbourPass, anchored
+from ..paper.hierarchy import Aligning
+from ..seams.head import neighbour_logits
+from ..sizes import TOKEN_STEPS
 from .blend import FROZEN_ALONE
-from .config import Inputs, ModelConfig, Outputs
-from .heads import COORDINATES, CoordinateHead, NeighbourPass, anchored
-from .seams import neighbour_logits
-from .sizes import TOKEN_STEPS
 
 MAP_WIDTH = 64
 GROUPS, GROUP_WIDTH = 8, 16

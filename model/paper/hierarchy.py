@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ..config import Inputs, ModelConfig
 from .alignment import GlobalAlignment, RegionAlignment, TokenAlignment, fuse
 from .backbone import silent
-from .config import Inputs, ModelConfig
 from .heads import COORDINATES, coordinates
 
 

@@ -1,0 +1,1 @@
+"""Our addition: joins between outlines of any shape."""

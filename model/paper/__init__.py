@@ -1,0 +1,1 @@
+"""The paper's parts: Vision Mamba, the alignments, the heads and the losses."""

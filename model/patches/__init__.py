@@ -1,0 +1,1 @@
+"""Our addition: a second opinion from a frozen encoder's patch tokens."""

@@ -1,0 +1,1 @@
+"""A solved puzzle as its user gets it: pictures, guides, layers, JSON and pins."""

@@ -1,0 +1,1 @@
+"""From joins to groups of placed fragments, and how sure they are."""
