@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 
 from ...errors import VlhsaError
-from .backgrounds import on_background
-from .fragments import Fragments
+from .cleaning.backgrounds import on_background
+from .cleaning.rims import cropped, false_rim, find_frames, opaque_boxes, sampled, without_rim, without_ripples
+from .fragments import Fragments, shifts
 from .hints import Hints
-from .rims import cropped, false_rim, find_frames, opaque_boxes, sampled, without_rim, without_ripples
 
 TRACE = 2
 TABS, TABBED_TRUST = "interlocking pieces, whose tabs are not understood", 0.2
@@ -16,7 +16,7 @@ TABS, TABBED_TRUST = "interlocking pieces, whose tabs are not understood", 0.2
 
 def seen_by_solver(fragments: Fragments) -> list[np.ndarray]:
     pieces = without_rim(fragments.pieces, fragments.rim)
-    if fragments.kind == "table":
+    if fragments.found:
         from .table import of_one_shape
 
         return of_one_shape(pieces, fragments.rotate)
@@ -25,10 +25,10 @@ def seen_by_solver(fragments: Fragments) -> list[np.ndarray]:
 
 def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
     """Likeliest first. Clean pieces have only one."""
-    if fragments.kind == "intact":
+    if fragments.is_intact:
         return [fragments]
     bare = _bare(fragments, hints)
-    if fragments.kind != "table" and _have_tabs((bare or fragments).pieces):
+    if not fragments.found and _have_tabs((bare or fragments).pieces):
         return [dataclasses.replace(bare or fragments, notes=(*fragments.notes, TABS), trust=TABBED_TRUST)]
     if hints.rim is not None:
         if 2 * hints.rim + 2 > min(min(piece.shape[:2]) for piece in (bare or fragments).pieces):
@@ -63,7 +63,7 @@ def _have_tabs(pieces: list[np.ndarray]) -> bool:
     masks = [piece[..., 3] >= 128 for piece in sampled(pieces) if piece.shape[2] == 4]
     if len(masks) < 2 or np.median([mask.mean() for mask in masks]) > 0.85:
         return False
-    from .outlines import interlock, largest_outline
+    from .photos.contours import interlock, largest_outline
 
     outlines = [largest_outline(mask) for mask in masks if mask.mean() > 0.05]
     return bool(outlines) and interlock(outlines)
@@ -71,16 +71,18 @@ def _have_tabs(pieces: list[np.ndarray]) -> bool:
 
 def _bare(fragments: Fragments, hints: Hints) -> Fragments | None:
     """The pieces without their backgrounds or frames, if they have any."""
-    pieces, loose = fragments.pieces, fragments.kind == "pieces"
-    masked = on_background(pieces, hints.background) if hints.background != () and fragments.kind != "table" else None
+    pieces, loose = fragments.pieces, fragments.is_loose
+    masked = on_background(pieces, hints.background) if hints.background != () and not fragments.found else None
     if masked is not None:
         return dataclasses.replace(
             fragments, pieces=masked, uncut=pieces, notes=(*fragments.notes, "background masked")
         )
-    if hints.rim is not None or not loose or (boxes := opaque_boxes(pieces)) is None:
+    if hints.rim is not None or not loose or (corners := opaque_boxes(pieces)) is None:
         return None
+    boxes = [piece[box][..., :3] for piece, box in zip(pieces, corners)]
     if (frames := find_frames(boxes)) is None:
         return None
     bare = [cropped(piece, *frame) for piece, frame in zip(boxes, frames)]
     note = f"frames of up to {np.max(frames)} px removed"
-    return dataclasses.replace(fragments, pieces=bare, uncut=pieces, notes=(*fragments.notes, note))
+    to_file = shifts(frames[:, [2, 0]] + [(across.start, down.start) for down, across in corners])
+    return dataclasses.replace(fragments, pieces=bare, uncut=pieces, to_file=to_file, notes=(*fragments.notes, note))

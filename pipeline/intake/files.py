@@ -23,10 +23,10 @@ from ..pictures.images import (
 )
 from ..runtime.options import PathLike
 from ..runtime.progress import progress
+from .fragments import Name
 
 Picture = PathLike | Image.Image | np.ndarray
 PuzzleInput = Picture | Sequence[Picture]
-Name = str | int
 MAX_UNPACKED = 10**9
 # Room for a hidden twin of each piece, as macOS adds, and for other litter.
 MAX_MEMBERS = 4 * MAX_PIECES

@@ -1,4 +1,4 @@
-"""One reading of an input: its named pieces, and how they were found."""
+"""One reading of an input: its named pieces, where each came from, and what was left out."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..pictures.geometry import Grid
-from .files import Name
-from .hints import KINDS
 
-SIZE_TOLERANCE = 0.2
+Name = str | int
 Box = tuple[slice, slice]
+# A piece is unusual if a side differs from the median by more than this share, and by more than these pixels.
+SIZE_TOLERANCE, SIZE_SLACK = 0.2, 4
 
 
 class Found(NamedTuple):
@@ -25,6 +25,14 @@ class Found(NamedTuple):
     def to_dict(self) -> dict[str, Any]:
         center, angle = [round(value, 1) for value in self.center], round(self.angle, 1)
         return {"center": center, "size": list(self.size), "angle": angle}
+
+
+class LeftOut(NamedTuple):
+    """Something that was given, and is not among the pieces."""
+
+    name: str
+    reason: str  # reads on from the name: "is not a picture that can be read"
+    found: Found | None = None  # if it lies in a photograph
 
 
 class Surround(NamedTuple):
@@ -44,38 +52,74 @@ class Fragments:
     names: Sequence[Name]
     pieces: list[np.ndarray]
     grid: Grid | None
-    kind: str = "pieces"  # or mosaic, table or intact
-    notes: tuple[str, ...] = ()
+    description: str = "Loose pieces"
+    notes: tuple[str, ...] = ()  # for the summary
+    remarks: tuple[str, ...] = ()  # sentences about what was guessed, for the log
+    left_out: tuple[LeftOut, ...] = ()
     rim: int = 0  # pixels of each edge that the solver does not see
     rotate: bool = False
     trust: float = 1.0  # the chance that the input was read rightly
-    uncut: list[np.ndarray] | None = None  # loose pieces with their frames or backgrounds
-    surround: Surround | None = None
-    photographs: Sequence[np.ndarray] = ()
+    to_file: np.ndarray | None = None  # (N, 2, 3); None if each piece is a whole file
+    uncut: list[np.ndarray] | None = None  # the pieces with their frames or backgrounds
+    surround: Surround | None = None  # of a mosaic
+    photographs: Sequence[np.ndarray] = ()  # of a table
     found: Sequence[Found] = ()
+    own_sizes: bool = False  # pieces may truly differ in size, so each row and column takes its own measure
+    settled: dict[str, Any] = dataclasses.field(default_factory=dict)  # hints that would give this reading
     given: dict[str, Any] = dataclasses.field(default_factory=dict)  # the user's hints
+
+    @property
+    def kind(self) -> str:
+        return "intact" if self.is_intact else self.settled.get("kind", "pieces")
+
+    @property
+    def is_intact(self) -> bool:
+        return self.grid == (1, 1)
+
+    @property
+    def is_loose(self) -> bool:
+        """Each piece came as a picture of its own."""
+        return not (self.surround or self.found or self.is_intact)
+
+    def matrices(self, uncut: bool = False) -> np.ndarray:
+        """(N, 2, 3): from pixels (x, y, 1) of each of `pieces`, or of `uncut`, to pixels of its upright file.
+
+        Whole numbers are the middles of pixels. Under perspective, each is the affine map that fits its piece best.
+        """
+        if self.to_file is None or (uncut and self.is_loose):
+            return shifts(np.zeros((len(self.pieces), 2)))
+        return self.to_file
 
     def options(self) -> dict[str, Any]:
         """Keywords of `solve` under which the input is cut and numbered in this way again."""
-        chosen: dict[str, Any] = {"rotate": self.rotate}
-        if self.kind in KINDS:
-            chosen["kind"] = self.kind
-        if self.kind == "mosaic" and self.grid:
-            chosen["grid"] = list(self.grid)
-        return {name: value for name, value in self.given.items() if name != "grid"} | chosen
+        given = {name: value for name, value in self.given.items() if name != "grid"}
+        return given | {"rotate": self.rotate} | self.settled
 
     def unusual(self) -> set[int]:
         """The pieces that differ much in size from the rest."""
         shapes = np.array([piece.shape[:2] for piece in self.pieces])
         shapes = np.sort(shapes) if self.rotate else shapes
         usual = np.median(shapes, axis=0)
-        return set(np.flatnonzero((np.abs(shapes - usual) > np.maximum(4, SIZE_TOLERANCE * usual)).any(1)).tolist())
+        differs = np.abs(shapes - usual) > np.maximum(SIZE_SLACK, SIZE_TOLERANCE * usual)
+        return set(np.flatnonzero(differs.any(1)).tolist())
 
     def summary(self, grid: Grid | None = None) -> str:
         """What was done, in a line: "3x4, 2 px lines, 3 px of rim ignored"."""
-        if self.kind == "intact":
+        if self.is_intact:
             return "no cuts found, so taken as an intact picture and left as it is"
         shape = grid or self.grid
-        size = [f"{shape[0]}x{shape[1]}"] if shape else [f"{len(self.pieces):,} pieces"] * (self.kind != "table")
+        size = [f"{shape[0]}x{shape[1]}"] if shape else [f"{len(self.pieces):,} pieces"] * (not self.found)
         parts = [*size, *self.notes]
         return ", ".join(parts + [f"{self.rim} px of rim ignored"] * (self.rim > 0) + ["turns allowed"] * self.rotate)
+
+
+def shifts(corners: np.ndarray | Sequence[Sequence[int]]) -> np.ndarray:
+    """The matrices of pieces that were cropped from these top left (x, y)."""
+    matrices = np.tile(np.eye(2, 3), (len(corners), 1, 1))
+    matrices[:, :, 2] = corners
+    return matrices
+
+
+def fitted_matrix(own: np.ndarray, in_file: np.ndarray) -> np.ndarray:
+    """The matrix that takes a piece's (x, y) points nearest to their places in its file."""
+    return np.linalg.lstsq(np.column_stack([own, np.ones(len(own))]), in_file, rcond=None)[0].T

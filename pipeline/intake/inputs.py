@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import VlhsaError
 from ..runtime.progress import progress
-from .board import find_boards
+from .cuts.lattices import find_boards
 from .files import Pictures, PuzzleInput, read_pictures
 from .fragments import Fragments
 from .hints import Hints

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...errors import VlhsaError
 from ..pictures.geometry import MAX_PIECES
-from .board import Board
-from .fragments import Fragments, Surround
+from .cuts.lattices import Board
+from .fragments import Fragments, Surround, shifts
 from .hints import Hints
 
 # Some scrambles leave no trace, so a picture without cuts is never certainly intact.
@@ -22,7 +22,8 @@ def check_room(label: str, mosaic: np.ndarray, hints: Hints) -> None:
 
 
 def intact(label: str, picture: np.ndarray, trust: float) -> Fragments:
-    return Fragments(label, [0], [picture], (1, 1), "intact", trust=MOST_INTACT * trust)
+    remark = "shows no clear cuts. For a scrambled mosaic, give --grid RxC. Loose pieces must lie apart."
+    return Fragments(label, [0], [picture], (1, 1), "An intact picture", remarks=(remark,), trust=MOST_INTACT * trust)
 
 
 def cut_board(label: str, mosaic: np.ndarray, board: Board, hints: Hints) -> Fragments:
@@ -53,8 +54,11 @@ def cut_board(label: str, mosaic: np.ndarray, board: Board, hints: Hints) -> Fra
         range(count),
         [mosaic[box] for box in boxes],
         board.grid,
-        "mosaic",
+        "A mosaic",
         tuple(notes),
+        () if hints.grid else (f"chose a {board.grid[0]}x{board.grid[1]} grid from the cuts in the mosaic.",),
+        to_file=shifts([(across.start, down.start) for down, across in boxes]),
+        settled={"kind": "mosaic", "grid": list(board.grid)},
         rotate=bool(hints.rotate),
         trust=board.trust,
         surround=Surround(mosaic, boxes, board.lined, leftover),

@@ -9,11 +9,11 @@ from ...errors import VlhsaError
 from ..pictures.geometry import MAX_PIECES
 from ..pictures.images import on_white
 from .files import Pictures
-from .fragments import Found, Fragments
-from .ground import Ground, likely_grounds
+from .fragments import Found, Fragments, fitted_matrix
 from .hints import Hints
-from .outlines import STRIP, Outline, are_pieces, find_outlines, heaps, interlock, stray_share, usual_area
-from .straighten import box_corners, measure, straight_corners, unbent, upright, upright_mask
+from .photos.contours import STRIP, Outline, are_pieces, find_outlines, heaps, interlock, stray_share, usual_area
+from .photos.ground import Ground, likely_grounds
+from .photos.straighten import box_corners, box_points, measure, straight_corners, unbent, upright, upright_mask
 
 WORKING_SIDE = 1200
 # OpenCV resamples nothing longer.
@@ -59,6 +59,12 @@ class Table(NamedTuple):
         return are_pieces(self.outlines)
 
 
+class Lifted(NamedTuple):
+    piece: np.ndarray
+    found: Found
+    to_file: np.ndarray
+
+
 def look_at(picture: np.ndarray, hints: Hints) -> Table | None:
     """The photograph on the ground that best shows pieces."""
     photo = np.ascontiguousarray(picture if picture.shape[2] == 3 else _on_contrast(picture))
@@ -87,12 +93,11 @@ def _on_contrast(picture: np.ndarray) -> np.ndarray:
 
 
 def read_tables(pictures: Pictures, tables: list[Table | None], hints: Hints) -> Fragments:
-    pieces, found = [], []
+    lifted = []
     for index, (name, table) in enumerate(zip(pictures.names, tables)):
         where = pictures.label if len(tables) == 1 else f"{pictures.label}: in photograph {name}"
-        for piece, place in _pieces(_checked(where, table)):
-            pieces.append(piece)
-            found.append(place._replace(photograph=index))
+        lifted += _lifted(_checked(where, table), index)
+    pieces = _at_one_scale(lifted) if len(tables) > 1 else lifted
     if len(pieces) == 1:
         raise VlhsaError(f"{pictures.label}: shows only one shape. If pieces touch or overlap, lay them apart.")
     if len(pieces) > MAX_PIECES:
@@ -101,14 +106,17 @@ def read_tables(pictures: Pictures, tables: list[Table | None], hints: Hints) ->
     return Fragments(
         pictures.label,
         range(len(pieces)),
-        _at_one_scale(pieces, found) if len(tables) > 1 else pieces,
+        [one.piece for one in pieces],
         hints.grid,
-        "table",
+        "A photograph",
         tuple(notes),
         rotate=hints.rotate is not False,
         trust=min(_trust(table) for table in tables if table),
         photographs=[np.asarray(on_white(picture)) for picture in pictures.arrays],
-        found=found,
+        found=[one.found for one in pieces],
+        to_file=np.array([one.to_file for one in pieces]),
+        own_sizes=True,
+        settled={"kind": "table"},
     )
 
 
@@ -130,7 +138,7 @@ def _trust(table: Table) -> float:
     return float(np.interp(table.stray / usual, [0.3, 1], [1, 0.6]) * (0.7 if odd else 1))
 
 
-def _pieces(table: Table) -> list[tuple[np.ndarray, Found]]:
+def _lifted(table: Table, photograph: int) -> list[Lifted]:
     photo, scale, straight = table.photo, table.scale, table.is_straight
     pieces = []
     for outline in table.outlines:
@@ -138,17 +146,18 @@ def _pieces(table: Table) -> list[tuple[np.ndarray, Found]]:
         corners = straight_corners(photo, outline, scale) if straight and not bent else box_corners(outline, scale)
         extents, angle = measure(corners)
         size = np.maximum(extents.round().astype(int), 4)
-        if straight and not bent:
-            piece = upright(photo, corners, size, inset=round(0.5 + 0.004 * size.min()))
-        else:
-            piece = upright(photo, corners, size)
+        inset = round(0.5 + 0.004 * size.min()) if straight and not bent else 0
+        piece, own = upright(photo, corners, size, inset), box_points(size, inset)
+        if bent or not straight:
             if outline.elongation > STRIP:
                 piece = unbent(piece, upright_mask(outline, scale, size, scale + 1))
+                own -= (size - piece.shape[1::-1]) / 2
             else:
                 piece = np.dstack([piece, upright_mask(outline, scale, size, 1.5 * scale + 2)])
         light = table.ground.light(corners / photo.shape[1::-1])[[[0, 1], [3, 2]]]
         x, y = corners.mean(0) + 0.5
-        pieces.append((_unlit(piece, light), Found((float(x), float(y)), (int(size[0]), int(size[1])), angle)))
+        found = Found((float(x), float(y)), (int(size[0]), int(size[1])), angle, photograph)
+        pieces.append(Lifted(_unlit(piece, light), found, fitted_matrix(own, corners)))
     return pieces
 
 
@@ -160,14 +169,18 @@ def _unlit(piece: np.ndarray, light: np.ndarray) -> np.ndarray:
     return piece
 
 
-def _at_one_scale(pieces: list[np.ndarray], found: list[Found]) -> list[np.ndarray]:
+def _at_one_scale(lifted: list[Lifted]) -> list[Lifted]:
     """Photographs may have been taken from different distances."""
-    sides, sources = np.sqrt([np.prod(one.size) for one in found]), np.array([one.photograph for one in found])
+    sides = np.sqrt([np.prod(one.found.size) for one in lifted])
+    sources = np.array([one.found.photograph for one in lifted])
     usual = np.array([np.median(sides[sources == source]) for source in sources])
-    return [
-        piece if factor < 1.02 else cv2.resize(piece, None, fx=factor, fy=factor, interpolation=cv2.INTER_CUBIC)
-        for piece, factor in zip(pieces, usual.max() / usual)
-    ]
+    return [one if factor < 1.02 else _enlarged(one, factor) for one, factor in zip(lifted, usual.max() / usual)]
+
+
+def _enlarged(one: Lifted, factor: float) -> Lifted:
+    piece = cv2.resize(one.piece, None, fx=factor, fy=factor, interpolation=cv2.INTER_CUBIC)
+    shift = (1 / factor - 1) / 2
+    return Lifted(piece, one.found, one.to_file @ [[1 / factor, 0, shift], [0, 1 / factor, shift], [0, 0, 1]])
 
 
 def of_one_shape(pieces: list[np.ndarray], rotate: bool) -> list[np.ndarray]:

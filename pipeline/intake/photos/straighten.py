@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from .outlines import Outline
+from .contours import Outline
 
 SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
 EDGE_SAMPLES = 60
@@ -83,10 +83,14 @@ def measure(corners: np.ndarray) -> tuple[np.ndarray, float]:
 
 def upright(picture: np.ndarray, corners: np.ndarray, size: np.ndarray, inset: int = 0) -> np.ndarray:
     """What lies between four corners, at a width and height, less `inset` pixels on each side."""
-    target = (SQUARE + 0.5) * size - 0.5 - inset
-    move = cv2.getPerspectiveTransform(corners.astype(np.float32), target.astype(np.float32))
+    move = cv2.getPerspectiveTransform(corners.astype(np.float32), box_points(size, inset).astype(np.float32))
     kept = np.maximum(size - 2 * inset, 2).tolist()
     return cv2.warpPerspective(picture, move, kept, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+
+
+def box_points(size: np.ndarray, inset: int = 0) -> np.ndarray:
+    """Where `upright` puts the four corners."""
+    return (SQUARE + 0.5) * size - 0.5 - inset
 
 
 def upright_mask(outline: Outline, scale: float, size: np.ndarray, halo: float) -> np.ndarray:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from ..pictures.geometry import Grid
+from ...pictures.geometry import Grid
+from ..hints import Hints
 from .cells import doubt, exact_cells, is_lined
 from .divisions import Division, divisions
-from .hints import Hints
 from .profiles import Profile, profiles
 
 DIVISIONS_KEPT, BOARDS_KEPT, LEAST_CHANCE = 5, 3, 0.03

@@ -108,19 +108,20 @@ def false_rim(pieces: list[np.ndarray]) -> int:
     return rim
 
 
-def opaque_boxes(pieces: list[np.ndarray]) -> list[np.ndarray] | None:
-    """The pieces as RGB without their transparent margins, or None if any has an outline of its own."""
+def opaque_boxes(pieces: list[np.ndarray]) -> list[tuple[slice, slice]] | None:
+    """What lies inside each piece's transparent margin, or None if any has an outline of its own."""
     boxes = []
     for piece in pieces:
+        box = np.s_[0:, 0:]
         if piece.shape[2] == 4:
             opaque = piece[..., 3] == 255
             rows, columns = (np.flatnonzero(opaque.mean(axis) > 0.5) for axis in (1, 0))
             if not (len(rows) and len(columns)):
                 return None
-            piece = piece[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-            if (piece[..., 3] == 255).mean() < 0.995:
+            box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+            if opaque[box].mean() < 0.995:
                 return None
-        boxes.append(piece[..., :3])
+        boxes.append(box)
     return boxes
 
 

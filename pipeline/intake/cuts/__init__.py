@@ -1,0 +1,1 @@
+"""Where the cuts of a mosaic run."""

@@ -1,0 +1,1 @@
+"""What lies on the ground of a photograph or a scan."""
