@@ -1,4 +1,4 @@
-"""What programs can rely on, as sentences. This file must also run against the first release."""
+"""What programs can rely on, as sentences. This file must also run against every release."""
 
 import dataclasses
 import inspect
@@ -53,9 +53,9 @@ def keys(name, record):
             yield from keys(f"{name}.{key}", value)
 
 
-def written_keys(work, scratch):
+def written_keys(work, run, scratch):
     """Of the files that `evaluate` and `solve` write. `scratch` is an empty folder."""
-    vlhsa.evaluate(work, model="002-fast", json=scratch / "scores.json", csv=scratch / "rows.csv")
+    vlhsa.evaluate(work, model=run, json=scratch / "scores.json", csv=scratch / "rows.csv")
     yield from keys("evaluate --json", json.loads((scratch / "scores.json").read_text()))
     yield from keys("evaluate --csv", tiny.read_rows(scratch / "rows.csv")[0])
     tiny.picture(0).save(scratch / "mosaic.png")
@@ -68,9 +68,9 @@ def written_keys(work, scratch):
         yield from keys("a failed solve --json", failed)
 
 
-def scores(work, run, scratch):
-    """A run's figures, and its answer to each test puzzle."""
-    found = vlhsa.evaluate(work, model=run, csv=scratch / "rows.csv")
+def scores(work, run, scratch, split="test"):
+    """A run's figures, and its answer to each puzzle."""
+    found = vlhsa.evaluate(work, model=run, split=split, csv=scratch / "rows.csv")
     rows = tiny.read_rows(scratch / "rows.csv")
     return {
         "figures": [found.perfect, found.piece, found.horizontal, found.vertical, found.details["calibration_error"]],
