@@ -1,5 +1,6 @@
 """`text.h5`: token and global embeddings, looked up by the caption's text."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -7,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import ArrayFile, ArrayWriter
+
+SIDES = re.compile(r"\b(left|right|east|west)(most|wards?|ern)?\b", re.IGNORECASE)
 
 
 class Embedded(NamedTuple):
@@ -17,6 +20,11 @@ class Embedded(NamedTuple):
     @property
     def mean(self) -> np.ndarray:
         return self.tokens.mean(0, dtype=np.float32).astype(np.float16)
+
+    @property
+    def names_a_side(self) -> bool:
+        """Such a caption would be false of the mirror image."""
+        return bool(SIDES.search(self.text))
 
 
 def append_texts(writer: ArrayWriter, captions: Iterable[Embedded]) -> None:

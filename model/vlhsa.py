@@ -1,4 +1,4 @@
-"""The whole network. `VLHSA.look` and `forward` follow the paper's Algorithm 1."""
+"""The whole network. `VLHSA.forward` is the paper's Algorithm 1; what is marked "ours" is absent from its recipe."""
 
 import dataclasses
 from typing import NamedTuple
@@ -8,25 +8,30 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from .config import Inputs, ModelConfig, Outputs
-from .paper.backbone import Backbone
-from .paper.heads import COORDINATES, CoordinateHead, FixedHead, NeighbourPass, PairHead, TurnedHead, anchored, mlp
-from .paper.hierarchy import Aligning, standardised
+from .layers import mlp
+from .paper.heads import FixedHead, PairHead
+from .paper.hierarchy import Aligning, Text, standardised
 from .patches.blend import blend, stored_scores
 from .patches.head import PatchHead
+from .seams.backbone import Backbone
 from .seams.head import Edges, SeamHead
+from .seams.positions import COORDINATES, CoordinateHead, NeighbourPass, SecondRegions, TurnedHead, anchored
 from .seams.survey import Survey
 
 
-class Looked(NamedTuple):
-    """What the network knows of each piece before any two are compared."""
-
-    fused: Tensor  # (B, N, d)
-    edges: Edges | None
-    none: Tensor | None  # (B, N, 4) logits that a side has no neighbour
+class Encoded(NamedTuple):
+    visual: Tensor  # (B, N, d), the paper's V_combined
+    seen: dict[str, Tensor]  # the backbone's output
+    features: Tensor  # (B, N, views, feature_width)
+    setting: Tensor | None  # (B, d): the gap, the light, and whether pieces turn
     uneven: Tensor | None
-    attention: Tensor | None
-    region_loss: Tensor | None
-    pooled: tuple[Tensor, Tensor] | None
+
+
+class Looked(NamedTuple):
+    """What the network knows of each side before any two are compared."""
+
+    edges: Edges
+    none: Tensor  # (B, N, 4) logits that a side has no neighbour
 
 
 class VLHSA(Aligning):
@@ -39,8 +44,10 @@ class VLHSA(Aligning):
         self.feature_projection = (
             nn.Linear(config.feature_views * config.feature_width, width) if config.feature_width else None
         )
+        # Under a patch head, that head alone reads the caption.
         own = dataclasses.replace(config, text_width=0, global_alignment=True) if config.patch_width else config
         self.add_alignment(own)
+        self.second_regions = SecondRegions(width, heads) if own.text_width and own.second_regions else None
 
         self.head = (
             FixedHead(width, config.fixed_cells, config.dropout)
@@ -66,47 +73,53 @@ class VLHSA(Aligning):
         return next(self.parameters()).device
 
     def forward(self, inputs: Inputs) -> Outputs:
-        """A patch head trains alone, and is validated with stored scores. Fresh ones are mirrored, then `corrected`."""
-        if self.patch_head is not None and inputs.pieces is None and inputs.backbone is None:
-            return self.patch_head(inputs)
-        if inputs.backbone and "positions" in inputs.backbone:
-            return self.corrected(stored_scores(inputs), inputs)
-        fused, edges, none, uneven, attention, region_loss, pooled = self.look(inputs)
-        neighbours = self.seam_head(edges, none) if self.config.seams else self.pair_head(fused)
-        if inputs.turned:
-            positions = self.turned_head(fused, inputs.grid)
-        else:
-            fused = self.neighbour_pass(fused, neighbours) if self.config.seams else fused
-            positions = self.place(fused, inputs)
-        return Outputs(positions, neighbours, attention, region_loss, pooled, uneven)
+        """Up to the logits. `decoding/` takes the layout from them (Equation 16), and `loss.py` is Equation 17."""
+        if stored := stored_scores(inputs):
+            return self.corrected(stored, inputs)
+        encoded = self._encode(inputs)  # Vision Mamba, the adapter and BLIP's features: Equations 2 to 4
+        text = self.project_text(inputs)  # CLIP's tokens and global vector
+        fused, *alignment = self.align(encoded.visual, text, inputs.grid)  # Token, region, global: Equations 5 to 14
+        neighbours = self._neighbours(encoded, fused)  # For L_p
+        positions = self._positions(fused, neighbours, text, inputs)  # Equation 15
+        return Outputs(positions, neighbours, *alignment, encoded.uneven)  # type: ignore[arg-type, call-arg]
 
-    def corrected(self, outputs: Outputs, inputs: Inputs) -> Outputs:
-        if self.patch_head is None or inputs.patches is None:
-            return outputs
-        return blend(outputs, self.patch_head(inputs), self.patch_head.blend)
-
-    def look(self, inputs: Inputs) -> Looked:
-        """Its memory grows only with the number of pieces, so large puzzles can go on from here without `forward`."""
+    def _encode(self, inputs: Inputs) -> Encoded:
         seen = inputs.backbone or self.backbone(inputs.pieces, inputs.turned)
         visual = seen["tokens"] + self.adapter(seen["tokens"])  # Equation 2
         features = self._features(inputs)
         if self.feature_projection is not None:
             visual = visual + self.feature_projection(features.flatten(2))  # Equations 3 and 4
-        if self.anchor is not None:
+        if self.anchor is not None:  # Ours
             visual = visual + anchored(self.anchor, inputs)
-        uneven = None
-        if self.config.seams:
-            setting = self._gap(inputs.gap) + (self.turned if inputs.turned else 0)
-            if self.survey is not None:
-                summary, uneven = self.survey(seen["colors"])
-                setting = setting + summary
-            visual = visual + setting[:, None]
+        if not self.config.seams:
+            return Encoded(visual, seen, features, None, None)
+        setting, uneven = self._setting(seen, inputs)  # Ours
+        return Encoded(visual + setting[:, None], seen, features, setting, uneven)
 
-        fused, attention, region_loss, pooled = self.align(visual, inputs)  # Equations 5 to 14
-        edges = none = None
-        if self.config.seams:
-            edges, none = self.seam_head.describe(seen, fused, setting, uneven, features[:, :, 1:])
-        return Looked(fused, edges, none, uneven, attention, region_loss, pooled)
+    def _neighbours(self, encoded: Encoded, fused: Tensor) -> Tensor:
+        if self.config.seams:  # Ours
+            return self.seam_head(*self._sides(encoded, fused))
+        return self.pair_head(fused)
+
+    def _positions(self, fused: Tensor, neighbours: Tensor, text: Text | None, inputs: Inputs) -> Tensor:
+        if inputs.turned:  # Ours
+            return self.turned_head(fused, inputs.grid)
+        if self.config.seams:  # Ours
+            fused = self.neighbour_pass(fused, neighbours)
+        if self.second_regions is not None:  # Ours
+            return self.second_regions(self.head, fused, text, inputs.grid)
+        return self.head(fused, inputs.grid)
+
+    def look(self, inputs: Inputs) -> Looked:
+        """For large puzzles, in place of `forward`: its memory grows only with the number of pieces."""
+        encoded = self._encode(inputs)
+        return self._sides(encoded, self.align(encoded.visual, self.project_text(inputs), inputs.grid).fused)
+
+    def corrected(self, outputs: Outputs, inputs: Inputs) -> Outputs:
+        """Blend in the patch head's opinion, if there is one and it has tokens to read."""
+        if self.patch_head is None or inputs.patches is None:
+            return outputs
+        return blend(outputs, self.patch_head(inputs), self.patch_head.blend)
 
     def _features(self, inputs: Inputs) -> Tensor:
         if inputs.features is None:
@@ -114,9 +127,17 @@ class VLHSA(Aligning):
             return inputs.gap.new_zeros(shape)
         return F.dropout(standardised(inputs.features), self.config.feature_masking, self.training)
 
-    def _gap(self, pixels: Tensor) -> Tensor:
-        share = pixels.clamp(0, 64) / 24
-        return self.gap(torch.stack([torch.ones_like(share), share, share.sqrt()], dim=1) * (pixels >= 0)[:, None])
+    def _setting(self, seen: dict[str, Tensor], inputs: Inputs) -> tuple[Tensor, Tensor | None]:
+        share = inputs.gap.clamp(0, 64) / 24
+        gap = torch.stack([torch.ones_like(share), share, share.sqrt()], dim=1) * (inputs.gap >= 0)[:, None]
+        setting = self.gap(gap) + (self.turned if inputs.turned else 0)
+        light, uneven = (0, None) if self.survey is None else self.survey(seen["colors"])
+        return setting + light, uneven
+
+    def _sides(self, encoded: Encoded, fused: Tensor) -> Looked:
+        _, seen, features, setting, uneven = encoded
+        assert setting is not None
+        return Looked(*self.seam_head.describe(seen, fused, setting, uneven, features[:, :, 1:]))
 
     @torch.no_grad()
     def start_from(self, other: "VLHSA") -> None:

@@ -1,4 +1,4 @@
-"""Position logits (Equation 15), and the pairwise logits behind the paper's L_p."""
+"""Position logits (Equation 15), and the pairwise logits behind L_p."""
 
 import math
 
@@ -6,38 +6,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ..config import Inputs
-from ..kernels.dropout import Dropout
-from ..seams.head import NEVER, neighbour_logits
-from .backbone import silent
+from ..layers import mlp
 
-WAVES = 5
-COORDINATES = (WAVES + 2) ** 2 + 2
-
-
-def mlp(inputs: int, hidden: int, outputs: int, dropout: float = 0.0) -> nn.Sequential:
-    return nn.Sequential(nn.Linear(inputs, hidden), nn.GELU(), Dropout(dropout), nn.Linear(hidden, outputs))
-
-
-def coordinates(grid: tuple[int, int], device: torch.device) -> Tensor:
-    """Describe each cell of any grid by cosines of its place, whether it is on a border, and the grid's size."""
-
-    def axis(count: int) -> Tensor:
-        index = torch.arange(count, device=device)[:, None]
-        waves = torch.cos(math.pi * (index + 0.5) / count * torch.arange(WAVES, device=device))
-        return torch.cat([waves, index == 0, index == count - 1], dim=1)
-
-    cells = torch.kron(axis(grid[0]), axis(grid[1]))
-    return torch.cat([cells, cells.new_tensor([2 / grid[0], 2 / grid[1]]).expand(len(cells), 2)], dim=1)
-
-
-def anchored(embed: nn.Module, inputs: Inputs) -> Tensor:
-    """(B, N, d): the embedded cell of each piece whose place was given, and zeros for the others."""
-    return embed(coordinates(inputs.grid, inputs.anchors.device))[inputs.anchors] * (inputs.anchors >= 0)[..., None]
+NEVER = -1e4
 
 
 class FixedHead(nn.Module):
-    """The paper's: one output for each position of one grid."""
+    """One output for each position of one grid."""
 
     def __init__(self, width: int, cells: int, dropout: float) -> None:
         super().__init__()
@@ -47,33 +22,11 @@ class FixedHead(nn.Module):
         return F.pad(self.layers(fused), (0, 1), value=NEVER)
 
 
-class CoordinateHead(nn.Module):
-    def __init__(self, width: int, dropout: float) -> None:
-        super().__init__()
-        self.piece = mlp(width, 2 * width, width + 1, dropout)
-        self.cell = mlp(COORDINATES, width, width)
-
-    def forward(self, fused: Tensor, grid: tuple[int, int]) -> Tensor:
-        piece = self.piece(fused)
-        cells = self.cell(coordinates(grid, fused.device))
-        return torch.cat([piece[..., :-1] @ cells.T, 3 * piece[..., -1:] - 3], dim=-1)
-
-
-class TurnedHead(nn.Module):
-    """Position logits for each of the four ways that a piece may lie."""
-
-    def __init__(self, width: int, dropout: float) -> None:
-        super().__init__()
-        self.turn = mlp(width, 2 * width, 4 * (width + 1), dropout)
-        self.cell = mlp(COORDINATES, width, width)
-        self.stranger = silent(nn.Linear(width, 1))
-        silent(self.turn[-1])
-
-    def forward(self, fused: Tensor, grid: tuple[int, int]) -> Tensor:
-        turns = self.turn(fused).unflatten(-1, (4, -1))
-        cells = turns[..., :-1] @ self.cell(coordinates(grid, fused.device)).T
-        stranger = (3 * self.stranger(fused) - 3)[:, :, None].expand(-1, -1, 4, -1)
-        return (torch.cat([cells, stranger], dim=-1) + turns[..., -1:]).flatten(2)
+def neighbour_logits(pairs: Tensor, none: Tensor) -> Tensor:
+    """(B, 2, N, N) scores for "right of" and "below", and (B, N, 4) for "none", as (B, N, 4, N + 1)."""
+    pairs = pairs.masked_fill(torch.eye(pairs.shape[-1], dtype=torch.bool, device=pairs.device), NEVER)
+    by_side = torch.stack([pairs[:, 0], pairs[:, 0].mT, pairs[:, 1], pairs[:, 1].mT], dim=2)
+    return torch.cat([by_side, none[..., None].to(by_side.dtype)], dim=-1)
 
 
 class PairHead(nn.Module):
@@ -85,23 +38,3 @@ class PairHead(nn.Module):
         right, left, below, above = self.project(fused).chunk(4, dim=-1)
         pairs = torch.stack([right @ left.mT, below @ above.mT], dim=1) / math.sqrt(right.shape[-1])
         return neighbour_logits(pairs, pairs.new_full((*fused.shape[:2], 4), NEVER))
-
-
-class NeighbourPass(nn.Module):
-    """A second look before positions are scored: each piece reads its likely neighbours, twice over."""
-
-    def __init__(self, width: int, heads: int) -> None:
-        super().__init__()
-        self.reads = nn.ModuleList(nn.Linear(4 * (width + 1), width) for _ in range(2))
-        self.layers = nn.ModuleList(
-            nn.TransformerEncoderLayer(width, heads, 2 * width, 0.0, batch_first=True, norm_first=True)
-            for _ in range(2)
-        )
-        self.norm = nn.LayerNorm(width)
-
-    def forward(self, fused: Tensor, neighbours: Tensor) -> Tensor:
-        likely = neighbours.detach().softmax(-1)
-        for read, layer in zip(self.reads, self.layers):
-            around = (likely[..., :-1].flatten(1, 2) @ fused).view(*fused.shape[:2], -1)
-            fused = layer(fused + read(torch.cat([around, likely[..., -1]], dim=-1)))
-        return self.norm(fused)

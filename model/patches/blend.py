@@ -4,14 +4,16 @@ import torch
 from torch import Tensor
 
 from ..config import Inputs, Outputs
-from ..seams.head import NEVER
+from ..paper.heads import NEVER
 
 # Rows weigh cells, neighbours and "no neighbour". Columns are the frozen model and the head.
 FROZEN_ALONE = ((1.0, 0.0),) * 3
 
 
-def stored_scores(inputs: Inputs) -> Outputs:
-    assert inputs.backbone is not None
+def stored_scores(inputs: Inputs) -> Outputs | None:
+    """While a patch head trains, the frozen model runs once, and its scores stand in for the pieces."""
+    if not inputs.backbone or "positions" not in inputs.backbone:
+        return None
     return Outputs(inputs.backbone["positions"], inputs.backbone["neighbours"], None, None, None)
 
 

@@ -6,10 +6,11 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ..config import Inputs, ModelConfig, Outputs
-from ..paper.backbone import Residual, sides, silent
-from ..paper.heads import COORDINATES, CoordinateHead, NeighbourPass, anchored
+from ..layers import Residual, averaged_down, silent
+from ..paper.heads import neighbour_logits
 from ..paper.hierarchy import Aligning
-from ..seams.head import neighbour_logits
+from ..seams.backbone import sides
+from ..seams.positions import COORDINATES, CoordinateHead, NeighbourPass, SecondRegions, anchored
 from ..sizes import TOKEN_STEPS
 from .blend import FROZEN_ALONE
 
@@ -76,6 +77,9 @@ class PatchHead(Aligning):
         self.piece = nn.Sequential(nn.Dropout(config.dropout), nn.Linear(9 * MAP_WIDTH, width))
         self.anchor = nn.Linear(COORDINATES, width, bias=False)
         self.add_alignment(config)
+        self.second_regions = (
+            SecondRegions(width, config.heads) if config.text_width and config.second_regions else None
+        )
         self.none = silent(nn.Linear(width, 4))
         self.neighbour_pass = NeighbourPass(width, config.heads)
         self.head = CoordinateHead(width, config.dropout)
@@ -90,11 +94,13 @@ class PatchHead(Aligning):
         assert inputs.patches is not None
         patches = inputs.patches.float() / TOKEN_STEPS
         patches = patches * self.masking(torch.ones_like(patches[:, :, :1, :1]))
-        maps = self.spread(self.embed(patches).flatten(0, 1).permute(0, 3, 1, 2))
-        thirds = F.adaptive_avg_pool2d(maps, 3).flatten(1).unflatten(0, patches.shape[:2])
-        fused, *alignment = self.align(self.piece(thirds) + anchored(self.anchor, inputs), inputs)
+        maps = self.spread(self.embed(patches).flatten(0, 1).permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+        thirds = averaged_down(maps, 3).permute(0, 3, 1, 2).flatten(1).unflatten(0, patches.shape[:2])
+        text, grid = self.project_text(inputs), inputs.grid
+        fused, *alignment = self.align(self.piece(thirds) + anchored(self.anchor, inputs), text, grid)
 
-        pairs = self.seams(patches, maps.permute(0, 2, 3, 1).unflatten(0, patches.shape[:2]))
+        pairs = self.seams(patches, maps.unflatten(0, patches.shape[:2]))
         neighbours = neighbour_logits(pairs.float(), self.none(fused))
-        positions = self.place(self.neighbour_pass(fused, neighbours), inputs)
+        fused = self.neighbour_pass(fused, neighbours)
+        positions = self.second_regions(self.head, fused, text, grid) if self.second_regions else self.head(fused, grid)
         return Outputs(positions, neighbours, *alignment)  # type: ignore[arg-type]

@@ -1,1 +1,1 @@
-"""Our addition: how well the sides of two pieces on a grid meet."""
+"""Our addition: pixels read by convolutions, how well two sides meet, and positions on any grid."""

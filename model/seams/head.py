@@ -8,7 +8,10 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ..config import ModelConfig
-from ..paper.backbone import PIECES_AT_ONCE, SEGMENTS, SIDE_WIDTH, Residual, silent
+from ..layers import Residual, silent
+from ..paper.heads import NEVER, neighbour_logits
+from .backbone import PIECES_AT_ONCE, SIDE_WIDTH
+from .colors import SEGMENTS
 
 EMBEDDING = 32
 # Some features match when equal across a seam, such as texture. These match when opposite, such as slope.
@@ -16,7 +19,8 @@ OPPOSITE = 10
 TRAITS = 16
 # Among a turned piece's eight sides, its right, left, lower and upper one as read in each direction around it.
 CLOCKWISE, ANTICLOCKWISE = [0, 5, 6, 3], [4, 1, 2, 7]
-NEVER = -1e4
+# Devices on which `torch.cdist` has no backward pass at our lowest torch.
+NO_CDIST_GRADIENT = ("mps",)
 
 
 class Edges(NamedTuple):
@@ -32,11 +36,10 @@ class Edges(NamedTuple):
         return Edges(*map(change, self))
 
 
-def neighbour_logits(pairs: Tensor, none: Tensor) -> Tensor:
-    """(B, 2, N, N) scores for "right of" and "below", and (B, N, 4) for "none", as (B, N, 4, N + 1)."""
-    pairs = pairs.masked_fill(torch.eye(pairs.shape[-1], dtype=torch.bool, device=pairs.device), NEVER)
-    by_side = torch.stack([pairs[:, 0], pairs[:, 0].mT, pairs[:, 1], pairs[:, 1].mT], dim=2)
-    return torch.cat([by_side, none[..., None].to(by_side.dtype)], dim=-1)
+def _distances(first: Tensor, second: Tensor) -> Tensor:
+    if first.requires_grad and first.device.type in NO_CDIST_GRADIENT:
+        return (first[..., :, None, :] - second[..., None, :, :]).abs().sum(-1)
+    return torch.cdist(first, second, p=1)
 
 
 def mated(vector: Tensor) -> Tensor:
@@ -115,7 +118,7 @@ class SeamHead(nn.Module):
     def match(self, first: Edges, second: Edges) -> Tensor:
         """Logits (..., P, Q) for sides (..., P, features) and (..., Q, features), both read in one direction."""
         product = mated(first.vector) @ second.vector.mT
-        return product - (0.05 * torch.cdist(first.traits, second.traits, p=1) - 5) + self._colors(first, second)
+        return product - (0.05 * _distances(first.traits, second.traits) - 5) + self._colors(first, second)
 
     def _colors(self, first: Edges, second: Edges) -> Tensor:
         """Each side forecasts the colour in mid-gap, and its own doubt. Heavy tails forgive an outline in the gap."""

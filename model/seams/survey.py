@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from ..paper.backbone import silent
+from ..layers import silent
 
 QUERIES = 256
 SIGNS = 9

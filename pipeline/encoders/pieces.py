@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch.nn import functional as F
 
+from ...model.layers import averaged_down
 from ..runtime import precision
 from ..runtime.memory import Batcher
 from .linear import pack_linear_layers
@@ -80,4 +81,4 @@ class PieceEncoder:
     def _grid(self, tokens: torch.Tensor) -> torch.Tensor:
         """Each token is standardised, or the late layers' large values would drown the early ones."""
         patches = F.layer_norm(tokens[:, -(self.side**2) :], tokens.shape[-1:]).unflatten(1, (self.side, self.side))
-        return F.adaptive_avg_pool2d(patches.permute(0, 3, 1, 2), self.grid_side).permute(0, 2, 3, 1)
+        return averaged_down(patches, self.grid_side) if self.side > self.grid_side else patches

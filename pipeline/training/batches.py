@@ -55,6 +55,12 @@ class TrainingBatches:
         )
         return varied, positions
 
+    def _stored_cut(self, row: int, epoch: int) -> int:
+        """Odd cuts are mirrored, so a caption that names a side takes the even ones in turn."""
+        caption = self.data.caption(row)
+        cuts = range(0, self.data.cuts, 2 if caption and caption.names_a_side else 1)
+        return cuts[(row + epoch) % len(cuts)]
+
     def batch(self, epoch: int, step: int, rows: np.ndarray) -> tuple[Batch, int]:
         """This rank's share of a batch, and the size of the whole."""
         seed = [self.recipe.seed, epoch, step + 1]
@@ -71,7 +77,7 @@ class TrainingBatches:
             if cut:
                 one = self.cutter.fresh(row, cut, rng)
             else:
-                one = self.data.labelled(row, self.recipe.center, rng, (row + epoch) % self.data.cuts)
+                one = self.data.labelled(row, self.recipe.center, rng, self._stored_cut(row, epoch))
             one, lit = self.cutter.relit(self._varied(one, rng), cut, rng)
             labelled.append(turned(one, rng) if rotate else one)
             uneven.append(float(lit))

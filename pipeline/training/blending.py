@@ -6,13 +6,14 @@ them too far, so the head trains alone, and the two meet only on puzzles that ne
 
 import dataclasses
 import math
+from typing import cast
 
 import numpy as np
 import torch
 from scipy.optimize import minimize
 
 from ...model.config import Inputs, Outputs
-from ...model.paper.losses import LossWeights, total_loss
+from ...model.loss import LossWeights, total_loss
 from ...model.patches.blend import FROZEN_ALONE, blend, stored_scores
 from ...model.vlhsa import VLHSA
 from ..runtime.progress import progress
@@ -76,5 +77,5 @@ def fit_blend(network: VLHSA, batches: TrainingBatches, losses: LossWeights) -> 
         with torch.no_grad():
             own = head(batch.inputs)._replace(attention=None, region_loss=None, pooled=None)
         light = dataclasses.replace(batch, inputs=dataclasses.replace(batch.inputs, patches=None, tokens=None))
-        scored.append((stored_scores(batch.inputs), own, light))
+        scored.append((cast(Outputs, stored_scores(batch.inputs)), own, light))
     head.blend.copy_(torch.from_numpy(best_weights(scored, losses, ranks)).view(3, 2))

@@ -103,7 +103,7 @@ class Cutter:
             picture, caption = (generated_picture(rng), None) if drawn else (data.puzzles.picture(row), caption)
             grid, gap, pieces = cut.geometry.grid, cut.geometry.gap, self._pieces(picture, cut, cut.geometry, rng)
         positions = np.arange(len(pieces))
-        if rng.random() < 0.5:
+        if rng.random() < 0.5 and not (caption and caption.names_a_side):
             pieces = np.take(pieces, np.arange(pieces.shape[2])[::-1], axis=2)
             positions = positions.reshape(grid)[:, ::-1].ravel()
         if cut.missing:

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, distributed, nn
 
-from ...model.paper.losses import LossWeights, total_loss
+from ...model.loss import LossWeights, total_loss
 from ...model.vlhsa import VLHSA
 from ..runtime.precision import autocast
 from ..runtime.ranks import Ranks
@@ -37,12 +37,13 @@ class Stepper:
             recipe.layout_share,
         )
         self.optimizer = Optimizer(network, recipe)
-        self.wrapped: nn.Module = network
+        # A patch head trains alone.
+        self.wrapped: nn.Module = network.patch_head or network
         if ranks.size > 1:
-            # Batches without masks, turns or light labels leave some layers out. Under a patch head, those are frozen.
+            # Batches without masks, turns or light labels leave some layers out. A patch head has no such layers.
             config = network.config
             optional = (config.masks or config.turns or config.uneven_light) and network.patch_head is None
-            self.wrapped = nn.parallel.DistributedDataParallel(network, find_unused_parameters=optional)
+            self.wrapped = nn.parallel.DistributedDataParallel(self.wrapped, find_unused_parameters=optional)
 
     def gradients(self, batch: Batch, whole_size: int) -> dict[str, float]:
         """Set each weight's gradient of the whole batch's mean loss, and return the means of the loss terms."""

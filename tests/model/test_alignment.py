@@ -6,6 +6,7 @@ from torch import tensor
 from torch.nn import functional as F
 
 from vlhsa.model.config import Outputs
+from vlhsa.model.loss import LossWeights, total_loss
 from vlhsa.model.paper import alignment, losses
 
 CPU = torch.device("cpu")
@@ -104,7 +105,7 @@ def test_total_loss_weighs_its_terms_as_equation_17():
         tensor([-0.3]),
         None,
     )
-    weights = losses.LossWeights(0, 0.1, 2, 0.5)
-    terms = losses.total_loss(outputs, tensor([[0, 1]]), tensor([[-1, -1]]), tensor([1]), (1, 2), weights, False)
+    weights = LossWeights(0, 0.1, 2, 0.5)
+    terms = total_loss(outputs, tensor([[0, 1]]), tensor([[-1, -1]]), tensor([1]), (1, 2), weights, False)
     expected = -(math.log(0.5) + math.log(0.75)) / 2 + 0.1 * (2 * -0.5 * math.log(0.5) - 0.3) - 0.5 * math.log(0.75)
     assert terms["loss"].item() == pytest.approx(expected)

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from vlhsa.model.config import Outputs
 from vlhsa.model.decoding.decoders import build_objective
-from vlhsa.model.paper.losses import LossWeights, total_loss
+from vlhsa.model.loss import LossWeights, total_loss
 from vlhsa.model.seams.layout_loss import SHARPNESS, layout_loss
 from vlhsa.pipeline.scoring.predict import to_scores
 

@@ -5,8 +5,10 @@ import pytest
 import torch
 
 from vlhsa.model.config import Inputs, ModelConfig
-from vlhsa.model.paper.backbone import PatchEmbedding, sides
-from vlhsa.model.paper.losses import LossWeights, total_loss
+from vlhsa.model.layers import averaged_down
+from vlhsa.model.loss import LossWeights, total_loss
+from vlhsa.model.paper.embedding import PatchEmbedding
+from vlhsa.model.seams.backbone import sides
 from vlhsa.model.vlhsa import VLHSA
 from vlhsa.pipeline.scoring.predict import run_network
 
@@ -126,3 +128,22 @@ def test_patches_are_rounded_to_bf16_only_once_normalised():
 def test_every_strip_ends_at_its_edge():
     strips = sides(torch.arange(9).view(1, 3, 3, 1), 2)[..., 0]
     assert strips[:, -1].tolist() == [[2, 5, 8], [0, 3, 6], [6, 7, 8], [0, 1, 2]]
+
+
+@pytest.mark.parametrize(("side", "smaller"), [(7, 3), (24, 8), (14, 8), (2, 3)])
+def test_averaging_down_is_torchs_adaptive_pooling(side, smaller):
+    grids = torch.randn(2, side, side, 5)
+    wanted = torch.nn.functional.adaptive_avg_pool2d(grids.movedim(3, 1), smaller).movedim(1, 3)
+    torch.testing.assert_close(averaged_down(grids, smaller), wanted)
+
+
+def test_a_device_without_a_gradient_of_cdist_learns_the_same(monkeypatch):
+    network, inputs = VLHSA(FAST).eval(), inputs_for(FAST)
+
+    def gradient():
+        return torch.autograd.grad(loss_of(network, inputs).sum(), network.seam_head.traits.weight)
+
+    wanted = gradient()
+    monkeypatch.setattr("vlhsa.model.seams.head.NO_CDIST_GRADIENT", ("cpu",))
+    monkeypatch.delattr(torch, "cdist")
+    torch.testing.assert_close(gradient(), wanted)

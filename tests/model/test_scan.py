@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from torch.nn import functional as F
 
 from vlhsa.model.kernels import convolution, gate, norm, scan, threads
-from vlhsa.model.paper.backbone import PatchEmbedding
+from vlhsa.model.paper.embedding import PatchEmbedding
 from vlhsa.model.paper.mamba import MambaBlock, VisionMamba
 
 

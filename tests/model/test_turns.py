@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vlhsa.model.config import Inputs, ModelConfig
-from vlhsa.model.paper.backbone import sides
-from vlhsa.model.paper.losses import true_sides
+from vlhsa.model.seams.backbone import sides
+from vlhsa.model.seams.seam_loss import true_sides
 from vlhsa.model.vlhsa import VLHSA
 from vlhsa.pipeline.pictures.damage import turn_at_random
 from vlhsa.pipeline.scoring.verdict import judge_turned
@@ -64,7 +64,7 @@ def test_a_grown_model_starts_where_the_plain_one_ended():
 def test_reading_pieces_a_few_at_a_time_changes_nothing(monkeypatch, turned):
     network, inputs = VLHSA(dataclasses.replace(GROWN, uneven_light=True)).eval(), inputs_of(5, turned=turned)
     whole = network(inputs)
-    for module in ("backbone", "seams"):
+    for module in ("seams.backbone", "seams.head"):
         monkeypatch.setattr(f"vlhsa.model.{module}.PIECES_AT_ONCE", 2)
     for before, after in zip(whole[:2], network(inputs)[:2]):
         assert torch.allclose(before, after, atol=1e-3)

@@ -10,8 +10,8 @@ import torch
 from safetensors.numpy import load_file
 
 import vlhsa
-from vlhsa.model.paper.backbone import Backbone
 from vlhsa.model.patches.head import PatchHead
+from vlhsa.model.seams.backbone import Backbone
 from vlhsa.model.vlhsa import VLHSA
 from vlhsa.pipeline.run import run
 from vlhsa.pipeline.scoring.examples import CachedPuzzles, to_inputs

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from torch.nn import functional as F
 
 from vlhsa.model.config import Inputs, Outputs
-from vlhsa.model.paper.losses import LossWeights, true_neighbours
+from vlhsa.model.loss import LossWeights
+from vlhsa.model.paper.losses import true_neighbours
 from vlhsa.model.patches.blend import FROZEN_ALONE, blend
 from vlhsa.pipeline.runtime.ranks import Ranks
 from vlhsa.pipeline.scoring.examples import Batch

@@ -10,7 +10,7 @@ from safetensors.numpy import load_file
 
 import vlhsa
 from vlhsa.cache.checkpoints import read_weights
-from vlhsa.model.paper.backbone import Backbone
+from vlhsa.model.seams.backbone import Backbone
 from vlhsa.pipeline.pictures import augment
 from vlhsa.pipeline.pictures.geometry import PRESETS
 from vlhsa.pipeline.runtime.ranks import Ranks
