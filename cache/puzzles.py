@@ -10,6 +10,8 @@ import numpy as np
 from .arrays import ArrayFile, ArrayWriter
 
 SPLITS = ("train", "val", "test")
+# An id is "id-", this many hexadecimal digits of the content's digest, and for a further copy "-2", "-3" and so on.
+ID_DIGITS = 12
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -64,6 +66,10 @@ class Puzzles(ArrayFile):
 
     def rows(self, split: str) -> list[int]:
         return [row for row, entry in enumerate(self.entries) if entry.split == split]
+
+    def splits(self) -> dict[str, str]:
+        """By id, with those of pictures that this work folder once held."""
+        return self.header.get("earlier_splits", {}) | {entry.id: entry.split for entry in self.entries}
 
     def pieces(self, row: int) -> np.ndarray:
         return self.read("pieces", row)

@@ -59,7 +59,8 @@ def prepare(
     one_of("--channel-order", channel_order, ["rgb", "bgr"])
     one_of("--center", center, ["fixed", "free"])
     folder, home = Path(source), Work(work)
-    opened = open_source(folder, geometry, grid, gap, jitter, limit, seed, channel_order)
+    earlier = _earlier_splits(home, seed)
+    opened = open_source(folder, geometry, grid, gap, jitter, limit, seed, channel_order, earlier)
     cutting = {"geometry": geometry, "grid": grid, "gap": gap, "jitter": jitter}
     if opened.kind != "pictures" and (
         (grid, gap, jitter) != (None, None, None) or (geometry and choose_geometry(geometry).grid != opened.grid)
@@ -81,11 +82,22 @@ def prepare(
             if _is_current(home, opened):
                 log.info(f"{home.puzzles_path} is current.")
             else:
-                _write(home, opened, folder)
+                _write(home, opened, folder, earlier)
     ranks.wait()
     with home.puzzles() as puzzles:
         counts = collections.Counter(entry.split for entry in puzzles.entries)
         return Prepared({split: counts[split] for split in SPLITS}, puzzles.header["skipped"])
+
+
+def _earlier_splits(home: Work, seed: int) -> dict[str, str]:
+    """Only another seed draws the splits anew."""
+    flags = home.settings().get("prepare_arguments", [])
+    if home.puzzles_path.exists() and [flag for flag in flags if flag.startswith("--seed=")] == as_flags(
+        {"seed": seed or None}
+    ):
+        with contextlib.suppress(Damaged), home.puzzles() as puzzles:
+            return puzzles.splits() if puzzles.header["kind"] == "pictures" else {}
+    return {}
 
 
 def _is_current(home: Work, source: Source) -> bool:
@@ -98,11 +110,12 @@ def _is_current(home: Work, source: Source) -> bool:
     return False
 
 
-def _write(home: Work, source: Source, folder: Path) -> None:
+def _write(home: Work, source: Source, folder: Path, earlier: dict[str, str]) -> None:
     require_space(home.puzzles_path, source.size)
     with write_arrays(home.puzzles_path) as writer:
         if not append_puzzles(writer, progress(source.puzzles, "Preparing", source.count)):
             raise VlhsaError(f"{folder}: holds nothing that could be read.")
         facts = ("kind", "grid", "gap", "jitter", "center", "rotate", "inputs", "skipped")
         writer.header |= {name: getattr(source, name) for name in facts}
+        writer.header["earlier_splits"] = earlier
         writer.header["name"] = display_name(folder.resolve().name)

@@ -91,7 +91,7 @@ def _source_state(home: Work, puzzles: Puzzles) -> tuple[str, str]:
     if not arguments or not os.path.isdir(arguments[0]):
         return "unchecked", f"{arguments[0]} is out of reach" if arguments else "its folder is not recorded"
     try:
-        unchanged = reopen_source(*arguments).inputs == puzzles.header["inputs"]
+        unchanged = reopen_source(puzzles.splits(), *arguments).inputs == puzzles.header["inputs"]
     except (VlhsaError, OSError, ValueError) as error:
         return "unchecked", str(error)
     return ("unchanged", arguments[0]) if unchanged else ("changed", f"the puzzles no longer match {arguments[0]}")

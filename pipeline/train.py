@@ -35,6 +35,7 @@ from .work.cuts import ByCut
 from .work.folder import Work, as_flags
 from .work.projections import read_projection
 from .work.runs import BEST, RETRAIN, claim_run, mark_latest, read_metrics, read_run
+from .work.seen import training_record
 from .work.trained import Trained
 
 
@@ -116,7 +117,10 @@ def _record(name: str, recipe: Recipe, config: ModelConfig, data: CachedPuzzles,
     )
     # Settings at their defaults are left out, so that a run still resumes after a release adds one.
     chosen = {name: value for name, value in record["recipe"].items() if value != getattr(Recipe, name)}
-    return record | {"key": fingerprint(chosen, inputs)}
+    return record | {
+        "key": fingerprint(chosen, inputs),
+        "trained_on": training_record(data.puzzles, start.folder if start else None),
+    }
 
 
 @keeping_batches()

@@ -1,7 +1,7 @@
 """Cut puzzles from a folder of pictures, described by its subfolders or by `metadata.csv`."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +15,15 @@ from ..pictures.images import display_name, fill_transparent, is_picture, on_whi
 from ..runtime.progress import log, progress
 from ..work.tables import read_table, tidy
 from .leaks import LeakFinder
-from .source import SPLIT_NAMES, Ids, Source, sample_rows, seeded
+from .source import SPLIT_NAMES, Ids, Source, content_id, sample_rows, seeded
+from .splits import assign_splits
 
-HELD_OUT_SHARE = 0.1
 ALIASES = {"filename": "file_name", "file": "file_name", "text": "caption", "label": "category"}
 
 
-def open_pictures(folder: Path, files: list[Path], geometry: Geometry, limit: int | None, seed: int) -> Source:
+def open_pictures(
+    folder: Path, files: list[Path], geometry: Geometry, limit: int | None, seed: int, earlier: Mapping[str, str]
+) -> Source:
     paths = {display_name(path.relative_to(folder).as_posix()): path for path in files if is_picture(path)}
     if not paths:
         raise VlhsaError(f"{folder}: holds no pictures (JPEG, PNG, WebP, TIFF, BMP), JPwLEG files or GAP files.")
@@ -36,11 +38,12 @@ def open_pictures(folder: Path, files: list[Path], geometry: Geometry, limit: in
         except OSError as error:
             log.warning(f"Skipped {paths[name]}: cannot be read: {error.strerror}.")
             skipped.append(entries.pop(name).source)
-    assigned = _assign_splits(list(entries.values()), seed)
+    assigned = assign_splits(list(entries.values()), seed, earlier)
     chosen: list[Entry] = []
     for split in SPLITS:
         members = [entry for entry in assigned if entry.split == split]
-        chosen += [members[row] for row in sample_rows(len(members), limit, seed, split)]
+        known = {row for row, entry in enumerate(members) if content_id(entry.id) in earlier}
+        chosen += [members[row] for row in sample_rows(len(members), limit, seed, split, first=known)]
     width, height = geometry.size
     piece_bytes = geometry.cells * geometry.piece**2 * (4 if isinstance(geometry, MaskedGeometry) else 3)
     return Source(
@@ -88,23 +91,6 @@ def _apply_metadata(table: Path, base: Path, entries: dict[str, Entry]) -> None:
         raise VlhsaError(f"{table}: no file_name matches a picture, such as {unmatched[0]}. Paths start at its folder.")
     if unmatched:
         log.warning(f"{table}: {len(unmatched)} of {len(rows)} rows name no picture, such as {unmatched[0]}.")
-
-
-def _assign_splits(entries: list[Entry], seed: int) -> list[Entry]:
-    """Keep given splits, and draw the missing ones by content, so that copies of a file stay together."""
-    given = {entry.split for entry in entries} - {""}
-    if given and (loose := sum(not entry.split for entry in entries)):
-        log.warning(f"{loose} pictures have no split while others do. They count as training pictures.")
-    needed = [] if "val" in given else ["val"] if given else ["val", "test"]
-    pool = sorted({entry.id for entry in entries if entry.split in ("", "train")})
-    drawn: dict[str, str] = {}
-    if len(pool) > len(needed):
-        order = iter(seeded(seed, "splits").permutation(pool).tolist())
-        drawn = {next(order): split for split in needed for _ in range(max(1, round(HELD_OUT_SHARE * len(pool))))}
-    return [
-        dataclasses.replace(entry, split=drawn.get(entry.id, "train")) if entry.split in ("", "train") else entry
-        for entry in entries
-    ]
 
 
 def fit_picture(path: Path, geometry: Geometry) -> np.ndarray:

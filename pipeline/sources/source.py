@@ -3,12 +3,12 @@
 import collections
 import dataclasses
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from ...cache.puzzles import Puzzle
+from ...cache.puzzles import ID_DIGITS, Puzzle
 from ...errors import VlhsaError
 from ..pictures.geometry import Grid
 
@@ -34,6 +34,11 @@ class Source:
     rotate: bool = False
 
 
+def content_id(digest: str) -> str:
+    # The prefix keeps a spreadsheet from reading the id as a number.
+    return f"id-{digest[:ID_DIGITS]}"
+
+
 class Ids:
     """Ids follow a puzzle's content, so captions stay with it whatever is renamed, sampled or cut again."""
 
@@ -41,8 +46,7 @@ class Ids:
         self._seen: collections.Counter[str] = collections.Counter()
 
     def next(self, digest: str) -> str:
-        # The prefix keeps a spreadsheet from reading the id as a number.
-        name = f"id-{digest[:12]}"
+        name = content_id(digest)
         self._seen[name] += 1
         return name if self._seen[name] == 1 else f"{name}-{self._seen[name]}"
 
@@ -51,9 +55,10 @@ def seeded(seed: int, *labels: str) -> np.random.Generator:
     return np.random.default_rng([seed, *(zlib.crc32(label.encode()) for label in labels)])
 
 
-def sample_rows(count: int, limit: int | None, seed: int, split: str) -> list[int]:
+def sample_rows(count: int, limit: int | None, seed: int, split: str, first: Container[int] = ()) -> list[int]:
     """A random sample in increasing order: benchmark rows are grouped by category, so the first few will not do."""
-    return sorted(seeded(seed, split).permutation(count)[:limit].tolist())
+    order = seeded(seed, split).permutation(count).tolist()
+    return sorted(sorted(order, key=lambda row: row not in first)[:limit])
 
 
 def file_stamps(paths: list[Path]) -> list[tuple[str, int, int]]:

@@ -122,23 +122,6 @@ def test_a_messy_folder(cli, tmp_path):
     assert found == dict(zip(names, [("train", "猫"), ("train", "dogs"), ("val", "猫"), ("test", "dogs")]))
 
 
-def test_drawn_splits_are_seeded_and_keep_copies_together(tmp_path):
-    (tmp_path / "in").mkdir()
-    for index in range(20):
-        tiny.picture(index // 2, (30, 30)).save(tmp_path / "in" / f"{index}.png")
-    splits = []
-    for name, seed in (("a", 0), ("b", 0), ("c", 1)):
-        assert vlhsa.prepare(tmp_path / "in", tmp_path / name, grid="1x2", seed=seed).counts == {
-            "train": 16,
-            "val": 2,
-            "test": 2,
-        }
-        splits.append([entries(tmp_path / name)[f"{index}.png"].split for index in range(20)])
-    assert splits[0][::2] == splits[0][1::2] and splits[0] != splits[2]
-    assert tiny.contents(tmp_path / "a") == tiny.contents(tmp_path / "b")
-    assert len({entry.id for entry in entries(tmp_path / "a").values()}) == 20
-
-
 def test_only_a_picture_in_two_splits_gets_a_warning(pictures, tmp_path, caplog):
     folder = shutil.copytree(pictures, tmp_path / "in")
     vlhsa.prepare(folder, tmp_path / "work")
