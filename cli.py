@@ -37,8 +37,8 @@ def assignments(flag: str, items: list[str] | None) -> dict[str, str]:
 
 def solving_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bool]]:
     """Among the arguments of `solve` or `serve`, those for solving and those for drawing."""
+    from .pipeline.answers.pins import parse_pins
     from .pipeline.intake.hints import HINTS
-    from .pipeline.solving.pins import parse_pins
 
     options = {name: given[name] for name in (*HINTS, "gap", "caption", "seed", "effort")}
     options["pins"] = parse_pins(assignments("--pin", given["pin"]))

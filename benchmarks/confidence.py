@@ -12,14 +12,17 @@ from vlhsa.cache.versioned import write_record
 from vlhsa.model.decoding.confidence import Calibration
 from vlhsa.model.decoding.large_confidence import large_evidence
 from vlhsa.model.decoding.settling import SMALL
+from vlhsa.pipeline.assembly.answer import Request
+from vlhsa.pipeline.assembly.grid.rating import LARGE_CALIBRATION
+from vlhsa.pipeline.matching.loaded import Model, load_model
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import log, progress
+from vlhsa.pipeline.runtime.stopping import Stopper
 from vlhsa.pipeline.scoring.metrics import calibration_error
-from vlhsa.pipeline.solving.open_puzzle import OpenPuzzle
-from vlhsa.pipeline.solving.solver import Solver, load_solver
-from vlhsa.pipeline.solving.sureness import LARGE_CALIBRATION
+from vlhsa.pipeline.solving.stages import assemble
 
 from .cuts import Cut, cut, load, pictures_in, rightly_placed
+from .stages import answered, matched
 
 # Ranges of pieces, and each one's share of the puzzles. Small ones are cheap, so they get more.
 RANGES = {(4, SMALL): 3, (SMALL + 1, 200): 1, (201, 1000): 0.3}
@@ -42,34 +45,28 @@ def puzzles(pictures: list[Path], pieces: tuple[int, int], count: int, turns: bo
         yield Cut(whole.pieces[:kept], np.where(whole.cells < kept, whole.cells, -1), whole.turns[:kept]), turned
 
 
-def fit(solver: Solver, pictures: list[Path], count: int) -> None:
+def fit(model: Model, pictures: list[Path], count: int) -> None:
     signs, right = [], []
     for pieces, share in list(RANGES.items())[1:]:
-        for truth, turned in puzzles(pictures, pieces, round(count * share), solver.network.config.turns):
-            opened = OpenPuzzle(solver, truth.pieces, "puzzle", grid=truth.cells.shape, rotate=turned)
-            answer = opened.decode()
-            if answer.stopped:
-                raise KeyboardInterrupt
-            assert opened.decoded is not None
-            signs.append(large_evidence(opened.decoded))
-            right.append(rightly_placed(truth, answer.cells, answer.turns, turned)[opened.laid.order])
+        for truth, turned in puzzles(pictures, pieces, round(count * share), model.network.config.turns):
+            matches = matched(model, truth.pieces, grid=truth.cells.shape, rotate=turned)
+            placing = assemble(model, matches, Request(any_way_up=True), Stopper())
+            signs.append(large_evidence(placing.decoded))
+            right.append(rightly_placed(truth, *placing.board, turned)[matches.slots.order])
     write_record(LARGE_CALIBRATION, dataclasses.asdict(Calibration.fit(signs, right)))
     print(f"Fitted {LARGE_CALIBRATION.name} on {len(signs)} puzzles.")
 
 
-def measure(solver: Solver, pictures: list[Path], count: int) -> None:
+def measure(model: Model, pictures: list[Path], count: int) -> None:
     print("pieces       grid      puzzles   right  confidence  error   perfect  confidence  error")
     for pieces, share in RANGES.items():
         rows: dict[str, list[tuple[np.ndarray, np.ndarray, float]]] = {"given": [], "inferred": []}
-        for truth, turned in puzzles(pictures, pieces, round(count * share), solver.network.config.turns):
-            opened = OpenPuzzle(solver, truth.pieces, "puzzle", rotate=turned)
+        for truth, turned in puzzles(pictures, pieces, round(count * share), model.network.config.turns):
+            matches = matched(model, truth.pieces, rotate=turned)
             for name, found in rows.items():
-                opened.grid = truth.cells.shape if name == "given" else None
-                answer = opened.decode()
-                if answer.stopped:
-                    raise KeyboardInterrupt
-                right, placed = rightly_placed(truth, answer.cells, answer.turns, turned), answer.cells >= 0
-                found.append((answer.piece_confidence[placed], right[answer.cells[placed]], answer.confidence))
+                answer = answered(model, matches, grid=truth.cells.shape if name == "given" else None, any_way_up=True)
+                group, right = answer.groups[0], rightly_placed(truth, *answer.board, turned)
+                found.append((group.piece_confidence, right[group.pieces], group.confidence))
         for name, found in rows.items():
             sure, hits, wholes = zip(*found)
             pairs = (np.concatenate(sure), np.concatenate(hits)), (np.array(wholes), np.array([h.all() for h in hits]))
@@ -90,7 +87,7 @@ def main() -> None:
         parser.error(f"no pictures were found in a {split}/ subfolder")
     log.setLevel(logging.ERROR)
     keep_freed_memory()
-    (fit if arguments.action == "fit" else measure)(load_solver(arguments.model, None), pictures, arguments.puzzles)
+    (fit if arguments.action == "fit" else measure)(load_model(arguments.model, None), pictures, arguments.puzzles)
 
 
 if __name__ == "__main__":

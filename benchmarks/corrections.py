@@ -9,15 +9,16 @@ import numpy as np
 from scipy.sparse import eye_array
 from scipy.sparse.csgraph import connected_components
 
+from vlhsa.pipeline.assembly.answer import Answer, Pin
+from vlhsa.pipeline.matching.loaded import Model, load_model
 from vlhsa.pipeline.pictures.geometry import PRESETS, Geometry
 from vlhsa.pipeline.pictures.images import is_picture
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import progress
-from vlhsa.pipeline.solving.answer import Pin
-from vlhsa.pipeline.solving.open_puzzle import OpenPuzzle
-from vlhsa.pipeline.solving.readings import open_input
-from vlhsa.pipeline.solving.solver import Solver, load_solver
+from vlhsa.pipeline.solving.stages import Matches
 from vlhsa.pipeline.sources.pictures import fit_picture
+
+from .stages import answered, matched
 
 GEOMETRIES = {"3x3, gap 48": PRESETS["jpwleg-3"], "5x5, gap 12": PRESETS["jpwleg-5"]}
 
@@ -39,32 +40,32 @@ def fewest_swaps(layout: np.ndarray, truth: np.ndarray) -> int:
     return len(truth) - connected_components(eye_array(len(truth), format="csr")[goes_to])[0]
 
 
-def correct(opened: OpenPuzzle, layout: np.ndarray, truth: np.ndarray, seed: int, lock_right: bool = False) -> int:
+def correct(
+    model: Model, matches: Matches, first: Answer, truth: np.ndarray, seed: int, lock_right: bool = False
+) -> int:
     """Lock one misplaced piece, chosen at random, in its true place and solve again, until all is right."""
-    assert opened.grid
+    layout, columns = first.board.cells.ravel(), first.board.grid[1]
     rng, locked, count = np.random.default_rng(seed), set(), 0
     while (wrong := layout != truth).any():
         locked |= {int(rng.choice(np.flatnonzero(wrong))), *np.flatnonzero(~wrong & lock_right).tolist()}
-        pins = {int(truth[position]): Pin(*divmod(position, opened.grid[1])) for position in locked}
-        layout, count = opened.decode(pins).cells.ravel(), count + 1
+        pins = {int(truth[position]): Pin(*divmod(position, columns)) for position in locked}
+        layout, count = answered(model, matches, first, pins=pins).board.cells.ravel(), count + 1
     return count
 
 
-def play(solver: Solver, picture: Path, geometry: Geometry, seed: int) -> Played:
+def play(model: Model, picture: Path, geometry: Geometry, seed: int) -> Played:
     rng = np.random.default_rng(seed)
     order = rng.permutation(geometry.cells)
     pieces, truth = geometry.cut(fit_picture(picture, geometry), rng)[order], np.argsort(order)
     started = time.process_time()
-    _, opened = open_input(solver, pieces, grid=geometry.grid)
-    layout = opened.decode().cells.ravel()
-    answered = time.process_time()
+    matches = matched(model, list(pieces), grid=geometry.grid)
+    layout = (first := answered(model, matches)).board.cells.ravel()
+    solved = time.process_time()
     passes: list[None] = []
-    with solver.network.backbone.register_forward_hook(lambda *_: passes.append(None)):
-        corrections, finished = correct(opened, layout, truth, seed), time.process_time()
-        locking = correct(opened, layout, truth, seed, lock_right=True)
-    return Played(
-        fewest_swaps(layout, truth), corrections, locking, answered - started, finished - answered, len(passes)
-    )
+    with model.network.backbone.register_forward_hook(lambda *_: passes.append(None)):
+        corrections, finished = correct(model, matches, first, truth, seed), time.process_time()
+        locking = correct(model, matches, first, truth, seed, lock_right=True)
+    return Played(fewest_swaps(layout, truth), corrections, locking, solved - started, finished - solved, len(passes))
 
 
 def summarise(games: list[Played]) -> dict[str, str]:
@@ -99,10 +100,10 @@ def main() -> None:
     if not (chosen := np.random.default_rng(0).permutation(len(pictures))[: arguments.limit].tolist()):
         parser.error(f"{arguments.pictures / arguments.split} holds no pictures")
     keep_freed_memory()
-    solver, columns = load_solver(arguments.model, "cpu"), {}
+    model, columns = load_model(arguments.model, "cpu"), {}
     for name, geometry in GEOMETRIES.items():
-        play(solver, pictures[0], geometry, 0)  # Loading and compiling must not count as a first solve.
-        columns[name] = summarise([play(solver, pictures[index], geometry, index) for index in progress(chosen, name)])
+        play(model, pictures[0], geometry, 0)  # Loading and compiling must not count as a first solve.
+        columns[name] = summarise([play(model, pictures[index], geometry, index) for index in progress(chosen, name)])
     print(f"{len(chosen)} {arguments.split} pictures, free centre, the grid given and the gap not.")
     print(f"{'':30}" + "".join(f"{name:>15}" for name in columns))
     for row in max(columns.values(), key=len):

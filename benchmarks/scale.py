@@ -15,14 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
+from vlhsa.pipeline.matching.loaded import Model, load_model
 from vlhsa.pipeline.pictures.geometry import join_mosaic
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import log, progress
-from vlhsa.pipeline.solving.open_puzzle import OpenPuzzle
-from vlhsa.pipeline.solving.solver import Solver, load_solver
-from vlhsa.pipeline.solving.stopping import Stopper
 
 from .cuts import Cut, cut, load, neighbour_accuracy, pictures_in, rightly_placed
+from .stages import answered, matched
 
 GRIDS = [(5, 5), (10, 10), (18, 24), (25, 40), (50, 66), (100, 100)]
 SIZE = 28
@@ -43,27 +42,25 @@ class Result(NamedTuple):
     search: float  # in all else
 
 
-def solved(solver: Solver, truth: Cut, worn: int = 0, turned: bool = False) -> Result:
+def solved(model: Model, truth: Cut, worn: int = 0, turned: bool = False) -> Result:
     """The grid and the gap are given. A turned puzzle may be turned as a whole."""
     grid, started = truth.cells.shape, time.process_time()
-    opened = OpenPuzzle(solver, truth.pieces, "puzzle", grid=grid, gap=2 * worn or None, rotate=turned)
-    opened.scores(Stopper()).objective(grid, np.arange(len(truth.pieces)), {}, {})
+    matches = matched(model, truth.pieces, grid=grid, gap=2 * worn or None, rotate=turned)
+    matches.scores.objective(grid, np.arange(len(truth.pieces)), {}, {})
     scored = time.process_time()
-    answer = opened.decode()
-    if answer.stopped:
-        raise KeyboardInterrupt
+    board = answered(model, matches).board
     times = scored - started, time.process_time() - scored
-    right = rightly_placed(truth, answer.cells, answer.turns, turned)
+    right = rightly_placed(truth, *board, turned)
     perfect = float(right.all())
-    return Result(100 * neighbour_accuracy(truth, answer.cells, answer.turns), 100 * right.mean(), perfect, *times)
+    return Result(100 * neighbour_accuracy(truth, *board), 100 * right.mean(), perfect, *times)
 
 
-def accuracy(solver: Solver, classic: Path, part: str) -> None:
+def accuracy(model: Model, classic: Path, part: str) -> None:
     for name, (size, worn, turned) in CUTS[part].items():
         for folder in ("mit", "mcgill", "large")[: {"classic": 3, "worn": 1}.get(part, 2)]:
             paths = list(enumerate(pictures_in(classic / folder)))
             cuts = (cut(load(path), size, seed, worn, turned) for seed, path in progress(paths, folder))
-            mean = Result(*np.mean([solved(solver, truth, worn, turned) for truth in cuts], axis=0))
+            mean = Result(*np.mean([solved(model, truth, worn, turned) for truth in cuts], axis=0))
             print(
                 f"{folder:8}{name:20}neighbour {mean.neighbour:5.1f}  direct {mean.direct:5.1f}  "
                 f"perfect {mean.perfect * len(paths):2.0f} of {len(paths)}  seconds {mean.scoring + mean.search:.2f}",
@@ -71,7 +68,7 @@ def accuracy(solver: Solver, classic: Path, part: str) -> None:
             )
 
 
-def growth(solver: Solver, classic: Path, plot: Path | None) -> None:
+def growth(model: Model, classic: Path, plot: Path | None) -> None:
     """The largest picture, scaled to each grid. Unworn pieces mostly skip the network, and worn ones cannot."""
     path, curves = pictures_in(classic / "large")[-1], {}
     for name, worn in (("unworn", 0), ("1 px worn", 1)):
@@ -79,9 +76,7 @@ def growth(solver: Solver, classic: Path, plot: Path | None) -> None:
         results = {}
         for rows, columns in GRIDS:
             pieces, truth = rows * columns, cut(load(path, (rows * SIZE, columns * SIZE)), SIZE, 0, worn)
-            results[pieces] = mean = Result(
-                *np.mean([solved(solver, truth, worn) for _ in range(1 + 200 // pieces)], 0)
-            )
+            results[pieces] = mean = Result(*np.mean([solved(model, truth, worn) for _ in range(1 + 200 // pieces)], 0))
             seconds, share = mean.scoring + mean.search, mean.search / mean.scoring
             print(f"{pieces:6,}{seconds:9.2f}{mean.scoring:9.2f}{share:18.2f}{mean.neighbour:11.1f}", flush=True)
         for few, many in ((100, 1000), (1000, 10000)):
@@ -154,21 +149,21 @@ def main() -> None:
     parser.add_argument("--model", default="bundled")
     parser.add_argument("--plot", type=Path, help="where to draw time and accuracy against size")
     arguments = parser.parse_args()
-    classic, model = arguments.classic, arguments.model
+    classic, name = arguments.classic, arguments.model
     if not all(pictures_in(classic / folder) for folder in ("mit", "mcgill", "large")):
         parser.error(f"{classic} must hold pictures in mit/, mcgill/ and large/")
     log.setLevel(logging.ERROR)
     keep_freed_memory()
-    solver = load_solver(model, None)
+    model = load_model(name, None)
     # Noise is in doubt everywhere, so it loads all that a search can need.
-    solved(solver, cut(np.random.default_rng(0).integers(256, size=(64, 64, 3), dtype=np.uint8), 8, 0))
+    solved(model, cut(np.random.default_rng(0).integers(256, size=(64, 64, 3), dtype=np.uint8), 8, 0))
     others: dict[str, Callable[[], None]] = {
-        "growth": lambda: growth(solver, classic, arguments.plot),
-        "start": lambda: start(classic, model),
-        "memory": lambda: memory(classic, model),
+        "growth": lambda: growth(model, classic, arguments.plot),
+        "start": lambda: start(classic, name),
+        "memory": lambda: memory(classic, name),
     }
     for part in arguments.parts or [*CUTS, *others]:
-        accuracy(solver, classic, part) if part in CUTS else others[part]()
+        accuracy(model, classic, part) if part in CUTS else others[part]()
 
 
 if __name__ == "__main__":

@@ -11,9 +11,11 @@ import numpy as np
 from ..cache.versioned import FORMAT, Record, write_record
 from ..errors import VlhsaError
 from .encoders.choice import short_name
+from .matching.loaded import Model
 from .report.text import summary_table
 from .runtime.devices import choose_device
 from .runtime.options import PathLike, one_of
+from .runtime.outputs import require_replaceable
 from .runtime.progress import log
 from .runtime.ranks import join_ranks
 from .scoring.examples import CachedPuzzles
@@ -24,8 +26,16 @@ from .work.caption_kinds import MODES
 from .work.encoder_choice import choose_encoders
 from .work.folder import Work
 from .work.runs import BEST, BUNDLED, find_weights, latest_run, read_metrics
+from .work.seen import warn_of_overlap
 from .work.tables import write_table
 from .work.trained import Trained, load_trained
+
+# What marks an earlier `--json`, `--csv` and `--report`.
+SIGNATURES = {
+    "a file of scores": rb'\A\{\s*"format": \d+,\s*"puzzles": \d+,\s*"perfect"',
+    "a table of results": rb"\A.{0,3}id,source,category,caption,",
+    "a report": rb'<meta name="generator" content="vlhsa',
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,7 +75,7 @@ def evaluate(
     one_of("--split", split, ["train", "val", "test"])
     one_of("--captions", captions, MODES)
     home, ranks = Work(work), join_ranks(device)
-    _check_outputs(home, [Path(path) for path in (json, csv, report) if path])
+    _check_outputs(home, {kind: Path(path) for kind, path in zip(SIGNATURES, (json, csv, report)) if path})
     trained = _choose_model(home, model, device)
     config, decoder = trained.network.config, trained.choose_decoder(decoder)
 
@@ -82,13 +92,15 @@ def evaluate(
         rotate = data.rotate if rotate is None else rotate
         if rotate:
             trained.require_turns(decoder)
+        seen = warn_of_overlap(trained.folder, data.puzzles, rows)
         given = trial_captions(data, rows, captions, ranks, device)
         started = time.perf_counter()
-        share = list(solve_rows(trained, data, rows[ranks.rank :: ranks.size], center, decoder, given, rotate))
+        share = list(solve_rows(Model(trained), data, rows[ranks.rank :: ranks.size], center, decoder, given, rotate))
         outcomes = sorted((one for part in ranks.gather(share) for one in part), key=lambda one: one.row)
         protocol: Record = {"split": split, "center": center, "rotate": rotate, "decoder": decoder}
         protocol["seconds"] = time.perf_counter() - started
         details: Record = _scores(outcomes) | protocol | _provenance(trained, data, rows, captions)
+        details["seen_in_training"] = seen
         if ranks.leads and json:
             write_record(Path(json), details)
         if ranks.leads and csv:
@@ -100,14 +112,15 @@ def evaluate(
     return Evaluation(**{key: details[key] for key in ("puzzles", *METRICS)}, details={"format": FORMAT, **details})
 
 
-def _check_outputs(home: Work, paths: list[Path]) -> None:
+def _check_outputs(home: Work, paths: dict[str, Path]) -> None:
     stored = (home.settings_path, home.puzzles_path, home.captions_path, home.features_path, home.texts_path)
     caches = (home.projection_path, home.piece_cache("tokens"), *home.root.glob("cuts/*.h5"))
     runs = (*home.runs.glob("*/run.json"), *home.runs.glob("*/metrics.json"))
     taken = {path.resolve() for path in (*stored, *caches, *runs)}
-    for path in paths:
+    for kind, path in paths.items():
         if path.resolve() in taken or path.is_dir():
             raise VlhsaError(f"{path}: is a folder, another output, or one of the work folder's own files.")
+        require_replaceable(path, kind, SIGNATURES[kind])
         taken.add(path.resolve())
 
 

@@ -5,21 +5,25 @@ import tempfile
 import threading
 import webbrowser
 from collections.abc import Callable
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from ..errors import VlhsaError
+from .answers.picture_files import require_own_picture
+from .answers.pins import parse_answer, with_pins_file
+from .answers.records import earlier_records, is_handiwork
+from .answers.style import Style
 from .intake.hints import HINTS, parse_hints
+from .matching.loaded import load_model
 from .page.desk import Desk
 from .page.files import Keeper
 from .page.game import Saved
 from .page.server import PageServer, listen
 from .page.sources import Source, on_disk, stored
-from .pictures.images import is_picture, picture_format
+from .pictures.images import display_name, is_picture
 from .runtime.options import at_least
+from .runtime.progress import log
 from .solving.batch import protect_inputs
-from .solving.pins import parse_answer, with_pins_file
-from .solving.solver import load_solver
 
 # Worn enough to leave a person something to do.
 SAMPLES = (
@@ -43,7 +47,7 @@ def make_sample(number: int, only_grid: tuple[int, int] | None) -> Source:
 
 def make_server(
     puzzles: list[Path],
-    model: str,
+    model_name: str,
     device: str | None,
     options: dict[str, Any],
     drawing: dict[str, bool],
@@ -56,15 +60,18 @@ def make_server(
     """`options` and `drawing` are those of `solve`. What is wrong with them is told here, before a page opens."""
     options = dict(options)
     pins, effort = options.pop("pins", {}), options.pop("effort", 1.0)
-    _check(puzzles, options | {"effort": effort}, out, json_path, pins_path)
+    _check(puzzles, options | {"effort": effort}, out, json_path)
+    pins_path = _board_to_resume(puzzles, json_path, pins_path)
+    if pins_path:
+        with_pins_file(options, pins_path)
     saved = Saved(str(pins_path), parse_answer(pins_path.read_bytes(), str(pins_path))) if pins_path else None
     listener = listen(port)
-    solver, numbers = load_solver(model, device), itertools.count()
+    model, numbers = load_model(model_name, device), itertools.count()
     # Options that describe a named puzzle would be wrong for the next one.
     for_uploads = {"seed": options.get("seed", 0)} if puzzles else options
-    keeper = Keeper(json_path, out, drawing)
+    keeper = Keeper(json_path, out, Style(**drawing))
     desk = Desk(
-        solver, for_uploads, effort, keeper, lambda: make_sample(next(numbers), solver.model.only_grid), saved, pins
+        model, for_uploads, effort, keeper, lambda: make_sample(next(numbers), model.trained.only_grid), saved, pins
     )
     if puzzles:
         desk.jobs.start("Reading", lambda: desk.open(on_disk(puzzles, options)))
@@ -80,9 +87,7 @@ def serve(server: PageServer, browser: bool, say: Callable[[str], None]) -> None
         server.run_until_stopped()
 
 
-def _check(
-    puzzles: list[Path], options: dict[str, Any], out: Path | None, json_path: Path | None, pins_path: Path | None
-) -> None:
+def _check(puzzles: list[Path], options: dict[str, Any], out: Path | None, json_path: Path | None) -> None:
     parse_hints(**{name: options[name] for name in HINTS if name in options})
     for name in ("effort", "gap", "seed"):
         at_least(f"--{name}", options.get(name), 0)
@@ -90,8 +95,22 @@ def _check(
         raise VlhsaError("The page holds one puzzle at a time. For photographs of one table, add --together.")
     for path in puzzles:
         path.stat()
-    if pins_path:
-        with_pins_file(options, pins_path)
-    if out and is_picture(out) and not out.is_dir():
-        picture_format(out)
     protect_inputs(puzzles, list(filter(None, [out, json_path])))
+    if out and is_picture(out) and not out.is_dir():
+        require_own_picture(out)
+
+
+def _board_to_resume(puzzles: list[Path], json_path: Path | None, pins_path: Path | None) -> Path | None:
+    """A person's work in the file of `--json` is carried on from, and never replaced by another board."""
+    if not json_path or (pins_path and json_path.exists() and pins_path.samefile(json_path)):
+        return pins_path
+    if not (record := next(filter(is_handiwork, earlier_records(json_path)), None)):
+        return pins_path
+    own = [PurePath(name).name for name in str(record["input"]).split(" + ")]
+    if pins_path or own != [PurePath(name).name for name in " + ".join(map(display_name, puzzles)).split(" + ")]:
+        raise VlhsaError(
+            f"{json_path}: holds a board of {record['input']} that was arranged by hand, and would be overwritten. "
+            f"Choose another name, or carry on from it with --pins {json_path}."
+        )
+    log.info(f"Carrying on from the board in {json_path}.")
+    return json_path

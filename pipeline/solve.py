@@ -4,13 +4,13 @@ import os
 from pathlib import Path
 from typing import Any
 
+from .answers.pins import Pins, with_pins_file
+from .answers.solution import Solution
 from .intake.files import PuzzleInput
 from .intake.hints import Margin
+from .matching.loaded import load_model
 from .runtime.options import PathLike
-from .solving.pins import Pins, with_pins_file
-from .solving.readings import solve_input
-from .solving.solution import Solution
-from .solving.solver import load_solver
+from .solving.solver import solve_input
 
 
 def solve(
@@ -44,7 +44,7 @@ def solve(
     options: dict[str, Any] = {"grid": grid, "gap": gap, "caption": caption, "seed": seed, "rotate": rotate}
     options |= {"kind": kind, "margin": margin, "lines": lines, "rim": rim, "background": background}
     options = with_pins_file(options, Path(pins)) if isinstance(pins, str | os.PathLike) else options | {"pins": pins}
-    solution = solve_input(load_solver(model, device), puzzle, effort=effort, together=together, **options)
+    solution = solve_input(load_model(model, device), puzzle, effort=effort, together=together, **options)
     if solution.stopped:
         interrupt = KeyboardInterrupt()
         interrupt.solution = solution  # type: ignore[attr-defined]

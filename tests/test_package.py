@@ -9,8 +9,8 @@ import pytest
 ROOT = Path(__file__).parent.parent
 COMMANDS = {"prepare", "caption", "extract", "train", "evaluate", "ablate", "run", "demo", "status"}
 COMMANDS |= {"scramble", "solve", "serve"}
-FOLDERS = ["runtime", "pictures", "encoders", "work", "sources", "intake", "scoring", "report", "training"]
-FOLDERS += ["matching", "assembly", "answers", "solving", "page"]
+FOLDERS = ["runtime", "pictures", "encoders", "work", "sources", "intake"]
+FOLDERS += ["matching", "assembly", "answers", "solving", "scoring", "report", "training", "page"]
 
 
 def test_the_wheel_adds_one_name_and_holds_every_file_that_runs(tmp_path):

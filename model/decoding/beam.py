@@ -14,7 +14,7 @@ class Beam:
 
     def __init__(self, objective: Objective) -> None:
         self.objective, self.turns = objective, objective.table.turns
-        gain, pieces = objective.gain, objective.table.poses
+        gain, pieces = objective.gain, objective.table.stances
         self.hopes = np.zeros(gain.shape[:2])
         self.hopes[:, :pieces] = np.logaddexp(logsumexp(gain[:, :pieces, :pieces]), 0) / 2
         self.meeting = gain - self.hopes[..., None]
@@ -48,9 +48,9 @@ class Beam:
             kept = np.flatnonzero(options > options.max() - HOPELESS)
             if len(kept) > width:
                 kept = kept[np.argpartition(-options[kept], width)[:width]]
-            parents, poses = np.divmod(kept, len(own))
+            parents, stances = np.divmod(kept, len(own))
             layouts, totals, closed = layouts[parents], options[kept], closed[parents]
-            layouts[:, place], items, rows = poses, poses // turns, np.arange(len(kept))
+            layouts[:, place], items, rows = stances, stances // turns, np.arange(len(kept))
             closed[rows, items] = -np.inf
             if objective.size > objective.table.pieces:
                 holes = items >= objective.table.pieces

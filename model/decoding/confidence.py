@@ -16,13 +16,13 @@ def swap_changes(objective: Objective, layout: np.ndarray) -> np.ndarray:
     The diagonal is for turning an item where it lies.
     """
     table, places, ways = objective.table, np.arange(objective.size), np.arange(4)
-    poses = (layout - layout % table.turns)[:, None, None] + np.arange(table.turns)[:, None]
+    stances = (layout - layout % table.turns)[:, None, None] + np.arange(table.turns)[:, None]
     around = objective.around(layout)
-    gains = table.gain(ways, poses[..., None], around) * (around != layout[:, None, None, None])
-    there = objective.placing(poses, places) + gains.sum(-1)  # (from, turn, to)
+    gains = table.gain(ways, stances[..., None], around) * (around != layout[:, None, None, None])
+    there = objective.placing(stances, places) + gains.sum(-1)  # (from, turn, to)
     now = there[places, layout % table.turns, places]
     there[places, layout % table.turns, places] = -np.inf
-    arriving, gained = poses[:, 0] + there.argmax(1), there.max(1) - now
+    arriving, gained = stances[:, 0] + there.argmax(1), there.max(1) - now
     changes = gained + gained.T
     changes[places, places] /= 2
     # Two neighbours have lost their common seam twice over, and have yet to gain their new one.
@@ -37,7 +37,7 @@ def _seam_scores(decoded: Decoded, seams: np.ndarray) -> np.ndarray:
     """(N, 4): the log-probability of what each piece has beside it."""
     table, ways, places = decoded.objective.table, np.arange(4), decoded.places
     around = decoded.objective.around(decoded.layout)[places]
-    facing = np.minimum(around if table.turns == 1 else table.side(ways ^ 1, around), table.poses)
+    facing = np.minimum(around if table.turns == 1 else table.side(ways ^ 1, around), table.stances)
     return seams.reshape(4 * table.pieces, -1)[table.side(ways, decoded.layout[places, None]), facing]
 
 

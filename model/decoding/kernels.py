@@ -22,22 +22,22 @@ part = register_jitable(_nrt=False, forceinline=True, error_model="numpy", no_cf
 
 
 @part
-def _spun(pose: int, by: int, shift: int) -> int:
-    return (pose >> shift << shift) + ((pose + by) & ((1 << shift) - 1))
+def _spun(stance: int, by: int, shift: int) -> int:
+    return (stance >> shift << shift) + ((stance + by) & ((1 << shift) - 1))
 
 
 @part
-def _side(way: int, pose: int, shift: int) -> int:
-    return 4 * (pose >> shift) + SHOWING[pose & ((1 << shift) - 1), way]
+def _side(way: int, stance: int, shift: int) -> int:
+    return 4 * (stance >> shift) + SHOWING[stance & ((1 << shift) - 1), way]
 
 
 @part
-def _seam(seams: Any, way: int, pose: int, other: int) -> tuple[float, float]:
-    """The gain and the fit of `other` lying that way from `pose`."""
+def _seam(seams: Any, way: int, stance: int, other: int) -> tuple[float, float]:
+    """The gain and the fit of `other` lying that way from `stance`."""
     shift, pieces, starts, partners, gains, fits, floors = seams
-    if pose >> shift >= pieces or other >> shift >= pieces:
+    if stance >> shift >= pieces or other >> shift >= pieces:
         return 0.0, HOLE_FIT
-    side, partner = _side(way, pose, shift), _spun(other, -pose, shift)
+    side, partner = _side(way, stance, shift), _spun(other, -stance, shift)
     index, count = starts[side], starts[side + 1] - starts[side]
     if count == pieces << shift:
         return gains[index + partner], fits[index + partner]
@@ -180,17 +180,17 @@ def anneal(
 
 @kernel
 def grow(first: int, fit: Array, canvas: Array, worth: Array, free: Array, shift: int) -> tuple[int, int]:
-    """Build a layout outwards from one pose, surest seam first. The frame floats until the picture fills it.
+    """Build a layout outwards from one stance, surest seam first. The frame floats until the picture fills it.
 
-    `canvas` is (2, 2 rows + 1, 2 columns + 1) of -1: the pose in each cell, and the best free pose for it, until that
-    is taken or the cell gains a neighbour. Returns the frame's corner.
+    `canvas` is (2, 2 rows + 1, 2 columns + 1) of -1: the stance in each cell, and the best free stance for it, until
+    that is taken or the cell gains a neighbour. Returns the frame's corner.
     """
     rows, columns = canvas.shape[1] >> 1, canvas.shape[2] >> 1
     top = bottom = row = rows
     left = right = column = columns
-    pose = first
+    stance = first
     for _ in range(rows * columns):
-        canvas[0, row, column], free[pose >> shift] = pose, False
+        canvas[0, row, column], free[stance >> shift] = stance, False
         top, bottom, left, right = min(top, row), max(bottom, row), min(left, column), max(right, column)
         canvas[1, row, column + 1] = canvas[1, row, column - 1] = -1
         canvas[1, row + 1, column] = canvas[1, row - 1, column] = -1
@@ -210,5 +210,5 @@ def grow(first: int, fit: Array, canvas: Array, worth: Array, free: Array, shift
                         if score > worth[r, c]:
                             canvas[1, r, c], worth[r, c] = option, score
                 if worth[r, c] > highest:
-                    highest, row, column, pose = worth[r, c], r, c, canvas[1, r, c]
+                    highest, row, column, stance = worth[r, c], r, c, canvas[1, r, c]
     return top, left

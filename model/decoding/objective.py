@@ -1,6 +1,6 @@
 """What a layout scores: the sum of its pieces' position scores and its seams' gains (Equation 1).
 
-A layout gives the pose of the *item* at each *place*. Places are the grid's cells, then a bench for unplaced
+A layout gives the stance of the *item* at each *place*. Places are the grid's cells, then a bench for unplaced
 pieces. Items are the pieces, then holes. Ways are right, left, below, above.
 """
 
@@ -14,6 +14,8 @@ from .table import SeamTable, spun
 
 # On validation pictures, weights of 0.3 to 1.5 differ little.
 POSITION_WEIGHT = 0.7
+# Scores of layouts count much of their evidence twice. Times this, they are log-probabilities.
+SHARPNESS = 0.6
 PIN_BONUS = 1e6
 Grid = tuple[int, int]
 
@@ -35,8 +37,8 @@ class Scores:
 class Objective:
     grid: Grid
     table: SeamTable
-    unary: np.ndarray  # (poses of items, places), or one column of zeros if positions are not scored
-    homes: np.ndarray  # for each pose of an item, the place that it is pinned to, or -1
+    unary: np.ndarray  # (stances of items, places), or one column of zeros if positions are not scored
+    homes: np.ndarray  # for each stance of an item, the place that it is pinned to, or -1
     scores: Scores | None = None
 
     @property
@@ -53,13 +55,13 @@ class Objective:
 
     @functools.cached_property
     def gain(self) -> np.ndarray:
-        """(4, poses, poses) for every way and every two items. It is for small puzzles only."""
-        poses = np.arange(len(self.homes))
-        return self.table.gain(np.arange(4)[:, None, None], poses[:, None], poses)
+        """(4, stances, stances) for every way and every two items. It is for small puzzles only."""
+        stances = np.arange(len(self.homes))
+        return self.table.gain(np.arange(4)[:, None, None], stances[:, None], stances)
 
-    def placing(self, poses: np.ndarray, places: np.ndarray) -> np.ndarray:
-        return self.unary[poses, np.minimum(places, self.unary.shape[1] - 1)] + PIN_BONUS * (
-            self.homes[poses] == places
+    def placing(self, stances: np.ndarray, places: np.ndarray) -> np.ndarray:
+        return self.unary[stances, np.minimum(places, self.unary.shape[1] - 1)] + PIN_BONUS * (
+            self.homes[stances] == places
         )
 
     def every_placing(self) -> np.ndarray:
@@ -70,7 +72,7 @@ class Objective:
         return self.table.gain(np.arange(4), layout[:, None], self.around(layout))
 
     def around(self, layout: np.ndarray) -> np.ndarray:
-        """(places, 4) poses. Beyond the border lies a hole."""
+        """(places, 4) stances. Beyond the border lies a hole."""
         return np.append(layout, len(self.homes))[self.beside]
 
     def total(self, layout: np.ndarray) -> float:
@@ -134,8 +136,8 @@ def seam_objective(
 @dataclasses.dataclass(frozen=True)
 class Decoded:
     objective: Objective
-    layout: np.ndarray  # the pose at each place
-    rivals: list[np.ndarray]  # where each restart ended
+    layout: np.ndarray  # the stance at each place
+    rivals: list[np.ndarray]  # where each search ended
 
     @property
     def places(self) -> np.ndarray:

@@ -33,8 +33,8 @@ class Search:
 
     @functools.cached_property
     def _every_fit(self) -> np.ndarray:
-        poses = np.arange(len(self.objective.homes))
-        return self.objective.table.fit(np.arange(4)[:, None, None], poses[:, None], poses)
+        stances = np.arange(len(self.objective.homes))
+        return self.objective.table.fit(np.arange(4)[:, None, None], stances[:, None], stances)
 
     def grown(self, piece: int) -> np.ndarray:
         """A small puzzle's layout, grown greedily from one piece."""

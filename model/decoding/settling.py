@@ -1,4 +1,4 @@
-"""The search behind `solve`: a quick first layout, then more work only as far as it is in doubt."""
+"""The joint decoder's search (Equation 1): a quick first layout, then more work only as far as it is in doubt."""
 
 import dataclasses
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .beam import Beam
 from .clusters import Clusters
-from .decoders import RESTARTS, restarts
+from .decoders import restarts
 from .doubt import doubtful_places, firm_parts
 from .frames import framed
 from .objective import Decoded, Objective
@@ -29,7 +29,7 @@ REGROWTHS = 3
 WIDE_DOUBT = 0.04
 
 
-def assemble(table: SeamTable, report: Report = never) -> Clusters:
+def clustered(table: SeamTable, report: Report = never) -> Clusters:
     """Join what belongs together, knowing nothing of the board."""
     clear = np.count_nonzero(table.fits > CLEAR_SEAM) >= CLEAR_SHARE * 4 * table.pieces
     return _joined(Clusters(table if clear else sharpened(table, lambda done: report(0))), report)
@@ -57,11 +57,9 @@ def settle_small(objective: Objective, seed: int, effort: float, report: Report 
     beam, width = Beam(objective), max(int(min(effort, 10) * BEAM_WIDTH), 4)
     ends = [beam.from_corner(corner, width) for corner in (0, 1)]
     agreed = abs(objective.total(ends[0]) - objective.total(ends[1])) < 1e-6
-    if (agreed and (effort <= 1 or not len(doubtful_places(objective, ends[0])))) or report(0):
-        return Decoded(objective, max(ends, key=objective.total), ends * (RESTARTS // 2))
-    rivals = restarts(objective, seed, effort, report)
-    layout = max(rivals + ends, key=objective.total)
-    return Decoded(objective, layout, [layout, *sorted(rivals, key=objective.total)[:-1]])
+    settled = agreed and (effort <= 1 or not len(doubtful_places(objective, ends[0])))
+    rivals = ends if settled or report(0) else restarts(objective, seed, effort, report) + ends
+    return Decoded(objective, max(rivals, key=objective.total), rivals)
 
 
 def settle_large(objective: Objective, clusters: Clusters, seed: int, effort: float, report: Report = never) -> Decoded:

@@ -22,7 +22,9 @@ CERTAIN = 7.0
 def sharpened(table: SeamTable, report: Report = never) -> SeamTable:
     """The same seams, with gains that say how likely each is. They guide a search, and are no part of its score."""
     sides, others, count = table.sides, table.others, 4 * table.pieces
-    back = np.searchsorted(table.keys, others * table.poses + sides // 4 * table.turns + MEETING[others % 4, sides % 4])
+    back = np.searchsorted(
+        table.keys, others * table.stances + sides // 4 * table.turns + MEETING[others % 4, sides % 4]
+    )
     odds, support, scale = np.exp(table.gains.clip(-60, 60)), np.full(len(sides), BORDER_SUPPORT**2), np.ones(count)
     for done in range(ROUNDS + 1):
         weights = odds * support / BORDER_SUPPORT**2

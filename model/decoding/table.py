@@ -1,7 +1,7 @@
 """The seams that a decoder may choose from: for each side of each piece, some partners and what each would gain.
 
-A *pose* is a piece with a turn, `piece * turns + turn`, where `turns` is 1 for upright puzzles and 4 otherwise.
-A *side* is `4 * piece + side`, and its *partner* is the pose that lies there while the piece itself is not turned.
+A *stance* is a piece with a turn, `piece * turns + turn`, where `turns` is 1 for upright puzzles and 4 otherwise.
+A *side* is `4 * piece + side`, and its *partner* is the stance that lies there while the piece itself is not turned.
 Gains are log-odds against "no neighbour", so borders, holes and unplaced pieces all score zero.
 """
 
@@ -21,8 +21,8 @@ UNLISTED_FIT = -9.0
 NONE_INSIDE = -5.0
 
 
-def spun(poses: np.ndarray, by: np.ndarray | int, turns: int) -> np.ndarray:
-    return poses - poses % turns + (poses + by) % turns
+def spun(stances: np.ndarray, by: np.ndarray | int, turns: int) -> np.ndarray:
+    return stances - stances % turns + (stances + by) % turns
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +30,7 @@ class SeamTable:
     """Each seam is listed from both ends. A small puzzle's table is complete, and a large one's lists a few."""
 
     turns: int
-    keys: np.ndarray  # side * poses + partner, rising
+    keys: np.ndarray  # side * stances + partner, rising
     gains: np.ndarray
     floors: np.ndarray  # for each side; a seam that is not listed gains the lower of its two
 
@@ -80,20 +80,20 @@ class SeamTable:
         return len(self.floors) // 4
 
     @property
-    def poses(self) -> int:
+    def stances(self) -> int:
         return self.pieces * self.turns
 
     @property
     def is_complete(self) -> bool:
-        return len(self.keys) == 4 * self.pieces * self.poses
+        return len(self.keys) == 4 * self.pieces * self.stances
 
     @functools.cached_property
     def sides(self) -> np.ndarray:
-        return self.keys // self.poses
+        return self.keys // self.stances
 
     @functools.cached_property
     def partners(self) -> np.ndarray:
-        return self.keys % self.poses
+        return self.keys % self.stances
 
     @functools.cached_property
     def others(self) -> np.ndarray:
@@ -125,26 +125,26 @@ class SeamTable:
         own = np.arange(4 * self.pieces)[:, None] // 4 * self.turns
         return np.where(ends > starts, order[np.minimum(starts + np.arange(count), ends - 1)], own)
 
-    def gain(self, way: np.ndarray | int, pose: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """For `other` lying that way from `pose`. Poses past the last piece's are holes."""
-        index, real = self._find(way, pose, other)
+    def gain(self, way: np.ndarray | int, stance: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """For `other` lying that way from `stance`. Poses past the last piece's are holes."""
+        index, real = self._find(way, stance, other)
         gains = self.gains[index]
         if not self.is_complete:
-            floors = (self.floors.take(self.side(*end), mode="clip") for end in ((way, pose), (way ^ 1, other)))
+            floors = (self.floors.take(self.side(*end), mode="clip") for end in ((way, stance), (way ^ 1, other)))
             gains = np.where(index < 0, np.minimum(*floors), gains)
         return np.where(real, gains, 0)
 
-    def fit(self, way: np.ndarray | int, pose: np.ndarray, other: np.ndarray) -> np.ndarray:
-        index, real = self._find(way, pose, other)
+    def fit(self, way: np.ndarray | int, stance: np.ndarray, other: np.ndarray) -> np.ndarray:
+        index, real = self._find(way, stance, other)
         return np.where(real, np.where(index < 0, UNLISTED_FIT, self.fits[index]), HOLE_FIT)
 
-    def side(self, way: np.ndarray | int, pose: np.ndarray) -> np.ndarray:
-        """The side that a pose shows that way."""
-        return pose // self.turns * 4 + SHOWING[pose % self.turns, way]
+    def side(self, way: np.ndarray | int, stance: np.ndarray) -> np.ndarray:
+        """The side that a stance shows that way."""
+        return stance // self.turns * 4 + SHOWING[stance % self.turns, way]
 
-    def _find(self, way: np.ndarray | int, pose: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        real = (pose < self.poses) & (other < self.poses)
-        keys = (self.side(way, pose) * self.poses + spun(other, -pose, self.turns)) * real
+    def _find(self, way: np.ndarray | int, stance: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        real = (stance < self.stances) & (other < self.stances)
+        keys = (self.side(way, stance) * self.stances + spun(other, -stance, self.turns)) * real
         if self.is_complete:
             return keys, real
         index = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)

@@ -90,8 +90,8 @@ async def offers(desk: Desk, request: Request) -> Response:
 async def download(desk: Desk, request: Request) -> Response:
     game, board = desk.board_in(await read_message(request))
     makers: dict[str, Callable[[], files.File]] = {
-        "record": lambda: files.record_file(game, board),
-        "picture": lambda: files.picture_file(game, board, desk.keeper.drawing),
+        "record": lambda: files.record_file(game, board, desk.keeper.style),
+        "picture": lambda: files.picture_file(game, board, desk.keeper.style),
         "guide": lambda: files.guide_file(game, board),
         "original": lambda: files.original_file(game),
     }

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ...errors import VlhsaError
-from ..solving.pins import Pins, parse_answer
-from ..solving.solver import Solver
-from .board import Board, from_message
+from ..answers.pins import Pins, parse_answer
+from ..matching.loaded import Model
+from .draft import Draft, from_message
 from .files import Keeper
 from .game import Game, Saved
 from .jobs import Jobs
@@ -18,8 +18,8 @@ from .uploads import LIMITS
 
 @dataclasses.dataclass
 class Desk:
-    solver: Solver
-    options: dict[str, Any]  # for `open_input`, on each upload
+    model: Model
+    options: dict[str, Any]  # for `read`, on each upload
     effort: float
     keeper: Keeper
     make_sample: Callable[[], Source]
@@ -50,13 +50,13 @@ class Desk:
             raise VlhsaError("Another tab has opened another puzzle. Reload this page to see it.")
         return self.game
 
-    def board_in(self, message: dict[str, Any]) -> tuple[Game, Board]:
+    def board_in(self, message: dict[str, Any]) -> tuple[Game, Draft]:
         game = self.current(message.get("id"))
         return game, from_message(game.fragments, message.get("board"))
 
     def open(self, source: Source, saved: Saved | None = None) -> None:
         self.unread, saved = source, saved or self.saved
-        game = Game(self.solver, source, self.effort, self.jobs.watch, saved)
+        game = Game(self.model, source, self.effort, self.jobs.watch, saved)
         if saved:
             game.resume(saved, self.pins)
         else:
@@ -79,8 +79,10 @@ class Desk:
         self.open(source, Saved(records[0][0], parse_answer(records[0][1], records[0][0])) if records else None)
 
     def open_sample(self) -> None:
-        game = Game(self.solver, self.make_sample(), self.effort, self.jobs.watch)
+        game = Game(self.model, self.make_sample(), self.effort, self.jobs.watch)
         game.begin({})
+        if self.saved:  # `--json` may hold that board, which is another puzzle's.
+            self.keeper.json_path = None
         self._take(game)
 
     def retry(self, options: dict[str, Any]) -> None:
@@ -89,16 +91,16 @@ class Desk:
         self.open(self.unread.read_with(options))
 
     def reread(self, earlier: Game, options: dict[str, Any]) -> None:
-        game = Game(self.solver, earlier.source.read_with(options), self.effort, self.jobs.watch)
+        game = Game(self.model, earlier.source.read_with(options), self.effort, self.jobs.watch)
         game.follow(earlier)
         self._take(game)
 
-    def edit(self, game: Game, board: Board) -> None:
+    def edit(self, game: Game, board: Draft) -> None:
         game.edit(board)
         game.stopped = False
         self.keeper.changed(game)
 
-    def solve(self, game: Game, board: Board) -> None:
+    def solve(self, game: Game, board: Draft) -> None:
         game.edit(board)
         game.solve(board)
         game.unsaved |= game.board.cells != board.cells

@@ -1,7 +1,6 @@
 """A board as files: those that the page downloads, and those that the server keeps so that no work is lost."""
 
 import io
-import itertools
 import json
 import shlex
 import zipfile
@@ -12,9 +11,11 @@ from PIL import Image
 
 from ...cache.atomic import write_whole
 from ...errors import VlhsaError
-from ..pictures.images import is_picture, write_picture
+from ..answers.picture_files import free_name, mark_of, numbered, save_picture
+from ..answers.style import Style
+from ..pictures.images import is_picture
 from ..runtime.progress import log
-from .board import Board
+from .draft import Draft
 from .game import Game
 
 
@@ -28,15 +29,18 @@ def _encoded(image: Image.Image, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def record_file(game: Game, board: Board) -> File:
-    return File(f"{game.source.stem}-board.json", (json.dumps(board.record(game.fragments)) + "\n").encode())
+def record_file(game: Game, board: Draft, style: Style) -> File:
+    record = board.record(game.fragments, style.keep_lines)
+    return File(f"{game.source.stem}-board.json", (json.dumps(record) + "\n").encode())
 
 
-def picture_file(game: Game, board: Board, drawing: dict[str, bool]) -> File:
-    return File(f"{game.source.stem}-solved.png", _encoded(board.solution(game.fragments).image(**drawing), "PNG"))
+def picture_file(game: Game, board: Draft, style: Style) -> File:
+    return File(
+        f"{game.source.stem}-solved.png", _encoded(board.solution(game.fragments).image(**style._asdict()), "PNG")
+    )
 
 
-def guide_file(game: Game, board: Board) -> File:
+def guide_file(game: Game, board: Draft) -> File:
     if not game.fragments.found:
         raise VlhsaError(f"{game.source.label}: is not a photograph of a table.")
     guides, stem = [_encoded(guide, "JPEG") for guide in board.solution(game.fragments).guides()], game.source.stem
@@ -57,24 +61,24 @@ def original_file(game: Game) -> File:
 class Keeper:
     """`--json` and `--out` belong to the first puzzle, so that opening another cannot overwrite its board."""
 
-    def __init__(self, json_path: Path | None, out: Path | None, drawing: dict[str, bool]) -> None:
-        self.json_path, self.out, self.drawing = json_path, out, drawing
+    def __init__(self, json_path: Path | None, out: Path | None, style: Style) -> None:
+        self.json_path, self.out, self.style = json_path, out, style
 
     def changed(self, game: Game) -> None:
         if self.json_path:
-            write_whole(self.json_path, record_file(game, game.board).content)
+            write_whole(self.json_path, record_file(game, game.board, self.style).content)
             game.unsaved = False
 
     def replaced(self, game: Game) -> None:
         out, self.out, self.json_path = self.out, None, None
         if out:
-            path = out if is_picture(out) and not out.is_dir() else out / f"{game.source.stem}-solved.png"
-            write_picture(path, game.board.solution(game.fragments).image(**self.drawing))
+            path = out if is_picture(out) and not out.is_dir() else free_name(out / f"{game.source.stem}-solved.png")
+            save_picture(path, game.board.solution(game.fragments)._canvas(self.style), mark_of(game.source.paths[0]))
             log.info(f"The picture is in {path}")
 
     def closed(self, game: Game) -> None:
         try:
-            if saved := (_rescued(record_file(game, game.board)) if game.unsaved else self.json_path):
+            if saved := (_rescued(record_file(game, game.board, self.style)) if game.unsaved else self.json_path):
                 source = game.source
                 paths = [_rescued(original_file(game))] if source.only_copy and source.upload else source.paths
                 puzzle = "PUZZLE" if source.storage and not source.only_copy else shlex.join(map(str, paths))
@@ -90,9 +94,7 @@ def _rescued(file: File) -> Path:
     """Write under a free name: here, or in the home folder if this one is closed to us."""
 
     def write(folder: Path) -> Path:
-        plain = folder / file.name
-        numbered = (plain.with_stem(f"{plain.stem}-{number}") for number in itertools.count(2))
-        path = next(path for path in itertools.chain([plain], numbered) if not path.exists())
+        path = next(path for path in numbered(folder / file.name) if not path.exists())
         write_whole(path, file.content)
         return path
 

@@ -4,19 +4,21 @@ import secrets
 from typing import Any, NamedTuple
 
 from ...errors import VlhsaError
+from ..answers.pins import Pins, pins_by_index, pins_of
+from ..assembly.answer import Answer, Pin, Request
+from ..assembly.grid.joins import offers
+from ..matching.loaded import Model
 from ..pictures.geometry import Grid
-from ..solving.answer import Pin, Watch
-from ..solving.pins import Pins, pins_by_index, pins_of
-from ..solving.readings import open_input
-from ..solving.solver import Solver
-from .board import Board, from_answer, from_record
+from ..runtime.stopping import Stopper, Watch
+from ..solving.reading import read
+from ..solving.stages import assemble, match, rate
+from .draft import Draft, from_answer, from_record
 from .settings import to_form
 from .sheet import make_sheet
 from .sources import Source
 
 # More than the page shows, since it drops those that would lie across an oblong cell.
 OFFERS = 12
-KINDS = {"pieces": "Loose pieces", "mosaic": "A mosaic", "table": "A photograph"}
 
 
 class Saved(NamedTuple):
@@ -29,10 +31,11 @@ class Saved(NamedTuple):
 class Game:
     """`board` is set by `begin`, `resume` or `solve`."""
 
-    board: Board
+    board: Draft
 
-    def __init__(self, solver: Solver, source: Source, effort: float, watch: Watch, saved: Saved | None = None) -> None:
-        self.id, self.effort, self.watch = secrets.token_hex(8), effort, watch
+    def __init__(self, model: Model, source: Source, effort: float, watch: Watch, saved: Saved | None = None) -> None:
+        self.id, self.model, self.effort, self.watch = secrets.token_hex(8), model, effort, watch
+        self.answer: Answer | None = None
         self.warnings: list[str] = []
         self.unsaved = self.stopped = False
         # The pieces must be numbered as they were when the board was saved.
@@ -42,14 +45,15 @@ class Game:
         if source.options.get("rotate"):
             self.source = self.source.read_with({"rotate": True})
         with source.telling(self.warnings):
-            fragments, self.opened = open_input(solver, source.puzzle, board=board, watch=watch, **self.source.options)
+            reading = read(model, source.puzzle, Stopper(watch), board=board, **self.source.options)
+        fragments, self.puzzle, self.matches = reading
         self.fragments = source.named(fragments)
-        if fragments.kind == "intact":
+        if fragments.is_intact:
             raise VlhsaError(f"{source.label}: {fragments.summary()}. If it is scrambled, give its grid.")
         self.sheet = make_sheet(self.fragments)
 
     def begin(self, pins: Pins) -> None:
-        self._decode(pins_by_index(self.fragments, pins), [], None)
+        self._solve(pins_by_index(self.fragments, pins), [], None)
 
     def resume(self, saved: Saved, pins: Pins) -> None:
         """Show a saved board as it was left. A bare list of pins is solved, as is a board with more `pins`."""
@@ -58,13 +62,13 @@ class Game:
             more = pins_by_index(self.fragments, pins)
             cells = {pin[:2] for pin in more.values()}
             kept = {piece: pin for piece, pin in board.pins.items() if pin[:2] not in cells}
-            self._decode(kept | more, [piece for piece in board.excluded if piece not in more], board.grid)
+            self._solve(kept | more, [piece for piece in board.excluded if piece not in more], board.grid)
 
     def follow(self, earlier: "Game") -> None:
         """Solve a new reading of the same files. A person's work is kept if it still describes these pieces."""
         board, ours, theirs = earlier.board, self.fragments, earlier.fragments
         same_pieces = (ours.names, ours.kind) == (theirs.names, theirs.kind) and ours.grid in (theirs.grid, board.grid)
-        if ours.kind == "mosaic":
+        if ours.surround:
             same_pieces &= ours.grid == theirs.grid
         if same_pieces and (board.pins or board.excluded) and (ours.rotate or not any(board.turns)):
             self.solve(board)
@@ -72,26 +76,25 @@ class Game:
         else:
             self.begin({})
 
-    def edit(self, board: Board) -> None:
+    def edit(self, board: Draft) -> None:
         self.unsaved |= board != self.board
         self.board = board
 
-    def solve(self, board: Board) -> None:
-        self._decode(board.pins, board.excluded, board.grid)
+    def solve(self, board: Draft) -> None:
+        self._solve(board.pins, board.excluded, board.grid)
 
-    def offers(self, board: Board, cell: int) -> list[tuple[int, int, float]]:
+    def offers(self, board: Draft, cell: int) -> list[tuple[int, int, float]]:
         """The likeliest pieces and turns for a cell, but for what is there, what is locked and what was set aside."""
         barred, present = {*board.pins, *board.excluded}, (board.cells[cell], board.turns[cell])
         with self.source.telling(self.warnings):
-            likeliest = self.opened.alternatives(
-                board.shaped(board.cells),
-                board.shaped(board.turns),
-                *divmod(cell, board.columns),
-                OFFERS + 1 + len(barred) * (4 if self.fragments.rotate else 1),
-            )
+            self.matches = self.matches or match(self.model, self.puzzle, Stopper())
+        count = OFFERS + 1 + len(barred) * (4 if self.fragments.rotate else 1)
+        likeliest = offers(self.matches, board.board, cell, count)
         return [offer for offer in likeliest if offer[0] not in barred and offer[:2] != present][:OFFERS]
 
     def describe(self) -> dict[str, Any]:
+        summary = f"{self.fragments.description}: {self.fragments.summary(self.board.grid)}"
+        doubts = self.answer.doubts if self.answer else ()
         return {
             "id": self.id,
             "label": self.source.label,
@@ -99,15 +102,16 @@ class Game:
             "tile": self.sheet.tile,
             "tile_turns": self.sheet.turns,
             "rotate": self.fragments.rotate,
-            "notes": [f"{KINDS[self.fragments.kind]}: {self.fragments.summary(self.board.grid)}", *self.warnings],
+            "notes": [summary, *self.warnings, *(f"{self.source.label}: {doubt}" for doubt in doubts)],
             "settings": to_form(self.source.options),
             "original": self.source.upload is not None,
             "guide": bool(self.fragments.found),
         }
 
-    def _decode(self, pins: dict[int, Pin], excluded: list[int], grid: Grid | None) -> None:
+    def _solve(self, pins: dict[int, Pin], excluded: list[int], grid: Grid | None) -> None:
+        request, stopper = Request(pins, excluded, grid, self.effort), Stopper(self.watch)
         with self.source.telling(self.warnings):
-            answer = self.opened.decode(pins, effort=self.effort, watch=self.watch, excluded=excluded, grid=grid)
-        if answer.stopped and (answer.cells >= 0).sum() == len(pins):
-            raise VlhsaError("Stopped before any piece was placed.")
-        self.board, self.stopped = from_answer(self.fragments, answer, pins, excluded), answer.stopped
+            self.matches = self.matches or match(self.model, self.puzzle, stopper)
+            assembly = assemble(self.model, self.matches, request, stopper)
+            self.answer = answer = rate(self.model, self.matches, assembly, self.answer)
+        self.board, self.stopped = from_answer(self.fragments, answer, request), answer.stopped

@@ -14,8 +14,8 @@ from .app import make_app
 from .desk import Desk
 from .guard import HOST, Guard
 
-# Closing the terminal must save the board too.
-STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+# Closing the terminal, and Ctrl-Break on Windows, must save the board too.
+STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 
 def listen(port: int) -> socket.socket:

@@ -20,7 +20,7 @@ from ..runtime.progress import log
 class Source:
     paths: list[Path]  # several only for photographs of one table
     label: str
-    options: dict[str, Any]  # for `open_input`
+    options: dict[str, Any]  # for `read`
     names: dict[str, str] = dataclasses.field(default_factory=dict)  # what each stored file was called
     only_copy: bool = False  # pasted or made here, so the person has no file of it
     storage: tempfile.TemporaryDirectory | None = None  # removed with the last reference to it

@@ -1,4 +1,4 @@
-"""One puzzle as the model takes it, reading it from the cache, and stacking several into a batch."""
+"""Examples with their truth: reading them from the cache, and stacking several into a batch."""
 
 import contextlib
 import dataclasses
@@ -7,38 +7,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.utils.rnn import pad_sequence
 
 from ...cache.arrays import ArrayFile
 from ...cache.texts import Embedded, Texts
 from ...cache.versioned import Record, fingerprint
 from ...model.config import Inputs
+from ..matching.example import Example, to_inputs
 from ..pictures.damage import turn_at_random
 from ..pictures.geometry import PIECE, Grid, center_of
 from ..pictures.masks import scaled_pieces
 from ..work.caches import open_captions, open_features, open_texts, open_tokens
 from ..work.cuts import ByCut, cut_count, cut_pieces
 from ..work.folder import Work
-
-
-@dataclasses.dataclass(frozen=True)
-class Example:
-    """What a solver may see of a puzzle. The true positions are kept apart."""
-
-    grid: Grid
-    anchors: np.ndarray
-    gap: float | None = None
-    pieces: np.ndarray | None = None
-    features: np.ndarray | None = None
-    caption: Embedded | None = None
-    backbone: dict[str, np.ndarray] | None = None
-    turned: bool = False
-    patches: np.ndarray | None = None
-
-    @property
-    def pins(self) -> dict[int, int]:
-        return {slot: position for slot, position in enumerate(self.anchors.tolist()) if position >= 0}
-
 
 # The truth is each slot's position. A turned piece adds G + 1 for each quarter turn that it needs.
 Labelled = tuple[Example, np.ndarray]
@@ -54,37 +34,6 @@ class Batch:
     def map(self, move: Callable[[Tensor], Tensor]) -> "Batch":
         uneven = None if self.uneven is None else move(self.uneven)
         return Batch(self.inputs.map(move), move(self.positions), move(self.caption_ids), uneven)
-
-
-def _stacked(arrays: Sequence[np.ndarray | None]) -> Tensor | None:
-    """Absent arrays become zeros, unless all are absent."""
-    sample = next((array for array in arrays if array is not None), None)
-    if sample is None:
-        return None
-    return torch.from_numpy(np.stack([np.zeros_like(sample) if array is None else array for array in arrays]))
-
-
-def to_inputs(examples: Sequence[Example]) -> Inputs:
-    captions = [example.caption for example in examples]
-    tokens = mask = None
-    if known := [caption for caption in captions if caption]:
-        rows = [torch.tensor(c.tokens if c else np.zeros_like(known[0].tokens[:1])) for c in captions]
-        tokens = pad_sequence(rows, batch_first=True)
-        mask = torch.arange(tokens.shape[1]) < torch.tensor([len(row) for row in rows])[:, None]
-    stored = [example.backbone for example in examples if example.backbone]
-    return Inputs(
-        grid=examples[0].grid,
-        gap=torch.tensor([-1.0 if example.gap is None else float(example.gap) for example in examples]),
-        anchors=torch.from_numpy(np.stack([example.anchors for example in examples])),
-        pieces=_stacked([example.pieces for example in examples]),
-        features=_stacked([example.features for example in examples]),
-        tokens=tokens,
-        token_mask=mask,
-        caption=_stacked([caption.mean if caption else None for caption in captions]),
-        backbone={k: torch.from_numpy(np.stack([one[k] for one in stored])) for k in stored[0]} if stored else None,
-        turned=examples[0].turned,
-        patches=_stacked([example.patches for example in examples]),
-    )
 
 
 def to_batch(labelled: Sequence[Labelled]) -> Batch:

@@ -7,11 +7,19 @@ import numpy as np
 
 from ...cache.puzzles import Entry
 from ...cache.texts import Embedded
+from ..assembly.answer import Pin, Request
+from ..matching.example import Example
+from ..matching.loaded import Model
+from ..matching.network import batch_size
+from ..matching.puzzle import Puzzle
+from ..matching.sides.matches import match_batch
+from ..pictures.damage import turn_at_random
+from ..pictures.geometry import PIECE
 from ..runtime.progress import progress
-from ..work.trained import Trained
-from .examples import CachedPuzzles, Labelled, to_inputs, turned
+from ..runtime.stopping import Stopper
+from ..solving.stages import assemble, rate
+from .examples import CachedPuzzles
 from .metrics import Marks
-from .predict import batch_size, decode, run_network, to_scores
 from .verdict import judge
 
 
@@ -34,8 +42,14 @@ class Outcome:
     attention: np.ndarray | None  # (N, words)
 
 
+def request_for(example: Example) -> Request:
+    """A fixed centre is a pin. One turn of the whole picture is forgiven, so the way up is not judged."""
+    pins = {slot: Pin(*divmod(position, example.grid[1])) for slot, position in example.pins.items()}
+    return Request(pins, any_way_up=True)
+
+
 def solve_rows(
-    model: Trained,
+    model: Model,
     data: CachedPuzzles,
     rows: list[int],
     center: str,
@@ -43,42 +57,49 @@ def solve_rows(
     captions: Mapping[int, Embedded | None],
     rotate: bool = False,
 ) -> Iterator[Outcome]:
-    def dealt_row(row: int) -> Labelled:
+    def dealt(row: int) -> tuple[Puzzle, np.ndarray]:
+        """The stored pieces with their masks, as a user would give them, and their labels."""
         rng = np.random.default_rng(row)
-        labelled = data.labelled(row, center, rng)
-        return turned(labelled, rng) if rotate else labelled
+        example, labels = data.labelled(row, center, rng)
+        example = dataclasses.replace(example, caption=captions.get(row, example.caption))
+        pieces = data.puzzles.pieces(row)[np.argsort(data.puzzles.positions(row))[labels]]
+        if rotate:
+            pieces, turns = turn_at_random(pieces, rng)
+            labels = labels + turns * (len(labels) + 1)
+        gap = data.gap and data.gap * pieces.shape[1] / PIECE
+        return Puzzle(f"row {row}", list(pieces), data.grid, rotate, gap, cached=example, decoder=decoder), labels
 
-    network, calibration = model.network, model.calibration("turned" if rotate else decoder)
-    size = batch_size(network, data.grid[0] * data.grid[1])
+    size = batch_size(model.network, data.grid[0] * data.grid[1])
     for start in progress(range(0, len(rows), size), "Solving"):
-        chunk = rows[start : start + size]
-        dealt, truths = zip(*map(dealt_row, chunk))
-        examples = [dataclasses.replace(one, caption=captions.get(row, one.caption)) for row, one in zip(chunk, dealt)]
-        outputs = run_network(network, to_inputs(examples))
-        for index, scores in enumerate(to_scores(outputs, data.grid, network.config.seams)):
-            example, truth, caption = examples[index], truths[index], examples[index].caption
-            decoded = decode(scores, example, decoder)
-            piece_confidence, confidence = calibration.confidence(decoded, list(example.pins))
-            attention = None
-            if caption and outputs.attention is not None:
-                attention = outputs.attention[index, :, : len(caption.words)].half().cpu().numpy()
-            objective, verdict = decoded.objective, judge(decoded, truth, data.grid, rotate)
-            true_turns = truth // (data.grid[0] * data.grid[1] + 1)
-            true_total = objective.total_of_positions(verdict.truth, true_turns if rotate else None)
+        puzzles, truths = zip(*map(dealt, chunk := rows[start : start + size]))
+        for row, matches, labels in zip(chunk, match_batch(model, list(puzzles)), truths):
+            example, order = matches.puzzle.cached, matches.slots.order
+            assert example is not None
+            placing = assemble(model, matches, request_for(example), Stopper())
+            group, caption = rate(model, matches, placing).groups[0], example.caption
+            verdict = judge(placing.board, labels, rotate)
+            piece_confidence = np.zeros(len(labels))
+            piece_confidence[group.pieces] = group.piece_confidence
+            objective, layout = placing.decoded.objective, placing.decoded.layout
+            true_turns = labels[order] // (len(labels) + 1)
+            whole = len(placing.kept) == len(labels)
+            true_total = objective.total_of_positions(verdict.truth[order], true_turns) if whole else -np.inf
             yield Outcome(
-                row=chunk[index],
-                entry=data.puzzles.entries[chunk[index]],
+                row=row,
+                entry=data.puzzles.entries[row],
                 truth=verdict.truth,
                 predicted=verdict.predicted,
                 right=verdict.right,
                 free=example.anchors < 0,
                 marks=verdict.marks(len(example.pins)),
                 piece_confidence=piece_confidence,
-                confidence=confidence,
-                search_fault=true_total > objective.total(decoded.layout) + 1e-6,
+                confidence=group.confidence,
+                search_fault=true_total > objective.total(layout) + 1e-6,
                 caption=caption.text if caption else "",
                 words=caption.words if caption else [],
-                attention=attention,
+                attention=matches.attention[:, : len(caption.words)]
+                if caption and matches.attention is not None
+                else None,
             )
 
 

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from ...model.decoding.decoders import Decoded
+from ..assembly.answer import HOLE, Board
 from ..pictures.geometry import Grid
 from .metrics import Marks, mark
 
@@ -39,11 +39,12 @@ def judge_turned(
     return max(verdicts, key=lambda verdict: verdict.right.sum())
 
 
-def judge(decoded: Decoded, labels: np.ndarray, grid: Grid, turned: bool) -> Verdict:
+def judge(board: Board, labels: np.ndarray, turned: bool) -> Verdict:
     """`labels` are those of a `Labelled` example."""
-    cells = grid[0] * grid[1]
-    true_turns, truth = np.divmod(labels, cells + 1)
-    truth = np.where(truth < cells, truth, -1)
+    true_turns, truth = np.divmod(labels, board.cells.size + 1)
+    truth = np.where(truth < board.cells.size, truth, -1)
+    positions, turns, placed = np.full(len(labels), -1), np.zeros(len(labels), int), board.cells != HOLE
+    positions[board.pieces], turns[board.pieces] = np.flatnonzero(placed), board.turns[placed]
     if turned:
-        return judge_turned(grid, decoded.positions, decoded.turns, truth, true_turns)
-    return Verdict(grid, truth, decoded.positions, np.zeros(len(truth), bool))
+        return judge_turned(board.grid, positions, turns, truth, true_turns)
+    return Verdict(board.grid, truth, positions, np.zeros(len(truth), bool))

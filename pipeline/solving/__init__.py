@@ -1,1 +1,1 @@
-"""The solver, board shapes, and the solution with its picture."""
+"""The stages in order: read, match, assemble, rate, draw."""

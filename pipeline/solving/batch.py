@@ -1,45 +1,93 @@
 """Solve several puzzles on disk. One that fails does not stop the others."""
 
-import json
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ...cache.atomic import write_whole
-from ...cache.versioned import FORMAT
 from ...errors import VlhsaError
+from ..answers.picture_files import free_name, mark_of, require_own_picture, save_picture
+from ..answers.pins import with_pins_file
+from ..answers.records import Records
+from ..answers.solution import Solution
+from ..answers.style import Style
 from ..intake.files import piece_files
 from ..intake.hints import HINTS, parse_hints
-from ..pictures.images import display_name, is_picture, picture_format, write_picture
+from ..matching.loaded import load_model
+from ..pictures.images import display_name, is_picture
 from ..runtime.progress import log
-from .pins import with_pins_file
-from .readings import solve_input
-from .solution import Solution
-from .solver import load_solver
+from ..runtime.stopping import Stopper, ending_as_interrupt
+from .solver import solve_input
 
-NO_ANSWER: dict[str, Any] = dict.fromkeys(["grid", "layout", "piece_confidence", "confidence", "turns", "found"])
-NO_ANSWER |= {"unplaced": [], "reading": None, "options": None, "stopped": False, "format": FORMAT}
 MOST_NAMED = 20
+# Below this chance, the way up is called a guess.
+SURE_UP = 0.9
+
+
+def solve_files(
+    puzzles: list[Path],
+    model_name: str,
+    device: str | None,
+    options: dict[str, Any],
+    drawing: dict[str, bool],
+    *,
+    out: Path | None,
+    json_path: Path | None,
+    pins_path: Path | None,
+    say: Callable[[str], None],
+) -> None:
+    """`options` go to `solve_input`. Ctrl-C or SIGTERM keeps what is done, and raises `KeyboardInterrupt`."""
+    parse_hints(**{name: options[name] for name in HINTS if name in options})
+    options = with_pins_file(options, pins_path) if pins_path else options
+    jobs = [puzzles] if options.get("together") else [[puzzle] for puzzle in puzzles]
+    pictures = _picture_paths([job[0] for job in jobs], out)
+    inputs, outputs = [*puzzles, *filter(None, [pins_path])], [*pictures, *filter(None, [json_path])]
+    protect_inputs(inputs, outputs)
+    for picture in pictures:
+        require_own_picture(picture)
+    records, model, failures = Records(json_path), load_model(model_name, device), 0
+    style = Style(**drawing)
+    with ending_as_interrupt():
+        for job, picture in zip(jobs, pictures):
+            label, solution, saving = " + ".join(map(display_name, job)), None, Stopper()
+            try:
+                solution = solve_input(model, job if job[1:] else job[0], keep_lines=style.keep_lines, **options)
+                with saving.catching_interrupt():
+                    records.add(solution.to_dict())
+                    save_picture(picture, solution._canvas(style), mark_of(job[0]))
+                    guides = _save_guides(solution, picture, mark_of(job[0]), [*inputs, *outputs])
+                    say(f"{headline(solution)} -> {', '.join(map(str, [picture, *guides]))}")
+            except (VlhsaError, OSError) as error:
+                log.error(str(error))
+                failures += 1
+                records.add_failure(label, str(error), solved=solution is not None)
+            except KeyboardInterrupt:
+                kept = "its picture is" if solution else "it is"
+                log.warning(f"{label}: stopped, so {kept} not saved.")
+                raise
+            if solution and solution.stopped:
+                log.warning(f"{label}: stopped early, with the best layout so far.")
+            if saving.stopped or (solution and solution.stopped):
+                raise KeyboardInterrupt
+    if failures:
+        raise VlhsaError(f"{failures} of {len(jobs)} puzzles failed.")
 
 
 def _picture_paths(puzzles: list[Path], out: Path | None) -> list[Path]:
     if out and is_picture(out) and not out.is_dir():
-        picture_format(out)
         if len(puzzles) > 1:
             raise VlhsaError(f"{out}: is one picture, but there are {len(puzzles)} puzzles. Give --out a folder.")
         return [out]
-    paths: dict[str, Path] = {}
+    paths: dict[str, list[Path]] = {}
+    ordered = []
     for puzzle in puzzles:
         # By default, never among the pieces, where the next run would take it for one.
         folder = out or Path(".." if puzzle.resolve() == Path.cwd().resolve() else ".")
         stem = puzzle.resolve().name if puzzle.is_dir() else puzzle.stem
-        name, copies = f"{stem}-solved.png", 1
-        while name.casefold() in paths:
-            copies += 1
-            name = f"{stem}-solved-{copies}.png"
-        paths[name.casefold()] = folder / name
-    return list(paths.values())
+        namesakes = paths.setdefault(stem.casefold(), [])
+        namesakes.append(free_name(folder / f"{stem}-solved.png", namesakes))
+        ordered.append(namesakes[-1])
+    return ordered
 
 
 def protect_inputs(puzzles: list[Path], outputs: list[Path]) -> None:
@@ -56,68 +104,25 @@ def protect_inputs(puzzles: list[Path], outputs: list[Path]) -> None:
         taken.add(identity(output))
 
 
-def solve_files(
-    puzzles: list[Path],
-    model: str,
-    device: str | None,
-    options: dict[str, Any],
-    drawing: dict[str, bool],
-    *,
-    out: Path | None,
-    json_path: Path | None,
-    pins_path: Path | None,
-    say: Callable[[str], None],
-) -> None:
-    """`options` go to `solve_input`, and `drawing` to `Solution.image`. Ctrl-C keeps what is done, and is raised."""
-    parse_hints(**{name: options[name] for name in HINTS if name in options})
-    options = with_pins_file(options, pins_path) if pins_path else options
-    together = options.get("together") and len(puzzles) > 1
-    pictures = _picture_paths(puzzles[:1] if together else puzzles, out)
-    inputs, outputs = [*puzzles, *filter(None, [pins_path])], [*pictures, *filter(None, [json_path])]
-    protect_inputs(inputs, outputs)
-    solver, lines, pinned = load_solver(model, device), [], len(options.get("pins") or ())
-    jobs: list[Path | list[Path]] = [puzzles] if together else [*puzzles]
-    try:
-        for puzzle, picture in zip(jobs, pictures):
-            label = " + ".join(map(display_name, puzzle if isinstance(puzzle, list) else [puzzle]))
-            line: dict[str, Any] = {"input": label, **NO_ANSWER}
-            try:
-                solution = solve_input(solver, puzzle, **options)
-                if solution.stopped and sum(name is not None for row in solution.layout for name in row) <= pinned:
-                    log.warning(f"{label}: stopped before there was any layout, so nothing is saved.")
-                    raise KeyboardInterrupt
-                line = solution.to_dict()
-                write_picture(picture, solution.image(**drawing))
-                guides = _save_guides(solution, picture, [*inputs, *outputs])
-                say(f"{_headline(solution)} -> {', '.join(map(str, [picture, *guides]))}")
-            except (VlhsaError, OSError) as error:
-                log.error(str(error))
-                line["error"] = str(error)
-            lines.append(line)
-            if line["stopped"]:
-                if "error" not in line:
-                    log.warning(f"{label}: stopped early. {picture} holds the best layout so far.")
-                raise KeyboardInterrupt
-    finally:
-        if json_path and lines:
-            write_whole(json_path, "".join(json.dumps(line) + "\n" for line in lines))
-    if failures := sum("error" in line for line in lines):
-        raise VlhsaError(f"{failures} of {len(jobs)} puzzles failed.")
-
-
-def _save_guides(solution: Solution, picture: Path, others: list[Path]) -> list[Path]:
+def _save_guides(solution: Solution, picture: Path, mark: str, others: list[Path]) -> list[Path]:
     guides = solution.guides() if solution.found else []
     endings = [""] if len(guides) == 1 else [f"-{number}" for number in range(len(guides))]
-    paths = [picture.with_name(f"{picture.stem}-guide{ending}.jpg") for ending in endings]
+    paths = [free_name(picture.with_name(f"{picture.stem}-guide{ending}.jpg")) for ending in endings]
     if paths:
         protect_inputs(others, paths)
     for path, guide in zip(paths, guides):
-        write_picture(path, guide)
+        save_picture(path, guide, mark)
     return paths
 
 
-def _headline(solution: Solution) -> str:
-    spare = [str(name) for name in solution.unplaced]
-    more = f" and {len(spare) - MOST_NAMED:,} more" if len(spare) > MOST_NAMED else ""
-    unplaced = f", unplaced: {', '.join(spare[:MOST_NAMED])}{more}" if spare else ""
-    return f"{solution.input}: {solution.reading}, confidence {solution.confidence:.0%}{unplaced}"
+def headline(solution: Solution) -> str:
+    parts, sizes = [solution.reading], [len(group["pieces"]) for group in solution.groups]
+    if len(sizes) > 1:
+        parts.append(f"{len(sizes):,} groups, the largest of {sizes[0]:,} pieces")
+    parts.append(f"confidence {solution.confidence:.0%}")
+    if solution.up_confidence is not None and solution.up_confidence < SURE_UP:
+        parts.append(f"the way up is a guess ({solution.up_confidence:.0%})")
+    for title, names in (("unplaced", solution.unplaced), ("left out", [one["name"] for one in solution.left_out])):
+        more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
+        parts += [f"{title}: {', '.join(map(str, names[:MOST_NAMED]))}{more}"] if names else []
+    return f"{solution.input}: {', '.join(parts)}"

@@ -1,56 +1,58 @@
-"""A loaded model, with the frozen encoders that it reads."""
+"""One solve, from what a user brings to its solution."""
 
-import functools
-from pathlib import Path
+import contextlib
+import dataclasses
+from collections.abc import Collection
+from typing import Any
 
-import torch
-
-from ...errors import VlhsaError
-from ..encoders.choice import identity
-from ..encoders.pieces import PieceEncoder
-from ..encoders.projection import Projection
-from ..encoders.text import TextEncoder
-from ..runtime.devices import choose_device
-from ..runtime.options import PathLike
-from ..work.runs import find_weights
-from ..work.trained import load_trained
-
-
-def load_solver(model: PathLike, device: str | None) -> "Solver":
-    weights = find_weights(model).resolve()
-    return _cached_solver(weights, weights.stat().st_mtime_ns, choose_device(device))
-
-
-@functools.lru_cache(maxsize=2)
-def _cached_solver(weights: Path, modified: int, device: torch.device) -> "Solver":
-    return Solver(weights, device)
+from ...model.decoding.settling import SMALL
+from ..answers.pins import Pins, indices, pins_by_index
+from ..answers.solution import Solution, to_solution
+from ..assembly.answer import Answer, Request
+from ..intake.files import PuzzleInput
+from ..intake.fragments import Fragments, Name
+from ..intake.mosaics import MOST_INTACT
+from ..matching.loaded import Model
+from ..runtime.options import at_least
+from ..runtime.progress import log
+from ..runtime.stopping import terminal_stopper
+from .reading import read
+from .stages import AS_IT_IS, assemble, match, rate
 
 
-class Solver:
-    """A loaded model. Its frozen encoders are loaded only when they are first needed."""
+def solve_input(
+    model: Model,
+    given: PuzzleInput,
+    *,
+    pins: Pins | None = None,
+    excluded: Collection[Name] = (),
+    effort: float = 1.0,
+    keep_lines: bool = False,
+    **options: Any,
+) -> Solution:
+    """`options` are those of `read`."""
+    at_least("--effort", effort, 0)
+    with terminal_stopper() as stopper:
+        fragments, puzzle, tried = read(model, given, stopper, **options)
+        aside = set(indices(fragments, excluded, "set aside"))
+        request = Request(pins_by_index(fragments, pins or {}), aside, effort=effort)
+        if fragments.is_intact:
+            return to_solution(fragments, AS_IT_IS)
+        with stopper.catching_interrupt() if len(puzzle.pieces) > SMALL or effort > 1 else contextlib.nullcontext():
+            matches = tried or match(model, puzzle, stopper)
+            assembly = assemble(model, matches, request, stopper)
+            answer = rate(model, matches, assembly)
+    answer = dataclasses.replace(answer, stopped=stopper.stopped)
+    return to_solution(_remarked(fragments, request, answer), answer, keep_lines)
 
-    def __init__(self, weights: Path, device: torch.device) -> None:
-        self.model = load_trained(weights, device)
-        self.network = self.model.network
 
-    def _encoder_name(self, role: str) -> str:
-        made_by = self.model.record["encoders"][role]
-        if identity(made_by["name"]) != made_by["identity"]:
-            raise VlhsaError(f"{made_by['name']}: has moved or changed since {self.model.folder} was trained on it.")
-        return made_by["name"]
-
-    @functools.cached_property
-    def piece_encoder(self) -> PieceEncoder:
-        size = self.model.record["encoders"]["pieces"]["input_size"]
-        return PieceEncoder(self._encoder_name("pieces"), size, self.network.device)
-
-    @functools.cached_property
-    def projection(self) -> Projection:
-        head, layers = self.network.patch_head, self.model.record["encoders"]["pieces"]["layers"]
-        assert head is not None
-        mean, axes = (buffer.cpu().contiguous().numpy() for buffer in (head.token_mean, head.token_axes))
-        return Projection(tuple(layers), mean, axes)
-
-    @functools.cached_property
-    def text_encoder(self) -> TextEncoder:
-        return TextEncoder(self._encoder_name("text"), self.network.device)
+def _remarked(fragments: Fragments, request: Request, answer: Answer) -> Fragments:
+    if answer.board.cells.size and not fragments.grid and not request.pins:
+        log.info(f"{fragments.label}: chose a {answer.board.grid[0]}x{answer.board.grid[1]} grid.")
+    for doubt in answer.doubts:
+        log.warning(f"{fragments.label}: {doubt}")
+    if fragments.surround and answer.board.cells.size and answer.board.is_in_order() and not request.pins:
+        # A mosaic that was cut in the wrong places also looks best as it is.
+        trust = min(fragments.trust, MOST_INTACT)
+        return dataclasses.replace(fragments, notes=(*fragments.notes, "already in order"), trust=trust)
+    return fragments

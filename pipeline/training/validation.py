@@ -1,4 +1,4 @@
-"""Score a model on the validation split, and calibrate its confidence there."""
+"""Score a model on the validation split, and calibrate its confidence there, on the solver's own answers."""
 
 import dataclasses
 import math
@@ -9,12 +9,16 @@ import numpy as np
 
 from ...cache.versioned import Record
 from ...model.decoding.confidence import Calibration, board_kind, evidence
-from ...model.paper.losses import LossWeights, total_loss
+from ...model.loss import LossWeights, total_loss
 from ...model.vlhsa import VLHSA
+from ..assembly.grid.placing import place_on_grid
+from ..matching.network import batch_size, run_network, to_scores
+from ..matching.sides.matches import scored_matches
 from ..runtime.progress import progress
+from ..runtime.stopping import Stopper
 from ..scoring.examples import Labelled, to_batch, turned
 from ..scoring.metrics import Marks, averages
-from ..scoring.predict import batch_size, decode, run_network, to_scores
+from ..scoring.outcomes import request_for
 from ..scoring.verdict import judge
 from .batches import TrainingBatches
 from .cutter import Cutter
@@ -91,7 +95,8 @@ def validate(
 
 def _try(network: VLHSA, labelled: list[Labelled], weights: LossWeights) -> Iterator[_Trial]:
     batch = to_batch(labelled).map(lambda tensor: tensor.to(network.device))
-    outputs, grid, seams = run_network(network, batch.inputs), batch.inputs.grid, network.config.seams
+    examples = [example for example, _ in labelled]
+    outputs, grid, seams = run_network(network, batch.inputs, examples), batch.inputs.grid, network.config.seams
     # The contrastive term depends on what shares the batch, so it is left out.
     alone = outputs._replace(pooled=None)
     losses = total_loss(alone, batch.positions, batch.inputs.anchors, batch.caption_ids, grid, weights, seams)
@@ -101,8 +106,8 @@ def _try(network: VLHSA, labelled: list[Labelled], weights: LossWeights) -> Iter
         marks, free = None, example.anchors < 0
         signs: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         for name, decoder in decoders.items() if math.isfinite(loss) else ():
-            decoded = decode(scores, example, decoder)
-            verdict = judge(decoded, truth, grid, example.turned)
+            placing = place_on_grid(network, scored_matches(example, scores, decoder), request_for(example), Stopper())
+            decoded, verdict = placing.decoded, judge(placing.board, truth, example.turned)
             if not signs and len(truth) == math.prod(grid) and verdict.truth.min() >= 0:
                 marks = verdict.marks(len(example.pins))
             signs[name] = evidence(decoded)[free], verdict.right[free]

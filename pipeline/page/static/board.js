@@ -53,7 +53,7 @@ const contents = (board, cell) => Object.fromEntries(LAYERS.map((layer) => [laye
 
 /** `changes` lists [cell, contents]. What the solver said of those cells, and of the whole, no longer holds. */
 function changed(board, changes) {
-  const next = { ...board, confidence: null };
+  const next = { ...board, confidence: null, up_confidence: null };
   for (const layer of LAYERS) next[layer] = [...board[layer]];
   for (const [cell, held] of changes) {
     for (const layer of LAYERS) next[layer][cell] = held[layer];

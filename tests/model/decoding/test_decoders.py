@@ -2,12 +2,13 @@ import itertools
 
 import numpy as np
 import pytest
+from decoding import annealed, hungarian, joint
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit, log_softmax
 
 from vlhsa.model.decoding import confidence
-from vlhsa.model.decoding.decoders import POSITION_WEIGHT, Scores, hungarian, joint
+from vlhsa.model.decoding.objective import POSITION_WEIGHT, Scores
 
 SEEDS = st.integers(0, 10**6)
 
@@ -36,7 +37,8 @@ def test_joint_matches_brute_force(shape, seed):
     scores, cells = random_scores(grid, pieces, seed), grid[0] * grid[1]
     every = set(itertools.permutations([*range(cells), *[-1] * (pieces - cells)], pieces))
     best = max(log_probability(scores, positions) for positions in every)
-    assert log_probability(scores, joint(scores).positions) == pytest.approx(best)
+    for search in (joint, annealed):
+        assert log_probability(scores, search(scores).positions) == pytest.approx(best)
 
 
 @given(SEEDS)
@@ -47,14 +49,14 @@ def test_hungarian_matches_brute_force(seed):
 
 
 @given(st.integers(1, 6), st.integers(3, 6), st.integers(-1, 3), SEEDS, st.sampled_from([0.001, 0.1]))
-def test_joint_is_valid_seeded_pinned_and_no_worse_than_hungarian(rows, columns, extra, seed, effort):
+def test_annealing_is_valid_seeded_pinned_and_no_worse_than_hungarian(rows, columns, extra, seed, effort):
     cells = rows * columns
     scores, pins = random_scores((rows, columns), cells + extra, seed), {1: seed % cells}
-    positions = joint(scores, pins, seed, effort).positions
+    positions = annealed(scores, pins, seed, effort).positions
     placed = positions[positions >= 0]
     assert len(set(placed)) == len(placed) == min(cells, cells + extra)
     assert positions[1] == pins[1]
-    assert positions.tolist() == joint(scores, pins, seed, effort).positions.tolist()
+    assert positions.tolist() == annealed(scores, pins, seed, effort).positions.tolist()
     assert log_probability(scores, positions) >= log_probability(scores, hungarian(scores, pins).positions) - 1e-6
 
 
@@ -65,7 +67,7 @@ def test_clear_seams_alone_solve_a_large_puzzle():
     for side, (a, b) in enumerate([(slots[:, :-1], slots[:, 1:]), (slots[:-1], slots[1:])]):
         seams[a, 2 * side, b] += 5
         seams[b, 2 * side + 1, a] += 5
-    assert joint(Scores((12, 12), np.zeros((144, 145)), log_softmax(seams, -1))).positions.tolist() == truth.tolist()
+    assert annealed(Scores((12, 12), np.zeros((144, 145)), log_softmax(seams, -1))).positions.tolist() == truth.tolist()
 
 
 def test_calibration_recovers_known_odds():

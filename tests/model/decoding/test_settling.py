@@ -11,7 +11,7 @@ from vlhsa.model.decoding.doubt import doubtful_places
 from vlhsa.model.decoding.frames import dense_box
 from vlhsa.model.decoding.large_confidence import large_evidence
 from vlhsa.model.decoding.objective import Scores, build_objective, seam_objective, turned_layout
-from vlhsa.model.decoding.settling import assemble, settle_large, settle_small
+from vlhsa.model.decoding.settling import clustered, settle_large, settle_small
 from vlhsa.model.decoding.squares import sharpened
 from vlhsa.model.decoding.table import SeamTable
 
@@ -21,7 +21,7 @@ NUMBERED = np.array([[-1, 3, -1], [1, -1, 0], [-1, 2, -1]])
 
 
 def planted(grid, turns, seed, lead=9.0, missing=0, strangers=0):
-    """A sparse table whose true seams beat eight noisy rivals by `lead`, and the true pose in each cell, or -1."""
+    """A sparse table whose true seams beat eight noisy rivals by `lead`, and the true stance in each cell, or -1."""
     rng, cells = np.random.default_rng(seed), grid[0] * grid[1]
     order, pieces = rng.permutation(cells).reshape(grid), cells - missing + strangers
     truth, spins = np.where(order < cells - missing, order, -1), rng.integers(turns, size=pieces)
@@ -39,13 +39,13 @@ def planted(grid, turns, seed, lead=9.0, missing=0, strangers=0):
 
 
 def settled(table, grid, pins=None, pinned_turns=None, **options):
-    return settle_large(seam_objective(table, grid, pins or {}, pinned_turns), assemble(table), 0, 1.0, **options)
+    return settle_large(seam_objective(table, grid, pins or {}, pinned_turns), clustered(table), 0, 1.0, **options)
 
 
 def matches(decoded, truth):
-    turns, poses = decoded.objective.table.turns, truth.ravel()
+    turns, stances = decoded.objective.table.turns, truth.ravel()
     layouts = (turned_layout(decoded.layout, truth.shape, by, turns)[: truth.size] for by in range(0, turns, 2))
-    return max(np.mean((layout == poses)[poses >= 0]) for layout in layouts)
+    return max(np.mean((layout == stances)[stances >= 0]) for layout in layouts)
 
 
 @given(st.sampled_from([((2, 3), 6), ((3, 2), 4), ((2, 2), 6), ((1, 5), 5)]), SEEDS, st.integers(0, 3), st.booleans())
@@ -66,7 +66,7 @@ def test_a_wide_beam_finds_the_best_of_all_layouts(shape, seed, corner, pinned):
 @given(st.sampled_from([1, 4]), SEEDS, st.sampled_from([(0, 0), (5, 0), (0, 4)]))
 def test_clear_seams_give_the_shape_and_the_layout_despite_holes_or_strangers(turns, seed, flaws):
     table, truth = planted((9, 14), turns, seed, 12, *flaws)
-    assert sorted(dense_box(assemble(table))) == [9, 14]
+    assert sorted(dense_box(clustered(table))) == [9, 14]
     assert matches(settled(table, truth.shape), truth) == 1
 
 
@@ -102,7 +102,7 @@ def test_any_scores_give_a_valid_pinned_layout_even_if_stopped(turns, seed, lead
 
 def test_a_table_of_some_pieces_keeps_their_seams():
     (table, _), kept = planted((4, 5), 4, 0), np.array([1, 2, 5, 8, 13, 19])
-    poses, ways = (4 * kept[:, None] + np.arange(4)).ravel(), np.arange(4)[:, None, None]
+    stances, ways = (4 * kept[:, None] + np.arange(4)).ravel(), np.arange(4)[:, None, None]
     fewer = table.among(kept).gain(ways, np.arange(24)[:, None], np.arange(24))
-    np.testing.assert_array_equal(fewer, table.gain(ways, poses[:, None], poses))
+    np.testing.assert_array_equal(fewer, table.gain(ways, stances[:, None], stances))
     assert (fewer > -9).any()

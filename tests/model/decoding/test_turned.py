@@ -2,12 +2,13 @@ import itertools
 
 import numpy as np
 import pytest
+from decoding import hungarian, joint
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import log_softmax
 
 from vlhsa.model.decoding.confidence import evidence, swap_changes
-from vlhsa.model.decoding.decoders import POSITION_WEIGHT, Scores, hungarian, joint
+from vlhsa.model.decoding.objective import POSITION_WEIGHT, Scores
 
 SEEDS = st.integers(0, 10**6)
 STEPS = [(0, 1), (0, -1), (1, 0), (-1, 0)]

@@ -13,7 +13,7 @@ import typer
 from PIL import Image
 
 from vlhsa.cli import app
-from vlhsa.pipeline.solving.open_puzzle import OpenPuzzle
+from vlhsa.pipeline.page import game
 
 FORM = {"grid": "", "rotate": "", "kind": ""}
 
@@ -83,7 +83,7 @@ def test_pins_from_the_command_line_start_locked(start, cut, tmp_path):
 
 def test_solving_again_keeps_locks_and_does_not_run_the_piece_network(start, cut):
     client, passes = start(), []
-    with client.desk.solver.network.backbone.register_forward_hook(lambda *_: passes.append(1)):
+    with client.desk.model.network.backbone.register_forward_hook(lambda *_: passes.append(1)):
         state = by_hand(client.open(cut(2, 3).files))
         first = len(passes)
         client.post("solve", state)
@@ -128,15 +128,15 @@ def test_another_reading_keeps_locks_only_for_the_same_pieces(start, cut):
 
 def test_a_long_solve_shows_progress_and_can_be_stopped(start, cut, monkeypatch):
     client = start(cut(2, 2).folder)
-    state, decode, begun = client.state(), OpenPuzzle.decode, threading.Event()
+    state, assemble, begun = client.state(), game.assemble, threading.Event()
 
-    def endless(self, pins, *, watch, **options):
-        while not watch("Searching", 0.25):
+    def endless(model, matches, request, stopper):
+        while not stopper.stage("Searching")(0.25):
             begun.set()
             threading.Event().wait(0.01)
-        return decode(self, pins, watch=watch, **options)
+        return assemble(model, matches, request, stopper)
 
-    monkeypatch.setattr(OpenPuzzle, "decode", endless)
+    monkeypatch.setattr(game, "assemble", endless)
     client.post("solve", state)
     assert begun.wait(60) and json.loads(client.send("api/state").body)["job"] == {"stage": "Searching", "share": 0.25}
     assert b"busy" in client.post("solve", state).body

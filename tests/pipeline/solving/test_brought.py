@@ -1,6 +1,5 @@
 """Whole solves of what people bring, with no flag, and the options around the answer."""
 
-import dataclasses
 import json
 import shutil
 from itertools import permutations
@@ -11,19 +10,20 @@ from PIL import Image
 from scenes import as_jpeg, bordered, cut, flat, joined, lined, save, shuffled, spread_out, table, wavy_mask, whole
 
 import vlhsa
+from vlhsa.pipeline.answers.pins import pins_of
+from vlhsa.pipeline.answers.solution import to_solution
+from vlhsa.pipeline.assembly.answer import Answer, Board, Group
 from vlhsa.pipeline.intake.fragments import Fragments
-from vlhsa.pipeline.solving.answer import Answer
-from vlhsa.pipeline.solving.choosing import healing
-from vlhsa.pipeline.solving.open_puzzle import OpenPuzzle
-from vlhsa.pipeline.solving.pins import pins_of
-from vlhsa.pipeline.solving.solution import to_solution
+from vlhsa.pipeline.solving import solver
+from vlhsa.pipeline.solving.reading import healing
 
 PIECES = cut((3, 3), (96, 96), 0)
 MIXED, TRUTH = shuffled(PIECES)
 
 
 def answer(cells, turns=0):
-    return Answer(np.array(cells), np.zeros_like(cells) + turns, np.full(np.shape(cells), 0.9), 0.9, [])
+    board = Board(np.array(cells), np.zeros_like(cells) + turns)
+    return Answer([Group(board.pieces, np.full(len(board.pieces), 0.9), 0.9, board=board)])
 
 
 def test_a_screenshot_is_solved_said_and_saved_without_its_lines(cli, tmp_path):
@@ -65,8 +65,8 @@ def test_an_intact_picture_is_said_to_be_so_and_returned_as_it_is(cli, tmp_path)
 def test_healing_prefers_the_true_grid_to_a_coarser_one():
     mixed, truth = shuffled(cut((2, 4), (60, 60), 0))
     halves = [np.hstack(mixed[start : start + 2]) for start in range(0, 8, 2)]
-    coarse = max(healing(halves, (2, 2), answer(np.reshape(order, (2, 2)))) for order in permutations(range(4)))
-    assert healing(mixed, (2, 4), answer(np.reshape(truth, (2, 4)))) > 1.5 * coarse >= 0
+    coarse = max(healing(halves, (2, 2), answer(np.reshape(order, (2, 2))).board) for order in permutations(range(4)))
+    assert healing(mixed, (2, 4), answer(np.reshape(truth, (2, 4))).board) > 1.5 * coarse >= 0
 
 
 def test_turns_are_applied_to_the_picture_and_written():
@@ -131,8 +131,11 @@ def test_a_bad_answer_is_named(record, cause):
 
 
 def test_ctrl_c_saves_the_best_layout_so_far_and_goes_no_further(cli, tmp_path, monkeypatch):
-    decode = OpenPuzzle.decode
-    monkeypatch.setattr(OpenPuzzle, "decode", lambda *a, **k: dataclasses.replace(decode(*a, **k), stopped=True))
+    def stopped(model, matches, request, stopper, assemble=solver.assemble):
+        assembly, stopper.stopped = assemble(model, matches, request, stopper), True
+        return assembly
+
+    monkeypatch.setattr(solver, "assemble", stopped)
     first, second = save(tmp_path / "a", MIXED), save(tmp_path / "b", MIXED)
     assert "best layout so far" in cli("solve", first, second, "--json", "s.json", code=130).stderr
     assert json.loads((tmp_path / "s.json").read_text())["stopped"]

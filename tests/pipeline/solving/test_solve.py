@@ -7,9 +7,9 @@ from PIL import Image
 from scenes import cut, flat, joined, save, shuffled
 
 import vlhsa
+from vlhsa.pipeline.assembly.grid.shapes import candidate_grids
 from vlhsa.pipeline.demo import photograph
 from vlhsa.pipeline.pictures.geometry import MAX_PIECES
-from vlhsa.pipeline.solving.shapes import candidate_grids
 
 
 @pytest.mark.parametrize(

@@ -5,14 +5,11 @@ from collections.abc import Callable, Iterator
 import torch
 from torch import Tensor
 
-from ...model.decoding.search import Report, never
+from ....model.decoding.search import Report, never
+from ...runtime.stopping import Stopped
 
 PRODUCTS_AT_ONCE = 1 << 23
 VALUES_AT_ONCE = 1 << 18
-
-
-class Stopped(Exception):
-    """The user stopped the work before any layout could be made."""
 
 
 def meeting_groups(sides: Tensor, others: Tensor, turned: bool, oblong: bool) -> Iterator[tuple[Tensor, Tensor]]:

@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 
 from ...errors import VlhsaError
+from ..answers.pins import indices, pins_by_index, pins_of
+from ..answers.solution import Solution, allowing_for, to_solution
+from ..assembly.answer import HOLE, Answer, Board, Group, Join, Pin, Request
 from ..intake.fragments import Fragments
 from ..pictures.geometry import Grid, parse_grid
-from ..solving.answer import Answer, Pin
-from ..solving.pins import indices, pins_by_index, pins_of
-from ..solving.solution import Solution, to_solution
-
-HOLE = -1
 
 
 @dataclasses.dataclass(frozen=True)
-class Board:
+class Draft:
     """Lists run row by row. Sureness and confidence are the solver's, and None for what a person has changed."""
 
     rows: int
@@ -27,6 +25,7 @@ class Board:
     sureness: list[float | None]
     confidence: float | None
     excluded: list[int]  # set aside by the person, unlike a piece that the solver left over
+    up_confidence: float | None = None
 
     @property
     def grid(self) -> Grid:
@@ -40,16 +39,28 @@ class Board:
     def shaped(self, values: list[Any]) -> np.ndarray:
         return np.reshape(np.array(values), self.grid)
 
-    def solution(self, fragments: Fragments) -> Solution:
-        """Nothing that a person has placed or locked counts as doubtful."""
-        sureness = [1.0 if lock or sure is None else sure for sure, lock in zip(self.sureness, self.locked)]
-        unplaced = sorted(set(range(len(fragments.pieces))) - set(self.cells))
-        answer = Answer(self.shaped(self.cells), self.shaped(self.turns), self.shaped(sureness), 0.0, unplaced)
-        # The board's figures already allow for doubt about the reading.
-        return to_solution(dataclasses.replace(fragments, trust=1.0), answer)
+    @property
+    def board(self) -> Board:
+        return Board(self.shaped(self.cells), self.shaped(self.turns))
 
-    def record(self, fragments: Fragments) -> dict[str, Any]:
-        return self.solution(fragments).to_dict() | {
+    def solution(self, fragments: Fragments, keep_lines: bool = False) -> Solution:
+        """Nothing that a person has placed or locked counts as doubtful."""
+        board, sure = self.board, {}
+        for piece, sureness, lock in zip(self.cells, self.sureness, self.locked):
+            sure[piece] = 1.0 if lock or sureness is None else sureness
+        group = Group(
+            board.pieces, np.array([sure[piece] for piece in board.pieces]), self.confidence or 0, board=board
+        )
+        joins = [Join(a, b, min(sure[a], sure[b]), True) for a, b in board.neighbours().tolist()]
+        joins.sort(key=lambda join: -join.confidence)
+        answer = Answer([group], joins, sorted(set(range(len(fragments.pieces))) - set(self.cells)), self.up_confidence)
+        # The board's figures already allow for doubt about the reading.
+        return to_solution(dataclasses.replace(fragments, trust=1.0), answer, keep_lines)
+
+    def record(self, fragments: Fragments, keep_lines: bool = False) -> dict[str, Any]:
+        record = self.solution(fragments, keep_lines).to_dict()
+        record["groups"][0]["confidence"] = self.confidence
+        return record | {
             "piece_confidence": self.shaped(self.sureness).tolist(),
             "confidence": self.confidence,
             "locked": self.shaped(self.locked).tolist(),
@@ -57,20 +68,25 @@ class Board:
         }
 
 
-def from_answer(fragments: Fragments, answer: Answer, pins: dict[int, Pin], excluded: list[int]) -> Board:
-    solution, cells = to_solution(fragments, answer), answer.cells.ravel().tolist()
-    return Board(
-        *answer.grid,
+def from_answer(fragments: Fragments, answer: Answer, request: Request) -> Draft:
+    board, group = answer.board, allowing_for(fragments.trust, answer).groups[0]
+    cells, sure = (
+        board.cells.ravel().tolist(),
+        dict(zip(group.pieces.tolist(), group.piece_confidence.round(4).tolist())),
+    )
+    return Draft(
+        *board.grid,
         cells,
-        np.where(answer.cells == HOLE, 0, answer.turns).ravel().tolist(),
-        [piece in pins for piece in cells],
-        [sure for row in solution.piece_confidence for sure in row],
-        solution.confidence,
-        excluded,
+        board.turns.ravel().tolist(),
+        [piece in request.pins for piece in cells],
+        [sure.get(piece) for piece in cells],
+        round(group.confidence, 4),
+        list(request.excluded),
+        answer.up_confidence and round(answer.up_confidence, 4),
     )
 
 
-def from_record(fragments: Fragments, record: dict[str, Any], source: str) -> Board:
+def from_record(fragments: Fragments, record: dict[str, Any], source: str) -> Draft:
     """An answer of `solve` has no locks. A file that gives only a layout is a list of pins, as it is for `solve`."""
     everything = pins_of(record | {"locked": None}, source)
     (rows, columns), placed = everything.grid, pins_by_index(fragments, everything.pins)
@@ -85,15 +101,14 @@ def from_record(fragments: Fragments, record: dict[str, Any], source: str) -> Bo
     except TypeError as error:
         raise VlhsaError(f"{source}: piece_confidence must have {rows} rows of {columns}.") from error
     excluded = list(indices(fragments, everything.excluded, "set aside"))
-    board = Board(
-        rows, columns, cells, turns, [piece in locked for piece in cells], sureness, record.get("confidence"), excluded
-    )
+    locks, whole, up = [piece in locked for piece in cells], record.get("confidence"), record.get("up_confidence")
+    board = Draft(rows, columns, cells, turns, locks, sureness, whole, excluded, up)
     return from_message(fragments, vars(board), source)
 
 
-def from_message(fragments: Fragments, message: Any, source: str = "The board") -> Board:
+def from_message(fragments: Fragments, message: Any, source: str = "The board") -> Draft:
     try:
-        board = Board(**message)
+        board = Draft(**message)
         if _is_sound(board, fragments):
             return board
     except TypeError:
@@ -101,7 +116,7 @@ def from_message(fragments: Fragments, message: Any, source: str = "The board") 
     raise VlhsaError(f"{source}: is not a board of {fragments.label}.")
 
 
-def _is_sound(board: Board, fragments: Fragments) -> bool:
+def _is_sound(board: Draft, fragments: Fragments) -> bool:
     layers = (board.cells, board.turns, board.locked, board.sureness)
     if not all(type(values) is list for values in (*layers, board.excluded)):
         return False
@@ -115,5 +130,5 @@ def _is_sound(board: Board, fragments: Fragments) -> bool:
         and set(used) <= set(range(len(fragments.pieces)))
         and set(board.turns) <= set(range(4 if fragments.rotate else 1))
         and all(lock is False or (lock is True and piece != HOLE) for piece, lock in zip(board.cells, board.locked))
-        and all(sure is None or 0 <= sure <= 1 for sure in (*board.sureness, board.confidence))
+        and all(sure is None or 0 <= sure <= 1 for sure in (*board.sureness, board.confidence, board.up_confidence))
     )

@@ -2,9 +2,9 @@
 
 import math
 
-from ...model.decoding.clusters import Clusters
-from ...model.decoding.frames import best_frame, dense_box
-from ..pictures.geometry import Grid
+from ....model.decoding.clusters import Clusters
+from ....model.decoding.frames import best_frame, dense_box
+from ...pictures.geometry import Grid
 
 MOST_HOLES = 0.15
 # What a hole or a piece left over costs a grid, in pieces framed.

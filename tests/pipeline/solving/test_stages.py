@@ -10,12 +10,16 @@ from PIL import Image, ImageDraw
 
 from vlhsa import VlhsaError
 from vlhsa.benchmarks.cuts import Cut, cut, load, neighbour_accuracy, rightly_placed
+from vlhsa.benchmarks.stages import answered, matched
+from vlhsa.pipeline.assembly.answer import Pin, Request
+from vlhsa.pipeline.assembly.grid.joins import offers
 from vlhsa.pipeline.demo import photograph
-from vlhsa.pipeline.solving.answer import Pin
-from vlhsa.pipeline.solving.exact_edges import exact_edges
-from vlhsa.pipeline.solving.open_puzzle import OpenPuzzle
-from vlhsa.pipeline.solving.pairing import best_partners
-from vlhsa.pipeline.solving.solver import load_solver
+from vlhsa.pipeline.matching.loaded import load_model
+from vlhsa.pipeline.matching.puzzle import Puzzle
+from vlhsa.pipeline.matching.sides.exact_edges import exact_edges
+from vlhsa.pipeline.matching.sides.pairing import best_partners
+from vlhsa.pipeline.runtime.stopping import Stopped, Stopper
+from vlhsa.pipeline.solving.stages import assemble, match
 
 
 def puzzle(grid, size, name="chelsea.png", **options):
@@ -23,11 +27,15 @@ def puzzle(grid, size, name="chelsea.png", **options):
 
 
 def opened(truth, **options):
-    return OpenPuzzle(load_solver("bundled", "cpu"), truth.pieces, "puzzle", **options)
+    return matched(load_model("bundled", "cpu"), truth.pieces, **options)
+
+
+def solved(matches, **request):
+    return answered(load_model("bundled", "cpu"), matches, **request)
 
 
 def backbone_calls():
-    backbone = load_solver("bundled", "cpu").network.backbone
+    backbone = load_model("bundled", "cpu").network.backbone
     return mock.patch.object(backbone, "forward", wraps=backbone.forward)
 
 
@@ -43,7 +51,7 @@ def test_the_measures_of_an_answer_by_hand():
 @pytest.mark.parametrize(("turned", "oblong"), [(False, False), (True, False), (True, True)])
 def test_blocked_products_find_the_best_partners_that_can_meet(turned, oblong):
     (asking, offering), sides = torch.randn(2, 40, 5, generator=torch.Generator().manual_seed(0)), torch.arange(40)
-    with mock.patch("vlhsa.pipeline.solving.pairing.PRODUCTS_AT_ONCE", 70):
+    with mock.patch("vlhsa.pipeline.matching.sides.pairing.PRODUCTS_AT_ONCE", 70):
         first, second = best_partners(asking, offering, sides, sides, 3, turned, oblong)
     for a in range(40):
         meets = [b for b in range(40) if b // 4 != a // 4 and (turned or b % 4 == (a % 4) ^ 1)]
@@ -55,47 +63,47 @@ def test_a_large_puzzle_gives_its_shape_and_mostly_skips_the_network():
     truth = puzzle((12, 17), 26)
     quadratic = mock.patch.multiple(torch, _transformer_encoder_layer_fwd=None, _native_multi_head_attention=None)
     with backbone_calls() as calls, quadratic:
-        puzzle_ = opened(truth)
-        answer = puzzle_.decode()
-    assert puzzle_.decode(excluded=range(1, 204)).unplaced == list(range(1, 204))
-    assert answer.cells.tolist() == truth.cells.tolist() and answer.piece_confidence.mean() > 0.8
+        matches = opened(truth)
+        answer = solved(matches)
+    assert solved(matches, excluded=range(1, 204)).unplaced == list(range(1, 204))
+    assert answer.board.cells.tolist() == truth.cells.tolist() and answer.groups[0].piece_confidence.mean() > 0.8
     assert sum(call.args[0].shape[1] for call in calls.call_args_list) < 0.7 * len(truth.pieces)
 
 
 @pytest.mark.parametrize(("grid", "size", "worn"), [((3, 4), 100, 3), ((8, 11), 40, 0)])
 def test_turned_pieces_are_solved_and_one_pin_sets_the_way_up(grid, size, worn):
     truth = puzzle(grid, size, worn=worn, turned=True)
-    puzzle_, corner, aside = opened(truth, rotate=True), int(truth.cells[0, 0]), int(truth.cells[1, 1])
-    first = puzzle_.decode()
-    assert rightly_placed(truth, first.cells, first.turns, any_way_up=True).all()
+    matches, corner, aside = opened(truth, rotate=True), int(truth.cells[0, 0]), int(truth.cells[1, 1])
+    first = solved(matches)
+    assert rightly_placed(truth, *first.board, any_way_up=True).all()
     with backbone_calls() as calls:
-        again = puzzle_.decode({corner: Pin(0, 0, int(truth.turns[corner]))}, excluded=[aside], grid=grid)
-    assert not calls.called and again.unplaced == [aside] and again.cells[1, 1] == -1
-    assert rightly_placed(truth, again.cells, again.turns).sum() == len(truth.pieces) - 1
-    assert puzzle_.alternatives(again.cells, again.turns, 1, 1, 3)[0][:2] == (aside, truth.turns[aside])
+        again = solved(matches, pins={corner: Pin(0, 0, int(truth.turns[corner]))}, excluded=[aside], grid=grid)
+    assert not calls.called and again.unplaced == [aside] and again.board.cells[1, 1] == -1
+    assert rightly_placed(truth, *again.board).sum() == len(truth.pieces) - 1
+    assert offers(matches, again.board, grid[1] + 1, 3)[0][:2] == (aside, truth.turns[aside])
 
 
 def test_oblong_pieces_may_lie_either_way():
     picture, turns = load(photograph("chelsea.png"), (300, 450)), np.array([0, 1, 2, 3, 1, 1, 0, 3, 2, 1])
     strips = [picture[y : y + 150, x : x + 90] for y in (0, 150) for x in range(0, 450, 90)]
     truth = Cut([np.rot90(strip, -turn) for strip, turn in zip(strips, turns)], np.arange(10).reshape(2, 5), turns)
-    answer = opened(truth, grid=(2, 5), rotate=True).decode()
-    assert rightly_placed(truth, answer.cells, answer.turns, any_way_up=True).all()
+    answer = solved(opened(truth, grid=(2, 5), rotate=True))
+    assert rightly_placed(truth, *answer.board, any_way_up=True).all()
 
 
-def test_a_few_turned_pieces_are_noticed_and_then_turned_back(caplog):
+def test_a_few_turned_pieces_are_noticed_and_then_turned_back():
     truth = puzzle((4, 5), 100, "astronaut.png", worn=3)
-    assert not opened(truth, grid=(4, 5)).decode().looks_turned
+    assert not solved(opened(truth, grid=(4, 5))).doubts
     for piece, turn in zip(truth.cells[[1, 2, 2], [1, 3, 1]], (1, 2, 3)):
         truth.pieces[piece], truth.turns[piece] = np.rot90(truth.pieces[piece], -turn), turn
-    upright, turned = (opened(truth, grid=(4, 5), rotate=rotate).decode() for rotate in (False, True))
-    assert upright.looks_turned and upright.confidence < 0.1 and "--rotate" in caplog.text
-    assert rightly_placed(truth, turned.cells, turned.turns).all()
+    upright, turned = (solved(opened(truth, grid=(4, 5), rotate=rotate)) for rotate in (False, True))
+    assert "--rotate" in upright.doubts[0] and upright.groups[0].confidence < 0.1
+    assert rightly_placed(truth, *turned.board).all()
 
 
 def test_a_model_that_never_saw_turns_says_so(trained_original):
     with pytest.raises(VlhsaError, match="--rotate"):
-        OpenPuzzle(load_solver(trained_original, "cpu"), puzzle((3, 3), 30).pieces, "puzzle", rotate=True)
+        matched(load_model(trained_original, "cpu"), puzzle((3, 3), 30).pieces, rotate=True)
 
 
 def printed_page(seed, margin):
@@ -111,29 +119,34 @@ def printed_page(seed, margin):
 @pytest.mark.parametrize("seed", range(3))
 def test_worn_strips_are_not_laid_end_to_end(seed, rotate):
     strips = [strip[:, 3:-3] for strip in np.split(printed_page(seed, margin=40), 24, axis=1)]
-    answer = opened(Cut(strips, np.zeros(0), np.zeros(0)), rotate=rotate).decode(effort=0.1)
-    assert answer.cells.shape == ((24, 1) if answer.turns[0, 0] % 2 else (1, 24))
+    answer = solved(opened(Cut(strips, np.zeros(0), np.zeros(0)), rotate=rotate), effort=0.1)
+    assert answer.board.cells.shape == ((24, 1) if answer.board.turns[0, 0] % 2 else (1, 24))
 
 
 def test_exact_edges_order_strips_of_text_and_ignore_worn_pieces():
     strips = np.split(printed_page(0, margin=10), 16, axis=1)
-    assert opened(Cut(strips, np.zeros(0), np.zeros(0))).decode().cells.tolist() == [list(range(16))]
+    assert solved(opened(Cut(strips, np.zeros(0), np.zeros(0)))).board.cells.tolist() == [list(range(16))]
     assert exact_edges(puzzle((4, 4), 70).pieces, False).weight == 1
     assert exact_edges(puzzle((4, 4), 70, worn=4).pieces, False) is None
 
 
-@pytest.mark.parametrize("stage", ["Looking at pieces", "Searching"])
-def test_ctrl_c_gives_what_there_is_and_a_later_solve_is_unharmed(stage):
+def test_ctrl_c_gives_what_there_is_and_a_later_solve_is_unharmed():
     truth, handler = puzzle((10, 15), 28), signal.signal(signal.SIGINT, signal.default_int_handler)
-    puzzle_ = opened(truth, grid=(10, 15))
+    model, matches = load_model("bundled", "cpu"), opened(truth, grid=(10, 15))
+
+    def interrupted(stage, work, *arguments):
+        stopper = Stopper(lambda now, done: now == stage and os.kill(os.getpid(), signal.SIGINT))
+        with stopper.catching_interrupt():
+            return work(model, *arguments, stopper)
+
     try:
-        answer = puzzle_.decode(
-            {0: Pin(2, 3)}, watch=lambda now, done: now == stage and os.kill(os.getpid(), signal.SIGINT)
-        )
+        with pytest.raises(Stopped):
+            interrupted("Looking at pieces", match, Puzzle("puzzle", truth.pieces))
+        placing = interrupted("Searching", assemble, matches, Request({0: Pin(2, 3)}))
     finally:
         assert signal.signal(signal.SIGINT, handler) is signal.default_int_handler
-    assert answer.stopped and answer.cells[2, 3] == 0 and len(answer.unplaced) == (0 if stage == "Searching" else 149)
-    assert puzzle_.decode().cells.tolist() == truth.cells.tolist()
+    assert placing.stopped and placing.board.cells[2, 3] == 0 and len(placing.board.pieces) == 150
+    assert solved(matches).board.cells.tolist() == truth.cells.tolist()
 
 
 def test_an_easy_small_puzzle_loads_no_compiler(tmp_path):

@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from ...model.decoding.beam import Beam
-from ...model.decoding.doubt import mean_fits, seam_fits
-from ...model.decoding.objective import Decoded, Objective
-from ...model.decoding.odds import logsumexp
-from ...model.decoding.settling import BEAM_WIDTH, SMALL
-from ...model.decoding.table import SeamTable
-from .laid_out import LaidOut
-from .small_scores import SmallScores
+from ....model.decoding.beam import Beam
+from ....model.decoding.doubt import mean_fits, seam_fits
+from ....model.decoding.objective import Grid, Objective
+from ....model.decoding.odds import logsumexp
+from ....model.decoding.settling import BEAM_WIDTH, SMALL
+from ....model.decoding.table import SeamTable
+from ...matching.loaded import Model
+from ...matching.sides.all_pairs import AllPairs, learned_scores
+from ...matching.sides.encoding import encode
+from ...matching.sides.matches import SideMatches
+from .placing import Placing
 
 # Pieces are looked at again if one has seams with log-odds below this on average. Of a large puzzle, only so many.
 MISFIT, SECOND_LOOK = -3.2, 96
@@ -17,26 +20,33 @@ MISFIT, SECOND_LOOK = -3.2, 96
 LAYOUT_LEAD, GOOD_SEAM, SEAMS_LEAD, CLEAR_LEAD = 15.0, 0.3, 15.0, 2.0
 
 
-def looks_turned(laid: LaidOut, decoded: Decoded, kept: np.ndarray) -> bool:
+def looks_turned(model: Model, matches: SideMatches, placing: Placing) -> bool:
     """It costs a pass of the network, so it is done only if some piece fits nowhere."""
-    objective = decoded.objective
-    fits = mean_fits(seam_fits(objective, decoded.layout))
-    if fits.min() > MISFIT or not laid.solver.network.config.turns or laid.solver.model.only_grid:
+    if matches.puzzle.rotate or not matches.scores.with_seams or not model.config.turns or model.trained.only_grid:
         return False
+    decoded, objective, kept = placing.decoded, placing.decoded.objective, placing.kept
+    fits = mean_fits(seam_fits(objective, decoded.layout))
+    if fits.min() > MISFIT:
+        return False
+
+    def as_turned(slots: np.ndarray, grid: Grid) -> Objective:
+        learned = learned_scores(model.network, encode(model, matches.puzzle, matches.slots, True, slots))
+        return AllPairs(len(slots), learned).objective(grid, np.arange(len(slots)), {}, {})
+
     if objective.size <= SMALL:
-        turned = SmallScores(laid, True, kept).objective(objective.grid, np.arange(len(kept)), {}, {})
-        return _better_turned(turned, 4 * decoded.layout)
+        return _better_turned(as_turned(kept, objective.grid), 4 * decoded.layout)
     worst = np.argsort(fits)[:SECOND_LOOK]
     places = np.column_stack([worst, objective.beside[worst]]).ravel()
     pieces = [piece for piece in dict.fromkeys(decoded.layout[places[places >= 0]].tolist()) if piece < len(kept)]
-    return _lead_of_turned_seams(SmallScores(laid, True, kept[pieces[:SECOND_LOOK]]).table) > SEAMS_LEAD
+    slots = kept[pieces[:SECOND_LOOK]]
+    return _lead_of_turned_seams(as_turned(slots, (1, len(slots))).table) > SEAMS_LEAD
 
 
 def _better_turned(objective: Objective, upright: np.ndarray) -> bool:
     """Any hard puzzle scores more if its pieces may turn, so those that do turn must also fit well."""
     layout = Beam(objective).from_corner(0, BEAM_WIDTH)
-    around, poses = objective.around(layout), objective.table.poses
-    across_turns = (around < poses) & (layout[:, None] < poses) & (around % 4 != layout[:, None] % 4)
+    around, stances = objective.around(layout), objective.table.stances
+    across_turns = (around < stances) & (layout[:, None] < stances) & (around % 4 != layout[:, None] % 4)
     if not across_turns.any() or objective.seam_gains(layout)[across_turns].mean() < GOOD_SEAM:
         return False
     return objective.total(layout) - objective.total(upright) > LAYOUT_LEAD

@@ -40,6 +40,7 @@ class ExactEdges:
     def __init__(self, pieces: Sequence[np.ndarray], turned: bool) -> None:
         self.turned, shape = turned, pieces[0].shape[:2]
         self.lengths = torch.tensor([min(shape[side // 2], LONGEST) for side in range(4)])
+        self.oblong = bool(self.lengths[0] != self.lengths[2])
         strips = [_strips(pieces, side, int(length)) for side, length in enumerate(self.lengths)]
         sample = torch.cat([strip[:PROBES].transpose(0, 1).flatten(1, 2) for strip in strips], 1)
         self.slope, basis = _smoothness(sample)
@@ -82,8 +83,7 @@ class ExactEdges:
         """Squared distances are one matrix product, and near enough to find the few pairs that deserve `costs`."""
         asking = torch.cat([2 * self.trust * self.forecast, -self.trust], 1)
         offering = torch.cat([self.edge, self.edge.square()], 1)
-        oblong = bool(self.lengths[0] != self.lengths[2])
-        return best_partners(asking, offering, sides, torch.arange(len(asking)), count, self.turned, oblong)
+        return best_partners(asking, offering, sides, torch.arange(len(asking)), count, self.turned, self.oblong)
 
     @functools.cached_property
     def wear(self) -> float:

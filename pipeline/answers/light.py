@@ -13,10 +13,10 @@ SWAY = 0.1
 LEAST_DOUBT = 0.005
 
 
-def evened(cells: dict[Cell, np.ndarray], judged: dict[Cell, np.ndarray]) -> dict[Cell, np.ndarray]:
-    """`cells` under the gains, one for each piece and channel, that best close the seams of `judged`."""
+def even_gains(cells: dict[Cell, np.ndarray]) -> dict[Cell, np.ndarray]:
+    """The gains, one for each piece and channel, that best close the seams."""
     index = {cell: number for number, cell in enumerate(cells)}
-    edges = {cell: _edges(fill_transparent(piece)[..., :3]) for cell, piece in judged.items()}
+    edges = {cell: _edges(fill_transparent(piece)[..., :3]) for cell, piece in cells.items()}
     seams = [
         (index[row, column], index[other], edges[other][2 * side] - edges[row, column][2 * side + 1])
         for row, column in cells
@@ -24,7 +24,7 @@ def evened(cells: dict[Cell, np.ndarray], judged: dict[Cell, np.ndarray]) -> dic
         if other in cells
     ]
     if not seams:
-        return cells
+        return {}
     first, second, ratios = map(np.array, zip(*seams))
     steps = np.median(ratios, axis=1)
     # Where the two edges differ by the same ratio all along, that ratio is light and not picture.
@@ -35,7 +35,7 @@ def evened(cells: dict[Cell, np.ndarray], judged: dict[Cell, np.ndarray]) -> dic
     for channel in range(3):
         weighted = differences.T @ sparse.diags(weights[:, channel])
         gains[:, channel] = np.exp(spsolve(weighted @ differences + identity / SWAY**2, weighted @ steps[:, channel]))
-    return {cell: _lit(piece, gains[index[cell]]) for cell, piece in cells.items()}
+    return dict(zip(cells, gains))
 
 
 def _edges(piece: np.ndarray) -> list[np.ndarray]:
@@ -44,9 +44,3 @@ def _edges(piece: np.ndarray) -> list[np.ndarray]:
     strips = [piece[:depth].mean(0), piece[-depth:].mean(0), piece[:, :depth].mean(1), piece[:, -depth:].mean(1)]
     repeated = (np.repeat(strip, SAMPLES, axis=0).reshape(SAMPLES, -1, 3).mean(1) for strip in strips)
     return [np.log(strip + 2) for strip in repeated]
-
-
-def _lit(piece: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    lit = piece.copy()
-    lit[..., :3] = (piece[..., :3] * gains).round().clip(0, 255)
-    return lit

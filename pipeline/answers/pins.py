@@ -1,5 +1,6 @@
 """Pieces whose places are known: from `--pin`, from Python, or from the JSON of an earlier answer."""
 
+import collections
 import json
 import operator
 import re
@@ -9,12 +10,11 @@ from typing import Any, NamedTuple
 
 from ...cache.versioned import check_format
 from ...errors import VlhsaError
-from ..intake.files import Name
-from ..intake.fragments import Fragments
+from ..assembly.answer import Pin
+from ..intake.fragments import Fragments, Name
 from ..intake.hints import HINTS, parse_hints
 from ..pictures.geometry import Grid, parse_grid
 from ..work.tables import tidy
-from .answer import Pin
 
 # A row and a column, and perhaps the piece's anticlockwise quarter turns.
 Pins = Mapping[Name, tuple[int, int] | tuple[int, int, int | None]]
@@ -24,7 +24,7 @@ class Pinned(NamedTuple):
     grid: Grid
     pins: dict[Name, Pin]
     excluded: list[Name]  # set aside by a person
-    options: dict[str, Any]  # keywords of `open_input` that number the pieces as this answer does
+    options: dict[str, Any]  # keywords of `read` that number the pieces as this answer does
 
 
 def parse_pins(pins: Mapping[str, str]) -> dict[Name, Pin]:
@@ -119,10 +119,15 @@ def _options(recorded: Any, source: str) -> dict[str, Any]:
 
 
 def indices(fragments: Fragments, names: Iterable[Name], purpose: str) -> Iterator[int]:
-    index_of = {tidy(str(name)): index for index, name in enumerate(fragments.names)} if names else {}
-    for name in names:
-        index = index_of.get(tidy(str(name)), index_of.get(tidy(Path(str(name)).name)))
-        if index is None:
+    """A name may be spelt loosely, or as a path, unless that would make it another piece's too."""
+    if not names:
+        return
+    exact = {str(name): index for index, name in enumerate(fragments.names)}
+    spellings = collections.Counter(map(tidy, exact))
+    index_of = {tidy(name): index for name, index in exact.items() if spellings[tidy(name)] == 1} | exact
+    for name in map(str, names):
+        tried = (name, tidy(name), Path(name).name, tidy(Path(name).name))
+        if (index := next((index_of[one] for one in tried if one in index_of), None)) is None:
             raise VlhsaError(f"{fragments.label}: has no piece {name} to {purpose}. A mosaic's are numbered from 0.")
         yield index
 

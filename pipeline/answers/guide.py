@@ -1,0 +1,67 @@
+"""A copy of a photograph of loose pieces that numbers each one and says where it goes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from ..assembly.answer import HOLE, Answer
+from ..intake.fragments import Found, Fragments
+from ..pictures.images import on_white
+from .style import DOUBTFUL
+
+INK, DOUBT, PAPER = (0, 90, 200), (200, 0, 0), (255, 255, 255)
+
+
+class _Mark(NamedTuple):
+    where: Found
+    text: str
+    color: tuple[int, int, int] = DOUBT
+    turn: int | None = None
+
+
+def draw_guides(fragments: Fragments, answer: Answer) -> list[Image.Image]:
+    marks = [_Mark(where, f"#{piece}\nspare") for piece, where in enumerate(fragments.found)]
+    for number, group in enumerate(answer.groups if marks else ()):
+        cells = np.argwhere(group.board.cells != HOLE).tolist() if group.board else None
+        for index, (piece, sure) in enumerate(zip(group.pieces.tolist(), group.piece_confidence.tolist())):
+            place, turn = [f"g{number}"] * (len(answer.groups) > 1 or not group.board), None
+            if group.board and cells:
+                row, column = cells[index]
+                place, turn = [*place, f"r{row} c{column}"], group.board.turns[row, column]
+            text = f"#{piece}\n{' '.join(place)}{'?' * (sure < DOUBTFUL)}"
+            marks[piece] = _Mark(fragments.found[piece], text, DOUBT if sure < DOUBTFUL else INK, turn)
+    marks += [_Mark(one.found, "left out") for one in fragments.left_out if one.found]
+    return [
+        _marked(photograph, [mark for mark in marks if mark.where.photograph == index])
+        for index, photograph in enumerate(fragments.photographs)
+    ]
+
+
+def _marked(photograph: np.ndarray, marks: list[_Mark]) -> Image.Image:
+    """Each piece is outlined, and a bar with an arrowhead marks the side that goes at the top."""
+    image = on_white(photograph).copy()
+    pen, narrowest = ImageDraw.Draw(image), float(np.median([min(mark.where.size) for mark in marks] or 0))
+    height = round(np.clip(narrowest / 7, max(11, min(narrowest / 4, max(image.size) / 60)), max(image.size) / 30 + 11))
+    font, stroke = ImageFont.load_default(height), max(1, height // 8)
+    for where, _, color, turn in marks:
+        corners = _corners(where)
+        pen.polygon(corners.ravel().tolist(), outline=color, width=stroke)
+        if turn is not None:
+            start, end = corners[turn], corners[(turn + 1) % 4]
+            along, middle = (end - start) / np.linalg.norm(end - start) * height * 0.7, (start + end) / 2
+            pen.line([*start, *end], color, 3 * stroke)
+            pen.polygon([*(middle - along), *(middle + along), *(middle + (along[1], -along[0]))], color, PAPER)
+    for where, text, color, _ in marks:
+        label: dict[str, Any] = {"xy": where.center, "text": text, "font": font, "anchor": "mm", "align": "center"}
+        left, top, right, bottom = pen.multiline_textbbox(**label)
+        pad = height / 4
+        pen.rounded_rectangle((left - pad, top - pad, right + pad, bottom + pad), pad, PAPER)
+        pen.multiline_text(**label, fill=color)
+    return image
+
+
+def _corners(where: Found) -> np.ndarray:
+    """Clockwise from the straightened piece's top left."""
+    cos, sin = np.cos(np.radians(where.angle)), np.sin(np.radians(where.angle))
+    return np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * where.size / 2 @ [[cos, -sin], [sin, cos]] + where.center

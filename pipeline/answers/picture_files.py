@@ -1,0 +1,89 @@
+"""Saved pictures. Each bears a mark of the input that it answers, by which it is told from the user's own."""
+
+import itertools
+import struct
+import zlib
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from PIL import ExifTags, Image
+
+from ...cache.atomic import replacing
+from ...cache.versioned import fingerprint
+from ...errors import VlhsaError
+from ..pictures.images import on_white, picture_format
+from ..runtime.outputs import holds_something, require_replaceable, signature_in
+from ..runtime.progress import log, progress
+from .canvas import Canvas
+
+MARK = rb"vlhsa answer to \w{16}"
+# A PNG is drawn in this many bands, unless they would hold fewer pixels than this.
+BANDS, LEAST_BAND = 32, 1 << 20
+
+
+def mark_of(puzzle: Path) -> str:
+    return f"vlhsa answer to {fingerprint(ascii(puzzle.resolve()))}"
+
+
+def require_own_picture(path: Path) -> None:
+    picture_format(path)
+    require_replaceable(path, "a picture", MARK)
+
+
+def numbered(path: Path) -> Iterator[Path]:
+    return itertools.chain([path], (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2)))
+
+
+def free_name(path: Path, taken: Collection[Path] = ()) -> Path:
+    """For a name of our own choosing: the first like it that is not `taken`, nor a file of the user's."""
+    names = {str(one).casefold() for one in taken}
+    for free in (one for one in numbered(path) if str(one).casefold() not in names):
+        if not holds_something(free) or signature_in(free, MARK):
+            break
+        log.warning(f"{free} is kept, as it bears no mark of being an earlier answer.")
+    return free
+
+
+def save_picture(path: Path, picture: Canvas | Image.Image, mark: str) -> None:
+    require_own_picture(path)
+    kind, earlier = picture_format(path), holds_something(path) and signature_in(path, MARK)
+    with replacing(path) as target, target.open("w+b") as file:
+        if kind == "PNG" and isinstance(picture, Canvas):
+            _write_png(file, picture, mark)
+        else:
+            image, exif = picture.image() if isinstance(picture, Canvas) else picture, Image.Exif()
+            if kind in ("JPEG", "BMP") and image.mode != "RGB":
+                image = on_white(np.asarray(image))
+            exif[ExifTags.Base.Software] = mark
+            try:
+                image.save(file, kind, exif=exif, **({"quality": 95} if kind == "JPEG" else {"lossless": True}))
+            except (OSError, ValueError, struct.error) as error:
+                raise VlhsaError(f"{path}: cannot be saved as {kind}: {error}.") from error
+            if kind not in ("JPEG", "PNG", "TIFF", "WEBP"):
+                file.write(mark.encode())  # Such a format has no field for it, and its readers stop before the end.
+    if earlier and earlier[0].decode() != mark:
+        log.warning(f"{path} held the answer to another input, and has been replaced.")
+
+
+def _write_png(file: BinaryIO, canvas: Canvas, mark: str) -> None:
+    """Pillow would need the whole picture at once, which takes more memory than all its pieces."""
+
+    def chunk(name: bytes, content: bytes) -> None:
+        file.write(struct.pack(">I", len(content)) + name + content + struct.pack(">I", zlib.crc32(name + content)))
+
+    file.write(b"\x89PNG\r\n\x1a\n")
+    chunk(b"IHDR", struct.pack(">IIBBBBB", canvas.width, canvas.height, 8, 6 if canvas.mode == "RGBA" else 2, 0, 0, 0))
+    chunk(b"tEXt", b"Software\0" + mark.encode())
+    packer, step = zlib.compressobj(level=4), max(canvas.height // BANDS, LEAST_BAND // canvas.width, 1)
+    above = np.zeros(canvas.width * len(canvas.mode), np.uint8)
+    for top in progress(range(0, canvas.height, step), "Saving the picture"):
+        rows = np.asarray(canvas.band(top, min(top + step, canvas.height))).reshape(-1, len(above))
+        # Each line is stored as its difference from the one above, which is filter 2.
+        lines = np.full((len(rows), 1 + len(above)), 2, np.uint8)
+        lines[0, 1:], above = rows[0] - above, rows[-1].copy()
+        np.subtract(rows[1:], rows[:-1], out=lines[1:, 1:])
+        chunk(b"IDAT", packer.compress(lines.data))
+    chunk(b"IDAT", packer.flush())
+    chunk(b"IEND", b"")

@@ -1,0 +1,152 @@
+"""A solved puzzle, as its user gets it."""
+
+import dataclasses
+import io
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from ...cache.versioned import FORMAT
+from ..assembly.answer import HOLE, Answer, Group
+from ..intake.fragments import Fragments, Name
+from .canvas import Canvas, side_by_side, square
+from .free_picture import free_canvas
+from .grid_picture import grid_canvas
+from .style import Style
+
+
+@dataclasses.dataclass(frozen=True)
+class Solution:
+    """`layout` holds rows of file names, or of numbers for pieces that had no file of their own. None is a hole.
+
+    `turns` are the anticlockwise quarter turns to apply. `found` says where each piece lies in a photograph of a table.
+    `reading` says in a line how the input was read, and `options` are the keywords of `solve` that read it so again.
+    `grid`, `layout`, `turns` and the confidences describe the largest of `groups`. Each of `poses` has the matrix from
+    a piece's file to `image()`. `joins` are the likeliest pairs of neighbours, used or not.
+    """
+
+    input: str
+    grid: tuple[int, int]
+    layout: list[list[Name | None]]
+    piece_confidence: list[list[float | None]]
+    confidence: float
+    unplaced: list[Name]
+    _fragments: Fragments = dataclasses.field(repr=False, compare=False)
+    _answer: Answer = dataclasses.field(repr=False, compare=False)
+    turns: list[list[int | None]] = dataclasses.field(default_factory=list)
+    found: list[dict[str, Any]] | None = None
+    reading: str = ""
+    options: dict[str, Any] = dataclasses.field(default_factory=dict)
+    stopped: bool = False
+    up_confidence: float | None = None
+    left_out: list[dict[str, str]] = dataclasses.field(default_factory=list)
+    groups: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
+    poses: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
+    joins: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `vlhsa solve --json` writes."""
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return public | {"grid": list(self.grid), "format": FORMAT}
+
+    def image(self, *, mark_doubtful: bool = False, keep_lines: bool = False, even_light: bool = False) -> Image.Image:
+        """The pieces side by side at their own resolution. Doubtful ones are those under 50% confidence."""
+        return self._canvas(Style(mark_doubtful, keep_lines, even_light)).image()
+
+    def guides(self) -> list[Image.Image]:
+        """For each photograph of a table, a copy that numbers its pieces and says where they go."""
+        from .guide import draw_guides
+
+        return draw_guides(self._fragments, self._answer)
+
+    def _canvas(self, style: Style) -> Canvas:
+        return draw(self._fragments, self._answer, style)
+
+    def _repr_png_(self) -> bytes:
+        """Notebooks show this."""
+        (image := self.image()).thumbnail((1200, 1200))
+        image.save(buffer := io.BytesIO(), "PNG")
+        return buffer.getvalue()
+
+
+def draw(fragments: Fragments, answer: Answer, style: Style) -> Canvas:
+    return side_by_side([(grid_canvas if one.board else free_canvas)(fragments, one, style) for one in answer.groups])
+
+
+def to_solution(fragments: Fragments, answer: Answer, keep_lines: bool = False) -> Solution:
+    """The poses lead to the picture as it is drawn with or without `keep_lines`."""
+    answer, names = allowing_for(fragments.trust, answer), np.array(fragments.names, object)
+    groups, largest = [_described(group, names) for group in answer.groups], answer.groups[0]
+    several = len(fragments.photographs) > 1
+    found = [one.to_dict() | ({"photograph": one.photograph} if several else {}) for one in fragments.found]
+    return Solution(
+        input=fragments.label,
+        grid=answer.board.grid,
+        layout=groups[0]["layout"],
+        piece_confidence=_by_cell(largest, largest.piece_confidence.astype(float).round(4)),
+        confidence=groups[0]["confidence"],
+        unplaced=[fragments.names[piece] for piece in answer.unplaced],
+        _fragments=fragments,
+        _answer=answer,
+        turns=groups[0]["turns"],
+        found=found or None,
+        reading=fragments.summary(largest.board.grid if largest.board else None),
+        options=fragments.options(),
+        stopped=answer.stopped,
+        up_confidence=None if answer.up_confidence is None else round(float(answer.up_confidence), 4),
+        left_out=[{"name": one.name, "reason": one.reason} for one in fragments.left_out],
+        groups=groups,
+        poses=_poses(fragments, answer, keep_lines),
+        joins=[
+            {"pieces": [names[first], names[second]], "confidence": round(float(sure), 4), "used": bool(used)}
+            for first, second, sure, used in answer.joins
+        ],
+    )
+
+
+def allowing_for(trust: float, answer: Answer) -> Answer:
+    """`trust` is the chance that the input was read rightly. A pinned piece is certain however it was read."""
+    groups = [
+        dataclasses.replace(
+            group,
+            piece_confidence=np.where(group.piece_confidence < 1, group.piece_confidence * trust, 1),
+            confidence=group.confidence * trust,
+        )
+        for group in answer.groups
+    ]
+    joins = [join._replace(confidence=join.confidence * trust) for join in answer.joins] if trust < 1 else answer.joins
+    return dataclasses.replace(answer, groups=groups, joins=joins)
+
+
+def _described(group: Group, names: np.ndarray) -> dict[str, Any]:
+    board = group.board
+    return {
+        "pieces": names[group.pieces].tolist(),
+        "confidence": round(float(group.confidence), 4),
+        "grid": list(board.grid if board else (0, 0)),
+        "layout": _by_cell(group, names[group.pieces]),
+        "turns": _by_cell(group, board.turns[board.cells != HOLE]) if board else [],
+    }
+
+
+def _by_cell(group: Group, values: np.ndarray) -> list[list[Any]]:
+    if not group.board:
+        return []
+    cells = np.full(group.board.grid, None)
+    cells[group.board.cells != HOLE] = values.astype(object)
+    return cells.tolist()
+
+
+def _poses(fragments: Fragments, answer: Answer, keep_lines: bool) -> list[dict[str, Any]]:
+    placed = [
+        (piece, number, sure)
+        for number, group in enumerate(answer.groups)
+        for piece, sure in zip(group.pieces.tolist(), group.piece_confidence.tolist())
+    ]
+    to_files = fragments.matrices(uncut=keep_lines and bool(fragments.uncut))[[piece for piece, _, _ in placed]]
+    matrices = draw(fragments, answer, Style(keep_lines=keep_lines)).poses @ np.linalg.inv(square(to_files))
+    return [
+        {"piece": fragments.names[piece], "group": number, "confidence": round(sure, 4), "matrix": matrix}
+        for (piece, number, sure), matrix in zip(placed, (matrices.round(6) + 0.0).tolist())
+    ]

@@ -1,0 +1,83 @@
+"""What is asked of an assembly, and the answer that comes of it. Pieces are known by their index alone."""
+
+import dataclasses
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..pictures.geometry import Grid
+
+HOLE = -1
+
+
+class Pin(NamedTuple):
+    row: int
+    column: int
+    turn: int | None = None  # anticlockwise quarter turns; None leaves them to the solver
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    pins: Mapping[int, Pin] = dataclasses.field(default_factory=dict)
+    excluded: Collection[int] = ()  # pieces to leave over
+    grid: Grid | None = None  # fixes the board, whichever way up the picture is
+    effort: float = 1.0
+    any_way_up: bool = False  # spares judging which way is up
+
+
+class Board(NamedTuple):
+    cells: np.ndarray  # (rows, columns): the piece in each, or HOLE
+    turns: np.ndarray  # the anticlockwise quarter turns to apply to it
+
+    @property
+    def grid(self) -> Grid:
+        return self.cells.shape[0], self.cells.shape[1]
+
+    @property
+    def pieces(self) -> np.ndarray:
+        return self.cells[self.cells != HOLE]
+
+    def turned(self, by: int) -> "Board":
+        return Board(np.rot90(self.cells, by), np.rot90((self.turns + by) % 4 * (self.cells != HOLE), by))
+
+    def is_in_order(self) -> bool:
+        return np.array_equal(self.cells.ravel(), np.arange(self.cells.size)) and not self.turns.any()
+
+    def neighbours(self) -> np.ndarray:
+        """Rows of two pieces that lie side by side, or one above the other."""
+        pairs = [np.column_stack([cells[:, :-1].ravel(), cells[:, 1:].ravel()]) for cells in (self.cells, self.cells.T)]
+        return np.concatenate([found[(found != HOLE).all(1)] for found in pairs])
+
+
+@dataclasses.dataclass(frozen=True)
+class Group:
+    """Pieces that hang together, by their `poses` or on a `board`. A board's poses depend on how it is drawn."""
+
+    pieces: np.ndarray  # those of a board run row by row
+    piece_confidence: np.ndarray  # for each of them
+    confidence: float
+    poses: np.ndarray | None = None  # (pieces, 2, 3): from a piece's pixels (x, y, 1) to the group's own frame
+    board: Board | None = None
+
+
+class Join(NamedTuple):
+    first: int
+    second: int
+    confidence: float
+    used: bool
+
+
+@dataclasses.dataclass(frozen=True)
+class Answer:
+    groups: Sequence[Group]  # at least one, largest first
+    joins: Sequence[Join] = ()  # best first
+    unplaced: Sequence[int] = ()
+    up_confidence: float | None = None  # that the largest group is the right way up; None if pieces could not turn
+    stopped: bool = False
+    doubts: Sequence[str] = ()  # sentences to warn the user with
+
+    @property
+    def board(self) -> Board:
+        """That of the largest group, or one of no cells."""
+        return self.groups[0].board or Board(np.zeros((0, 0), int), np.zeros((0, 0), int))

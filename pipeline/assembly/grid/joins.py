@@ -1,0 +1,58 @@
+"""Seams as a user sees them: those that a board uses, their likeliest rivals, and the pieces that suit a cell."""
+
+import numpy as np
+
+from ....model.decoding.doubt import seam_fits
+from ....model.decoding.objective import SHARPNESS, Decoded
+from ....model.decoding.odds import expit, log_softmax
+from ...matching.sides.matches import SideMatches
+from ..answer import HOLE, Board, Join
+
+RIVALS_PER_PIECE = 3
+LEAST_CHANCE = 0.001
+
+
+def rated_joins(decoded: Decoded, names: np.ndarray, sure: np.ndarray, with_seams: bool) -> list[Join]:
+    """`names` and `sure` give each decoded piece's index in the puzzle, and its chance of being in its own cell."""
+    objective, table, layout = decoded.objective, decoded.objective.table, decoded.layout
+    fits = seam_fits(objective, layout)
+    places, ways = np.nonzero(np.isfinite(fits) & (np.arange(4) % 2 == 0))
+    ends = table.side(ways, layout[places]), table.side(ways ^ 1, layout[objective.beside[places, ways]])
+    # A seam is right if both its pieces are. If they are not, it is as likely as it looks by itself.
+    both = np.minimum(sure[ends[0] // 4], sure[ends[1] // 4])
+    chances = both + (1 - both) * expit(fits[places, ways]) * with_seams
+    joins = {}
+    for first, second, chance in zip(names[ends[0] // 4].tolist(), names[ends[1] // 4].tolist(), chances.tolist()):
+        joins[frozenset((first, second))] = Join(first, second, chance, True)
+
+    # A rival can be right only if the seams that hold its two sides are wrong.
+    is_free = np.ones(4 * table.pieces)
+    is_free[ends[0]] = is_free[ends[1]] = 1 - chances
+    rivals = expit(table.fits) * np.sqrt(is_free[table.sides] * is_free[table.others]) * with_seams
+    seams, listed = np.flatnonzero((rivals > LEAST_CHANCE) & (table.sides < table.others)), np.zeros(names.max() + 1)
+    for seam in seams[np.argsort(-rivals[seams], kind="stable")][: 4 * RIVALS_PER_PIECE * table.pieces].tolist():
+        first, second = int(names[table.sides[seam] // 4]), int(names[table.others[seam] // 4])
+        if frozenset((first, second)) not in joins and max(listed[first], listed[second]) < RIVALS_PER_PIECE:
+            joins[frozenset((first, second))] = Join(first, second, float(rivals[seam]), False)
+            listed[[first, second]] += 1
+    return sorted(joins.values(), key=lambda join: -join.confidence)
+
+
+def offers(matches: SideMatches, board: Board, cell: int, count: int) -> list[tuple[int, int, float]]:
+    """The likeliest (piece, turn, probability) for one cell, given the pieces around it."""
+    slots, placed = matches.slots, board.cells.ravel() != HOLE
+    objective = matches.scores.objective(board.grid, np.arange(len(slots.order)), {}, {})
+    table, lying = objective.table, np.argsort(slots.order)[board.cells.ravel()]
+    layout = lying * table.turns + (board.turns.ravel() - slots.turns[lying]) % table.turns
+    around = np.append(np.where(placed, layout, table.stances), table.stances)[objective.beside[cell]]
+    stances = np.arange(table.stances)
+    stances = stances[~np.isin(stances // table.turns, around // table.turns)]
+    stances = stances[~np.isin(slots.order[stances // table.turns], matches.puzzle.empty)]
+    if slots.oblong and placed.any():
+        stances = stances[stances % 2 == round((layout[placed] % 2).mean())]
+    if not len(stances):
+        return []
+    fits = table.gain(np.arange(4), stances[:, None], around).sum(1) + objective.placing(stances, np.array(cell))
+    chances, (offered, spins) = np.exp(log_softmax(SHARPNESS * fits)), np.divmod(stances, table.turns)
+    found = zip(slots.order[offered].tolist(), ((spins + slots.turns[offered]) % 4).tolist(), chances.tolist())
+    return sorted(found, key=lambda offer: -offer[2])[:count]

@@ -1,0 +1,29 @@
+"""What the matchers are given."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from ..pictures.geometry import Grid
+from ..pictures.masks import empty_pieces
+from .example import Example
+
+
+@dataclasses.dataclass(frozen=True)
+class Puzzle:
+    """`pieces` are RGB or RGBA at their own resolution, and alpha is the mask. From here on they are known by index."""
+
+    label: str
+    pieces: list[np.ndarray]
+    grid: Grid | None = None
+    rotate: bool = False
+    gap: float | None = None  # in the pieces' pixels
+    caption: str = ""
+    seed: int = 0
+    cached: Example | None = None  # what a work folder holds of the frozen encoders' output, to use in their place
+    decoder: str | None = None  # "hungarian" goes by positions alone; by default, seams count if the model has them
+
+    @functools.cached_property
+    def empty(self) -> list[int]:
+        return empty_pieces(self.pieces) if self.pieces else []

@@ -1,0 +1,1 @@
+"""Joins between the four sides of pieces that lie on a grid."""

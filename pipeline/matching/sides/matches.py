@@ -1,0 +1,97 @@
+"""The matcher for pieces on a grid: it scores how each side meets the others."""
+
+import dataclasses
+
+import numpy as np
+
+from ....errors import VlhsaError
+from ....model.decoding.clusters import Clusters
+from ....model.decoding.objective import Scores
+from ...runtime.progress import log
+from ...runtime.stopping import Stopper
+from ..example import Example, to_inputs
+from ..loaded import Model
+from ..network import run_network, to_scores
+from ..puzzle import Puzzle
+from .all_pairs import AllPairs, learned_scores
+from .encoding import encode
+from .exact_edges import ExactEdges, exact_edges
+from .shortlist import Shortlist, shortlist
+from .slots import Slots, into_slots
+
+# Up to this many pieces, upright and turned, every seam and position is scored.
+ALL_SCORED = {False: 144, True: 64}
+
+
+@dataclasses.dataclass(frozen=True)
+class SideMatches:
+    """Scores are by slot. They serve any number of assemblies, under any pins."""
+
+    puzzle: Puzzle
+    slots: Slots
+    scores: AllPairs | Shortlist
+    attention: np.ndarray | None = None  # (pieces, words), kept only for the report
+    # The last assembly's, by the slots that took part. They depend on neither pins nor grid, and take long to join.
+    clusters: dict[bytes, Clusters] = dataclasses.field(default_factory=dict)
+
+
+def match_sides(model: Model, puzzle: Puzzle, stopper: Stopper) -> SideMatches:
+    _check(model, puzzle)
+    slots, joint = into_slots(puzzle), model.trained.choose_decoder(puzzle.decoder) == "joint"
+    exact = _exact(puzzle, slots, joint)
+    if _is_large(model, puzzle):
+        return SideMatches(puzzle, slots, shortlist(model, puzzle, slots, exact, stopper))
+    learned = learned_scores(model.network, encode(model, puzzle, slots, puzzle.rotate), slots.oblong)
+    return SideMatches(puzzle, slots, AllPairs(len(slots.order), learned, exact, joint))
+
+
+def match_batch(model: Model, puzzles: list[Puzzle]) -> list[SideMatches]:
+    """`match_sides` for a work folder's puzzles, in one pass of the network. Each keeps its random order."""
+    if _is_large(model, puzzles[0]):
+        return [match_sides(model, puzzle, Stopper()) for puzzle in puzzles]
+    slots, examples, matches = [into_slots(puzzle, keep_order=True) for puzzle in puzzles], [], []
+    for puzzle, dealt in zip(puzzles, slots):
+        assert puzzle.cached is not None
+        example = encode(model, puzzle, dealt, puzzle.rotate)
+        examples.append(dataclasses.replace(example, grid=puzzle.cached.grid, anchors=puzzle.cached.anchors))
+    outputs, decoder = (
+        run_network(model.network, to_inputs(examples), examples),
+        model.trained.choose_decoder(puzzles[0].decoder),
+    )
+    for index, scores in enumerate(to_scores(outputs, examples[0].grid, model.config.seams)):
+        attention = None if outputs.attention is None else outputs.attention[index].half().cpu().numpy()
+        pairs = scored_matches(examples[index], scores, decoder).scores
+        matches.append(SideMatches(puzzles[index], slots[index], pairs, attention))
+    return matches
+
+
+def scored_matches(example: Example, scores: Scores, decoder: str) -> SideMatches:
+    """For an example that the network has scored already. They serve its own grid and anchors alone."""
+    count, joint = len(example.anchors), decoder == "joint"
+    # A fourth channel is no longer a mask here, and stored scores come with no pixels.
+    pieces = list(example.pieces) if example.pieces is not None and example.pieces.shape[3] == 3 else []
+    puzzle = Puzzle("example", pieces, example.grid, example.turned, example.gap)
+    slots = Slots(np.arange(count), np.zeros(count, int), pieces)
+    return SideMatches(puzzle, slots, AllPairs(count, lambda *_: scores, _exact(puzzle, slots, joint), joint))
+
+
+def _is_large(model: Model, puzzle: Puzzle) -> bool:
+    joint = model.trained.choose_decoder(puzzle.decoder) == "joint"
+    return len(puzzle.pieces) > ALL_SCORED[puzzle.rotate] and joint and not model.trained.only_grid
+
+
+def _exact(puzzle: Puzzle, slots: Slots, joint: bool) -> ExactEdges | None:
+    return exact_edges(slots.pieces, puzzle.rotate) if joint and slots.pieces and not puzzle.gap else None
+
+
+def _check(model: Model, puzzle: Puzzle) -> None:
+    trained, count = model.trained, len(puzzle.pieces)
+    if puzzle.rotate and not model.config.turns:
+        raise VlhsaError(f"{trained.folder}: was not trained on turned pieces. Leave out --rotate.")
+    if len(puzzle.empty) == count:
+        raise VlhsaError(f"{puzzle.label}: every piece is transparent.")
+    trained.require_grid(puzzle.grid or (1, count))
+    if (own := trained.only_grid) and count != own[0] * own[1]:
+        raise VlhsaError(f"{puzzle.label}: has {count} pieces, but {trained.folder} needs {own[0] * own[1]}.")
+    if puzzle.caption and not model.config.text_width:
+        log.warning(f"The caption is ignored: {trained.folder.name} was trained without captions.")

@@ -1,0 +1,155 @@
+"""The first stage: read what a user brings, and of several readings keep the one that solves best."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..assembly.answer import Board, Request
+from ..assembly.grid.placing import merit, place_on_grid
+from ..intake.edges import edge_readings, seen_by_solver
+from ..intake.files import PuzzleInput
+from ..intake.fragments import Fragments
+from ..intake.hints import Hints, as_options, parse_hints
+from ..intake.inputs import read_input
+from ..intake.mosaics import intact
+from ..matching.loaded import Model
+from ..matching.puzzle import Puzzle
+from ..matching.sides.matches import SideMatches, match_sides
+from ..pictures.geometry import Grid
+from ..runtime.options import at_least
+from ..runtime.progress import log
+from ..runtime.stopping import Stopped, Stopper
+from ..work.tables import tidy
+
+STAGE = "Trying readings"
+# With more pieces, the statistics of their cuts and rims are sure enough, and another look would take long.
+MOST_FOR_BOARDS, MOST_FOR_RIMS = 400, 1500
+TRIAL = Request(effort=0.15, any_way_up=True)
+MOST_NAMED = 20
+SURE_BOARD = 0.9
+# A board's odds grow with this power of its healing, which is lifted clear of what chance can do.
+HEALING_POWER, CHANCE_HEALING = 5, 0.7
+SAMPLES = 48
+Matcher = Callable[[Fragments], SideMatches]
+
+
+class Reading(NamedTuple):
+    fragments: Fragments  # for drawing and naming
+    puzzle: Puzzle  # for matching
+    matches: SideMatches | None  # if they were needed to choose this reading
+
+
+def read(
+    model: Model,
+    given: PuzzleInput,
+    stopper: Stopper,
+    *,
+    gap: float | None = None,
+    caption: str | None = None,
+    seed: int = 0,
+    board: Grid | None = None,
+    **hinted: Any,
+) -> Reading:
+    """`hinted` holds the arguments of `parse_hints`. `board` is the answer's grid, where turns made it another."""
+    at_least("--gap", gap, 0)
+    at_least("--seed", seed, 0)
+    hints = parse_hints(**hinted)
+    assumed = dataclasses.replace(hints, grid=hints.grid or model.trained.only_grid)
+    if hints.rotate is None and not model.config.turns:
+        assumed = dataclasses.replace(assumed, rotate=False)
+
+    def puzzle_of(one: Fragments) -> Puzzle:
+        worn = None if gap is None else gap + 2 * one.rim
+        return Puzzle(one.label, seen_by_solver(one), board or one.grid, one.rotate, worn, tidy(caption or ""), seed)
+
+    def matcher(one: Fragments) -> SideMatches:
+        return match_sides(model, puzzle_of(one), stopper)
+
+    cut, matches = _best_cut(model, read_input(given, assumed), assumed, matcher, stopper)
+    fragments, *others = edge_readings(cut, assumed)
+    if others and len(fragments.pieces) <= MOST_FOR_RIMS and model.config.seams:
+        fragments, matches = _best_edges(fragments, matches or matcher(fragments), others, matcher, stopper)
+    puzzle = matches.puzzle if matches else puzzle_of(fragments)
+    if fragments.found and hints.rotate is None and not fragments.rotate:
+        log.warning(f"{fragments.label}: {model.trained.folder} cannot turn pieces, so they must lie nearly upright.")
+    _report(fragments, puzzle)
+    return Reading(dataclasses.replace(fragments, given=as_options(hints)), puzzle, matches)
+
+
+def _report(fragments: Fragments, puzzle: Puzzle) -> None:
+    label, left_out = fragments.label, fragments.left_out
+    for remark in fragments.remarks:
+        log.info(f"{label}: {remark}")
+    for one in left_out[:MOST_NAMED]:
+        log.warning(f"{label}: left out {one.name}, which {one.reason}.")
+    if len(left_out) > MOST_NAMED:
+        log.warning(f"{label}: left out {len(left_out) - MOST_NAMED:,} more, which --json lists.")
+    if empty := [str(fragments.names[piece]) for piece in puzzle.empty]:
+        log.warning(f"{label}: left unplaced, being wholly or almost wholly transparent: {', '.join(empty)}.")
+    if fragments.is_loose and (odd := fragments.unusual()):
+        name = fragments.names[min(odd)]
+        log.warning(f"{label}: {len(odd)} pieces, such as {name}, differ much in size from the rest and are stretched.")
+
+
+def _best_edges(
+    chosen: Fragments, best: SideMatches, others: list[Fragments], matcher: Matcher, stopper: Stopper
+) -> tuple[Fragments, SideMatches]:
+    bar, report = merit(best, stopper), stopper.stage(STAGE)
+    for done, reading in enumerate(others, 1):
+        if report(done / (len(others) + 1)):
+            break
+        if (found := merit(matches := matcher(reading), stopper)) >= bar:
+            chosen, best, bar = reading, matches, found
+    return chosen, best
+
+
+def _best_cut(
+    model: Model, cuts: list[Fragments], hints: Hints, matcher: Matcher, stopper: Stopper
+) -> tuple[Fragments, SideMatches | None]:
+    """The way to cut a mosaic, and the matches of its first reading if they were made.
+
+    Scores per seam would favour a grid that cuts whole pieces in two, so cuts are judged by their pictures.
+    """
+    first = cuts[0]
+    sure = hints.grid or first.trust > SURE_BOARD or len(first.pieces) > MOST_FOR_BOARDS
+    if sure or not (first.surround or first.is_intact):
+        return first, None
+    tried: list[tuple[Fragments, SideMatches | None]] = []
+    odds = []
+    for cut in (one for one in cuts if len(one.pieces) <= MOST_FOR_BOARDS):
+        healed, matches = 0.0, None
+        if stopper.stage(STAGE)(len(tried) / len(cuts)):
+            raise Stopped
+        if cut.surround and cut.grid:
+            matches, picture = matcher(edge_readings(cut, hints)[0]), cut.surround.picture
+            board = place_on_grid(model.network, matches, TRIAL, stopper).board
+            healed = healing(matches.puzzle.pieces, cut.grid, board) / math.sqrt(picture[..., 0].size)
+            if any(board.turned(by).is_in_order() for by in range(4)) and not cut.surround.lined:
+                cut, matches = intact(cut.label, picture, cut.trust), None
+        tried.append((cut, matches))
+        odds.append(max(cut.trust, 1e-6) * (max(healed, 0) + CHANCE_HEALING) ** HEALING_POWER)
+    best, matches = tried[int(np.argmax(odds))]
+    agreeing = sum(odd for odd, (cut, _) in zip(odds, tried) if cut.grid == best.grid)
+    return dataclasses.replace(best, trust=sum(cut.trust for cut, _ in tried) * agreeing / sum(odds)), matches
+
+
+def healing(pieces: list[np.ndarray], grid: Grid, board: Board) -> float:
+    """How much smoother a board is than the mosaic: the log steps taken out of the seams, times their length."""
+    laid = np.arange(len(pieces)).reshape(grid)
+    return _roughness(pieces, laid, 0 * laid) - _roughness(pieces, board.cells, board.turns)
+
+
+def _roughness(pieces: list[np.ndarray], cells: np.ndarray, turns: np.ndarray) -> float:
+    turned = [np.rot90(pieces[piece][..., :3], turn) for piece, turn in zip(cells.flat, turns.flat)]
+    edges = np.array([[_sampled(edge) for edge in (p[0], p[-1], p[:, 0], p[:, -1])] for p in turned], np.float32)
+    top, bottom, left, right = np.moveaxis(edges.reshape(*cells.shape, 4, SAMPLES, 3), 2, 0)
+    height, width = turned[0].shape[:2]
+    seams = ((top[1:] - bottom[:-1], width), (left[:, 1:] - right[:, :-1], height))
+    return sum(float(np.log(np.abs(steps).mean(3) + 2).mean(2).sum()) * length for steps, length in seams)
+
+
+def _sampled(edge: np.ndarray) -> np.ndarray:
+    return edge[np.linspace(0, len(edge) - 1, SAMPLES).round().astype(int)]
