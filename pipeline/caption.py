@@ -5,7 +5,6 @@ import dataclasses
 from ..cache.parts import Parts, Result
 from ..cache.puzzles import Puzzles
 from ..cache.versioned import fingerprint
-from .encoders.choice import identity
 from .encoders.describing import CAPTION_BATCH, describe
 from .runtime.devices import choose_device
 from .runtime.jobs import complete
@@ -24,15 +23,20 @@ def caption(
     encoders: str | None = None,
     captioner: PathLike | None = None,
     origin: str | None = None,
+    prompt: str | None = None,
+    caption_length: int | None = None,
     device: str | None = None,
 ) -> int:
-    """Caption the `solved` or `scrambled` picture of each puzzle that needs it. Returns how many were made."""
+    """Caption the `solved` or `scrambled` picture of each puzzle that needs it. Returns how many were made.
+
+    `prompt` is the question for a chat model, or the opening words for another. `caption_length` counts word pieces.
+    """
     one_of("--from", origin, MADE)
     home, ranks = Work(work), join_ranks(device)
     with home.puzzles() as puzzles, ranks.locked(home.root, home.captions_path.name):
-        chosen = choose_encoders(home, encoders, captions=captioner)
+        chosen = choose_encoders(home, encoders, prompt=prompt, caption_length=caption_length, captions=captioner)
         origin = origin or home.settings().get("caption_origin", "solved")
-        maker = fingerprint(identity(chosen.captions), origin)
+        maker = fingerprint(*chosen.caption_maker(), origin)
         sheet = CaptionSheet(home.captions_path)
         rows = {
             entry.id: row
@@ -44,7 +48,9 @@ def caption(
         if rows:
             from .encoders.captioner import Captioner
 
-            model = Captioner(chosen.captions, choose_device(device, "Captioning"))
+            model = Captioner(
+                chosen.captions, choose_device(device, "Captioning"), chosen.prompt, chosen.caption_length
+            )
         if ranks.leads:
             home.remember(encoders=dataclasses.asdict(chosen), caption_origin=origin)
 

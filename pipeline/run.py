@@ -13,7 +13,7 @@ from .training.plan import plan_training
 
 OPTIONS = {
     "prepare": ("geometry", "grid", "gap", "jitter", "limit", "seed", "channel_order", "center", "rotate", "cuts"),
-    "caption": ("encoders", "captioner", "device"),
+    "caption": ("encoders", "captioner", "prompt", "caption_length", "device"),
     "extract": ("encoders", "piece_encoder", "text_encoder", "input_size", "device"),
     "train": ("recipe", "epochs", "init", "settings", "seed", "device"),
     "evaluate": ("center", "json", "report", "device"),

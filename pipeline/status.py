@@ -42,7 +42,10 @@ class _Survey:
         sheet, entries = open_captions(self.home, self.puzzles), self.puzzles.entries
         self.captions = [sheet.text(entry.id) for entry in entries]
         origins = collections.Counter(sheet.origin(entry.id) for entry in entries)
-        return ", ".join(f"{count:,} {origin}" for origin, count in origins.items())
+        edited = sum(sheet.is_edited(entry.id) for entry in entries)
+        return ", ".join(f"{count:,} {origin}" for origin, count in origins.items()) + f"; {edited:,} edited" * (
+            edited > 0
+        )
 
     def _verified(self, role: str, cache: ArrayFile) -> str:
         with cache:

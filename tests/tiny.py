@@ -39,6 +39,35 @@ def save_blip(folder, seed=0):
     return folder
 
 
+def save_smolvlm(folder):
+    import transformers
+
+    torch.manual_seed(0)
+    marks = ["<image>", "<fake_token_around_image>", "<end_of_utterance>", "<global-img>"]
+    tokenizer = transformers.BertTokenizer(
+        vocab=VOCABULARY, extra_special_tokens=marks, model_input_names=["input_ids", "attention_mask"]
+    )
+    text = LAYERS | {
+        "vocab_size": len(tokenizer),
+        "num_key_value_heads": 2,
+        "initializer_range": 0.5,
+        "pad_token_id": 0,
+    }
+    config = transformers.Idefics3Config(
+        text_config=text | {"model_type": "llama"},
+        vision_config=LAYERS | {"image_size": 64, "patch_size": 16},
+        image_token_id=tokenizer.convert_tokens_to_ids("<image>"),
+        pad_token_id=0,
+    )
+    model = transformers.Idefics3ForConditionalGeneration(config)
+    model.generation_config.suppress_tokens = [*range(6), *range(len(VOCABULARY), len(tokenizer))]
+    model.save_pretrained(folder)
+    pixels = transformers.Idefics3ImageProcessor(size={"longest_edge": 256}, max_image_size={"longest_edge": 64})
+    template = "<image>{{ messages[0]['content'][1]['text'] }}<end_of_utterance>"
+    transformers.Idefics3Processor(pixels, tokenizer, image_seq_len=4, chat_template=template).save_pretrained(folder)
+    return folder
+
+
 def clip_model():
     import open_clip
 

@@ -6,6 +6,10 @@ from pathlib import Path
 from ...cache.versioned import file_fingerprint, fingerprint
 
 BLIP = "Salesforce/blip-image-captioning-base"
+SMOLVLM = "HuggingFaceTB/SmolVLM-256M-Instruct"
+MINILM = "sentence-transformers/all-MiniLM-L6-v2"
+# What a chat model is asked if no prompt is given.
+QUESTION = "Write a short caption that names the main objects and says where each is."
 
 
 @dataclasses.dataclass(frozen=True)
@@ -15,14 +19,20 @@ class Encoders:
     text: str
     input_size: int | None = None  # None is the piece encoder's own size
     preset: str = "paper"
+    prompt: str | None = None  # None is the captioner's usual one, here and below
+    caption_length: int | None = None
+
+    def caption_maker(self) -> tuple[object, ...]:
+        """All that a caption depends on besides the picture. Without options it is what earlier releases stamped."""
+        options = (self.prompt, self.caption_length)
+        return identity(self.captions), *(options if any(options) else ())
 
 
 PRESETS = {
     # OpenAI's weights were trained with QuickGELU; plain ViT-B-32 would load them and be wrong.
     "paper": Encoders(BLIP, BLIP, "open_clip:ViT-B-32-quickgelu/openai"),
-    "light": Encoders(
-        "facebook/dinov2-small", "microsoft/resnet-50", "sentence-transformers/all-MiniLM-L6-v2", 98, "light"
-    ),
+    "light": Encoders("facebook/dinov2-small", "microsoft/resnet-50", MINILM, 98, "light"),
+    "smolvlm": Encoders(SMOLVLM, SMOLVLM, MINILM, 96, "smolvlm", QUESTION, 24),
 }
 
 

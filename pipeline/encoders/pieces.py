@@ -21,10 +21,12 @@ LARGEST_GRID = 8
 
 
 def pooled_views(tokens: torch.Tensor, side: int) -> torch.Tensor:
-    """The class token, then the mean token of the right, left, lower and upper edge."""
+    """The class token, or the mean token if there is none, then the means along the right, left, lower, upper edge."""
     patches = tokens[:, -(side**2) :].unflatten(1, (side, side))
     edges = (patches[:, :, -1], patches[:, :, 0], patches[:, -1], patches[:, 0])
-    return torch.stack([tokens[:, 0], *(edge.mean(1) for edge in edges)], dim=1)
+    return torch.stack(
+        [tokens[:, 0] if tokens.shape[1] > side**2 else tokens.mean(1), *(edge.mean(1) for edge in edges)], dim=1
+    )
 
 
 class PieceEncoder:
@@ -36,7 +38,11 @@ class PieceEncoder:
                 # BlipVisionModel would not find its weights in a captioning checkpoint.
                 self.model = pretrained(BlipForConditionalGeneration, name, device).vision_model
             else:
-                self.model = pretrained(AutoModel, name, device)
+                whole = pretrained(AutoModel, name, device)
+                self.model = getattr(whole, "vision_model", whole)
+            # SmolVLM's tower has no such switch, and finds the places of a smaller grid by itself.
+            fits_itself = self.model.config.model_type.startswith(("idefics", "smolvlm"))
+            self.options = {} if fits_itself else {"interpolate_pos_encoding": True}
             self.own_size: int = self.model.config.image_size
             self.size = input_size or self.own_size
             self.side = self.size // self.model.config.patch_size
@@ -73,7 +79,7 @@ class PieceEncoder:
     def _encode(self, pieces: np.ndarray, layers: Sequence[int] = ()) -> tuple[torch.Tensor, list[torch.Tensor]]:
         pixels = self.pixels(pieces)
         with precision.autocast(self.device):
-            outputs = self.model(pixel_values=pixels, interpolate_pos_encoding=True, output_hidden_states=bool(layers))
+            outputs = self.model(pixel_values=pixels, output_hidden_states=bool(layers), **self.options)
         grids = [self._grid(outputs.hidden_states[layer].float()) for layer in layers]
         # Not `pooler_output`, to which BLIP applies its last norm twice.
         return pooled_views(outputs.last_hidden_state.float(), self.side), grids

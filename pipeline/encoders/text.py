@@ -31,7 +31,11 @@ class TextEncoder:
                 model, tag = self.clip
                 self.model = open_clip.create_model(model, tag, device=device, require_pretrained=True).eval()
                 self.tokenizer = open_clip.get_tokenizer(model)
-                self.width: int = self.model.token_embedding.embedding_dim
+                # SigLIP's and other custom models keep their text layers in a tower.
+                tower = getattr(self.model, "text", self.model)
+                if not hasattr(tower, "token_embedding"):
+                    raise ValueError("its text tower is a transformers model, which must be named by itself")
+                self.width: int = tower.token_embedding.embedding_dim
             else:
                 from transformers import AutoModel, AutoTokenizer
 
@@ -45,7 +49,7 @@ class TextEncoder:
         tokens, words = self._with_open_clip(captions) if self.clip else self._with_transformers(captions)
         embedded = []
         for caption, rows, names in zip(captions, tokens.half().cpu().numpy(), words):
-            if len(self.tokenizer.encode(caption)) + (2 if self.clip else 0) > len(names):
+            if len(self.tokenizer.encode(caption, add_special_tokens=True)) > len(names):
                 log.warning(f"A caption is too long, and is cut after {len(names)} tokens: {caption[:60]}…")
             embedded.append(Embedded(caption, [" ".join(name.split()) for name in names], rows[: len(names)]))
         return embedded
@@ -54,16 +58,15 @@ class TextEncoder:
         # Id 0 is both padding and a real token, so only the tokenizer's mask tells them apart.
         ids, mask = self.tokenizer(captions, output_mask=True)
         found = self.model.forward_intermediates(text=ids.to(self.device), text_indices=1, normalize_intermediates=True)
-        inner = [row[real.bool()][1:-1].tolist() for row, real in zip(ids, mask)]
-        return found["text_intermediates"][-1], [["", *(self.tokenizer.decode([i]) for i in row), ""] for row in inner]
+        return found["text_intermediates"][-1], self._words(ids, mask)
 
     def _with_transformers(self, captions: list[str]) -> tuple[torch.Tensor, list[list[str]]]:
         batch = self.tokenizer(
             captions, padding=True, padding_side="right", truncation=True, max_length=LONGEST, return_tensors="pt"
         )
-        marks = set(self.tokenizer.all_special_ids)
-        words = [
-            ["" if i in marks else self.tokenizer.decode([i]) for i in row[real.bool()].tolist()]
-            for row, real in zip(batch["input_ids"], batch["attention_mask"])
-        ]
+        words = self._words(batch["input_ids"], batch["attention_mask"])
         return self.model(**batch.to(self.device)).last_hidden_state, words
+
+    def _words(self, ids: torch.Tensor, mask: torch.Tensor) -> list[list[str]]:
+        marks, rows = set(self.tokenizer.all_special_ids), (row[real.bool()].tolist() for row, real in zip(ids, mask))
+        return [["" if i in marks else self.tokenizer.decode([i]) for i in row] for row in rows]

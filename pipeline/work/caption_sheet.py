@@ -59,8 +59,11 @@ class CaptionSheet:
 
     def describes_other_pixels(self, name: str, pixels: str) -> bool:
         """Is the caption our own unedited text, made before the puzzle changed?"""
-        stamp = self._rows[name].get("stamp", "").lower()
-        return stamp.startswith(f"t{fingerprint(self.text(name))[:8]}-") and stamp.partition("-p")[2] != pixels
+        return not self.is_edited(name) and self._rows[name]["stamp"].lower().partition("-p")[2] != pixels
+
+    def is_edited(self, name: str) -> bool:
+        """Has someone written or changed this caption here, rather than in the source?"""
+        return not self._rows[name].get("stamp", "").lower().startswith(f"t{fingerprint(self.text(name))[:8]}-")
 
     def fill(self, entry: Entry, text: str, origin: str, maker: str, pixels: str = "") -> None:
         text = tidy(text)

@@ -1,14 +1,16 @@
+import json
 import shutil
 
 import numpy as np
 import pytest
 import tiny
+import tokenizers
 import torch
 import transformers
 from safetensors.torch import load_file, save_file
 
 from vlhsa import VlhsaError
-from vlhsa.pipeline.encoders.captioner import Captioner, without_junk
+from vlhsa.pipeline.encoders.captioner import Captioner, whole_sentences, without_junk
 from vlhsa.pipeline.encoders.choice import PRESETS
 from vlhsa.pipeline.encoders.pieces import PieceEncoder
 from vlhsa.pipeline.encoders.text import TextEncoder, _open_clip_source
@@ -17,6 +19,11 @@ from vlhsa.pipeline.work.folder import Work
 
 CPU = torch.device("cpu")
 pytestmark = pytest.mark.usefixtures("full_precision")
+
+
+@pytest.fixture(scope="module")
+def smolvlm(tmp_path_factory):
+    return tiny.save_smolvlm(tmp_path_factory.mktemp("smolvlm"))
 
 
 def pictures_of(size):
@@ -63,6 +70,63 @@ def test_blip_captions_equal_the_source_models(blip):
     assert Captioner(str(blip), CPU)(pictures) == [without_junk(text) for text in expected]
 
 
+def test_blip_goes_on_from_a_prompt(blip):
+    processor, pictures = transformers.AutoProcessor.from_pretrained(blip), pictures_of(64)
+    inputs = processor(list(pictures), ["a red"] * 3, return_tensors="pt")
+    ids = transformers.BlipForConditionalGeneration.from_pretrained(blip).generate(**inputs, max_new_tokens=3)
+    expected = [without_junk(text) for text in processor.batch_decode(ids[:, 3:], skip_special_tokens=True)]
+    assert Captioner(str(blip), CPU, "a red", 3)(pictures) == expected
+
+
+def test_a_chat_model_answers_the_prompt_about_the_whole_picture(smolvlm):
+    processor, pictures = transformers.AutoProcessor.from_pretrained(smolvlm), pictures_of(64)
+    source, expected = transformers.Idefics3ForConditionalGeneration.from_pretrained(smolvlm), []
+    for picture in pictures:
+        inputs = processor([picture], "<image>a dog<end_of_utterance>", do_image_splitting=False, return_tensors="pt")
+        expected.append(without_junk(processor.decode(source.generate(**inputs, max_new_tokens=5)[0, -5:])))
+    assert Captioner(str(smolvlm), CPU, "a dog", 5)(pictures) == expected != Captioner(str(smolvlm), CPU)(pictures)
+
+
+def test_an_encoder_decoder_captions_without_a_prompt_and_refuses_one(tmp_path):
+    torch.manual_seed(0)
+    config = transformers.VisionEncoderDecoderConfig.from_encoder_decoder_configs(
+        transformers.ViTConfig(image_size=32, **tiny.LAYERS),
+        transformers.BertConfig(vocab_size=len(tiny.VOCABULARY), initializer_range=0.5, **tiny.LAYERS),
+        decoder_start_token_id=5,
+    )
+    source = transformers.VisionEncoderDecoderModel(config).eval()
+    tokenizer = transformers.BertTokenizer(vocab=tiny.VOCABULARY)
+    for part in (source, tokenizer, transformers.ViTImageProcessor()):
+        part.save_pretrained(tmp_path)
+    ids = source.generate(processed(tmp_path, pictures_of(32)), max_new_tokens=4)[:, 1:]
+    expected = [without_junk(text) for text in tokenizer.batch_decode(ids, skip_special_tokens=True)]
+    assert all(expected) and Captioner(str(tmp_path), CPU, length=4)(pictures_of(32)) == expected
+    with pytest.raises(VlhsaError, match="takes no --prompt"):
+        Captioner(str(tmp_path), CPU, "a")
+
+
+@pytest.mark.parametrize("size", [64, 32])
+@torch.no_grad()
+def test_a_tower_without_a_class_token_gives_its_mean(smolvlm, size):
+    source, pictures = transformers.Idefics3Model.from_pretrained(smolvlm).vision_model, pictures_of(size)
+    expected = source(torch.tensor(pictures).movedim(3, 1) / 127.5 - 1).last_hidden_state
+    features, side = PieceEncoder(str(smolvlm), size, CPU)(pictures), size // 16
+    np.testing.assert_allclose(features[:, 0], expected.mean(1), atol=3e-3)
+    np.testing.assert_allclose(features[:, 2], expected[:, ::side].mean(1), atol=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("raw", "clean"),
+    [
+        ("a man. He is tall. He holds a", "a man. He is tall."),
+        ("a man. He is tall.", "a man. He is tall."),
+        ("a view of St. Paul on a", "a view of St. Paul on a"),
+    ],
+)
+def test_a_broken_last_sentence_is_dropped(raw, clean):
+    assert whole_sentences(raw) == clean
+
+
 def test_a_classifier_gives_its_top_labels_as_tags(tmp_path):
     labels = dict(enumerate(["ant, emmet", "bee", "cat", "dog", "eel", "fox"]))
     config = transformers.ResNetConfig(embedding_size=4, hidden_sizes=[4], depths=[1], id2label=labels)
@@ -80,6 +144,7 @@ def test_a_classifier_gives_its_top_labels_as_tags(tmp_path):
         ("araffe vase", "vase"),
         ("there is a cat", "a cat"),
         ("There are arafed ships", "ships"),
+        ("In this image, we can see a vase.", "a vase."),
         ("arafat at a desk", "arafat at a desk"),
         ("there isolated", "there isolated"),
         ("a hill where there is a cat", "a hill where there is a cat"),
@@ -105,6 +170,32 @@ def test_clip_tokens_equal_the_source_models(clip):
         np.testing.assert_allclose(embedded.tokens, real, atol=3e-3)
         np.testing.assert_allclose(embedded.mean, real.mean(0), atol=3e-3)
     assert TextEncoder(str(clip), CPU)(["a cat"])[0].words == ["", "a", "cat", ""]
+
+
+@torch.no_grad()
+def test_siglip_tokens_equal_the_source_models(tmp_path):
+    import open_clip
+
+    _, config = tiny.clip_model()
+    config["text_cfg"] |= {"context_length": 8, "vocab_size": len(tiny.VOCABULARY), "hf_tokenizer_name": "its own"}
+    config["text_cfg"] |= {"no_causal_mask": True, "pool_type": "last"}
+    source, outputs = open_clip.CustomTextCLIP(**config, init_logit_bias=-10).eval(), []
+    config |= {"custom_text": True, "init_logit_bias": -10}
+    (tmp_path / "open_clip_config.json").write_text(json.dumps({"model_cfg": config}))
+    save_file(source.state_dict(), tmp_path / "open_clip_model.safetensors")
+    # As SigLIP's own, it has no start mark, and pads with its end mark.
+    words = tokenizers.Tokenizer(tokenizers.models.WordLevel(tiny.VOCABULARY, "[UNK]"))
+    words.pre_tokenizer = tokenizers.pre_tokenizers.Whitespace()
+    words.post_processor = tokenizers.processors.TemplateProcessing("$A [SEP]", special_tokens=[("[SEP]", 3)])
+    transformers.TokenizersBackend(tokenizer_object=words, eos_token="[SEP]", pad_token="[SEP]").save_pretrained(
+        tmp_path
+    )
+
+    source.text.ln_final.register_forward_hook(lambda module, inputs, output: outputs.append(output))
+    source.encode_text(torch.tensor([[tiny.VOCABULARY["red"], tiny.VOCABULARY["cat"], *[3] * 6]]))
+    (embedded,) = TextEncoder(str(tmp_path), CPU)(["red cat"])
+    assert embedded.words == ["red", "cat", ""]
+    np.testing.assert_allclose(embedded.tokens, outputs[0][0, :3], atol=3e-3)
 
 
 def test_the_paper_preset_names_openais_activation():

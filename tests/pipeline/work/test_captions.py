@@ -145,3 +145,20 @@ def test_our_captions_follow_the_pixels_and_edits_stay(cli, blip, tmp_path, monk
     assert "vlhsa caption w" in cli("extract-features", "w", code=1).stderr
     assert "1 captions made" in cli("caption", "w").stderr
     assert captions(tmp_path / "w") == ["red", "my own words", "blue"]
+
+
+def test_another_prompt_or_length_remakes_our_captions_and_is_remembered(cached):
+    tiny.edit_caption(cached, 0, "my edit")
+    plain = captions(cached)
+    ours = sum(row["origin"] == "solved" for row in tiny.read_rows(cached / "captions.csv")) - 1
+    assert vlhsa.caption(cached, prompt="a red") == ours and captions(cached) != plain
+    assert vlhsa.caption(cached) == vlhsa.caption(cached, prompt="a red") == 0
+    assert vlhsa.caption(cached, prompt="") == ours and captions(cached) == plain
+    assert vlhsa.caption(cached, caption_length=2) == ours and len(captions(cached)[2].split()) <= 2
+
+
+def test_edits_leave_a_trace(cli, cached):
+    assert "edited" not in cli("status", cached).stdout
+    tiny.edit_caption(cached, 0, "my edit")
+    tiny.edit_caption(cached, 1, "my title")
+    assert "given; 2 edited" in cli("status", cached).stdout
