@@ -5,10 +5,23 @@ import glob
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import VlhsaError
+
+# Windows refuses to replace a file while a reader or a virus scanner has it open.
+RENAME_PATIENCE_SECONDS = 10 if os.name == "nt" else 0
+
+
+def _rename(temporary: Path, target: Path) -> None:
+    deadline = time.monotonic() + RENAME_PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        with contextlib.suppress(PermissionError):
+            return os.replace(temporary, target)
+        time.sleep(0.05)
+    os.replace(temporary, target)
 
 
 @contextlib.contextmanager
@@ -26,7 +39,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield temporary
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
-        os.replace(temporary, target)
+        _rename(temporary, target)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise VlhsaError(f"{path}: cannot write: {cause}. Mend that, then run the same command again.") from error

@@ -83,13 +83,18 @@ main()
 """
 
 
+KILL = getattr(signal, "SIGKILL", 9)
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
+
+
 def killed_at(write, signal_number, *arguments):
     result = children.python("-c", KILL_AT_WRITE, f"{write}:{signal_number:d}", *arguments)
-    assert result.returncode == {signal.SIGKILL: -9, signal.SIGINT: 130}[signal_number], result.stderr
+    assert result.returncode == {KILL: -9, signal.SIGINT: 130}[signal_number], result.stderr
     assert "Traceback" not in result.stderr
 
 
-@pytest.mark.parametrize("signal_number", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("signal_number", [KILL, signal.SIGINT])
+@needs_posix
 def test_a_real_kill_while_preparing(stages, undisturbed, pictures, tmp_path, signal_number):
     killed_at("puzzles.h5:1", signal_number, "prepare", pictures, tmp_path)
     assert not (tmp_path / "puzzles.h5").exists()
@@ -97,10 +102,11 @@ def test_a_real_kill_while_preparing(stages, undisturbed, pictures, tmp_path, si
     assert tiny.contents(tmp_path) == tiny.contents(undisturbed[1]) and not list(tmp_path.rglob("*.partial"))
 
 
+@needs_posix
 def test_a_real_kill_while_extracting_keeps_finished_work(stages, undisturbed, tmp_path, monkeypatch):
     work = shutil.copytree(undisturbed[3], tmp_path / "work")
     (work / "features.h5").unlink()
-    killed_at(".h5:2", signal.SIGKILL, "extract-features", work)
+    killed_at(".h5:2", KILL, "extract-features", work)
     encoded, encode = [], PieceEncoder.__call__
     monkeypatch.setattr(
         PieceEncoder, "__call__", lambda self, pieces: encoded.append(len(pieces)) or encode(self, pieces)
@@ -110,11 +116,12 @@ def test_a_real_kill_while_extracting_keeps_finished_work(stages, undisturbed, t
     assert tiny.contents(work) == tiny.contents(undisturbed[3])
 
 
+@needs_posix
 def test_a_real_kill_while_training_and_the_command_that_status_gives(cli, undisturbed, tmp_path):
     work = shutil.copytree(undisturbed[3], tmp_path / "work")
     killed_at(
         "last.safetensors:2",
-        signal.SIGKILL,
+        KILL,
         "train",
         work,
         "--epochs",
@@ -135,6 +142,7 @@ main()
 """
 
 
+@needs_posix
 def test_a_write_that_fails_inside_hdf5_keeps_the_old_file(cached, pictures):
     before = tiny.contents(cached)
     result = children.python("-c", SMALL_FILES_ONLY, "prepare", pictures, cached, "--seed", 1)
