@@ -30,6 +30,7 @@ from .training.plan import VIEWS, model_config, plan_training, with_turns
 from .training.recipe import Recipe
 from .training.step import Stepper
 from .training.stores import store_frozen, store_scaled
+from .training.tensorboard import log_epochs, require_tensorboard
 from .work.caches import encoder_key, training_captions
 from .work.cuts import ByCut
 from .work.folder import Work, as_flags
@@ -49,13 +50,17 @@ def train(
     freeze_backbone: bool = False,
     rotate: bool | None = None,
     settings: Mapping[str, Any] | None = None,
+    tensorboard: bool = False,
     device: str | None = None,
 ) -> Path:
     """Train, and return the run's folder. The same call resumes an unfinished run and skips a finished one.
 
     `settings` override the recipe's. With `init`, the recipe defaults to that run's, or to `fast` for `bundled`.
     `rotate` trains on turned pieces too. It defaults to what `prepare` was told.
+    `tensorboard` also logs each epoch in the run's folder, for `tensorboard --logdir WORK/runs`.
     """
+    if tensorboard:
+        require_tensorboard()
     home, ranks, chosen_device = Work(work), join_ranks(device), choose_device(device)
     options: dict[str, Any] = {"recipe": recipe, "epochs": epochs, "seed": seed, "init": init}
     options |= {"freeze_backbone": freeze_backbone, "rotate": rotate}
@@ -84,14 +89,18 @@ def train(
             else:
                 if ranks.leads:
                     changes = [f"--set={key}={value}" for key, value in (settings or {}).items() if value is not None]
-                    flags = as_flags(options) + ["--no-rotate"] * (rotate is False) + changes
+                    flags = (
+                        as_flags(options | {"tensorboard": tensorboard}) + ["--no-rotate"] * (rotate is False) + changes
+                    )
                     home.remember(last_training={"run": folder.name, "flags": flags})
                 torch.manual_seed(plan.seed)
                 # A run that an earlier release began keeps the shape that it had.
                 network = VLHSA(ModelConfig(**read_run(folder)["model"]))
                 if start:
                     network.start_from(start.network)
-                _fit(folder, network.to(chosen_device), batches, ranks, start)
+                _fit(folder, network.to(chosen_device), batches, ranks, start, tensorboard)
+            if ranks.leads and tensorboard:
+                log_epochs(folder, read_metrics(folder)["epochs"])
             if ranks.leads:
                 mark_latest(home, folder)
     return folder
@@ -124,7 +133,9 @@ def _record(name: str, recipe: Recipe, config: ModelConfig, data: CachedPuzzles,
 
 
 @keeping_batches()
-def _fit(folder: Path, network: VLHSA, batches: TrainingBatches, ranks: Ranks, start: Trained | None) -> None:
+def _fit(
+    folder: Path, network: VLHSA, batches: TrainingBatches, ranks: Ranks, start: Trained | None, tensorboard: bool
+) -> None:
     recipe, data = batches.recipe, batches.data
 
     def stored(name: str, write: Callable[[Path, CachedPuzzles, int], None]) -> ByCut:
@@ -154,4 +165,4 @@ def _fit(folder: Path, network: VLHSA, batches: TrainingBatches, ranks: Ranks, s
         trainable = sum(weight.numel() for weight in network.parameters() if weight.requires_grad)
         puzzles = f"{len(batches.rows):,} puzzles" + (f" in {data.cuts} cuts" if data.cuts > 1 else "")
         log.info(f"Training {folder}: {trainable:,} parameters, {puzzles}, on {describe_device(network.device)}.")
-        Trainer(folder, Stepper(network, recipe, ranks), batches, kept).run(pretrained=start is not None)
+        Trainer(folder, Stepper(network, recipe, ranks), batches, kept).run(start is not None, tensorboard)

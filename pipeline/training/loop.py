@@ -18,6 +18,7 @@ from .batches import TrainingBatches
 from .blending import fit_blend
 from .optimizer import learning_rate
 from .step import Stepper
+from .tensorboard import log_epochs
 from .validation import validate
 
 
@@ -28,7 +29,7 @@ class Trainer:
         self.network, self.recipe, self.ranks = stepper.network, stepper.recipe, stepper.ranks
         self.history: list[Record] = []
 
-    def run(self, pretrained: bool) -> None:
+    def run(self, pretrained: bool, tensorboard: bool = False) -> None:
         if (self.folder / LAST).exists():
             self._resume()
         elif pretrained:
@@ -40,6 +41,8 @@ class Trainer:
                 break
             started = time.perf_counter()
             self._close_epoch(self.train_epoch(epoch), started)
+            if tensorboard and self.ranks.leads:
+                log_epochs(self.folder, self.history)
         self._finish()
 
     def _resume(self) -> None:

@@ -1,6 +1,7 @@
 import dataclasses
 import importlib
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -17,10 +18,12 @@ from vlhsa.pipeline.runtime.ranks import Ranks
 from vlhsa.pipeline.scoring.examples import CachedPuzzles
 from vlhsa.pipeline.training.batches import TrainingBatches
 from vlhsa.pipeline.training.cutter import Cut
+from vlhsa.pipeline.training.loop import Trainer
 from vlhsa.pipeline.training.optimizer import learning_rate, orthogonalised
 from vlhsa.pipeline.training.recipe import Recipe, load_recipe
 from vlhsa.pipeline.training.step import Stepper
 from vlhsa.pipeline.work.folder import Work
+from vlhsa.pipeline.work.runs import read_metrics
 
 PIXELS_ONLY = tiny.PAPER | {"features": "none", "text": False, "color_jitter": 0, "dropout": 0, "select_by": "loss"}
 
@@ -197,3 +200,26 @@ def test_a_non_finite_loss_stops_training_and_keeps_the_last_good_checkpoint(cac
         vlhsa.train(cached, recipe="paper", epochs=3, settings=tiny.PAPER)
     assert all(np.isfinite(w).all() for path in cached.glob("runs/*/*.safetensors") for w in load_file(path).values())
     assert vlhsa.evaluate(cached).details["model"]["epoch"] == 1
+
+
+def test_tensorboard_shows_each_epoch_once_even_if_asked_for_late(cached, monkeypatch):
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    def interrupted(trainer, epoch, train_epoch=Trainer.train_epoch):
+        if epoch == 2:
+            raise KeyboardInterrupt
+        return train_epoch(trainer, epoch)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Trainer, "train_epoch", interrupted)
+        vlhsa.train(cached, epochs=3, settings=tiny.FAST)
+    run = vlhsa.train(cached, epochs=3, settings=tiny.FAST, tensorboard=True)
+    logged = EventAccumulator(str(run / "tensorboard")).Reload().Scalars("val/loss")
+    assert [event.step for event in logged] == [1, 2, 3]
+    assert [event.value for event in logged] == pytest.approx(
+        [one["val"]["loss"] for one in read_metrics(run)["epochs"]]
+    )
+
+    monkeypatch.setitem(sys.modules, "tensorboard", None)
+    with pytest.raises(vlhsa.VlhsaError, match="pip install tensorboard"):
+        vlhsa.train(cached, tensorboard=True)
