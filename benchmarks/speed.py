@@ -21,18 +21,21 @@ from transformers import AutoImageProcessor, AutoModel
 
 import vlhsa
 from vlhsa.model.config import Inputs, ModelConfig
+from vlhsa.model.decoding.objective import Scores, build_objective
+from vlhsa.model.decoding.settling import settle_small
 from vlhsa.model.kernels.scan import fused_scan
 from vlhsa.model.vlhsa import VLHSA
 from vlhsa.pipeline.demo import PHOTOGRAPHS, photograph, write_pictures
 from vlhsa.pipeline.encoders.choice import PRESETS as ENCODERS
 from vlhsa.pipeline.encoders.pieces import PieceEncoder, pooled_views
+from vlhsa.pipeline.matching.example import Example, to_inputs
+from vlhsa.pipeline.matching.loaded import load_model
+from vlhsa.pipeline.matching.network import run_network, to_scores
 from vlhsa.pipeline.pictures.geometry import PRESETS, Geometry
 from vlhsa.pipeline.runtime import precision
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory, keeping_batches
 from vlhsa.pipeline.runtime.ranks import Ranks
-from vlhsa.pipeline.scoring.examples import Batch, Example
-from vlhsa.pipeline.scoring.predict import decode, score
-from vlhsa.pipeline.solving.solver import load_solver
+from vlhsa.pipeline.scoring.examples import Batch
 from vlhsa.pipeline.sources.pictures import fit_picture
 from vlhsa.pipeline.training.recipe import load_recipe
 from vlhsa.pipeline.training.step import Stepper
@@ -208,13 +211,17 @@ def gap_loader() -> dict[str, float]:
 
 
 def search() -> dict[str, float]:
-    network = load_solver("bundled", "cpu").network
+    network = load_model("bundled", "cpu").network
     examples = [Example((5, 5), np.full(25, -1), 12, pieces) for pieces in photograph_puzzles()]
-    scores = score(network, examples)
+
+    def score(some: list[Example]) -> list[Scores]:
+        return to_scores(run_network(network, to_inputs(some)), (5, 5), True)
+
+    scores = score(examples)
     times = medians(
         {
-            "network": lambda: [score(network, examples[start : start + 6]) for start in range(0, len(examples), 6)],
-            "search": lambda: [decode(one, example, "joint") for one, example in zip(scores, examples)],
+            "network": lambda: [score(examples[start : start + 6]) for start in range(0, len(examples), 6)],
+            "search": lambda: [settle_small(build_objective(one, {}), 0, 1.0) for one in scores],
         },
         5,
     )

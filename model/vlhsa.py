@@ -11,7 +11,7 @@ from .config import Inputs, ModelConfig, Outputs
 from .layers import mlp
 from .paper.heads import FixedHead, PairHead
 from .paper.hierarchy import Aligning, Text, standardised
-from .patches.blend import blend, stored_scores
+from .patches.blend import blend
 from .patches.head import PatchHead
 from .seams.backbone import Backbone
 from .seams.head import Edges, SeamHead
@@ -74,8 +74,6 @@ class VLHSA(Aligning):
 
     def forward(self, inputs: Inputs) -> Outputs:
         """Up to the logits. `decoding/` takes the layout from them (Equation 16), and `loss.py` is Equation 17."""
-        if stored := stored_scores(inputs):
-            return self.corrected(stored, inputs)
         encoded = self._encode(inputs)  # Vision Mamba, the adapter and BLIP's features: Equations 2 to 4
         text = self.project_text(inputs)  # CLIP's tokens and global vector
         fused, *alignment = self.align(encoded.visual, text, inputs.grid)  # Token, region, global: Equations 5 to 14

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from .objective import POSITION_WEIGHT, Objective, build_objective
+from .objective import Objective
 from .search import Report, Search, never
-
-__all__ = ["POSITION_WEIGHT", "build_objective", "hungarian", "restarts"]
 
 # On upright validation pictures, this much search reaches the true layout's score. A turned piece has four stances.
 RESTARTS = 6

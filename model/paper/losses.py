@@ -1,7 +1,6 @@
 """The terms of Equation 17, each as a value for each puzzle. Those of Equations 6 and 10 lie with their levels."""
 
 from collections.abc import Callable
-from typing import Any
 
 import torch
 from torch import Tensor
@@ -50,11 +49,3 @@ def global_loss(puzzle: Tensor, caption: Tensor, caption_ids: Tensor, gather: Ca
         return -(logits / TEMPERATURE).log_softmax(1)[:, 0]
 
     return (one_way(puzzle, all_captions) + one_way(caption, all_puzzles)) / 2 * (caption_ids != 0)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in ("LossWeights", "total_loss"):
-        raise AttributeError(name)
-    from .. import loss
-
-    return getattr(loss, name)

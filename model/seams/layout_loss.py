@@ -11,11 +11,9 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from ..config import Outputs
-from ..decoding.decoders import POSITION_WEIGHT
+from ..decoding.objective import POSITION_WEIGHT, SHARPNESS
 
 GRID = (3, 3)
-# Turns the decoder's score into a log-probability. The best layout does not depend on it.
-SHARPNESS = 0.6
 FORBIDDEN = -1e4
 
 

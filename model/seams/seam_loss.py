@@ -8,13 +8,13 @@ from ..paper.losses import true_neighbours
 from ..turns import FACING, SHOWING
 
 
-def true_sides(poses: Tensor, grid: tuple[int, int]) -> Tensor:
+def true_sides(labels: Tensor, grid: tuple[int, int]) -> Tensor:
     """(B, N, 4): for each side of each turned piece, 4 * slot + side of the side that meets it, or 4N for none."""
-    pieces, choices = poses.shape[1], grid[0] * grid[1] + 1
-    facing, showing = (torch.as_tensor(table, device=poses.device) for table in (FACING, SHOWING))
-    turns = poses // choices
+    pieces, choices = labels.shape[1], grid[0] * grid[1] + 1
+    facing, showing = (torch.as_tensor(table, device=labels.device) for table in (FACING, SHOWING))
+    turns = labels // choices
     ways = facing[turns]
-    others = true_neighbours(poses % choices, grid).gather(2, ways)
+    others = true_neighbours(labels % choices, grid).gather(2, ways)
     their_turns = F.pad(turns, (0, 1)).gather(1, others.flatten(1)).view_as(others)
     return torch.where(others < pieces, 4 * others + showing[their_turns, ways ^ 1], 4 * pieces)
 

@@ -16,10 +16,10 @@ from ...model.config import Inputs, Outputs
 from ...model.loss import LossWeights, total_loss
 from ...model.patches.blend import FROZEN_ALONE, blend, stored_scores
 from ...model.vlhsa import VLHSA
+from ..matching.network import batch_size, run_network
 from ..runtime.progress import progress
 from ..runtime.ranks import Ranks
 from ..scoring.examples import Batch, CachedPuzzles, to_batch
-from ..scoring.predict import batch_size, run_network
 from .batches import TrainingBatches
 from .stores import Arrays, run_shuffled
 

@@ -10,9 +10,9 @@ from ...cache.arrays import write_arrays
 from ...cache.atomic import require_space
 from ...model.config import Inputs
 from ...model.vlhsa import VLHSA
+from ..matching.network import batch_size
 from ..runtime.progress import progress
 from ..scoring.examples import CachedPuzzles, Example, deal, in_order, to_inputs
-from ..scoring.predict import batch_size
 
 Arrays = dict[str, np.ndarray]
 

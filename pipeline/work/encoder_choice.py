@@ -2,6 +2,7 @@
 
 import dataclasses
 from pathlib import Path
+from typing import Any
 
 from ..encoders.choice import PRESETS, Encoders
 from ..runtime.options import PathLike, at_least, one_of
@@ -35,5 +36,5 @@ def choose_encoders(
         if name is not None:
             name = str(Path(name).resolve() if Path(name).is_dir() else name)
             chosen |= {role: name} | (dict.fromkeys(OPTIONS[role]) if name != chosen[role] else {})
-    given = {"input_size": input_size, "prompt": prompt, "caption_length": caption_length}
+    given: dict[str, Any] = {"input_size": input_size, "prompt": prompt, "caption_length": caption_length}
     return Encoders(**chosen | {name: value or None for name, value in given.items() if value is not None})

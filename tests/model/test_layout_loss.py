@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 from vlhsa.model.config import Outputs
-from vlhsa.model.decoding.decoders import build_objective
+from vlhsa.model.decoding.objective import SHARPNESS, build_objective
 from vlhsa.model.loss import LossWeights, total_loss
-from vlhsa.model.seams.layout_loss import SHARPNESS, layout_loss
-from vlhsa.pipeline.scoring.predict import to_scores
+from vlhsa.model.seams.layout_loss import layout_loss
+from vlhsa.pipeline.matching.network import to_scores
 
 EVERY_LAYOUT = np.array(list(itertools.permutations(range(9))))
 NO_ANCHORS = torch.full((2, 9), -1)

@@ -10,7 +10,7 @@ from vlhsa.model.loss import LossWeights, total_loss
 from vlhsa.model.paper.embedding import PatchEmbedding
 from vlhsa.model.seams.backbone import sides
 from vlhsa.model.vlhsa import VLHSA
-from vlhsa.pipeline.scoring.predict import run_network
+from vlhsa.pipeline.matching.network import run_network
 
 PAPER = ModelConfig(width=16, depth=2, heads=2, global_depth=1, fixed_cells=6, feature_width=8, text_width=12)
 FAST = dataclasses.replace(PAPER, embedding="conv", fixed_cells=0, feature_views=5, seams=True)

@@ -13,9 +13,9 @@ import vlhsa
 from vlhsa.model.patches.head import PatchHead
 from vlhsa.model.seams.backbone import Backbone
 from vlhsa.model.vlhsa import VLHSA
+from vlhsa.pipeline.matching.network import run_network
 from vlhsa.pipeline.run import run
 from vlhsa.pipeline.scoring.examples import CachedPuzzles, to_inputs
-from vlhsa.pipeline.scoring.predict import run_network
 from vlhsa.pipeline.work.folder import Work
 from vlhsa.pipeline.work.runs import find_weights, read_metrics
 from vlhsa.pipeline.work.trained import load_trained
