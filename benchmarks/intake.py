@@ -21,16 +21,26 @@ TOLD = {"rim": 0, "background": "none"}
 
 
 def is_perfect(brought: Brought, solution: vlhsa.Solution) -> bool:
-    """Every piece in its place. On a table it must be the right way up too, allowing one turn of the whole picture."""
-    layout = np.array([[-1 if piece is None else piece for piece in row] for row in solution.layout])
-    if brought.poses is None:
-        return np.array_equal(layout, brought.truth)
-    if not solution.found or len(solution.found) != layout.size or layout.min() < 0:
+    """Every piece in its place. One that may turn must be the right way up too, allowing one turn of the whole."""
+    layout, truth = (
+        np.array([[-1 if piece is None else piece for piece in row] for row in solution.layout]),
+        brought.truth,
+    )
+    if layout.size != truth.size or layout.min() < 0 or (brought.size and solution.image().size != brought.size):
         return False
-    centers, angles = (np.array([piece[key] for piece in solution.found]) for key in ("center", "angle"))
-    slots = np.linalg.norm(centers[:, None] - brought.poses[:, :2], axis=2).argmin(1)
-    turns = ((brought.poses[slots, 2] - angles)[layout] / 90 + solution.turns).round().astype(int) % 4
-    return len(set(turns.flat)) == 1 and np.array_equal(slots[layout], np.rot90(brought.truth, turns[0, 0]))
+    turns = np.array(solution.turns)
+    if brought.poses is not None:
+        if not solution.found or len(solution.found) != layout.size:
+            return False
+        centers, angles = (np.array([piece[key] for piece in solution.found]) for key in ("center", "angle"))
+        slots = np.linalg.norm(centers[:, None] - brought.poses[:, :2], axis=2).argmin(1)
+        layout, turns = slots[layout], turns + ((brought.poses[slots, 2] - angles)[layout] / 90).round().astype(int)
+    if brought.turns is not None:
+        turns = turns - brought.turns[layout]
+    if brought.twins is not None:
+        layout, truth = brought.twins[layout], brought.twins[truth]
+    truths = [np.rot90(truth, turns[0, 0]), *[truth[:, ::-1]] * brought.mirrored]
+    return not np.ptp(turns % 4) and any(np.array_equal(layout, one) for one in truths)
 
 
 def measure(condition: str, pictures: list[Path], model: str) -> dict[str, float]:
@@ -40,7 +50,9 @@ def measure(condition: str, pictures: list[Path], model: str) -> dict[str, float
         brought = CONDITIONS[condition](pictures[index], np.random.default_rng(index))
         started = time.process_time()
         try:
-            solution = vlhsa.solve(brought.puzzle, grid=brought.grid, model=model)
+            solution = vlhsa.solve(
+                brought.puzzle, grid=brought.grid, rotate=brought.turns is not None or None, model=model
+            )
             perfect[index], sure[index] = is_perfect(brought, solution), solution.confidence > SURE
         except vlhsa.VlhsaError:
             refused += 1

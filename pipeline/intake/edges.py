@@ -1,23 +1,34 @@
-"""Readings of the same pieces that differ in how much of their edges they believe."""
+"""Cleaning: readings of the same pieces that differ in how much of their edges they believe."""
 
 import dataclasses
 
 import numpy as np
 
 from ...errors import VlhsaError
+from ..pictures.masks import visible
 from .cleaning.backgrounds import on_background
-from .cleaning.rims import cropped, false_rim, find_frames, opaque_boxes, sampled, without_rim, without_ripples
+from .cleaning.frames import find_frames, opaque_boxes
+from .cleaning.rims import cropped, false_rim, without_rim, without_ripples
+from .cleaning.sides import sampled, shortest_side
+from .cuts.remainders import filled_out
 from .fragments import Fragments, shifts
 from .hints import Hints
 
-TRACE = 2
+# The pixels beside a line or a background that blur may have tinted, and the least side that can spare them.
+TRACE, LEAST_SIDE = 2, 17
+# A deeper rim that is tried goes this share of a side further in.
+DEEPER = 0.02
+# Plain frames and backgrounds match one another, so the pieces as given are tried only if under this share had any.
+FEW_FRAMED = 0.8
+# Tabs leave a piece less than this share of its box. Under the second, the box is as good as empty.
+TABBED_SHARE, EMPTY_SHARE = 0.85, 0.05
 TABS, TABBED_TRUST = "interlocking pieces, whose tabs are not understood", 0.2
 
 
 def seen_by_solver(fragments: Fragments) -> list[np.ndarray]:
-    pieces = without_rim(fragments.pieces, fragments.rim)
-    if fragments.found:
-        from .table import of_one_shape
+    pieces = without_rim(_of_full_size(fragments), fragments.rim)
+    if fragments.own_sizes:
+        from .photos.lifting import of_one_shape
 
         return of_one_shape(pieces, fragments.rotate)
     return pieces
@@ -27,28 +38,35 @@ def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
     """Likeliest first. Clean pieces have only one."""
     if fragments.is_intact:
         return [fragments]
-    bare = _bare(fragments, hints)
-    if not fragments.found and _have_tabs((bare or fragments).pieces):
-        return [dataclasses.replace(bare or fragments, notes=(*fragments.notes, TABS), trust=TABBED_TRUST)]
+    bare = None if fragments.found else _masked(fragments, hints) or _unframed(fragments, hints)
+    cleaned = bare or fragments
+    if not fragments.found and _have_tabs(cleaned.pieces):
+        return [dataclasses.replace(cleaned, notes=(*fragments.notes, TABS), trust=TABBED_TRUST)]
+    pieces = _of_full_size(cleaned)
     if hints.rim is not None:
-        if 2 * hints.rim + 2 > min(min(piece.shape[:2]) for piece in (bare or fragments).pieces):
+        if hints.rim and 2 * hints.rim + 2 > shortest_side(pieces):
             raise VlhsaError(f"{fragments.label}: --rim {hints.rim} would leave nothing of its smallest piece.")
-        return [dataclasses.replace(bare or fragments, rim=hints.rim)]
-    pieces = (bare or fragments).pieces
-    side = min(min(piece.shape[:2]) for piece in pieces)
-    if any(piece.shape[2] == 4 for piece in pieces):
-        rims = [0, 2] if bare and side > 16 else [0]
-    else:
-        rim = false_rim(pieces)
-        if rim and not bare and fragments.grid and fragments.surround and fragments.surround.lined:
-            fragments = dataclasses.replace(fragments, pieces=without_ripples(pieces, fragments.grid))
-        rims = [rim, rim + max(1, round(0.02 * side)), rim // 2] if rim else [0]
-    readings = [dataclasses.replace(bare or fragments, rim=rim) for rim in rims]
-    if pieces[0].shape[2] == 3 and (bare or (fragments.surround and fragments.surround.lined)):
+        return [dataclasses.replace(cleaned, rim=hints.rim)]
+    rims, lined = _likely_rims(pieces, bool(bare)), bool(fragments.surround and fragments.surround.lined)
+    if rims[0] and lined and not bare and fragments.grid:
+        cleaned = dataclasses.replace(cleaned, pieces=without_ripples(pieces, fragments.grid))
+    readings = [dataclasses.replace(cleaned, rim=rim) for rim in rims]
+    if pieces[0].shape[2] == 3 and (bare or lined or (fragments.surround and fragments.surround.resampled)):
         readings = [_without_traces(reading) for reading in readings]
-    # Plain frames and backgrounds match one another, so fit can speak for the pieces as given only if few had any.
-    few = bare and sum(a.shape != b.shape for a, b in zip(bare.pieces, fragments.pieces)) < 0.8 * len(pieces)
-    return [*readings, fragments] if few else readings
+    framed = np.mean([a.shape != b.shape for a, b in zip(cleaned.pieces, fragments.pieces)])
+    return [*readings, fragments] if bare and framed < FEW_FRAMED else readings
+
+
+def _of_full_size(fragments: Fragments) -> list[np.ndarray]:
+    return filled_out(fragments.pieces) if fragments.surround and fragments.surround.narrow_end else fragments.pieces
+
+
+def _likely_rims(pieces: list[np.ndarray], bared: bool) -> list[int]:
+    side = shortest_side(pieces)
+    if any(piece.shape[2] == 4 for piece in pieces):
+        return [0, TRACE] if bared and side >= LEAST_SIDE else [0]
+    rim = false_rim(pieces)
+    return [rim, rim + max(1, round(DEEPER * side)), rim // 2] if rim else [0]
 
 
 def _without_traces(fragments: Fragments) -> Fragments:
@@ -60,29 +78,35 @@ def _without_traces(fragments: Fragments) -> Fragments:
 
 
 def _have_tabs(pieces: list[np.ndarray]) -> bool:
-    masks = [piece[..., 3] >= 128 for piece in sampled(pieces) if piece.shape[2] == 4]
-    if len(masks) < 2 or np.median([mask.mean() for mask in masks]) > 0.85:
+    masks = [visible(piece) for piece in sampled(pieces) if piece.shape[2] == 4]
+    if len(masks) < 2 or np.median([mask.mean() for mask in masks]) > TABBED_SHARE:
         return False
-    from .photos.contours import interlock, largest_outline
+    from .photos.contours import largest_outline
+    from .photos.verdicts import interlock
 
-    outlines = [largest_outline(mask) for mask in masks if mask.mean() > 0.05]
+    outlines = [largest_outline(mask) for mask in masks if mask.mean() > EMPTY_SHARE]
     return bool(outlines) and interlock(outlines)
 
 
-def _bare(fragments: Fragments, hints: Hints) -> Fragments | None:
-    """The pieces without their backgrounds or frames, if they have any."""
-    pieces, loose = fragments.pieces, fragments.is_loose
-    masked = on_background(pieces, hints.background) if hints.background != () and not fragments.found else None
-    if masked is not None:
-        return dataclasses.replace(
-            fragments, pieces=masked, uncut=pieces, notes=(*fragments.notes, "background masked")
-        )
-    if hints.rim is not None or not loose or (corners := opaque_boxes(pieces)) is None:
+def _masked(fragments: Fragments, hints: Hints) -> Fragments | None:
+    """The pieces without their backgrounds, if they have any."""
+    if hints.background == () or (masked := on_background(fragments.pieces, hints.background)) is None:
         return None
-    boxes = [piece[box][..., :3] for piece, box in zip(pieces, corners)]
-    if (frames := find_frames(boxes)) is None:
+    notes = (*fragments.notes, "background masked")
+    return dataclasses.replace(fragments, pieces=masked, uncut=fragments.pieces, notes=notes)
+
+
+def _unframed(fragments: Fragments, hints: Hints) -> Fragments | None:
+    """Loose pieces without their frames, if they have any."""
+    if hints.rim is not None or not fragments.is_loose or (boxes := opaque_boxes(fragments.pieces)) is None:
         return None
-    bare = [cropped(piece, *frame) for piece, frame in zip(boxes, frames)]
-    note = f"frames of up to {np.max(frames)} px removed"
-    to_file = shifts(frames[:, [2, 0]] + [(across.start, down.start) for down, across in corners])
-    return dataclasses.replace(fragments, pieces=bare, uncut=pieces, to_file=to_file, notes=(*fragments.notes, note))
+    opaque = [piece[box][..., :3] for piece, box in zip(fragments.pieces, boxes)]
+    if (frames := find_frames(opaque)) is None:
+        return None
+    return dataclasses.replace(
+        fragments,
+        pieces=[cropped(piece, *frame) for piece, frame in zip(opaque, frames)],
+        uncut=fragments.pieces,
+        to_file=shifts(frames[:, [2, 0]] + [(across.start, down.start) for down, across in boxes]),
+        notes=(*fragments.notes, f"frames of up to {np.max(frames)} px removed"),
+    )

@@ -42,6 +42,8 @@ class Surround(NamedTuple):
     boxes: list[Box]
     lined: bool
     is_picture: bool  # what lies around the board belongs in the answer
+    resampled: bool = False  # it was straightened, which blurs its cuts
+    narrow_end: bool = False  # the last row or column is narrower than the rest
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,6 +58,7 @@ class Fragments:
     notes: tuple[str, ...] = ()  # for the summary
     remarks: tuple[str, ...] = ()  # sentences about what was guessed, for the log
     left_out: tuple[LeftOut, ...] = ()
+    former_names: dict[str, Name] = dataclasses.field(default_factory=dict)  # as released answers spelt them
     rim: int = 0  # pixels of each edge that the solver does not see
     rotate: bool = False
     trust: float = 1.0  # the chance that the input was read rightly

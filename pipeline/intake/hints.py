@@ -1,11 +1,13 @@
 """What a user tells intake. Whatever is left as None is guessed."""
 
+import contextlib
 import dataclasses
 import operator
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 from PIL import ImageColor
 
 from ...errors import VlhsaError
@@ -14,6 +16,21 @@ from ..runtime.options import one_of
 
 KINDS = ("mosaic", "table")
 Margin = int | str | Sequence[int]
+Corners = str | Sequence[float] | Sequence[Sequence[float]]
+FARTHEST_CORNER = 10**6
+Spans = tuple[tuple[int, int], ...]  # each cell's first and past-the-last pixel
+
+
+class Cuts(NamedTuple):
+    """Exactly how a mosaic was cut, as an answer records it."""
+
+    size: tuple[int, int]  # width, height
+    rows: Spans
+    columns: Spans
+
+    @property
+    def grid(self) -> Grid:
+        return len(self.rows), len(self.columns)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,6 +43,8 @@ class Hints:
     background: tuple[int, ...] | None = None  # a colour, or () for none
     rotate: bool | None = None
     together: bool = False
+    corners: tuple[float, ...] | None = None  # x and y of each, clockwise from the top left
+    cuts: Cuts | None = None
 
 
 HINTS = [field.name for field in dataclasses.fields(Hints)]
@@ -41,11 +60,13 @@ def parse_hints(
     background: str | None = None,
     rotate: bool | None = None,
     together: bool = False,
+    corners: Corners | None = None,
+    cuts: Mapping[str, Any] | None = None,
 ) -> Hints:
     one_of("--kind", kind, KINDS)
-    if margin is not None or lines is not None:
+    if any(hint is not None for hint in (margin, lines, corners)):
         if kind == "table" or together:
-            raise VlhsaError("--margin and --lines describe a mosaic, not photographs of a table.")
+            raise VlhsaError("--margin, --lines and --corners describe a mosaic, not photographs of a table.")
         kind = "mosaic"
     if together and kind == "mosaic":
         raise VlhsaError("--together joins photographs of a table, not mosaics.")
@@ -58,6 +79,9 @@ def parse_hints(
         None if background is None else _background(background),
         rotate,
         together,
+        None if corners is None else _corners(corners),
+        # An earlier answer's cuts give way to what the user says now.
+        None if cuts is None or margin is not None or lines is not None else _cuts(cuts),
     )
 
 
@@ -66,7 +90,7 @@ def as_options(hints: Hints) -> dict[str, Any]:
     options = {name: list(value) if isinstance(value, tuple) else value for name, value in vars(hints).items()}
     if hints.background is not None:
         options["background"] = f"#{bytes(hints.background).hex()}" if hints.background else "none"
-    return {name: value for name, value in options.items() if value is not None and name != "together"}
+    return {name: value for name, value in options.items() if value is not None and name not in ("together", "cuts")}
 
 
 def _pixels(flag: str, value: int | None) -> int | None:
@@ -80,6 +104,34 @@ def _margin(margin: Margin) -> tuple[int, ...]:
     if len(parts) not in (1, 4) or not all(re.fullmatch(r"\s*\d{1,9}\s*", str(part)) for part in parts):
         raise VlhsaError(f"--margin takes whole pixels, as N or TOP,RIGHT,BOTTOM,LEFT; not {margin!r}.")
     return tuple(map(int, parts)) * (4 // len(parts))
+
+
+def _corners(corners: Corners) -> tuple[float, ...]:
+    with contextlib.suppress(ValueError, TypeError):
+        values = re.split(r"[,;\s]+", corners.strip()) if isinstance(corners, str) else corners
+        points = np.array(values, float).reshape(4, 2)
+        if (np.abs(points) < FARTHEST_CORNER).all():
+            sides = (np.roll(points, -1, axis=0) - points) @ [1, 1j]
+            if ((np.roll(sides, -1) * sides.conj()).imag > 0).all():
+                return tuple(points.ravel().tolist())
+    raise VlhsaError(f"--corners takes X,Y of four corners, clockwise from the top left; not {corners!r}.")
+
+
+def _cuts(cuts: Mapping[str, Any]) -> Cuts:
+    with contextlib.suppress(ValueError, TypeError, KeyError):
+        width, height = map(operator.index, cuts["size"])
+        parsed = Cuts((width, height), _spans(cuts["rows"], height), _spans(cuts["columns"], width))
+        parse_grid(parsed.grid)
+        return parsed
+    raise VlhsaError("cuts must hold a size, and the rows and columns within it, as an answer's options do.")
+
+
+def _spans(given: Any, extent: int) -> Spans:
+    spans = tuple((operator.index(start), operator.index(end)) for start, end in given)
+    edges = [0, *(edge for span in spans for edge in span), extent]
+    if edges != sorted(edges) or any(start == end for start, end in spans):
+        raise ValueError
+    return spans
 
 
 def _background(name: str) -> tuple[int, ...]:

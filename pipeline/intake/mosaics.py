@@ -1,65 +1,176 @@
-"""A mosaic as pieces: one reading for each likely board."""
+"""The reader of mosaics: one reading for each likely lattice of cuts."""
+
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import VlhsaError
 from ..pictures.geometry import MAX_PIECES
-from .cuts.lattices import Board
-from .fragments import Fragments, Surround, shifts
+from ..pictures.images import MAX_PIXELS
+from .cuts.lattices import LEAST_CHANCE, Lattice, chances, find_lattices, recorded_lattice
+from .cuts.remainders import with_narrow_ends
+from .fragments import Box, Fragments, LeftOut, Surround, fitted_matrix, shifts
 from .hints import Hints
 
 # Some scrambles leave no trace, so a picture without cuts is never certainly intact.
 MOST_INTACT = 0.75
+# Among all the ways to tilt a picture some line up by chance, so a board at an angle must gain this much more.
+TILT_COST = 0.3
+# A board whose sides are level to within these pixels is left to the search for margins, which resamples nothing.
+LEVEL = 1.5
+SIDES = ("top", "right", "bottom", "left")
 
 
-def check_room(label: str, mosaic: np.ndarray, hints: Hints) -> None:
+class Mosaic(NamedTuple):
+    picture: np.ndarray
+    lattices: list[Lattice]  # best first
+    corners: np.ndarray | None = None  # of the picture in its file, if it was photographed at an angle
+    to_file: np.ndarray | None = None  # 3x3
+
+
+def see_mosaic(label: str, picture: np.ndarray, hints: Hints) -> Mosaic:
+    """The picture as it is, or between the corners that were given."""
+    if hints.corners is None:
+        _check_room(label, picture, hints)
+        return Mosaic(picture, _lattices(picture, hints))
+    from .cuts.perspective import frontal_size
+
+    corners = np.reshape(hints.corners, (4, 2))
+    # A corner may just be out of view.
+    if (np.abs(corners / picture.shape[1::-1] - 0.5) > 1).any():
+        raise VlhsaError(f"{label}: at {picture.shape[1]}x{picture.shape[0]} px, does not hold those --corners.")
+    recorded = hints.cuts and math.prod(hints.cuts.size) <= MAX_PIXELS and hints.cuts.size
+    return _from_ahead(label, picture, corners, recorded or frontal_size(corners, hints.grid), hints)
+
+
+def read_mosaic(label: str, mosaic: Mosaic, hints: Hints) -> list[Fragments]:
+    """Likeliest first. Where the cuts are unclear, the board may lie at an angle."""
+    views = [mosaic]
+    told = hints.corners or hints.cuts or hints.margin
+    if not (told or mosaic.lattices[0].is_clear) and (tilted := _tilted(label, mosaic.picture, hints)):
+        views.append(tilted)
+    shares = chances([view.lattices[0].gain - TILT_COST * (view is not mosaic) for view in views])
+    readings = [
+        _cut(label, view, lattice._replace(trust=float(share * lattice.trust)), hints)
+        for view, share in zip(views, shares)
+        for lattice in view.lattices
+        if share > LEAST_CHANCE and (view is mosaic or lattice.grid != (1, 1))
+    ]
+    return sorted(readings, key=lambda one: -one.trust) if len(views) > 1 else readings
+
+
+def intact(label: str, picture: np.ndarray, trust: float) -> Fragments:
+    remark = (
+        "shows no clear cuts. For a scrambled mosaic give --grid RxC, and --corners if it is seen at an angle. "
+        "Loose pieces must lie apart."
+    )
+    return Fragments(label, [0], [picture], (1, 1), "An intact picture", remarks=(remark,), trust=MOST_INTACT * trust)
+
+
+def _check_room(label: str, mosaic: np.ndarray, hints: Hints) -> None:
     top, right, bottom, left = hints.margin or (0, 0, 0, 0)
     lines = hints.lines or 0
     for extent, count in zip((len(mosaic) - top - bottom, mosaic.shape[1] - left - right), hints.grid or (1, 1)):
-        if (hints.grid or hints.margin) and extent < (2 + lines) * count - lines:
+        if extent < (1 + lines) * count - lines:
             asked = "grid" + " and margin" * bool(hints.margin) + " with such lines" * bool(lines)
             raise VlhsaError(f"{label}: at {mosaic.shape[1]}x{mosaic.shape[0]} px, is too small for that {asked}.")
 
 
-def intact(label: str, picture: np.ndarray, trust: float) -> Fragments:
-    remark = "shows no clear cuts. For a scrambled mosaic, give --grid RxC. Loose pieces must lie apart."
-    return Fragments(label, [0], [picture], (1, 1), "An intact picture", remarks=(remark,), trust=MOST_INTACT * trust)
+def _lattices(picture: np.ndarray, hints: Hints) -> list[Lattice]:
+    if hints.cuts and hints.cuts.size == picture.shape[1::-1] and hints.grid in (None, hints.cuts.grid):
+        return [recorded_lattice(picture, hints.cuts)]
+    found = find_lattices(picture, hints)
+    return found if hints.margin or hints.rotate else with_narrow_ends(picture, found, hints)
 
 
-def cut_board(label: str, mosaic: np.ndarray, board: Board, hints: Hints) -> Fragments:
-    if (count := board.grid[0] * board.grid[1]) == 1:
-        return intact(label, mosaic, board.trust)
+def _from_ahead(label: str, photo: np.ndarray, corners: np.ndarray, size: tuple[int, int], hints: Hints) -> Mosaic:
+    from .cuts.perspective import seen_from_ahead
+
+    picture, to_file = seen_from_ahead(photo, corners, size)
+    _check_room(label, picture, hints)
+    return Mosaic(picture, _lattices(picture, hints), corners, to_file)
+
+
+def _tilted(label: str, photo: np.ndarray, hints: Hints) -> Mosaic | None:
+    from .cuts.perspective import find_board, frontal_size
+
+    if (board := find_board(photo)) is None or board.grid == (1, 1):
+        return None
+    if np.abs(np.roll(board.corners, -1, axis=0) - board.corners).min(1).max() < LEVEL:
+        return None
+    try:
+        view = _from_ahead(label, photo, board.corners, frontal_size(board.corners, board.grid), hints)
+    except VlhsaError:
+        return None
+    return None if view.lattices[0].grid == (1, 1) else view
+
+
+def _cut(label: str, mosaic: Mosaic, lattice: Lattice, hints: Hints) -> Fragments:
+    picture, (rows, columns) = mosaic.picture, lattice.grid
+    if (count := rows * columns) == 1:
+        return intact(label, picture, lattice.trust)
     if count > MAX_PIECES:
         raise VlhsaError(f"{label}: its cuts make {count:,} pieces; a puzzle has 2 to {MAX_PIECES:,}.")
-    boxes = [np.s_[y0:y1, x0:x1] for y0, y1 in board.rows.tolist() for x0, x1 in board.columns.tolist()]
-    margin = [
-        board.rows[0, 0],
-        mosaic.shape[1] - board.columns[-1, 1],
-        len(mosaic) - board.rows[-1, 1],
-        board.columns[0, 0],
-    ]
+    boxes = [np.s_[y0:y1, x0:x1] for y0, y1 in lattice.rows.tolist() for x0, x1 in lattice.columns.tolist()]
+    (top, *_, bottom), (left, *_, right) = lattice.rows.flat, lattice.columns.flat
+    margin = [top, picture.shape[1] - right, len(picture) - bottom, left]
     # A scrambler that cuts whole tiles from the top left leaves the rest of the picture where it was.
-    leftover = not (board.plain_margin or board.lined or margin[0] or margin[3] or hints.margin)
-    notes = []
-    if board.between:
-        notes.append(
-            f"{board.between} px lines" if board.lined or hints.lines else f"cuts blurred over {board.between} px"
-        )
-    if leftover:
-        notes.append(f"an unscrambled strip of {max(margin)} px")
-    elif any(margin):
-        notes.append(f"margin {margin[0] if len(set(margin)) == 1 else ','.join(map(str, margin))} px")
+    resampled = mosaic.to_file is not None
+    whole = not (lattice.between or top or left or hints.margin or resampled)
+    narrow_end = lattice.has_narrow_end
+    surround = Surround(picture, boxes, lattice.lined, narrow_end or (whole and any(margin)), resampled, narrow_end)
     return Fragments(
         label,
         range(count),
-        [mosaic[box] for box in boxes],
-        board.grid,
+        [picture[box] for box in boxes],
+        lattice.grid,
         "A mosaic",
-        tuple(notes),
-        () if hints.grid else (f"chose a {board.grid[0]}x{board.grid[1]} grid from the cuts in the mosaic.",),
-        to_file=shifts([(across.start, down.start) for down, across in boxes]),
-        settled={"kind": "mosaic", "grid": list(board.grid)},
+        _notes(mosaic, lattice, margin, surround.is_picture, hints),
+        () if hints.grid else (f"chose a {rows}x{columns} grid from the cuts in the mosaic.",),
+        left_out=tuple(
+            LeftOut(f"the {side} {width} px", "lies outside the board")
+            for side, width, lively in zip(SIDES, margin, lattice.lively_sides)
+            if lively and not (surround.is_picture or hints.margin)
+        ),
         rotate=bool(hints.rotate),
-        trust=board.trust,
-        surround=Surround(mosaic, boxes, board.lined, leftover),
+        trust=lattice.trust,
+        to_file=_matrices(boxes, mosaic.to_file),
+        surround=surround,
+        settled=_settled(mosaic, lattice),
     )
+
+
+def _notes(mosaic: Mosaic, lattice: Lattice, margin: list[int], strip: bool, hints: Hints) -> tuple[str, ...]:
+    notes = [f"though its cuts suggest {lattice.rival[0]}x{lattice.rival[1]}"] if lattice.rival else []
+    if mosaic.corners is not None:
+        notes.append(f"straightened from corners {','.join(str(round(value)) for value in mosaic.corners.flat)}")
+    if lattice.between:
+        drawn = lattice.lined or hints.lines
+        notes.append(f"{lattice.between} px lines" if drawn else f"cuts blurred over {lattice.between} px")
+    if lattice.has_narrow_end:
+        notes.append("narrower pieces at the end")
+    if any(margin):
+        widths = margin[0] if len(set(margin)) == 1 else ",".join(map(str, margin))
+        notes.append(f"an unscrambled strip of {max(margin)} px" if strip else f"margin {widths} px")
+    return tuple(notes)
+
+
+def _matrices(boxes: list[Box], to_file: np.ndarray | None) -> np.ndarray:
+    matrices = shifts([(across.start, down.start) for down, across in boxes])
+    if to_file is not None:
+        for matrix, (down, across) in zip(matrices, boxes):
+            own = np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * (across.stop - across.start, down.stop - down.start)
+            x, y, w = to_file @ np.column_stack([own + matrix[:, 2], np.ones(4)]).T
+            matrix[:] = fitted_matrix(own, np.column_stack([x / w, y / w]))
+    return matrices
+
+
+def _settled(mosaic: Mosaic, lattice: Lattice) -> dict[str, Any]:
+    cuts = {
+        "size": list(mosaic.picture.shape[1::-1]),
+        "rows": lattice.rows.tolist(),
+        "columns": lattice.columns.tolist(),
+    }
+    corners = {} if mosaic.corners is None else {"corners": mosaic.corners.ravel().tolist()}
+    return {"kind": "mosaic", "grid": list(lattice.grid), "cuts": cuts} | corners

@@ -4,11 +4,12 @@ import contextlib
 import io
 import os
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from PIL import Image, UnidentifiedImageError
+from PIL import ExifTags, Image, TiffImagePlugin, UnidentifiedImageError
 
 from ...cache.atomic import write_whole
 from ...errors import VlhsaError
@@ -22,6 +23,9 @@ FORMATS = ("JPEG", "PNG", "GIF", "BMP", "PPM", "WEBP", "TIFF", "AVIF")
 HEIC_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1")
 LITTER_FOLDERS = {"__macosx", "@eadir", "$recycle.bin"}
 MAX_PIXELS = 160_000_000
+WHITE_IS_ZERO = 0
+# Pixels with less alpha than this are hidden.
+HALF_OPAQUE = 128
 
 
 def is_picture(path: Path) -> bool:
@@ -53,10 +57,16 @@ def display_name(path: Path | str) -> str:
 
 def read_picture(path: Path) -> np.ndarray:
     """Upright 8-bit sRGB, with a fourth channel only if something is transparent."""
+    # Given a path, Pillow maps the file, and garbles an uncompressed TIFF that is stored sideways.
+    with opened_file(path) as file:
+        return decode_picture(file, str(path))
+
+
+@contextlib.contextmanager
+def opened_file(path: Path) -> Iterator[BinaryIO]:
     try:
-        # Given a path, Pillow maps the file, and garbles an uncompressed TIFF that is stored sideways.
         with path.open("rb") as file:
-            return decode_picture(file if file.seekable() else io.BytesIO(file.read()), str(path))
+            yield file if file.seekable() else io.BytesIO(file.read())
     except (OSError, ValueError) as error:
         raise _unreadable(str(path), error) from error
 
@@ -72,11 +82,18 @@ def decode_picture(file: BinaryIO, name: str) -> np.ndarray:
 
 
 def _decode(file: BinaryIO, name: str) -> np.ndarray:
+    with opened_picture(file, name) as image:
+        return picture_array(image, name)
+
+
+@contextlib.contextmanager
+def opened_picture(file: BinaryIO, name: str) -> Iterator[Image.Image]:
+    """Whatever goes wrong in the block is blamed on the file, by name."""
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(file, formats=_formats(file)) as image:
-            return picture_array(image, name)
+            yield image
     except Image.DecompressionBombError:
-        raise _too_large(name) from None
+        raise too_large(name) from None
     except UnidentifiedImageError:
         kinds = "JPEG, PNG, WebP, TIFF, BMP, GIF, PPM, AVIF or HEIC"
         raise VlhsaError(f"{name}: is not a readable {kinds} picture.") from None
@@ -87,7 +104,11 @@ def _decode(file: BinaryIO, name: str) -> np.ndarray:
 
 
 def _formats(file: BinaryIO) -> tuple[str, ...]:
+    file.seek(0)
     head = file.read(12)
+    if head.startswith(TiffImagePlugin.MM):
+        # Pillow opens 16-bit grey with white as zero in one byte order only.
+        TiffImagePlugin.OPEN_INFO.setdefault((TiffImagePlugin.MM, WHITE_IS_ZERO, (1,), 1, (16,), ()), ("I;16B",) * 2)
     if head[4:8] != b"ftyp" or head[8:] not in HEIC_BRANDS:
         return FORMATS
     from pillow_heif import register_heif_opener
@@ -102,7 +123,7 @@ def _unreadable(name: str, error: Exception) -> VlhsaError:
     )
 
 
-def _too_large(name: str) -> VlhsaError:
+def too_large(name: str) -> VlhsaError:
     return VlhsaError(f"{name}: has more than the limit of {MAX_PIXELS // 10**6} megapixels. Scale it down.")
 
 
@@ -110,13 +131,15 @@ def picture_array(picture: Image.Image | np.ndarray, name: str) -> np.ndarray:
     if isinstance(picture, np.ndarray):
         return _from_array(picture, name)
     if picture.width * picture.height > MAX_PIXELS:
-        raise _too_large(name)
+        raise too_large(name)
     picture.load()
+    negative = getattr(picture, "tag_v2", {}).get(ExifTags.Base.PhotometricInterpretation) == WHITE_IS_ZERO
     if (turn := orientation(picture)) is not None:
         picture = picture.transpose(turn)
     if picture.mode.startswith(("I", "F")):
-        # Pillow's own conversion would clip these at 255.
-        return _from_array(np.asarray(picture), name)
+        # Pillow's own conversion would clip these at 255, and it turns only shallower negatives round.
+        grey = _from_array(np.asarray(picture), name)
+        return ~grey if negative else grey
     return _from_array(np.asarray(in_srgb(picture)), name)
 
 
@@ -125,7 +148,7 @@ def _from_array(array: np.ndarray, name: str) -> np.ndarray:
     if array.ndim != 3 or array.shape[2] > 4 or not array.size or array.dtype.kind not in "buif":
         raise VlhsaError(f"{name}: a picture is height x width (x 1 to 4 channels), not {array.dtype} {array.shape}.")
     if array.shape[0] * array.shape[1] > MAX_PIXELS:
-        raise _too_large(name)
+        raise too_large(name)
     if array.dtype != np.uint8:
         low, high = array.min(), array.max()
         if not 0 <= low <= high <= 65535:
@@ -147,7 +170,7 @@ def on_white(picture: np.ndarray) -> Image.Image:
 
 def fill_transparent(piece: np.ndarray) -> np.ndarray:
     """Give masked pixels the nearest visible colour: seams then reach the edge, and hidden colour plays no part."""
-    if piece.shape[2] == 3 or not (hidden := piece[..., 3] < 128).any():
+    if piece.shape[2] == 3 or not (hidden := piece[..., 3] < HALF_OPAQUE).any():
         return piece
     from scipy.ndimage import distance_transform_edt
 

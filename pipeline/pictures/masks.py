@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...model.sizes import DISTANCE_STEPS, PIECE
-from .images import resize_pieces
+from .images import HALF_OPAQUE, resize_pieces
 
 # A piece that shows less of itself than this share of the usual piece cannot be placed.
 LEAST_VISIBLE = 0.03
@@ -14,7 +14,7 @@ PADDING = 0.25
 
 
 def visible(piece: np.ndarray) -> np.ndarray:
-    return piece[..., 3] >= 128 if piece.shape[2] == 4 else np.ones(piece.shape[:2], bool)
+    return piece[..., 3] >= HALF_OPAQUE if piece.shape[2] == 4 else np.ones(piece.shape[:2], bool)
 
 
 def empty_pieces(pieces: Sequence[np.ndarray]) -> list[int]:

@@ -2,8 +2,26 @@
 
 import numpy as np
 
-from .divisions import BAR, SMALLEST_PIECE, STRAY, Division
-from .profiles import FAINTEST_PEAK, Profile
+from .divisions import BLENDED, CLEAR, SMALLEST_CELL, STRAY, Division
+from .profiles import BAR, FAINTEST_PEAK, Profile
+
+# A cut is looked for within these pixels beyond its stray, but no further than this share of a cell or these pixels.
+SLACK, MOST_SHARE, MOST_REACH = 2, 0.2, 16
+# Beside the strongest boundary of a cut, one with this share of its evidence is the other edge of a blur or a line.
+# Beside a known line, or a cut that should be sharp, the smaller share is enough.
+SECOND_EDGE, FAINT_EDGE = 0.6, 0.4
+# The share of cuts, or of their evidence, that speaks for them all.
+MOST = 0.7
+# A thin line strays by less than this share of the busiest of these columns on each side.
+THIN_LINE_SPREAD, BESIDE_LINE = 0.4, 8
+# Drawn lines stray by less than this share of the columns beside them. Pixels blended from two pieces do not.
+DRAWN_SPREAD = 0.55
+# As the share of all clear evidence that lies inside cells rises between these, doubt rises to the second.
+INSIDE_SHARES, DOUBT_IF_CUT = (0.3, 0.8), 0.6
+# Evidence that is always counted as lying on cuts, so that one faint line inside a cell is not all of it.
+PRIOR_EVIDENCE = 0.2
+# The doubt if this share of another cell would fit beside the board, or if cells differ by the second share.
+DOUBT_IF_ODD, ROOM_SHARE, UNEQUAL_SHARE = 0.3, 0.8, 0.08
 
 
 def exact_cells(profile: Profile, division: Division, exact_ends: bool, exact_lines: bool) -> np.ndarray:
@@ -12,21 +30,18 @@ def exact_cells(profile: Profile, division: Division, exact_ends: bool, exact_li
     pitch = (end - start + gutter) / count
     after = np.rint(start + pitch * np.arange(1, count)).astype(int)
     bands = np.stack([after - gutter, after], axis=1)
-    reach = max(1, min(round(STRAY * pitch) + 2, int((pitch - gutter) // 5), 16))
-    if (
-        count > 1
-        and pitch - gutter >= SMALLEST_PIECE
-        and not (exact_lines if gutter else _are_sharp(profile, after, reach))
-    ):
+    reach = max(1, min(round(STRAY * pitch) + SLACK, int(MOST_SHARE * (pitch - gutter)), MOST_REACH))
+    wide = pitch - gutter >= SMALLEST_CELL
+    if count > 1 and wide and not (exact_lines if gutter else _are_sharp(profile, after, reach)):
         bands = _snapped(profile, bands, reach, exact_lines)
-    if not exact_ends:
-        start = start and _band(profile, start, start, min(reach, 3))[1]
-        end = end if end == profile.width else _band(profile, end, end, min(reach, 3))[0]
-    if count > 1 and not exact_ends:
-        # The cuts know the size of a cell better than the ends did.
-        inner = bands[1:, 0] - bands[:-1, 1]
-        size = round(np.median(inner)) if len(inner) else bands[0, 0] - start
-        start, end = _moved(profile, start, bands[0, 0] - size), _moved(profile, end, bands[-1, 1] + size)
+    if wide and not exact_ends:
+        start = start and _band(profile, start, start, min(reach, BLENDED))[1]
+        end = end if end == profile.width else _band(profile, end, end, min(reach, BLENDED))[0]
+        if count > 1:
+            # The cuts know the size of a cell better than the ends did.
+            inner = bands[1:, 0] - bands[:-1, 1]
+            size = round(np.median(inner)) if len(inner) else bands[0, 0] - start
+            start, end = _moved(profile, start, bands[0, 0] - size), _moved(profile, end, bands[-1, 1] + size)
     return np.concatenate([[start], bands.ravel(), [end]]).reshape(count, 2)
 
 
@@ -34,14 +49,14 @@ def _are_sharp(profile: Profile, cuts: np.ndarray, reach: int) -> bool:
     """Whether cuts lie exactly here, with no second edge of a line or a blur beside them."""
     offsets = np.r_[-reach:0, 1 : reach + 1]
     here, beside = profile.evidence[cuts], profile.evidence.take(cuts[:, None] + offsets, mode="clip").max(1)
-    return bool(here.min() > BAR and (beside < 0.4 * here).mean() > 0.7)
+    return bool(here.min() > BAR and (beside < FAINT_EDGE * here).mean() > MOST)
 
 
 def _moved(profile: Profile, old: int, new: int) -> int:
     return new if abs(new - old) > 1 and 0 < new < profile.width and profile.evidence[new] > BAR else old
 
 
-def _band(profile: Profile, first: int, last: int, reach: int, share: float = 0.6) -> tuple[int, int]:
+def _band(profile: Profile, first: int, last: int, reach: int, share: float = SECOND_EDGE) -> tuple[int, int]:
     """The outermost strong boundaries near a cut."""
     near = np.arange(max(first - reach, 0), min(last + reach, profile.width) + 1)
     strong = near[profile.evidence[near] >= max(share * profile.evidence[near].max(), BAR)]
@@ -51,8 +66,8 @@ def _band(profile: Profile, first: int, last: int, reach: int, share: float = 0.
 def _line(profile: Profile, first: int, last: int) -> tuple[int, int] | None:
     """The boundaries of a run of columns that are far plainer than those on both sides of it."""
     middle = first + int(profile.core[first:last].argmin())
-    beside = profile.core[max(first - 8, 0) : first + 1], profile.core[last - 1 : last + 8]
-    lively = np.flatnonzero(profile.core >= 0.4 * min(side.max() for side in beside))
+    beside = profile.core[max(first - BESIDE_LINE, 0) : first + 1], profile.core[last - 1 : last + BESIDE_LINE]
+    lively = np.flatnonzero(profile.core >= THIN_LINE_SPREAD * min(side.max() for side in beside))
     after = np.searchsorted(lively, middle)
     if not 0 < after < len(lively) or lively[after] == middle:
         return None
@@ -62,43 +77,44 @@ def _line(profile: Profile, first: int, last: int) -> tuple[int, int] | None:
 
 
 def _snapped(profile: Profile, even: np.ndarray, reach: int, no_lines: bool) -> np.ndarray:
+    """(cuts, 2): the band that each cut covers. One whose width is not the usual takes that, at its even place."""
     sharpest = np.array([_band(profile, first, last, reach, 1)[0] for first, last in even])
     gutter = even[0, 1] - even[0, 0]
-    around = even if gutter else np.stack([sharpest, sharpest], axis=1)
-    bands = np.array([_band(profile, first, last, reach if gutter else min(reach, 6)) for first, last in around])
-    lines = [line for first, last in even if (line := _line(profile, first - reach, last + reach))]
-    if not gutter and len(lines) == len(even):
-        bands = np.array([_band(profile, first, last, 2, 0.4) for first, last in lines])
+    if gutter:
+        # Beside an empty cell of the line's own colour, one edge of a line is much fainter than the other.
+        bands = np.array([_band(profile, first, last, reach) for first, last in even])
+        lost = (np.ptp(bands, axis=1) < gutter - 1) & (profile.evidence[even].min(1) > BAR)
+        bands[lost] = even[lost]
+    elif all(lines := [_line(profile, cut - reach, cut + reach) for cut in even[:, 1]]):
+        bands = np.array([_band(profile, *line, SLACK, FAINT_EDGE) for line in filter(None, lines)])
+    else:
+        bands = np.array([_band(profile, cut, cut, min(reach, 2 * BLENDED)) for cut in sharpest])
     widths = bands[:, 1] - bands[:, 0]
     usual = int(np.sort(widths)[(len(widths) - 1) // 2])
     if no_lines or not (usual or gutter):
         # The picture's own edges may lie beside a cut, so an even cut that shows at all stays where it is.
-        stays = profile.evidence[even[:, 1]] >= 0.6 * profile.evidence[sharpest]
-        return np.where(
-            stays[:, None] | (profile.evidence[even[:, 1]].mean() > 0.7 * profile.evidence[sharpest].mean()),
-            even,
-            sharpest[:, None],
-        )
+        here, best = profile.evidence[even[:, 1]], profile.evidence[sharpest]
+        stays = (here >= SECOND_EDGE * best) | (here.mean() > MOST * best.mean())
+        return np.where(stays[:, None], even, sharpest[:, None])
     middle = np.rint(even.mean(1) + np.median(bands.mean(1) - even.mean(1)) - usual / 2).astype(int)
-    return np.where((np.abs(widths - usual) <= 2)[:, None], bands, middle[:, None] + (0, usual))
+    return np.where((np.abs(widths - usual) <= SLACK)[:, None], bands, middle[:, None] + (0, usual))
 
 
 def is_lined(profile: Profile, cells: np.ndarray) -> bool:
-    """Whether the bands between cells are drawn lines, which are plainer than pixels blended from two pieces."""
     bands = [(a, b) for a, b in zip(cells[:-1, 1], cells[1:, 0]) if b > a]
     ratios = [profile.core[a:b].min() / (profile.core[[a - 1, b]].min() + 1) for a, b in bands]
-    return bool(ratios) and float(np.median(ratios)) < 0.55
+    return bool(ratios) and float(np.median(ratios)) < DRAWN_SPREAD
 
 
 def doubt(profile: Profile, cells: np.ndarray) -> float:
     """0 to 1: these cells have cuts inside them, or unequal sizes, or room for another beside them."""
     inside = np.zeros(profile.width + 1, bool)
     for start, end in cells:
-        inside[start + 4 : max(end - 3, 0)] = True
-    peaks = profile.peaks[(profile.peaks > cells[0, 0] + 3) & (profile.peaks < cells[-1, 1] - 3)]
-    weights = np.maximum(np.minimum(profile.evidence[peaks], 1) - 1.5 * BAR, 0)
-    stray = weights[inside[peaks]].sum() / (weights.sum() + 0.2)
+        inside[start + BLENDED + 1 : max(end - BLENDED, 0)] = True
+    peaks = profile.peaks[(profile.peaks > cells[0, 0] + BLENDED) & (profile.peaks < cells[-1, 1] - BLENDED)]
+    weights = np.maximum(np.minimum(profile.evidence[peaks], 1) - CLEAR, 0)
+    stray = weights[inside[peaks]].sum() / (weights.sum() + PRIOR_EVIDENCE)
     room = max((profile.spread[: cells[0, 0]] >= 1).sum(), (profile.spread[cells[-1, 1] :] >= 1).sum())
     sizes = cells[:, 1] - cells[:, 0]
-    odd = room > 0.8 * sizes[0] or np.ptp(sizes) > 3 + 0.08 * sizes[0]
-    return max(float(np.interp(stray, [0.3, 0.8], [0, 0.6])), 0.3 * odd)
+    odd = room > ROOM_SHARE * sizes[0] or np.ptp(sizes) > BLENDED + UNEQUAL_SHARE * sizes[0]
+    return max(float(np.interp(stray, INSIDE_SHARES, (0, DOUBT_IF_CUT))), DOUBT_IF_ODD * odd)

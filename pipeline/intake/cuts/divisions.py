@@ -1,20 +1,40 @@
-"""Along one axis of a mosaic: where the board begins and ends, and into how many even cells it falls."""
+"""Along one axis of a mosaic: where the board begins and ends, and into how many even cells it falls.
+
+A division's gain is the evidence of its cuts beyond a bar, less the cost of what it leaves out.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .profiles import Profile
+from .profiles import BAR, BUSY_QUANTILE, Profile, ranked
 
-SMALLEST_PIECE = 12
-# A divisor of the true count misses real cuts, and a multiple adds lines whose evidence falls short of this bar.
-BAR = 0.3
-# What a board must gain from its cuts for each side on which it leaves out more than a plain margin.
-LEFTOVER_COST = 0.2
-ENDS_TRIED = 10
+# Narrower cells leave no calm pixels beside a cut to compare it with. `narrow.py` finds those.
+SMALLEST_CELL = 12
+# Evidence of a cut that is clear, and of one that is strong.
+CLEAR, STRONG = 1.5 * BAR, 2 * BAR
 # How far a cut may stray from its even place, as a share of a cell, and the pixels to which that is rounded.
 STRAY, REACHES = 0.03, (1, 2, 3, 5, 8, 13)
+# What a cut loses at the end of its reach: a share of its evidence, and a flat amount.
+STRAY_SHARE, STRAY_COST = 0.3, 0.1
+# Among the lines of a printed page any boundary has some evidence nearby, so the bar lies this far above that quantile.
+COMMON_QUANTILE, ABOVE_COMMON = 0.65, 0.25
+# A line has two edges. The weaker one counts again, with this weight.
+SECOND_EDGE = 0.5
+# Pixels beside a cut that scaling may have blended with it.
+BLENDED = 3
+# A margin may hold this share of lively columns. It and any other surround end within these shares of the width.
+LIVELY_IN_MARGIN, WIDEST_MARGIN, WIDEST_SURROUND = 0.15, 0.45, 0.7
+# The innermost ends of margins that are tried, the outermost other peaks, and the strongest.
+MARGINS_TRIED, OUTERMOST_TRIED, STRONGEST_TRIED = 3, 2, 8
+# Of two margins that fit equally, the wider gains this. Leaving out more costs the second, and the third for it all.
+MARGIN_GAIN, LEFTOVER_COST, LIVELY_COST = 0.01, 0.2, 0.8
+# An end cell costs up to this as its flat share rises between these: it is a program's window, not a row of pieces.
+VACANCY_COST, VACANT_SHARES = 1.5, (0.3, 0.5)
+# A line's columns stray by this share of what busy ones do, and this share of them must be so plain.
+LINE_SPREAD, LINE_SHARE = 0.3, 0.8
+GUTTERS_TRIED = 2
 End = tuple[int, float]  # pixels from the border, and their cost
 
 
@@ -27,10 +47,14 @@ class Division(NamedTuple):
 
 
 def divisions(
-    profile: Profile, count: int | None, margins: tuple[int, ...] | None, lines: int | None
+    profile: Profile, count: int | None, margins: tuple[int, ...] | None, lines: int | None, surround: bool = True
 ) -> list[Division]:
-    """The best division for each number of cells, best first. The other arguments fix what is known."""
-    most = min(max(1, profile.width // SMALLEST_PIECE), 2 * len(profile.peaks) + 4)
+    """The best division for each number of cells, best first.
+
+    The other arguments fix what is known. Without `surround`, only plain margins may be left out.
+    """
+    # Half of the cuts must show.
+    most = min(max(1, profile.width // SMALLEST_CELL), 2 * (len(profile.peaks) + 2))
     search = _Search(profile, np.array([count]) if count else np.arange(1, most + 1))
     first, last = margins or (0, 0)
     found = search.best([(first, 0)], [(last, 0)], [lines or 0])
@@ -38,8 +62,8 @@ def divisions(
         return found
     mirrored = profile.width - profile.peaks[::-1], profile.plain[::-1], profile.evidence[::-1]
     return search.best(
-        [(first, 0)] if margins else _ends(profile.peaks, profile.plain, profile.evidence),
-        [(last, 0)] if margins else _ends(*mirrored),
+        [(first, 0)] if margins else _ends(profile.peaks, profile.plain, profile.evidence, surround),
+        [(last, 0)] if margins else _ends(*mirrored, surround),
         _gutters(profile) if lines is None else [lines],
     )
 
@@ -58,10 +82,9 @@ class _Search:
         self.owner = np.repeat(np.arange(len(counts)), counts - 1)
         self.share = np.concatenate([np.arange(1, count) / count for count in counts])
         self.nearby = np.stack([_nearby(profile.evidence, reach) for reach in REACHES])
-        # Among the lines of a printed page, any boundary has some evidence nearby.
-        self.bars = np.maximum(BAR, np.sort(self.nearby)[:, self.width * 65 // 100] + 0.25)
+        self.bars = np.maximum(BAR, ranked(self.nearby, COMMON_QUANTILE) + ABOVE_COMMON)
         self.flat_before = np.append(0, np.cumsum(profile.spread < 1))
-        self.strong = profile.peaks[profile.evidence[profile.peaks] > 2 * BAR]
+        self.strong = profile.peaks[profile.evidence[profile.peaks] > STRONG]
 
     def best(self, starts: list[End], ends: list[End], gutters: list[int]) -> list[Division]:
         tried = [(start, self.width - short, gutter) for gutter in gutters for start, _ in starts for short, _ in ends]
@@ -88,51 +111,53 @@ class _Search:
         found = self.nearby[level, places]
         if gutter:
             other = self.nearby[level, np.maximum(places - gutter, 0)]
-            found = (found + other) / 2 + 0.5 * (np.minimum(found, other) - BAR)
+            found = (found + other) / 2 + SECOND_EDGE * (np.minimum(found, other) - BAR)
         gains = np.array([np.bincount(self.owner, row, len(self.counts)) for row in found - self.bars[level]], float)
         whole = np.rint(sizes).astype(int)
         vacancy = self._vacancy(start, start + whole, start > 0) + self._vacancy(ends - whole, ends, ends < self.width)
-        least = np.where(self.counts == self.counts[0], min(2, self.width), SMALLEST_PIECE)
+        least = np.where(self.counts == self.counts[0], 1, SMALLEST_CELL)
         return np.where(sizes >= least, gains - vacancy * (self.counts > 1), -np.inf)
 
     def _vacancy(self, starts: np.ndarray | int, ends: np.ndarray, inset: np.ndarray | bool) -> np.ndarray:
-        """The cost of end cells that are largely flat bands: a program's window, and not a row of pieces."""
         share = (self.flat_before[ends] - self.flat_before[starts]) / np.maximum(ends - starts, 1)
-        banded = np.searchsorted(self.strong, ends - 3) > np.searchsorted(self.strong, starts + 5)
-        return 1.5 * ((share - 0.3) / 0.2).clip(0, 1) * (banded | inset)
+        banded = np.searchsorted(self.strong, ends - BLENDED) > np.searchsorted(
+            self.strong, starts + BLENDED + 1, "right"
+        )
+        return np.interp(share, VACANT_SHARES, (0, VACANCY_COST)) * (banded | inset)
 
 
 def _nearby(evidence: np.ndarray, reach: int) -> np.ndarray:
     """The best evidence within reach of each boundary. The nearer, the more it counts."""
     distance = np.abs(np.arange(-reach, reach + 1))[:, None] / (reach + 1)
     padded = np.minimum(evidence, 1).take(np.arange(-reach, len(evidence) + reach), mode="clip")
-    return (sliding_window_view(padded, len(evidence)) * (1 - 0.3 * distance) - 0.1 * distance).max(0)
+    return (sliding_window_view(padded, len(evidence)) * (1 - STRAY_SHARE * distance) - STRAY_COST * distance).max(0)
 
 
-def _ends(peaks: np.ndarray, plain: np.ndarray, evidence: np.ndarray) -> list[End]:
+def _ends(peaks: np.ndarray, plain: np.ndarray, evidence: np.ndarray, surround: bool) -> list[End]:
     """The places, counted from one side, at which the board might begin."""
-    peaks, lively = peaks[peaks < 0.7 * len(plain)], np.cumsum(~plain)
-    # A margin's last pixels may be blended with the board.
-    margins = peaks[lively[np.maximum(peaks - 3, 0)] <= 0.15 * peaks][-3:]
-    margins = margins[margins < 0.45 * len(plain)]
+    peaks, lively = peaks[peaks < WIDEST_SURROUND * len(plain)], np.cumsum(~plain)
+    margins = peaks[lively[np.maximum(peaks - BLENDED, 0)] <= LIVELY_IN_MARGIN * peaks][-MARGINS_TRIED:]
+    margins = margins[margins < WIDEST_MARGIN * len(plain)]
     others = np.setdiff1d(peaks[evidence[peaks] > BAR], margins)
-    others = np.union1d(others[:2], others[np.argsort(-evidence[others])[: ENDS_TRIED - 2]])
+    others = np.union1d(others[:OUTERMOST_TRIED], others[np.argsort(-evidence[others])[:STRONGEST_TRIED]])
     return [
         (0, 0.0),
-        *((int(x), -0.01 * (rank + 1)) for rank, x in enumerate(margins)),
-        *((int(x), LEFTOVER_COST + 0.8 * lively[x - 1] / len(plain)) for x in others),
+        *((int(x), -MARGIN_GAIN * rank) for rank, x in enumerate(margins, 1)),
+        *((int(x), LEFTOVER_COST + LIVELY_COST * lively[x - 1] / len(plain)) for x in others if surround),
     ]
 
 
 def _gutters(profile: Profile) -> list[int]:
-    """No gutter, and the two commonest widths of the plain bands that have a cut on each side."""
-    peaks = profile.peaks[profile.evidence[profile.peaks] > 1.5 * BAR]
-    plain = np.append(0, np.cumsum(profile.core <= max(1, 0.3 * np.quantile(profile.core, 0.7))))
+    """No gutter, and the commonest widths of the plain bands that have a cut on each side."""
+    peaks = profile.peaks[profile.evidence[profile.peaks] > CLEAR]
+    plain = np.append(0, np.cumsum(profile.core <= max(1, LINE_SPREAD * ranked(profile.core, BUSY_QUANTILE))))
     first, last = (np.concatenate(ends) for ends in zip(*((peaks[:-n], peaks[n:]) for n in (1, 2, 3))))
-    banded = (last - first > 2) & (plain[last] - plain[first] >= 0.8 * (last - first - 2))
+    # Each edge of a band may be blended.
+    inner = last - first - 2
+    banded = (inner > 0) & (plain[last] - plain[first] >= LINE_SHARE * inner)
     widths, weights = (last - first)[banded], np.minimum(profile.evidence[first], profile.evidence[last])[banded]
     gutters = [0]
-    while len(widths) and len(gutters) < 3:
+    while len(widths) and len(gutters) <= GUTTERS_TRIED:
         alike = np.abs(widths[:, None] - widths) <= 1
         commonest = alike[(alike @ weights).argmax()]
         gutters.append(round(np.median(widths[commonest])))

@@ -1,5 +1,6 @@
-"""The likeliest boards in a mosaic, from its cuts along both axes."""
+"""The likeliest lattices of cuts in a mosaic, from its divisions along both axes."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
@@ -9,26 +10,37 @@ import numpy as np
 from PIL import Image
 
 from ...pictures.geometry import Grid
-from ..hints import Hints
+from ..hints import Cuts, Hints
 from .cells import doubt, exact_cells, is_lined
-from .divisions import Division, divisions
-from .profiles import Profile, profiles
+from .divisions import BLENDED, LIVELY_IN_MARGIN, Division, divisions
+from .narrow import narrow_division
+from .profiles import BAR, Profile, profile, profiles
 
-DIVISIONS_KEPT, BOARDS_KEPT, LEAST_CHANCE = 5, 3, 0.03
-SMALLEST_REDUCED = 240
-# What a board must gain to be believed at all, and what square cells add.
-LEAST_GAIN, SQUARE_GAIN = 0.15, 0.35
-# A difference in gain of this much makes one board e times likelier than another.
-TEMPERATURE = 0.12
+DIVISIONS_KEPT, LATTICES_KEPT, LEAST_CHANCE = 5, 3, 0.03
+# A picture is also looked at reduced, by up to this factor and to no less than this side.
+MOST_REDUCED, SMALLEST_REDUCED = 3, 240
+# What a lattice must gain to be believed at all, and what cells add that are square to within the third.
+LEAST_GAIN, SQUARE_GAIN, SQUARE_TOLERANCE = 0.15, 0.35, 0.03
+# A 2x2 whose halves changed places shows only one of its cuts. The other then costs no more than this.
+HIDDEN_CUT_COST = 0.7 * SQUARE_GAIN
+# A difference in gain of this much makes one lattice e times likelier than another.
+GAIN_PER_LOG_ODDS = 0.12
+# A lattice is clear with this trust, and this gain for each cut.
+CLEAR_TRUST, CLEAR_GAIN = 0.8, 0.25
+# Pieces laid in neat rows on a table have gaps of over this share of a cell, so such a lattice must gain more.
+WIDE_GAP, CLEAR_GAIN_IF_WIDE = 0.08, 0.7
+# A grid that was given is as likely as another whose cuts gain this much more.
+GIVEN_GAIN = 0.6
 
 
-class Board(NamedTuple):
+class Lattice(NamedTuple):
     rows: np.ndarray  # (count, 2): the first and past-the-last pixel of each
     columns: np.ndarray
     lined: bool
-    plain_margin: bool
+    lively_sides: tuple[bool, ...]  # top, right, bottom, left: more than a plain margin lies there
     gain: float
     trust: float
+    rival: Grid | None = None  # what the cuts suggest, if they contradict a given grid
 
     @property
     def grid(self) -> Grid:
@@ -36,9 +48,16 @@ class Board(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        """Pieces laid in neat rows on a table have wide gaps, and edges that only nearly line up."""
-        cuts, wide = sum(self.grid) - 2, self.between > 0.08 * min(np.ptp(self.rows[0]), np.ptp(self.columns[0]))
-        return cuts > 0 and self.trust > 0.8 and self.gain > (0.7 if wide else 0.25) * cuts
+        cuts, wide = sum(self.grid) - 2, self.between > WIDE_GAP * min(np.ptp(self.rows[0]), np.ptp(self.columns[0]))
+        return cuts > 0 and self.trust > CLEAR_TRUST and self.gain > (CLEAR_GAIN_IF_WIDE if wide else CLEAR_GAIN) * cuts
+
+    @property
+    def has_narrow_end(self) -> bool:
+        """Whole tiles, side by side, are followed by narrower ones."""
+        sizes = [cells[:, 1] - cells[:, 0] for cells in (self.rows, self.columns)]
+        return not self.between and any(
+            len(each) > 2 and each[-1] < each[0] - 1 and not np.ptp(each[:-1]) for each in sizes
+        )
 
     @property
     def between(self) -> int:
@@ -47,65 +66,98 @@ class Board(NamedTuple):
         return round(np.median(widths)) if len(widths) else 0
 
 
-def find_boards(mosaic: np.ndarray, hints: Hints) -> list[Board]:
-    """Best first. A board of one cell means that the picture is intact."""
-    axes = profiles(mosaic)
-    boards = _boards(axes, _divisions(axes, hints), hints)
-    factor = min(min(mosaic.shape[:2]) // SMALLEST_REDUCED, 3)
-    if boards[0].is_clear or factor < 2 or hints.margin or hints.lines is not None:
-        return boards
-    # A picture that was scaled up has soft cuts, which show better at its former size.
-    small = np.asarray(Image.fromarray(mosaic).reduce(factor))
-    coarse = [
-        [_enlarged(one, factor, axis.width) for one in each]
-        for axis, each in zip(axes, _divisions(profiles(small), hints))
-    ]
-    others = _boards(axes, coarse, hints)
-    return others if others[0].gain > boards[0].gain + LEAST_GAIN else boards
+def find_lattices(mosaic: np.ndarray, hints: Hints) -> list[Lattice]:
+    """Best first. A lattice of one cell means that the picture is intact."""
+    axes: Sequence[Profile] = profiles(mosaic)
+    found = _lattices(axes, _divisions(axes, hints), hints)
+    if any(found[0].lively_sides) and not hints.margin and min(found[0].grid) > 1:
+        # A panel beside the board hides the cuts that would run across it.
+        (top, *_, bottom), (left, *_, right) = found[0].rows.flat, found[0].columns.flat
+        axes = profile(mosaic[:, left:right].swapaxes(0, 1)), profile(mosaic[top:bottom])
+        found = _lattices(axes, _divisions(axes, hints), hints)
+    factor = min(min(mosaic.shape[:2]) // SMALLEST_REDUCED, MOST_REDUCED)
+    if not (found[0].is_clear or factor < 2 or hints.margin or hints.lines is not None):
+        # A picture that was scaled up has soft cuts, which show better at its former size.
+        small = _divisions(profiles(np.asarray(Image.fromarray(mosaic).reduce(factor))), hints)
+        coarse = [[_enlarged(one, factor, axis.width) for one in each] for axis, each in zip(axes, small)]
+        others = _lattices(axes, coarse, hints)
+        found = others if others[0].gain > found[0].gain + LEAST_GAIN else found
+    return [_against_rival(found[0], axes, hints)] if hints.grid else found
 
 
-def _divisions(axes: Sequence[Profile], hints: Hints) -> list[list[Division]]:
+def recorded_lattice(mosaic: np.ndarray, cuts: Cuts) -> Lattice:
+    axes, cells = profiles(mosaic), [np.array(cuts.rows), np.array(cuts.columns)]
+    gain = sum(float((axis.evidence[each[1:, 0]].clip(max=1) - BAR).sum()) for axis, each in zip(axes, cells))
+    return _described(axes, cells, gain, 1)
+
+
+def chances(gains: Sequence[float]) -> np.ndarray:
+    odds = np.exp((np.array(gains) - max(gains)) / GAIN_PER_LOG_ODDS)
+    return odds / odds.sum()
+
+
+def _divisions(axes: Sequence[Profile], hints: Hints, surround: bool = True) -> list[list[Division]]:
     margins = (hints.margin[0::2], hints.margin[3::-2]) if hints.margin else (None, None)
-    counts = hints.grid or (None, None)
-    found = (divisions(axis, count, margin, hints.lines) for axis, count, margin in zip(axes, counts, margins))
-    return [[one for rank, one in enumerate(each) if rank < DIVISIONS_KEPT or one.cells == 1] for each in found]
+    kept = []
+    for axis, other, count, margin in zip(axes, axes[::-1], hints.grid or (None, None), margins):
+        narrow = None if hints.lines or any(margin or ()) else narrow_division(axis, other)
+        fits = narrow and count in (None, narrow.cells)
+        found = [narrow] if narrow and fits else divisions(axis, count, margin, hints.lines, surround)
+        kept.append([one for rank, one in enumerate(found) if rank < DIVISIONS_KEPT or one.cells == 1])
+    return kept
 
 
 def _enlarged(one: Division, factor: int, width: int) -> Division:
     return one._replace(start=one.start * factor, end=min(one.end * factor, width), gutter=one.gutter * factor)
 
 
-def _boards(axes: Sequence[Profile], kept: list[list[Division]], hints: Hints) -> list[Board]:
+def _lattices(axes: Sequence[Profile], kept: list[list[Division]], hints: Hints) -> list[Lattice]:
     pairs = sorted(itertools.product(*kept), key=lambda pair: -_gain(*pair))
-    odds = np.exp([(_gain(*pair) - _gain(*pairs[0])) / TEMPERATURE for pair in pairs])
-    chances = odds / odds.sum()
-    likely = max(1, min(BOARDS_KEPT, (chances > LEAST_CHANCE).sum()))
-    return [_board(axes, pair, chance, hints) for pair, chance in zip(pairs[:likely], chances)]
+    each = chances([_gain(*pair) for pair in pairs])
+    likely = max(1, min(LATTICES_KEPT, (each > LEAST_CHANCE).sum()))
+    return [_lattice(axes, pair, chance, hints) for pair, chance in zip(pairs[:likely], each)]
 
 
-def _board(axes: Sequence[Profile], pair: Sequence[Division], chance: float, hints: Hints) -> Board:
-    gain, whole = _gain(*pair), [one._replace(start=0, end=axis.width) for axis, one in zip(axes, pair)]
-    if not hints.margin and all(one.cells == 1 or one == full for one, full in zip(pair, whole)):
-        # A plain band along a row of strips is sky, unless the other axis has a margin too.
-        pair = whole
+def _lattice(axes: Sequence[Profile], pair: Sequence[Division], chance: float, hints: Hints) -> Lattice:
+    gain = _gain(*pair)
+    if not hints.margin and not any(one.cells > 1 and one.start for one in pair):
+        # A plain band along a row of strips is sky, unless the row begins with a margin too.
+        pair = [one._replace(start=0, end=axis.width) if one.cells == 1 else one for axis, one in zip(axes, pair)]
     cells = [exact_cells(axis, one, hints.margin is not None, hints.lines is not None) for axis, one in zip(axes, pair)]
     doubted = 0 if hints.grid else max(doubt(axis, each) for axis, each in zip(axes, cells))
-    lined = any(is_lined(axis, each) for axis, each in zip(axes, cells))
-    outside = [np.r_[axis.plain[: each[0, 0]], axis.plain[each[-1, 1] :]] for axis, each in zip(axes, cells)]
-    plain = all((~columns).sum() <= 2 + 0.15 * len(columns) for columns in outside)
-    return Board(cells[0], cells[1], lined, plain, gain, float(chance * (1 - doubted)))
+    return _described(axes, cells, gain, float(chance * (1 - doubted)))
+
+
+def _described(axes: Sequence[Profile], cells: list[np.ndarray], gain: float, trust: float) -> Lattice:
+    (top, bottom), (left, right) = (
+        (axis.plain[: each[0, 0]], axis.plain[each[-1, 1] :]) for axis, each in zip(axes, cells)
+    )
+    lively = tuple(bool((~side).sum() >= BLENDED + LIVELY_IN_MARGIN * len(side)) for side in (top, right, bottom, left))
+    return Lattice(cells[0], cells[1], any(map(is_lined, axes, cells)), lively, gain, trust)
+
+
+def _against_rival(given: Lattice, axes: Sequence[Profile], hints: Hints) -> Lattice:
+    """A person can be wrong about the grid too. Where all its cuts show, stronger lines are the picture's own."""
+    if given.is_clear and not any(given.lively_sides):
+        return given
+    free = dataclasses.replace(hints, grid=None)
+    rival = _lattices(axes, _divisions(axes, free), free)[0]
+    if rival.grid in (given.grid, (1, 1)):
+        return given
+    chance = chances([rival.gain, given.gain + GIVEN_GAIN])[0] * rival.trust
+    if chance < 0.5:
+        return given._replace(trust=float(1 - chance))
+    # It gained what it did by leaving out the part that contradicts it.
+    whole = _lattices(axes, _divisions(axes, hints, surround=False), hints)[0]
+    return whole._replace(trust=float(1 - chance), rival=rival.grid)
 
 
 def _gain(down: Division, across: Division) -> float:
     if down.cells * across.cells == 1:
         return LEAST_GAIN
     height, width = ((one.end - one.start) / one.cells for one in (down, across))
-    if abs(math.log(height / width)) > 0.03:
+    if abs(math.log(height / width)) > SQUARE_TOLERANCE:
         return down.gain + across.gain
-    # A 2x2 whose halves changed places shows only one of its cuts.
-    least = (
-        -0.7 * SQUARE_GAIN
-        if down.cells == across.cells == 2 and max(down.gain, across.gain) > LEAST_GAIN
-        else -math.inf
-    )
+    halves = down.cells == across.cells == 2 and max(down.gain, across.gain) > LEAST_GAIN
+    least = -HIDDEN_CUT_COST if halves else -math.inf
     return max(down.gain, least) + max(across.gain, least) + SQUARE_GAIN

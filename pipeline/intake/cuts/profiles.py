@@ -5,10 +5,28 @@ import dataclasses
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-SAMPLED_ROWS = 256
-FAINTEST_PEAK = 0.2
-LEAST_CONTRAST = 0.5
-JPEG_BLOCK = 8
+from ...pictures.images import HALF_OPAQUE
+
+# The most pixels of a column from which its steps are measured, and its plainness.
+STEP_SAMPLES, PLAIN_SAMPLES = 256, 64
+# Evidence below the first is noise. Above the second it is a cut: a multiple of the true count adds lines short of it.
+FAINTEST_PEAK, BAR = 0.2, 0.3
+# The shares of a column that `core` and `spread` speak for.
+CORE_SHARE, SPREAD_SHARE = 3 / 5, 7 / 8
+# A column is plain if it strays by a quarter of what a busy one does, within these grey levels.
+BUSY_QUANTILE, PLAIN_SHARE, PLAIN_LIMITS = 0.7, 0.25, (2, 14)
+# Plain rows are passed over, unless fewer than this share would be left.
+FEWEST_LIVELY = 1 / 8
+# Added before the log of a step, so that rounding in flat parts counts for little.
+STEP_FLOOR = 1.5
+# Columns a third and a fifth of the width apart stand for unrelated ones.
+FAR_APART = (3, 5)
+# The calmest boundaries, of this share, say nothing about contrast, and it is never taken as less than the second.
+CALM_SHARE, LEAST_CONTRAST = 0.3, 0.5
+# A step is compared with those this share of the width to each side, within these pixels: scaling up spreads cuts.
+NEARBY, NEARBY_LIMITS = 1 / 45, (7, 24)
+# What this quantile of every eighth boundary shows is JPEG's doing. It takes some blocks to tell.
+JPEG_BLOCK, JPEG_QUANTILE, FEWEST_BLOCKS = 8, 0.4, 10
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,10 +36,13 @@ class Profile:
     # For each boundary: 1 where the colour jumps as it does between unrelated places, 0 where it steps as nearby.
     evidence: np.ndarray
     peaks: np.ndarray
-    # For each column: how far three fifths of it, and nearly all of it, stray from its usual colour.
+    # For each column: how far most of it, and nearly all of it, stray from its usual colour.
     core: np.ndarray
     spread: np.ndarray
     plain: np.ndarray
+    # The mean log step at each inner boundary, and between unrelated columns.
+    steps: np.ndarray
+    unrelated: float
 
     @property
     def width(self) -> int:
@@ -30,19 +51,27 @@ class Profile:
 
 def profiles(picture: np.ndarray) -> tuple[Profile, Profile]:
     """Down the picture, and across it."""
-    return _profile(picture.swapaxes(0, 1)), _profile(picture)
+    return profile(picture.swapaxes(0, 1)), profile(picture)
 
 
-def _profile(picture: np.ndarray) -> Profile:
-    rows = np.arange(len(picture))[:: _stride(len(picture), SAMPLED_ROWS)]
+def profile(picture: np.ndarray) -> Profile:
+    rows = np.arange(len(picture))[:: _stride(len(picture), STEP_SAMPLES)]
     # Margins and a program's window say nothing about the cuts that run across them.
-    lively = rows[~_plain(_strays(_planes(picture[:, :: _stride(picture.shape[1], 32)][rows]))[1])]
-    sample = _planes(picture[lively if len(lively) > len(rows) // 8 else rows])
-    evidence = _evidence(sample)
-    core, spread = _strays(sample[:, :: _stride(sample.shape[1], 64)].swapaxes(1, 2))
+    across = picture[:, :: _stride(picture.shape[1], PLAIN_SAMPLES // 2)][rows]
+    lively = rows[~_plain(_strays(_planes(across))[1])]
+    sample = _planes(picture[lively if len(lively) > FEWEST_LIVELY * len(rows) else rows])
+    steps, few = _log_difference(sample[..., 1:], sample[..., :-1]), sample[:, ::4]
+    unrelated = np.mean([_log_difference(few, np.roll(few, few.shape[2] // n, axis=2)) for n in FAR_APART], axis=0)
+    evidence = _evidence(steps, unrelated)
+    core, spread = _strays(sample[:, :: _stride(sample.shape[1], PLAIN_SAMPLES)].swapaxes(1, 2))
     beside = np.pad(evidence, 1)
     peaks = np.flatnonzero((evidence >= beside[:-2]) & (evidence > beside[2:]) & (evidence > FAINTEST_PEAK))
-    return Profile(evidence, peaks, core, spread, _plain(spread))
+    return Profile(evidence, peaks, core, spread, _plain(spread), steps, float(unrelated.mean()))
+
+
+def ranked(values: np.ndarray, share: float) -> np.ndarray:
+    """The value along the last axis that this share lies below. It is quicker than a quantile."""
+    return np.sort(values)[..., int(share * values.shape[-1])]
 
 
 def _stride(count: int, most: int) -> int:
@@ -53,40 +82,36 @@ def _planes(picture: np.ndarray) -> np.ndarray:
     """(3, height, width) colours that can be subtracted. Transparency is a colour of its own."""
     planes = np.moveaxis(picture[..., :3], 2, 0).astype(np.int16, order="C")
     if picture.shape[2] == 4:
-        planes[:, picture[..., 3] < 128] = -128
+        planes[:, picture[..., 3] < HALF_OPAQUE] = -HALF_OPAQUE
     return planes
 
 
 def _strays(planes: np.ndarray) -> np.ndarray:
     """`core` and `spread` along the last axis."""
-    planes, count = planes.astype(np.int32, order="C"), planes.shape[2]
-    distances = np.abs(planes - np.sort(planes)[..., count // 2, None]).sum(0, dtype=np.int32)
-    return np.sort(distances)[:, [count * 3 // 5, count * 7 // 8]].T / 3
+    planes = planes.astype(np.int32, order="C")
+    distances = np.abs(planes - ranked(planes, 0.5)[..., None]).sum(0, dtype=np.int32)
+    return np.sort(distances)[:, [int(share * planes.shape[2]) for share in (CORE_SHARE, SPREAD_SHARE)]].T / 3
 
 
 def _plain(spread: np.ndarray) -> np.ndarray:
-    return spread <= min(max(0.25 * np.sort(spread)[len(spread) * 7 // 10], 2), 14)
+    return spread <= np.clip(PLAIN_SHARE * ranked(spread, BUSY_QUANTILE), *PLAIN_LIMITS)
 
 
 def _log_difference(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     red, green, blue = np.abs(first - second)
-    return np.log(red + green + blue + np.float32(1.5)).mean(0)
+    return np.log(red + green + blue + np.float32(STEP_FLOOR)).mean(0)
 
 
-def _evidence(sample: np.ndarray) -> np.ndarray:
-    width = sample.shape[2]
+def _evidence(steps: np.ndarray, unrelated: np.ndarray) -> np.ndarray:
+    width = len(unrelated)
     if width < 3:
         return np.zeros(width + 1)
-    steps, few = _log_difference(sample[..., 1:], sample[..., :-1]), sample[:, ::4]
-    unrelated = np.mean([_log_difference(few, np.roll(few, width // n, axis=2)) for n in (3, 5)], axis=0)
-    lively = steps >= np.sort(steps)[width * 3 // 10]
-    contrast = max(np.median((unrelated[1:] - steps)[lively]), LEAST_CONTRAST)
-    # A large picture may have been scaled up, which spreads its cuts.
-    reach = min(max(width // 45, 7), 24)
-    beside = np.sort(sliding_window_view(np.pad(steps, reach, "reflect"), reach))[:, reach // 2]
+    contrast = max(np.median((unrelated[1:] - steps)[steps >= ranked(steps, CALM_SHARE)]), LEAST_CONTRAST)
+    reach = int(np.clip(NEARBY * width, *NEARBY_LIMITS))
+    beside = ranked(sliding_window_view(np.pad(steps, reach, "reflect"), reach), 0.5)
     evidence = np.pad(steps - np.maximum(beside[: len(steps)], beside[reach + 1 :]), 1)
-    if width > 10 * JPEG_BLOCK:
+    if width > FEWEST_BLOCKS * JPEG_BLOCK:
         for phase in range(JPEG_BLOCK):
             blocks = evidence[phase::JPEG_BLOCK]
-            blocks -= max(np.sort(blocks)[len(blocks) * 2 // 5], 0)
+            blocks -= max(ranked(blocks, JPEG_QUANTILE), 0)
     return evidence / contrast

@@ -1,20 +1,36 @@
-"""The outlines of what lies on a ground, and whether they are pieces that we can solve."""
+"""The outlines of what lies on a ground, and their shapes."""
 
 import dataclasses
 import functools
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-LEAST_AREA = 200
-MOST_AROUND = 0.5
-SCANNER_EDGE = 0.005
-# Of the usual piece: smaller patches are crumbs.
-LEAST_SHARE = 0.12
-# A dent is deep at this share of a piece's side.
-DEEP = 0.13
-# A piece this many times as long as it is broad may be bent.
-STRIP = 8
+# In working pixels: smaller patches are noise, thinner cracks are closed, and thinner bridges are cut.
+LEAST_AREA, CRACK, BRIDGE = 200, 3, 5
+# Within this share of its border a scanner may draw a line, which stands out along the second more than the rest does.
+SCANNER_EDGE, SCANNER_LINE = 0.005, 0.1
+# A patch that encloses this share of a photograph surrounds the ground. So does one of the second that meets the
+# border, as long as all such cover no more than the third.
+ENCLOSING, LEAST_AROUND, MOST_AROUND = 0.9, 0.005, 0.5
+# With this share of its outline on the border, a patch is a piece only if its shape is within a factor of the others'.
+ON_BORDER, LIKE_OTHERS = 0.2, 1.6
+# Of the usual piece's area: smaller patches are dust, and those below the second are crumbs, unless they are at least
+# the third of the next larger piece, as torn scraps of all sizes are.
+DUST, CRUMB, NEXT_SMALLER = 0.02, 0.12, 0.4
+# Pieces are of a size if this share of them lie within the second of the usual area.
+MOST_ALIKE, ALIKE = 0.4, 0.1
+# A piece begins a new row if it lies lower than the last by this share of its height.
+ROW_STEP = 0.4
+# As shares of a piece's side: a dent is deep, a straight line is long, and a polygon strays, beyond these pixels.
+DEEP, LONG, POLYGON_SHARE, POLYGON_PIXELS = 0.13, 0.2, 0.004, 1.5
+# A shape is four-sided if it fills this share of its box, or if four sides make the second share of its outline.
+FULL, FOUR_SIDES = 0.92, 0.75
+# A circle's hull fills 79% of its box.
+BOXY = 0.82
+# A piece this many times as long as it is broad is a strip. It may be bent so far that it fills only this of its box.
+STRIP, BENT_FILL = 8, 0.35
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,63 +67,62 @@ class Outline:
             defects = cv2.convexityDefects(smooth, cv2.convexHull(smooth, returnPoints=False))
         except cv2.error:  # An outline that crosses itself
             return 0
+        # OpenCV gives depths in 256ths of a pixel.
         return 0 if defects is None else int((defects.reshape(-1, 4)[:, 3] / 256 > DEEP * self.area**0.5).sum())
 
     @functools.cached_property
     def straightness(self) -> float:
         """The share of the outline that runs in long straight lines."""
-        lengths = np.abs(self._sides)
-        return float(lengths[lengths > 0.2 * self.area**0.5].sum() / lengths.sum())
+        lengths = np.abs(self.sides)
+        return float(lengths[lengths > LONG * self.area**0.5].sum() / lengths.sum())
 
     @functools.cached_property
-    def _sides(self) -> np.ndarray:
+    def sides(self) -> np.ndarray:
         """The sides of a polygon that follows the outline, as complex numbers."""
-        corners = cv2.approxPolyDP(self.points, 1.5 + 0.004 * self.area**0.5, True).reshape(-1, 2) @ np.array([1, 1j])
+        polygon = cv2.approxPolyDP(self.points, POLYGON_PIXELS + POLYGON_SHARE * self.area**0.5, True)
+        corners = polygon.reshape(-1, 2) @ np.array([1, 1j])
         return corners - np.roll(corners, 1)
 
     @property
     def is_four_sided(self) -> bool:
-        lengths = np.sort(np.abs(self._sides))
-        return self.fill > 0.92 or lengths[-4:].sum() > 0.75 * lengths.sum()
-
-    @property
-    def is_pile(self) -> bool:
-        """Rectangles that touch or overlap keep their straight sides and most of their square corners."""
-        long = self._sides[np.abs(self._sides) > max(12, 0.1 * self.area**0.5)]
-        # OpenCV's outlines run anticlockwise, so an outer corner is -90 degrees.
-        corners = np.angle(long / np.roll(long, 1), deg=True)
-        square, inner = (np.abs(corners + 90) < 12).sum(), (corners > 25).sum()
-        straight = np.abs(long).sum() > 0.85 * np.abs(self._sides).sum()
-        return bool(straight and square >= max(4, 0.3 * len(long)) and (self.dents or inner >= 3))
+        lengths = np.sort(np.abs(self.sides))
+        return self.fill > FULL or lengths[-4:].sum() > FOUR_SIDES * lengths.sum()
 
     @property
     def is_boxy(self) -> bool:
-        """A circle's hull fills 79% of its box. A strip may be bent."""
-        return self.hull_area > 0.82 * np.prod(self.box[1] - 1) or (self.elongation > STRIP and self.fill > 0.35)
+        return self.hull_area > BOXY * np.prod(self.box[1] - 1) or (self.elongation > STRIP and self.fill > BENT_FILL)
+
+
+class Sorted(NamedTuple):
+    pieces: list[Outline]  # in reading order
+    crumbs: list[Outline]
+    cut_off: list[Outline]  # on the border and unlike the pieces, but small enough to be one
 
 
 def find_outlines(mask: np.ndarray) -> list[Outline]:
-    """In reading order. Crumbs are left out, and so is what hugs the border, such as the edge of the table."""
-    mask = cv2.morphologyEx(mask, cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8))
-    mask = _without_surround(mask)
-    # A scanner draws a line along its border, which would tie together the strips that reach it.
+    """Those of the pieces, in reading order."""
+    return sort_outlines(mask).pieces
+
+
+def sort_outlines(mask: np.ndarray) -> Sorted:
     edge = round(SCANNER_EDGE * max(mask.shape))
-    mask = np.pad(mask[edge : len(mask) - edge, edge : mask.shape[1] - edge], edge)
-    # Parts of a piece may have the ground's colour, so holes are filled before thin bridges are cut.
-    filled = cv2.drawContours(np.zeros_like(mask), _contours(mask), -1, [1], cv2.FILLED)
-    opened = cv2.morphologyEx(filled, cv2.MORPH_OPEN, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5)))
-    outlines = [Outline(points.reshape(-1, 2)) for points in _contours(opened)]
-    outlines = [one for one in outlines if one.area >= LEAST_AREA and _on_border(one.points, mask.shape, edge) < 0.2]
-    if not outlines:
-        return []
-    usual = usual_area(outlines)
-    outlines = _joined([one for one in outlines if one.area > 0.02 * usual], usual)
-    outlines = [one for one in outlines if one.area >= LEAST_SHARE * usual]
-    outlines.sort(key=lambda one: one.box[0][1])
-    rows = [0]
-    for above, one in zip(outlines, outlines[1:]):
-        rows.append(rows[-1] + (one.box[0][1] - above.box[0][1] > 0.4 * np.ptp(one.points[:, 1])))
-    return [one for _, one in sorted(zip(rows, outlines), key=lambda pair: (pair[0], pair[1].box[0][0]))]
+    patches = _patches(mask, edge)
+    hugging = [_on_border(one.points, mask.shape, edge) >= ON_BORDER for one in patches]
+    inner = [one for one, hugs in zip(patches, hugging) if not hugs]
+    if not inner:
+        return Sorted([], [], [])
+    usual = usual_area(inner)
+    inner = _joined([one for one in inner if one.area > DUST * usual], usual)
+    pieces, crumbs = _without_crumbs(inner, usual)
+    smallest, largest = pieces[-1].area / LIKE_OTHERS, pieces[0].area * LIKE_OTHERS
+    longest, cut_off = LIKE_OTHERS * max(one.elongation for one in pieces), []
+    # What else hugs the border is the edge of the table.
+    for one in (one for one, hugs in zip(patches, hugging) if hugs and CRUMB * usual < one.area < largest):
+        if one.elongation < longest and one.area > smallest:
+            pieces.append(one)
+        elif one.elongation < STRIP:
+            cut_off.append(one)
+    return Sorted(_in_reading_order(pieces), crumbs, cut_off)
 
 
 def largest_outline(mask: np.ndarray) -> Outline:
@@ -121,6 +136,27 @@ def usual_area(outlines: list[Outline]) -> float:
     return float(areas[np.searchsorted(weights, weights[-1] / 2)])
 
 
+def stray_share(mask: np.ndarray, outlines: list[Outline]) -> float:
+    """The share of a photograph that stands out, but is neither outlined nor what surrounds the ground."""
+    rest = cv2.fillPoly(mask.copy(), [one.points for one in outlines], [0]) if outlines else mask
+    patches = cv2.connectedComponentsWithStats(cv2.morphologyEx(rest, cv2.MORPH_OPEN, np.ones((2, 2), np.uint8)))[2]
+    left, top, width, height, area = patches[1:].T
+    at_border = (np.minimum(left, top) <= 1) | (left + width >= mask.shape[1] - 1) | (top + height >= len(mask) - 1)
+    around = at_border & (area > LEAST_AROUND * mask.size)
+    return float(area[~around].sum() / mask.size + max(0, area[around].sum() / mask.size - MOST_AROUND))
+
+
+def _patches(mask: np.ndarray, edge: int) -> list[Outline]:
+    mask = _without_surround(cv2.morphologyEx(mask, cv2.MORPH_CLOSE, np.ones((CRACK, CRACK), np.uint8)))
+    # A scanner's line would tie together the strips that reach it.
+    for side in (mask, mask[::-1], mask.T, mask.T[::-1]):
+        side[:edge] &= side[edge] & (side[:edge].mean(1, keepdims=True) < side[edge].mean() + SCANNER_LINE)
+    # Parts of a piece may have the ground's colour, so holes are filled before thin bridges are cut.
+    filled = cv2.drawContours(np.zeros_like(mask), _contours(mask), -1, [1], cv2.FILLED)
+    opened = cv2.morphologyEx(filled, cv2.MORPH_OPEN, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (BRIDGE, BRIDGE)))
+    return [one for points in _contours(opened) if (one := Outline(points.reshape(-1, 2))).area >= LEAST_AREA]
+
+
 def _contours(mask: np.ndarray) -> list[np.ndarray]:
     return list(cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0])
 
@@ -132,34 +168,38 @@ def _on_border(points: np.ndarray, shape: tuple[int, ...], edge: int) -> float:
 def _without_surround(mask: np.ndarray) -> np.ndarray:
     """Pieces on a sheet of paper lie in a hole of whatever surrounds the sheet."""
     for points in _contours(mask):
-        if cv2.contourArea(points) > 0.9 * mask.size:
+        if cv2.contourArea(points) > ENCLOSING * mask.size:
             mask = cv2.floodFill(mask.copy(), None, points.ravel()[:2].tolist(), [0], flags=8)[1]
     return mask
 
 
-def stray_share(mask: np.ndarray, outlines: list[Outline]) -> float:
-    """The share of a photograph that stands out, but is neither outlined nor what surrounds the ground."""
-    rest = cv2.fillPoly(mask.copy(), [one.points for one in outlines], [0]) if outlines else mask
-    _, _, patches, _ = cv2.connectedComponentsWithStats(
-        cv2.morphologyEx(rest, cv2.MORPH_OPEN, np.ones((2, 2), np.uint8))
-    )
-    left, top, width, height, area = patches[1:].T
-    at_border = (np.minimum(left, top) <= 1) | (left + width >= mask.shape[1] - 1) | (top + height >= len(mask) - 1)
-    around = at_border & (area > 0.005 * mask.size)
-    return float(area[~around].sum() / mask.size + max(0, area[around].sum() / mask.size - MOST_AROUND))
+def _without_crumbs(outlines: list[Outline], usual: float) -> tuple[list[Outline], list[Outline]]:
+    """The pieces, largest first, and the crumbs."""
+    ordered = sorted(outlines, key=lambda one: -one.area)
+    for index, (larger, one) in enumerate(zip(ordered, ordered[1:]), 1):
+        if one.area < min(CRUMB * usual, NEXT_SMALLER * larger.area):
+            return ordered[:index], ordered[index:]
+    return ordered, []
+
+
+def _in_reading_order(outlines: list[Outline]) -> list[Outline]:
+    outlines, rows = sorted(outlines, key=lambda one: one.box[0][1]), [0]
+    for above, one in zip(outlines, outlines[1:]):
+        rows.append(rows[-1] + (one.box[0][1] - above.box[0][1] > ROW_STEP * np.ptp(one.points[:, 1])))
+    return [one for _, one in sorted(zip(rows, outlines), key=lambda pair: (pair[0], pair[1].box[0][0]))]
 
 
 def _joined(outlines: list[Outline], usual: float) -> list[Outline]:
     """A band of the ground's colour can split a piece. Its parts together make a rectangle of the usual size."""
-    if np.mean([abs(one.area / usual - 1) < 0.1 for one in outlines]) < 0.4:
+    if np.mean([abs(one.area / usual - 1) < ALIKE for one in outlines]) < MOST_ALIKE:
         return outlines
-    whole = [one for one in outlines if one.area >= 0.9 * usual]
-    parts = sorted((one for one in outlines if one.area < 0.9 * usual), key=lambda one: -one.area)
+    whole = [one for one in outlines if one.area >= (1 - ALIKE) * usual]
+    parts = sorted((one for one in outlines if one.area < (1 - ALIKE) * usual), key=lambda one: -one.area)
     while parts:
         part = parts.pop(0)
         for other in list(parts):
             both = Outline(np.concatenate([part.points, other.points]))
-            if np.prod(both.box[1]) < 1.12 * usual:
+            if np.prod(both.box[1] - 1) < (1 + ALIKE) * usual:
                 corners = cv2.convexHull(both.points).reshape(-1, 2)
                 canvas = np.zeros(np.ptp(corners, axis=0)[::-1] + 1, np.uint8)
                 drawn = cv2.fillConvexPoly(canvas, corners - corners.min(0), [1])
@@ -167,36 +207,3 @@ def _joined(outlines: list[Outline], usual: float) -> list[Outline]:
                 parts = [one for one in parts if one is not other]
         whole.append(part)
     return whole
-
-
-def interlock(outlines: list[Outline]) -> bool:
-    """Most are of a size, and have the deep, curved dents of tabs and sockets."""
-    usual = usual_area(outlines)
-    tabbed = [
-        one.dents >= 2 and one.straightness < 0.8 and one.area > 0.55 * one.hull_area and 0.6 < one.area / usual < 1.6
-        for one in outlines
-    ]
-    return sum(tabbed) >= max(2, 0.6 * len(outlines))
-
-
-def heaps(outlines: list[Outline]) -> list[Outline]:
-    """Those that are several pieces: piles, and multiples of what all the others measure."""
-    usual = usual_area(outlines)
-    alike = sum(abs(one.area / usual - 1) < 0.15 for one in outlines) >= max(3, 0.6 * len(outlines))
-    singles = [one.area for one in outlines if not one.is_pile]
-    single = float(np.median(singles)) if 2 * len(singles) > len(outlines) else 0
-    return [one for one in outlines if (alike and one.area > 1.5 * usual) or (one.is_pile and one.area > 1.2 * single)]
-
-
-def are_pieces(outlines: list[Outline]) -> bool:
-    """Whether these are cut or torn pieces, and not the words of a page or the things in a picture."""
-    singles = [one for one in outlines if not one.is_pile]
-    if interlock(outlines) or sum(one.area for one in singles) < 0.3 * sum(one.area for one in outlines):
-        return True
-    if len(outlines) < 2 or np.mean([one.is_boxy for one in singles]) < 0.75:
-        return False
-    small, large = np.quantile([one.area for one in singles], [0.15, 0.85])
-    breadth, elongation, fill = np.median([(one.box[1].min(), one.elongation, one.fill) for one in singles], axis=0)
-    if elongation > 12:
-        return bool(len(singles) > 3 and large < 1.5 * small)
-    return bool(breadth >= 20 and (large < 6 * small if fill > 0.88 else large < 1.5 * small and len(singles) > 3))

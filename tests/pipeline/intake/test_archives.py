@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from vlhsa import VlhsaError
-from vlhsa.pipeline.intake import files
+from vlhsa.pipeline.intake import archives, files
 
 
 def png(grey):
@@ -37,7 +37,7 @@ def test_equal_names_keep_their_folders(tmp_path):
     ("limit", "cause"), [("MAX_UNPACKED", "unpacks"), ("MAX_MEMBERS", "members"), ("MAX_PIECES", "3 pictures")]
 )
 def test_limits_are_checked_before_anything_is_unpacked(tmp_path, monkeypatch, limit, cause):
-    monkeypatch.setattr(files, limit, 2)
+    monkeypatch.setattr(files if limit == "MAX_PIECES" else archives, limit, 2)
     with pytest.raises(VlhsaError, match=cause):
         files.read_pictures(archive(tmp_path / "p.zip", dict.fromkeys(["a.png", "b.png", "c.png"], "not a picture")))
 
