@@ -147,7 +147,7 @@ def sliding(picture: Path, rng: np.random.Generator) -> Brought:
     side, color = int(rng.integers(3, 5)), _color(rng)
     pieces, truth = shuffled(picture, Geometry((side, side), 0, piece=420 // side), rng)
     pieces[truth[-1, -1]] = color
-    panel = 260 * rng.integers(2)
+    panel = 260 * int(rng.integers(2))
     margins = rng.integers(10, 40, 4) + (50, 0, panel, 0)
     window = Image.fromarray(_bordered(_lined(pieces, (side, side), int(rng.integers(2, 15)), color), margins, color))
     ink = tuple((color ^ 128).tolist())
@@ -174,7 +174,7 @@ def _tiles(whole: np.ndarray, tile: tuple[int, int], rng: np.random.Generator) -
 
 def narrow_end(picture: Path, rng: np.random.Generator) -> Brought:
     """6x8 tiles of 48 px, a last column of 8 to 40 px, and with even odds such a row."""
-    down, across = rng.integers(8, 41, 2) * (rng.integers(2), 1)
+    down, across = (rng.integers(8, 41, 2) * [rng.integers(2), 1]).tolist()
     return _tiles(load(picture, (6 * 48 + down, 8 * 48 + across)), (48, 48), rng)
 
 

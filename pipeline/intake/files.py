@@ -174,7 +174,9 @@ def _short_names(paths: Sequence[PurePath]) -> list[str]:
 
 def _check_count(label: str, count: int, least: int, others: Sequence[PurePath] = ()) -> None:
     if not least <= count <= MAX_PIECES:
-        unread = f" Files such as {display_name(others[0])} are not in a format that can be read." if others else ""
+        unread = (
+            f" Files such as {display_name(str(others[0]))} are not in a format that can be read." if others else ""
+        )
         raise VlhsaError(f"{label}: holds {count:,} pictures; a puzzle has 2 to {MAX_PIECES:,} pieces.{unread}")
 
 
@@ -196,7 +198,7 @@ def _decoded(label: str, given: list[Given], least: int, others: Sequence[PurePa
 
 def _names(given: list[Given], count: int) -> Sequence[Name]:
     """Numbers, unless each picture has a name of its own."""
-    names = []
+    names: list[str | None] = []
     for one in given:
         pages, file = len(one.header.pixels), f"{one.name} " if one.name and len(given) > 1 else ""
         names += [one.name] if pages == 1 else [f"{file}page {number}" for number in range(1, pages + 1)]

@@ -47,7 +47,7 @@ class Hints:
     cuts: Cuts | None = None
 
 
-HINTS = [field.name for field in dataclasses.fields(Hints)]
+HINTS = [field.name for field in dataclasses.fields(Hints) if field.name not in ("corners", "cuts")]
 
 
 def parse_hints(
@@ -91,6 +91,14 @@ def as_options(hints: Hints) -> dict[str, Any]:
     if hints.background is not None:
         options["background"] = f"#{bytes(hints.background).hex()}" if hints.background else "none"
     return {name: value for name, value in options.items() if value is not None and name not in ("together", "cuts")}
+
+
+def implied_by_summary(reading: object) -> dict[str, Any]:
+    """Answers of format 2 hold no cuts, but their `reading` names a mosaic's margin and lines, if it had any."""
+    if not isinstance(reading, str) or "unscrambled strip" in reading:
+        return {}
+    margin, lines = re.search(r"margin ([\d,]+) px", reading), re.search(r"(\d+) px lines|over (\d+) px", reading)
+    return {"margin": margin[1] if margin else 0, "lines": int(lines[1] or lines[2]) if lines else 0}
 
 
 def _pixels(flag: str, value: int | None) -> int | None:

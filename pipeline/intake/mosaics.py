@@ -11,7 +11,7 @@ from ..pictures.images import MAX_PIXELS
 from .cuts.lattices import LEAST_CHANCE, Lattice, chances, find_lattices, recorded_lattice
 from .cuts.remainders import with_narrow_ends
 from .fragments import Box, Fragments, LeftOut, Surround, fitted_matrix, shifts
-from .hints import Hints
+from .hints import HINTS, Hints
 
 # Some scrambles leave no trace, so a picture without cuts is never certainly intact.
 MOST_INTACT = 0.75
@@ -137,7 +137,7 @@ def _cut(label: str, mosaic: Mosaic, lattice: Lattice, hints: Hints) -> Fragment
         trust=lattice.trust,
         to_file=_matrices(boxes, mosaic.to_file),
         surround=surround,
-        settled=_settled(mosaic, lattice),
+        settled={name: value for name, value in _settled(mosaic, lattice).items() if name in HINTS},
     )
 
 

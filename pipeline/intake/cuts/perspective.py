@@ -137,7 +137,7 @@ def _gains(maps: np.ndarray, drawn: np.ndarray) -> np.ndarray:
     )
     along, down = np.meshgrid((np.arange(SAMPLES) + 0.5) / SAMPLES, places)
     x, y, w = np.moveaxis(
-        maps.astype(np.float32) @ np.float32([along.ravel(), down.ravel(), np.ones(along.size)]), 1, 0
+        maps.astype(np.float32) @ np.array([along.flat, down.flat, np.ones(along.size)], np.float32), 1, 0
     )
     shown = cv2.remap(drawn, x / w, y / w, cv2.INTER_NEAREST).reshape(len(maps), len(places), SAMPLES).mean(2)
     firsts = np.cumsum([0, *range(2, MOST_CELLS + 1)])
