@@ -71,6 +71,7 @@ def solve(
     mark_doubtful: flags.MarkDoubtful = False,
     keep_lines: flags.KeepLines = False,
     even_light: flags.EvenLight = False,
+    explain: flags.Explain = None,
     json_path: flags.Json = None,
     seed: flags.Seed = 0,
     device: flags.Device = None,
@@ -79,7 +80,8 @@ def solve(
     from .pipeline.solving.batch import solve_files
 
     options, drawing = solving_options(locals())
-    solve_files(puzzles, model, device, options, drawing, out=out, json_path=json_path, pins_path=pins, say=say)
+    files: dict[str, Any] = {"out": out, "json_path": json_path, "pins_path": pins, "explain": explain}
+    solve_files(puzzles, model, device, options, drawing, say=say, **files)
 
 
 @app.command(cls=flags.Command)
@@ -107,6 +109,7 @@ def serve(
     mark_doubtful: flags.MarkDoubtful = False,
     keep_lines: flags.KeepLines = False,
     even_light: flags.EvenLight = False,
+    explain: flags.Explain = None,
     json_path: Annotated[
         Path | None, option("Save the board here after each change.", "--json", metavar="FILE")
     ] = None,
@@ -117,7 +120,7 @@ def serve(
     from .pipeline.serve import make_server, serve
 
     options, drawing = solving_options(locals())
-    files: dict[str, Any] = {"out": out, "json_path": json_path, "pins_path": pins}
+    files: dict[str, Any] = {"out": out, "json_path": json_path, "pins_path": pins, "explain": explain}
     serve(make_server(puzzle or [], model, device, options, drawing, port=port, **files), not no_browser, say)
 
 

@@ -85,3 +85,4 @@ Together = Annotated[bool, option("The inputs are photographs of one puzzle's pi
 MarkDoubtful = Annotated[bool, option("Cross out pieces under 50% confidence.", "--mark-doubtful")]
 KeepLines = Annotated[bool, option("Keep lines, frames and margins in the saved picture.", "--keep-lines")]
 EvenLight = Annotated[bool, option("Even out the light between pieces in the saved picture.", "--even-light")]
+Explain = Annotated[Path | None, option("Draw what each stage saw into this folder.", metavar="DIR")]

@@ -55,6 +55,7 @@ def make_server(
     out: Path | None = None,
     json_path: Path | None = None,
     pins_path: Path | None = None,
+    explain: Path | None = None,
     port: int = 0,
 ) -> PageServer:
     """`options` and `drawing` are those of `solve`. What is wrong with them is told here, before a page opens."""
@@ -69,7 +70,7 @@ def make_server(
     model, numbers = load_model(model_name, device), itertools.count()
     # Options that describe a named puzzle would be wrong for the next one.
     for_uploads = {"seed": options.get("seed", 0)} if puzzles else options
-    keeper = Keeper(json_path, out, Style(**drawing))
+    keeper = Keeper(json_path, out, Style(**drawing), explain)
     desk = Desk(
         model, for_uploads, effort, keeper, lambda: make_sample(next(numbers), model.trained.only_grid), saved, pins
     )

@@ -31,6 +31,7 @@ def solve(
     rim: int | None = None,
     background: str | None = None,
     together: bool = False,
+    explain: PathLike | None = None,
 ) -> Solution:
     """Reassemble a folder, ZIP archive or list of pieces, a scrambled mosaic, or a photograph of pieces on a table.
 
@@ -38,12 +39,14 @@ def solve(
     or numbers to known (row, column) or (row, column, turn), counted from 0, or is the JSON file of an earlier answer.
     `rotate` allows quarter turns, and is on by default only for a table. `together` takes a list or folder as several
     photographs of one table. `grid`, `kind`, `margin`, `lines`, `rim` and `background` are guessed if left out.
+    `explain` is a folder for pictures of what each stage saw.
 
     Ctrl-C during the search raises a `KeyboardInterrupt` whose `solution` is the best layout so far.
     """
     options: dict[str, Any] = {"grid": grid, "gap": gap, "caption": caption, "seed": seed, "rotate": rotate}
     options |= {"kind": kind, "margin": margin, "lines": lines, "rim": rim, "background": background}
     options = with_pins_file(options, Path(pins)) if isinstance(pins, str | os.PathLike) else options | {"pins": pins}
+    options["explain"] = Path(explain) if explain else None
     solution = solve_input(load_model(model, device), puzzle, effort=effort, together=together, **options)
     if solution.stopped:
         interrupt = KeyboardInterrupt()

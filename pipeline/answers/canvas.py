@@ -2,14 +2,18 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
+from ..runtime.progress import progress
+
 # Groups lie this share of the largest one's shorter side apart.
 APART = 0.08
+# A picture is drawn in this many bands, unless they would hold fewer pixels than this.
+BANDS, LEAST_BAND = 32, 1 << 18
 
 
 class Layer(NamedTuple):
@@ -34,6 +38,12 @@ class Canvas(NamedTuple):
                 part = Image.fromarray(layer.pixels()[max(top - layer.top, 0) : bottom - layer.top]).convert(self.mode)
                 (image.alpha_composite if layer.over else image.paste)(part, (layer.left, max(layer.top - top, 0)))
         return image
+
+    def bands(self) -> Iterator[tuple[int, Image.Image]]:
+        """Each with its top row."""
+        step = max(self.height // BANDS, LEAST_BAND // self.width, 1)
+        for top in progress(range(0, self.height, step), "Drawing"):
+            yield top, self.band(top, min(top + step, self.height))
 
     def image(self) -> Image.Image:
         return self.band(0, self.height)
@@ -60,3 +70,9 @@ def side_by_side(groups: Sequence[Canvas]) -> Canvas:
 def square(matrices: np.ndarray) -> np.ndarray:
     """(..., 2, 3) as (..., 3, 3), which can be multiplied and inverted."""
     return np.concatenate([matrices, np.broadcast_to([0, 0, 1], (*matrices.shape[:-2], 1, 3))], axis=-2)
+
+
+def corners(piece: np.ndarray) -> np.ndarray:
+    """The outer corners of its pixels as (x, y, 1), clockwise."""
+    right, bottom = piece.shape[1] - 0.5, piece.shape[0] - 0.5
+    return np.array([(-0.5, -0.5, 1), (right, -0.5, 1), (right, bottom, 1), (-0.5, bottom, 1)])

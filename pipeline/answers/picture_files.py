@@ -15,12 +15,10 @@ from ...cache.versioned import fingerprint
 from ...errors import VlhsaError
 from ..pictures.images import on_white, picture_format
 from ..runtime.outputs import holds_something, require_replaceable, signature_in
-from ..runtime.progress import log, progress
+from ..runtime.progress import log
 from .canvas import Canvas
 
 MARK = rb"vlhsa answer to \w{16}"
-# A PNG is drawn in this many bands, unless they would hold fewer pixels than this.
-BANDS, LEAST_BAND = 32, 1 << 20
 
 
 def mark_of(puzzle: Path) -> str:
@@ -76,10 +74,10 @@ def _write_png(file: BinaryIO, canvas: Canvas, mark: str) -> None:
     file.write(b"\x89PNG\r\n\x1a\n")
     chunk(b"IHDR", struct.pack(">IIBBBBB", canvas.width, canvas.height, 8, 6 if canvas.mode == "RGBA" else 2, 0, 0, 0))
     chunk(b"tEXt", b"Software\0" + mark.encode())
-    packer, step = zlib.compressobj(level=4), max(canvas.height // BANDS, LEAST_BAND // canvas.width, 1)
+    packer = zlib.compressobj(level=4)
     above = np.zeros(canvas.width * len(canvas.mode), np.uint8)
-    for top in progress(range(0, canvas.height, step), "Saving the picture"):
-        rows = np.asarray(canvas.band(top, min(top + step, canvas.height))).reshape(-1, len(above))
+    for _, band in canvas.bands():
+        rows = np.asarray(band).reshape(-1, len(above))
         # Each line is stored as its difference from the one above, which is filter 2.
         lines = np.full((len(rows), 1 + len(above)), 2, np.uint8)
         lines[0, 1:], above = rows[0] - above, rows[-1].copy()

@@ -104,7 +104,7 @@ class Desk:
         game.edit(board)
         game.solve(board)
         game.unsaved |= game.board.cells != board.cells
-        self.keeper.changed(game)
+        self.keeper.solved(game)
 
     def close(self) -> None:
         with self.jobs.ending():
@@ -115,4 +115,4 @@ class Desk:
         earlier, self.game, self.unread, self.saved, self.pins = self.game, game, None, None, {}
         if earlier and earlier.source.paths != game.source.paths:
             self.keeper.replaced(earlier)
-        self.keeper.changed(game)
+        self.keeper.solved(game)

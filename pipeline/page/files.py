@@ -11,6 +11,7 @@ from PIL import Image
 
 from ...cache.atomic import write_whole
 from ...errors import VlhsaError
+from ..answers.explain import explain_answer, explain_reading
 from ..answers.picture_files import free_name, mark_of, numbered, save_picture
 from ..answers.style import Style
 from ..pictures.images import is_picture
@@ -61,8 +62,15 @@ def original_file(game: Game) -> File:
 class Keeper:
     """`--json` and `--out` belong to the first puzzle, so that opening another cannot overwrite its board."""
 
-    def __init__(self, json_path: Path | None, out: Path | None, style: Style) -> None:
-        self.json_path, self.out, self.style = json_path, out, style
+    def __init__(self, json_path: Path | None, out: Path | None, style: Style, explain: Path | None) -> None:
+        self.json_path, self.out, self.style, self.explain = json_path, out, style, explain
+
+    def solved(self, game: Game) -> None:
+        self.changed(game)
+        if self.explain:
+            explain_reading(self.explain, game.fragments, game.puzzle.pieces)
+            if game.answer:
+                explain_answer(self.explain, game.fragments, game.answer)
 
     def changed(self, game: Game) -> None:
         if self.json_path:

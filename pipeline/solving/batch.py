@@ -34,6 +34,7 @@ def solve_files(
     out: Path | None,
     json_path: Path | None,
     pins_path: Path | None,
+    explain: Path | None,
     say: Callable[[str], None],
 ) -> None:
     """`options` go to `solve_input`. Ctrl-C or SIGTERM keeps what is done, and raises `KeyboardInterrupt`."""
@@ -42,7 +43,7 @@ def solve_files(
     jobs = [puzzles] if options.get("together") else [[puzzle] for puzzle in puzzles]
     pictures = _picture_paths([job[0] for job in jobs], out)
     inputs, outputs = [*puzzles, *filter(None, [pins_path])], [*pictures, *filter(None, [json_path])]
-    protect_inputs(inputs, outputs)
+    protect_inputs(inputs, outputs + ([explain / "1-read.png"] if explain else []))
     for picture in pictures:
         require_own_picture(picture)
     records, model, failures = Records(json_path), load_model(model_name, device), 0
@@ -50,8 +51,10 @@ def solve_files(
     with ending_as_interrupt():
         for job, picture in zip(jobs, pictures):
             label, solution, saving = " + ".join(map(display_name, job)), None, Stopper()
+            given = job if job[1:] else job[0]
+            folder = explain / picture.stem.replace("-solved", "") if explain and jobs[1:] else explain
             try:
-                solution = solve_input(model, job if job[1:] else job[0], keep_lines=style.keep_lines, **options)
+                solution = solve_input(model, given, keep_lines=style.keep_lines, explain=folder, **options)
                 with saving.catching_interrupt():
                     records.add(solution.to_dict())
                     save_picture(picture, solution._canvas(style), mark_of(job[0]))

@@ -3,9 +3,11 @@
 import contextlib
 import dataclasses
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 from ...model.decoding.settling import SMALL
+from ..answers.explain import explain_answer, explain_reading
 from ..answers.pins import Pins, indices, pins_by_index
 from ..answers.solution import Solution, to_solution
 from ..assembly.answer import Answer, Request
@@ -28,12 +30,15 @@ def solve_input(
     excluded: Collection[Name] = (),
     effort: float = 1.0,
     keep_lines: bool = False,
+    explain: Path | None = None,
     **options: Any,
 ) -> Solution:
-    """`options` are those of `read`."""
+    """Read, match, assemble, rate, and make ready to draw. `options` are those of `read`."""
     at_least("--effort", effort, 0)
     with terminal_stopper() as stopper:
         fragments, puzzle, tried = read(model, given, stopper, **options)
+        if explain:
+            explain_reading(explain, fragments, puzzle.pieces)
         aside = set(indices(fragments, excluded, "set aside"))
         request = Request(pins_by_index(fragments, pins or {}), aside, effort=effort)
         if fragments.is_intact:
@@ -43,7 +48,10 @@ def solve_input(
             assembly = assemble(model, matches, request, stopper)
             answer = rate(model, matches, assembly)
     answer = dataclasses.replace(answer, stopped=stopper.stopped)
-    return to_solution(_remarked(fragments, request, answer), answer, keep_lines)
+    fragments = _remarked(fragments, request, answer)
+    if explain:
+        explain_answer(explain, fragments, answer)
+    return to_solution(fragments, answer, keep_lines)
 
 
 def _remarked(fragments: Fragments, request: Request, answer: Answer) -> Fragments:

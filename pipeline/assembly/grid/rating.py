@@ -26,7 +26,8 @@ LOOK_TURNED = "some pieces look turned. Give --rotate to find their turns too."
 CONTRADICTED = "the seams contradict the pins. Check that they are this puzzle's."
 # What is left of the confidence in a piece, and in the layout, if the pieces look turned.
 TRUST_IF_TURNED = (0.45, 0.05)
-# True pins can cost the seams much, where the model errs: on validation puzzles, less than this, and this per piece.
+# What true pins may cost the seams where the model errs, in all and for each piece. On validation puzzles they nearly
+# always cost less, and those of another puzzle far more, unless the gap is very wide.
 PINS_MAY_COST, PINS_MAY_COST_EACH = 15.0, 1.0
 
 

@@ -19,7 +19,7 @@ from ..answer import HOLE, Board
 CUTS, GAP = 3, 48
 SIDE = CUTS * (PIECE + GAP) - GAP
 # Nine pieces seen five ways are far from independent. Times this, their scores are log-odds on validation pictures.
-LOOKS_WEIGHT = 0.3
+LOOKS_WEIGHT = 0.125
 # People often lay most pieces upright. If they have, each turn has this chance, over that of a random one.
 MOSTLY_UPRIGHT = np.array([0.7, 0.1, 0.1, 0.1]) / 0.25
 
@@ -71,4 +71,4 @@ def looks(network: VLHSA, picture: Image.Image) -> np.ndarray:
     for shown, more in np.ndindex(4, 4):
         moved = np.rot90(cells.reshape(CUTS, CUTS), more).ravel()
         scores[(shown + more) % 4] += turned[shown, moved, more, cells].sum() / 2
-    return LOOKS_WEIGHT * scores
+    return LOOKS_WEIGHT * scores.astype(float)

@@ -188,3 +188,13 @@ def test_a_photograph_of_a_table_gives_a_guide_and_a_board_that_reopens(start, t
     assert guide.format == "JPEG" and guide.width / guide.height == pytest.approx(width / height, 0.01)
     (saved := tmp_path / "saved.json").write_bytes(client.post("download/record", state).body)
     assert start(path, pins_path=saved).state()["board"] == state["board"]
+
+
+def test_serving_again_carries_on_from_the_saved_board(start, cut, tmp_path):
+    folder, saved = cut(2, 3).folder, tmp_path / "board.json"
+    client = start(folder, json_path=saved, explain=tmp_path / "why")
+    client.post("board", state := by_hand(client.state()))
+    client.stop()
+    before = saved.read_text()
+    assert start(folder, json_path=saved).state()["board"] == state["board"] and saved.read_text() == before
+    assert (tmp_path / "why/5-rate.png").exists()
