@@ -40,7 +40,7 @@ def solving_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bo
     from .pipeline.answers.pins import parse_pins
     from .pipeline.intake.hints import HINTS
 
-    options = {name: given[name] for name in (*HINTS, "gap", "caption", "seed", "effort")}
+    options = {name: given.get(name) for name in (*HINTS, "corners", "gap", "caption", "seed", "effort")}
     options["pins"] = parse_pins(assignments("--pin", given["pin"]))
     return options, {name: given[name] for name in ("mark_doubtful", "keep_lines", "even_light")}
 
@@ -59,6 +59,7 @@ def solve(
     effort: flags.Effort = 1.0,
     kind: flags.Kind = None,
     margin: flags.Margin = None,
+    corners: flags.Corners = None,
     lines: flags.Lines = None,
     rim: flags.Rim = None,
     background: flags.Background = None,
@@ -99,6 +100,7 @@ def serve(
     effort: flags.Effort = 1.0,
     kind: flags.Kind = None,
     margin: flags.Margin = None,
+    corners: flags.Corners = None,
     lines: flags.Lines = None,
     rim: flags.Rim = None,
     background: flags.Background = None,

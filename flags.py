@@ -76,6 +76,10 @@ Rotate = Annotated[
 Effort = Annotated[float, option("Scales the search: more may help a hard puzzle.")]
 Kind = Annotated[str | None, option("mosaic or table: what one picture shows. Inferred if left out.")]
 Margin = Annotated[str | None, option("Pixels around a mosaic's board. Inferred if left out.", metavar="N|T,R,B,L")]
+Corners = Annotated[
+    str | None,
+    option("A tilted board's corners, clockwise from the top left. Found if left out.", metavar="X,Y,X,Y,X,Y,X,Y"),
+]
 Lines = Annotated[int | None, option("Pixels of line between a mosaic's pieces. Inferred if left out.")]
 Rim = Annotated[int | None, option("Pixels to ignore at each piece's edge. Inferred if left out.")]
 Background = Annotated[

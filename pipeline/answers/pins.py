@@ -12,7 +12,7 @@ from ...cache.versioned import check_format
 from ...errors import VlhsaError
 from ..assembly.answer import Pin
 from ..intake.fragments import Fragments, Name
-from ..intake.hints import HINTS, parse_hints
+from ..intake.hints import HINTS, implied_by_summary, parse_hints
 from ..pictures.geometry import Grid, parse_grid
 from ..work.tables import tidy
 
@@ -106,7 +106,10 @@ def pins_of(record: Any, source: str = "The answer") -> Pinned:
     if not isinstance(excluded, list) or any(type(name) not in (str, int) for name in excluded):
         raise VlhsaError(f"{source}: excluded must be a list of pieces.")
     assumed = {"grid": grid, "board": grid, "rotate": any(turns) or None}
-    return Pinned(grid, pins, excluded, assumed | _options(record.get("options") or {}, source))
+    options = _options(record.get("options") or {}, source)
+    if options.get("kind") == "mosaic" and not options.keys() & {"cuts", "margin", "lines"}:
+        options |= implied_by_summary(record.get("reading"))  # All that an earlier release kept of its cuts.
+    return Pinned(grid, pins, excluded, assumed | options)
 
 
 def _options(recorded: Any, source: str) -> dict[str, Any]:
@@ -126,7 +129,7 @@ def indices(fragments: Fragments, names: Iterable[Name], purpose: str) -> Iterat
     spellings = collections.Counter(map(tidy, exact))
     index_of = {tidy(name): index for name, index in exact.items() if spellings[tidy(name)] == 1} | exact
     for name in map(str, names):
-        tried = (name, tidy(name), Path(name).name, tidy(Path(name).name))
+        tried = (name, tidy(name), Path(name).name, tidy(Path(name).name), fragments.former_names.get(name))
         if (index := next((index_of[one] for one in tried if one in index_of), None)) is None:
             raise VlhsaError(f"{fragments.label}: has no piece {name} to {purpose}. A mosaic's are numbered from 0.")
         yield index

@@ -12,7 +12,7 @@ from typing import Any
 
 from ...errors import VlhsaError
 from ..intake.fragments import Fragments
-from ..pictures.images import display_name, is_picture
+from ..pictures.images import display_name
 from ..runtime.progress import log
 
 
@@ -46,7 +46,8 @@ class Source:
 
     def named(self, fragments: Fragments) -> Fragments:
         names = [self.names.get(name, name) if isinstance(name, str) else name for name in fragments.names]
-        return dataclasses.replace(fragments, label=self.label, names=names)
+        left_out = tuple(one._replace(name=self._reworded(one.name)) for one in fragments.left_out)
+        return dataclasses.replace(fragments, label=self.label, names=names, left_out=left_out)
 
     @contextlib.contextmanager
     def telling(self, warnings: list[str]) -> Iterator[None]:
@@ -80,7 +81,7 @@ def on_disk(paths: list[Path], options: dict[str, Any]) -> Source:
 def stored(files: list[tuple[str, bytes]], folder: str, options: dict[str, Any], only_copy: bool = False) -> Source:
     """One file stands for itself. Several are read as `solve` reads a folder."""
     if len(files) > 1:
-        files = sorted((file for file in files if is_picture(Path(file[0]))), key=lambda file: file[0])
+        files = sorted((file for file in files if not PurePosixPath(file[0]).name.startswith(".")), key=lambda file: file[0])
     if not files:
         raise VlhsaError(f"{folder or 'What was given'}: holds no pictures.")
     if twice := [name for name, count in Counter(name for name, _ in files).items() if count > 1]:

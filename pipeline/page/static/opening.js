@@ -34,16 +34,16 @@ async function upload(files, { folder = "", pasted = false } = {}) {
   await runJob("open", body);
 }
 
-/** Like `solve`, this takes the files in a folder and not those in its subfolders. */
+/** Like `solve`, this takes the files in a folder and its subfolders, unless they are hidden. */
 async function filesIn(entry) {
   const read = (file) => new Promise((resolve, reject) => file.file(resolve, reject));
   const reader = entry.createReader();
   const entries = [];
   for (let batch; (batch = await new Promise((resolve, reject) => reader.readEntries(resolve, reject))).length; ) {
-    entries.push(...batch.filter((child) => child.isFile));
+    entries.push(...batch.filter((child) => !child.name.startsWith(".")));
     if (entries.length > state.limits.files) throw new Error(state.limits.too_many);
   }
-  return Promise.all(entries.map(read));
+  return (await Promise.all(entries.map((child) => (child.isFile ? read(child) : filesIn(child))))).flat();
 }
 
 async function dropped({ items }) {
@@ -60,7 +60,7 @@ export async function openSample() {
 for (const input of [element("files"), element("folder")]) {
   input.addEventListener("change", () => {
     const folder = input.files[0]?.webkitRelativePath.split("/")[0];
-    const files = [...input.files].filter((file) => file.webkitRelativePath.split("/").length <= 2);
+    const files = [...input.files].filter((file) => !file.webkitRelativePath.includes("/."));
     if (input.files.length) upload(files, { folder }).catch(showError);
     input.value = "";
   });
