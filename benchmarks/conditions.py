@@ -1,4 +1,4 @@
-"""The test conditions of the accuracy benchmark. They are narrower than what training draws, and made apart from it."""
+"""The test conditions of the accuracy benchmark. Their damage is of training's own kinds, within narrower ranges."""
 
 import dataclasses
 from pathlib import Path
