@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .pipeline.ablate import ablate
     from .pipeline.caption import caption
     from .pipeline.evaluate import Evaluation, evaluate
+    from .pipeline.export import export
     from .pipeline.extract import extract_features
     from .pipeline.prepare import prepare
     from .pipeline.scramble import scramble
@@ -25,6 +26,7 @@ __all__ = [
     "ablate",
     "caption",
     "evaluate",
+    "export",
     "extract_features",
     "prepare",
     "scramble",
@@ -39,3 +41,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f".pipeline.{_MODULES.get(name, name)}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]

@@ -172,15 +172,18 @@ def caption(
     work: flags.Work,
     encoders: flags.Encoders = None,
     captioner: flags.Captioner = None,
+    prompt: flags.Prompt = None,
+    caption_length: flags.CaptionLength = None,
     origin: Annotated[
         str | None, option("solved (the default) or scrambled: the picture to describe.", "--from")
     ] = None,
     device: flags.Device = None,
 ) -> None:
     """Fill the missing rows of captions.csv. Given and edited captions are kept."""
+    given: dict[str, Any] = dict(locals())
     from .pipeline.caption import caption
 
-    caption(work, encoders=encoders, captioner=captioner, origin=origin, device=device)
+    caption(**given)
 
 
 @app.command(cls=flags.Command)
@@ -218,6 +221,7 @@ def train(
     init: flags.Init = None,
     freeze_backbone: Annotated[bool, option("Keep the backbone of --init as it is.", "--freeze-backbone")] = False,
     rotate: flags.Turned = None,
+    tensorboard: Annotated[bool, option("Also log each epoch for TensorBoard.", "--tensorboard")] = False,
     device: flags.Device = None,
 ) -> None:
     """Train from the cache. The same command resumes an interrupted run."""
@@ -236,11 +240,11 @@ def train(
     if seeds is None:
         from .pipeline.train import train
 
-        say(train(work, **options))
+        say(train(work, tensorboard=tensorboard, **options))
     else:
         from .pipeline.ablate import train_seeds
 
-        say(train_seeds(work, seeds, **options))
+        say(train_seeds(work, seeds, tensorboard=tensorboard, **options))
 
 
 @app.command(cls=flags.Command)
@@ -254,15 +258,35 @@ def evaluate(
     json_path: flags.Json = None,
     csv_path: Annotated[Path | None, option("Write one row for each puzzle.", "--csv", metavar="FILE")] = None,
     report: flags.Report = None,
+    attention: Annotated[Path | None, option("Write each piece's attention to each word.", metavar="FILE")] = None,
+    predictions: Annotated[
+        Path | None, option("Score these answers to the exported puzzles, in place of a model.", metavar="FILE")
+    ] = None,
+    against: Annotated[
+        str | None, option("Give the paired difference from a run, `bundled` or a file of answers.", metavar="OTHER")
+    ] = None,
     rotate: flags.Turned = None,
     device: flags.Device = None,
 ) -> None:
-    """Score a model on the test split."""
+    """Score a model, or another method's answers, on the test split."""
     from .pipeline.evaluate import evaluate
 
-    outputs: dict[str, Any] = {"json": json_path, "csv": csv_path, "report": report}
+    outputs: dict[str, Any] = {"json": json_path, "csv": csv_path, "report": report, "attention": attention}
+    methods: dict[str, Any] = {"model": model, "predictions": predictions, "against": against}
     protocol: dict[str, Any] = {"center": center, "decoder": decoder, "split": split, "rotate": rotate}
-    say(evaluate(work, model=model, captions=captions, device=device, **protocol, **outputs))
+    say(evaluate(work, captions=captions, device=device, **methods, **protocol, **outputs))
+
+
+@app.command(cls=flags.Command)
+def export(
+    work: flags.Work,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="A new folder.")],
+    split: Annotated[str, option("test, val or train.")] = "test",
+) -> None:
+    """Write puzzles as folders of pieces, for another method to solve."""
+    from .pipeline.export import export
+
+    say(export(work, out, split=split))
 
 
 @app.command(cls=flags.Command)
@@ -305,6 +329,8 @@ def run(
     channel_order: flags.ChannelOrder = "rgb",
     encoders: flags.Encoders = None,
     captioner: flags.Captioner = None,
+    prompt: flags.Prompt = None,
+    caption_length: flags.CaptionLength = None,
     piece_encoder: flags.PieceEncoder = None,
     text_encoder: flags.TextEncoder = None,
     input_size: flags.InputSize = None,

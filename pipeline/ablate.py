@@ -75,11 +75,16 @@ def _conditions(sample: Record, recipe: str, seeds: int) -> str:
     )
 
 
-def train_seeds(work: PathLike, seeds: int, seed: int | None, device: str | None, **options: Any) -> str:
+def train_seeds(
+    work: PathLike, seeds: int, seed: int | None, device: str | None, tensorboard: bool = False, **options: Any
+) -> str:
     """Train and test consecutive seeds, and return a table of each and of their average."""
     at_least("--seeds", seeds, 1)
     name, recipe, _ = plan_training(work, seed=seed, **options)
-    runs = [train(work, seed=recipe.seed + offset, device=device, **options) for offset in range(seeds)]
+    runs = [
+        train(work, seed=recipe.seed + offset, device=device, tensorboard=tensorboard, **options)
+        for offset in range(seeds)
+    ]
     measured = [_measure(work, run, device) for run in runs]
     rows = {run.name: [one] for run, one in zip(runs, measured)} | {"average": measured}
     return f"{_conditions(measured[0], name, seeds)}\n\n{markdown_table(rows)}"

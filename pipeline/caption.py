@@ -1,7 +1,5 @@
 """The second stage: fill the missing rows of `captions.csv`."""
 
-import dataclasses
-
 from ..cache.parts import Parts, Result
 from ..cache.puzzles import Puzzles
 from ..cache.versioned import fingerprint
@@ -52,7 +50,7 @@ def caption(
                 chosen.captions, choose_device(device, "Captioning"), chosen.prompt, chosen.caption_length
             )
         if ranks.leads:
-            home.remember(encoders=dataclasses.asdict(chosen), caption_origin=origin)
+            home.remember(encoders=chosen.record(), caption_origin=origin)
 
         def compute(names: list[str]) -> list[Result]:
             return [Result(note=text) for text in describe(model, puzzles, [rows[name] for name in names], origin)]

@@ -1,17 +1,17 @@
-"""The fifth stage: score a model on held-out puzzles."""
+"""The fifth stage: score a model, or another method's answers, on held-out puzzles."""
 
-import collections
 import dataclasses
+import functools
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from ..cache.puzzles import SPLITS, Puzzles
 from ..cache.versioned import FORMAT, Record, write_record
 from ..errors import VlhsaError
-from .encoders.choice import short_name
 from .matching.loaded import Model
+from .pictures.images import display_name
+from .report.sheets import write_attention, write_rows
 from .report.text import summary_table
 from .runtime.devices import choose_device
 from .runtime.options import PathLike, one_of
@@ -19,22 +19,24 @@ from .runtime.outputs import require_replaceable
 from .runtime.progress import log
 from .runtime.ranks import join_ranks
 from .scoring.examples import CachedPuzzles
-from .scoring.metrics import METRICS, averages, calibration_error, error_distribution, intervals
-from .scoring.outcomes import Outcome, piece_hits, solve_rows
+from .scoring.metrics import METRICS
+from .scoring.others import mark_predictions
+from .scoring.outcomes import Outcome, solve_rows
+from .scoring.paired import paired_differences
+from .scoring.summary import file_facts, model_facts, scores
 from .scoring.trial_captions import trial_captions
 from .work.caption_kinds import MODES
-from .work.encoder_choice import choose_encoders
 from .work.folder import Work
-from .work.runs import BEST, BUNDLED, find_weights, latest_run, read_metrics
+from .work.runs import BEST, find_weights, latest_run, read_metrics
 from .work.seen import warn_of_overlap
-from .work.tables import write_table
 from .work.trained import Trained, load_trained
 
-# What marks an earlier `--json`, `--csv` and `--report`.
+# By flag: what it writes, and what marks an earlier file of that kind.
 SIGNATURES = {
-    "a file of scores": rb'\A\{\s*"format": \d+,\s*"puzzles": \d+,\s*"perfect"',
-    "a table of results": rb"\A.{0,3}id,source,category,caption,",
-    "a report": rb'<meta name="generator" content="vlhsa',
+    "json": ("a file of scores", rb'\A\{\s*"format": \d+,\s*"puzzles": \d+,\s*"perfect"'),
+    "csv": ("a table of results", rb"\A.{0,3}id,source,category,caption,"),
+    "report": ("a report", rb'<meta name="generator" content="vlhsa'),
+    "attention": ("a table of attention", rb"\A.{0,3}id,slot,position,token,"),
 }
 
 
@@ -53,6 +55,12 @@ class Evaluation:
         return summary_table(self.details)
 
 
+class _Protocol(NamedTuple):
+    split: str
+    center: str
+    rotate: bool
+
+
 def evaluate(
     work: PathLike,
     *,
@@ -65,74 +73,127 @@ def evaluate(
     json: PathLike | None = None,
     csv: PathLike | None = None,
     report: PathLike | None = None,
+    attention: PathLike | None = None,
+    predictions: PathLike | None = None,
+    against: PathLike | None = None,
     device: str | None = None,
 ) -> Evaluation:
     """Score `model`, by default the latest run's best checkpoint, and write the files asked for.
 
     `rotate` gives each piece a random quarter turn. It defaults to what `prepare` was told.
+    `predictions` is a file of answers to the puzzles of `export`, which is scored in place of a model.
+    `against` is another model or such a file, from which the paired difference is taken.
     """
     one_of("--center", center, ["fixed", "free"])
-    one_of("--split", split, ["train", "val", "test"])
+    one_of("--split", split, SPLITS)
     one_of("--captions", captions, MODES)
-    home, ranks = Work(work), join_ranks(device)
-    _check_outputs(home, {kind: Path(path) for kind, path in zip(SIGNATURES, (json, csv, report)) if path})
-    trained = _choose_model(home, model, device)
-    config, decoder = trained.network.config, trained.choose_decoder(decoder)
+    if predictions and (model or attention or (not against and (decoder or captions != "cached"))):
+        raise VlhsaError("--predictions takes the place of a model. Leave out --model and what is meant for one.")
+    home = Work(work)
+    check_outputs(home, json=json, csv=csv, report=report, attention=attention)
+    with home.puzzles() as puzzles:
+        if not puzzles.rows(split):
+            raise VlhsaError(f"{home.puzzles_path}: has no {split} puzzles. Choose another --split.")
+        header = puzzles.header
+        protocol = _Protocol(
+            split, center or header["center"], header.get("rotate", False) if rotate is None else rotate
+        )
+        first = Path(predictions) if predictions else _choose_model(home, puzzles, model, device)
+        if attention and isinstance(first, Trained):
+            _require_attention(first, captions)
+        second = None
+        if against:
+            is_answers = Path(against).is_file() and Path(against).suffix != ".safetensors"
+            second = Path(against) if is_answers else _choose_model(home, puzzles, against, device)
 
+        measure = functools.partial(_measure, home, puzzles, protocol, decoder, captions, device)
+        outcomes, details = measure(first)
+        if second:
+            others, theirs = measure(second)
+            details["against"] = theirs | paired_differences(
+                *([one.marks for one in side] for side in (outcomes, others))
+            )
+        if join_ranks(device).leads:
+            if json:
+                write_record(Path(json), details)
+            if csv:
+                write_rows(Path(csv), outcomes, details)
+            if attention:
+                write_attention(Path(attention), outcomes)
+            if report:
+                from .report.page import write_report
+
+                history = read_metrics(first.folder)["epochs"] if isinstance(first, Trained) else []
+                write_report(Path(report), details, outcomes, puzzles, history)
+    return Evaluation(**{key: details[key] for key in ("puzzles", *METRICS)}, details={"format": FORMAT, **details})
+
+
+def _measure(
+    home: Work,
+    puzzles: Puzzles,
+    protocol: _Protocol,
+    decoder: str | None,
+    captions: str,
+    device: str | None,
+    subject: Trained | Path,
+) -> tuple[list[Outcome], Record]:
+    if isinstance(subject, Trained):
+        outcomes, facts = _solve(home, subject, protocol, subject.choose_decoder(decoder), captions, device)
+    else:
+        outcomes, invalid = mark_predictions(subject, puzzles, *protocol)
+        facts = file_facts(display_name(subject.name), invalid)
+    data = {key: puzzles.header[key] for key in ("name", "kind", "grid", "gap", "jitter")}
+    return outcomes, scores(outcomes) | protocol._asdict() | {"data": data} | facts
+
+
+def _solve(
+    home: Work, trained: Trained, protocol: _Protocol, decoder: str, captions: str, device: str | None
+) -> tuple[list[Outcome], Record]:
+    config, ranks, (split, center, rotate) = trained.network.config, join_ranks(device), protocol
     with CachedPuzzles(home, config.feature_views, config.text_width > 0, config.patch_width > 0) as data:
         trained.require_grid(data.grid)
         trained.require_encoders(data.encoders(), home.root)
-        if not (rows := data.puzzles.rows(split)):
-            raise VlhsaError(f"{home.puzzles_path}: has no {split} puzzles. Choose another --split.")
-        center = center or str(data.puzzles.header["center"])
         if center == "free" and trained.record["recipe"]["center"] == "fixed":
             log.warning(
                 f"{trained.folder} was trained with a fixed centre. For a free one, train with --set center=free."
             )
-        rotate = data.rotate if rotate is None else rotate
         if rotate:
             trained.require_turns(decoder)
+        rows = data.puzzles.rows(split)
         seen = warn_of_overlap(trained.folder, data.puzzles, rows)
         given = trial_captions(data, rows, captions, ranks, device)
         started = time.perf_counter()
         share = list(solve_rows(Model(trained), data, rows[ranks.rank :: ranks.size], center, decoder, given, rotate))
         outcomes = sorted((one for part in ranks.gather(share) for one in part), key=lambda one: one.row)
-        protocol: Record = {"split": split, "center": center, "rotate": rotate, "decoder": decoder}
-        protocol["seconds"] = time.perf_counter() - started
-        details: Record = _scores(outcomes) | protocol | _provenance(trained, data, rows, captions)
-        details["seen_in_training"] = seen
-        if ranks.leads and json:
-            write_record(Path(json), details)
-        if ranks.leads and csv:
-            _write_rows(Path(csv), outcomes, details)
-        if ranks.leads and report:
-            from .report.page import write_report
-
-            write_report(Path(report), details, outcomes, data.puzzles, read_metrics(trained.folder)["epochs"])
-    return Evaluation(**{key: details[key] for key in ("puzzles", *METRICS)}, details={"format": FORMAT, **details})
+        facts = {"decoder": decoder, "seconds": time.perf_counter() - started, "seen_in_training": seen}
+        return outcomes, facts | model_facts(trained, data, outcomes, captions)
 
 
-def _check_outputs(home: Work, paths: dict[str, Path]) -> None:
+def _require_attention(trained: Trained, captions: str) -> None:
+    config = trained.network.config
+    if not (config.text_width and config.token_alignment) or captions == "none":
+        raise VlhsaError(f"{trained.folder}: has no attention to write. That needs captions and token_alignment.")
+
+
+def check_outputs(home: Work, **paths: PathLike | None) -> None:
     stored = (home.settings_path, home.puzzles_path, home.captions_path, home.features_path, home.texts_path)
     caches = (home.projection_path, home.piece_cache("tokens"), *home.root.glob("cuts/*.h5"))
     runs = (*home.runs.glob("*/run.json"), *home.runs.glob("*/metrics.json"))
     taken = {path.resolve() for path in (*stored, *caches, *runs)}
-    for kind, path in paths.items():
+    for flag, path in ((flag, Path(path)) for flag, path in paths.items() if path):
         if path.resolve() in taken or path.is_dir():
             raise VlhsaError(f"{path}: is a folder, another output, or one of the work folder's own files.")
-        require_replaceable(path, kind, SIGNATURES[kind])
+        require_replaceable(path, *SIGNATURES[flag])
         taken.add(path.resolve())
 
 
-def _choose_model(home: Work, model: PathLike | None, device: str | None) -> Trained:
-    with home.puzzles() as puzzles:
-        current = puzzles.fingerprint
+def _choose_model(home: Work, puzzles: Puzzles, model: PathLike | None, device: str | None) -> Trained:
     if model is not None:
         return load_trained(find_weights(model, home), choose_device(device, "Evaluating"))
     if (folder := latest_run(home)) is None:
         raise VlhsaError(f"{home.root}: has no trained run. {home.remedy('train')} Or add `--model bundled`.")
     trained = load_trained(folder / BEST, choose_device(device, "Evaluating"))
-    if trained.record["data"]["fingerprint"] != current:
+    if trained.record["data"]["fingerprint"] != puzzles.fingerprint:
         raise VlhsaError(
             f"{folder}: was trained before the puzzles changed, perhaps on today's test pictures. "
             f"{home.remedy('train')} Or name it with --model to score it anyway."
@@ -140,62 +201,3 @@ def _choose_model(home: Work, model: PathLike | None, device: str | None) -> Tra
     if not read_metrics(folder)["finished"]:
         log.warning(f"{folder} is unfinished. This is its best checkpoint so far, from epoch {trained.note['epoch']}.")
     return trained
-
-
-def _scores(outcomes: list[Outcome]) -> Record:
-    def summary(members: list[Outcome]) -> Record:
-        marks = [one.marks for one in members]
-        return {"puzzles": len(marks), **averages(marks), "intervals": intervals(marks)}
-
-    names = sorted({one.entry.category for one in outcomes} - {""})
-    return summary(outcomes) | {
-        "categories": {name: summary([one for one in outcomes if one.entry.category == name]) for name in names},
-        "errors": error_distribution([one.marks for one in outcomes]),
-        "calibration_error": calibration_error(*piece_hits(outcomes)),
-        "search_faults": 100 * float(np.mean([one.search_fault for one in outcomes])),
-    }
-
-
-def _provenance(trained: Trained, data: CachedPuzzles, rows: list[int], mode: str) -> Record:
-    encoders = {
-        role: short_name(made_by["name"])
-        + (f" at {made_by['input_size']} px" if "input_size" in made_by else "")
-        + (f", tokens of layers {', '.join(map(str, made_by['layers']))}" if "layers" in made_by else "")
-        for role, made_by in data.encoders().items()
-    }
-    origins: dict[str, int] = {"none": len(rows)}
-    if data.texts:
-        origins = dict(collections.Counter(data.origins[row] if mode == "cached" else mode for row in rows))
-    if origins.keys() & {"solved", "scrambled"}:
-        encoders["captions"] = short_name(choose_encoders(data.work).captions)
-    return {
-        "data": {key: data.puzzles.header[key] for key in ("name", "kind", "grid", "gap", "jitter")},
-        "model": {
-            "name": "bundled" if trained.folder == BUNDLED else trained.folder.resolve().name,
-            "epoch": trained.note["epoch"],
-            "parameters": sum(weight.numel() for weight in trained.network.parameters()),
-        },
-        "encoders": encoders,
-        "caption_origins": origins,
-    }
-
-
-def _write_rows(path: Path, outcomes: list[Outcome], details: Record) -> None:
-    rows = [
-        {
-            "id": one.entry.id,
-            "source": one.entry.source,
-            "category": one.entry.category,
-            "caption": one.caption,
-            **{name: None if value is None else round(value, 2) for name, value in vars(one.marks).items()},
-            "confidence": round(one.confidence, 4),
-            "truth": str(one.truth.tolist()),
-            "predicted": str(one.predicted.tolist()),
-            "center": details["center"],
-            "decoder": details["decoder"],
-            "rotate": details["rotate"],
-            "format": f"vlhsa-{FORMAT}",
-        }
-        for one in outcomes
-    ]
-    write_table(path, list(rows[0]), rows)

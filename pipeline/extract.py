@@ -66,7 +66,7 @@ def extract_features(
 
 def _remember(home: Work, chosen: Encoders, ranks: Ranks) -> None:
     if ranks.leads:
-        home.remember(encoders=dataclasses.asdict(chosen))
+        home.remember(encoders=chosen.record())
 
 
 def _update_pieces(

@@ -3,13 +3,14 @@
 from typing import Any
 
 from .caption import caption
-from .evaluate import Evaluation, evaluate
+from .evaluate import Evaluation, check_outputs, evaluate
 from .extract import extract_features
 from .prepare import prepare
 from .runtime.options import PathLike
 from .runtime.progress import log
 from .train import train
 from .training.plan import plan_training
+from .work.folder import Work
 
 OPTIONS = {
     "prepare": ("geometry", "grid", "gap", "jitter", "limit", "seed", "channel_order", "center", "rotate", "cuts"),
@@ -23,7 +24,8 @@ OPTIONS = {
 def run(source: PathLike, work: PathLike, **options: Any) -> Evaluation:
     """Hand each stage its own options. A recipe that reads no cache skips the two stages that fill it."""
     given = {stage: {name: options[name] for name in names if name in options} for stage, names in OPTIONS.items()}
-    # Planned first, so that a mistyped recipe does not wait for the long stages.
+    # First, so that a mistyped recipe or output does not wait for the long stages.
+    check_outputs(Work(work), json=options.get("json"), report=options.get("report"))
     _, recipe, _ = plan_training(work, **{name: value for name, value in given["train"].items() if name != "device"})
     log.info(prepare(source, work, **given["prepare"]))
     if recipe.text or recipe.features != "none":

@@ -8,7 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 COMMANDS = {"prepare", "caption", "extract", "train", "evaluate", "ablate", "run", "demo", "status"}
-COMMANDS |= {"scramble", "solve", "serve"}
+COMMANDS |= {"scramble", "solve", "serve", "export"}
 FOLDERS = ["runtime", "pictures", "encoders", "work", "sources", "intake"]
 FOLDERS += ["matching", "assembly", "answers", "solving", "scoring", "report", "training", "page"]
 

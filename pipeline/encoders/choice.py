@@ -22,6 +22,10 @@ class Encoders:
     prompt: str | None = None  # None is the captioner's usual one, here and below
     caption_length: int | None = None
 
+    def record(self) -> dict[str, object]:
+        """For `work.json`. Unset options are left out, so that an earlier release's fingerprints of it still hold."""
+        return {name: value for name, value in vars(self).items() if value is not None or name == "input_size"}
+
     def caption_maker(self) -> tuple[object, ...]:
         """All that a caption depends on besides the picture. Without options it is what earlier releases stamped."""
         options = (self.prompt, self.caption_length)

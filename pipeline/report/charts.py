@@ -30,7 +30,8 @@ def _uri(figure: Figure) -> str:
 
 def error_chart(errors: dict[str, float]) -> str:
     figure, axes = _axes("Misplaced pieces", "Puzzles (%)")
-    axes.bar_label(axes.bar(["0", "2", "3", "4", "5", "6 or more"], list(errors.values()), color=BLUE), fmt="%.1f")
+    labels = [level.removesuffix("-off").replace("perfect", "0") for level in errors]
+    axes.bar_label(axes.bar(labels, list(errors.values()), color=BLUE), fmt="%.1f")
     axes.margins(y=0.1)
     return _uri(figure)
 
@@ -39,6 +40,8 @@ def calibration_chart(pieces: tuple[np.ndarray, np.ndarray], layouts: tuple[np.n
     figure, axes = _axes("Confidence (%)", "Right (%)")
     axes.plot([0, 100], [0, 100], ":", color="grey")
     for label, hits, color, marker in (("pieces", pieces, BLUE, "o"), ("whole layouts", layouts, ORANGE, "s")):
+        if not len(hits[0]):
+            continue
         confidence, right, counts = np.array(reliability(*hits)).T
         sizes = 8 + 150 * counts / counts.sum()
         axes.scatter(100 * confidence, 100 * right, sizes, color, marker=marker, alpha=0.75, label=label)

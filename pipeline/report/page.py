@@ -30,13 +30,12 @@ TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).par
 
 
 def write_report(path: Path, details: Record, outcomes: list[Outcome], puzzles: Puzzles, history: list[Record]) -> None:
-    layouts = np.array([one.confidence for one in outcomes]), np.array([one.marks.wrong == 0 for one in outcomes])
-    charts = {
-        "How far off the answers are": error_chart(details["errors"]),
-        f"Calibration (piece error {details['calibration_error']:.1f}%; area shows count)": calibration_chart(
-            piece_hits(outcomes), layouts
-        ),
-    }
+    charts = {"How far off the answers are": error_chart(details["errors"])}
+    if (error := details["calibration_error"]) is not None:
+        rated = [one for one in outcomes if not np.isnan(one.confidence)]
+        layouts = np.array([one.confidence for one in rated]), np.array([one.marks.wrong == 0 for one in rated])
+        title = f"Calibration (piece error {error:.1f}%; area shows count)"
+        charts[title] = calibration_chart(piece_hits(outcomes), layouts)
     if history:
         losses = {"training": ("train", "loss"), "validation": ("val", "loss")}
         accuracies = {"Piece": ("val", "piece"), "Perfect": ("val", "perfect")}
@@ -85,7 +84,7 @@ def _card(outcome: Outcome, puzzles: Puzzles, grid: Grid, budget: int) -> Record
         "answer": outcome.predicted.tolist(),
         "askew": np.flatnonzero((outcome.predicted == outcome.truth) & ~outcome.right).tolist(),
         "wrong": outcome.marks.wrong,
-        "sure": round(100 * outcome.confidence),
+        "sure": None if np.isnan(outcome.confidence) else round(100 * outcome.confidence),
         "words": _word_attention(outcome),
     }
     room = (budget - len(json.dumps(card)) - 20) * 3 // 4

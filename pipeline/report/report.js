@@ -63,7 +63,7 @@ function build(card) {
   const verdict = card.wrong ? `${card.wrong} pieces wrong` : "All right";
   article.querySelector("h3").textContent = card.source;
   article.querySelector(".verdict").textContent =
-    [verdict, `confidence ${card.sure}%`, card.category].filter(Boolean).join(" · ");
+    [verdict, card.sure !== null && `confidence ${card.sure}%`, card.category].filter(Boolean).join(" · ");
   article.querySelector(".caption").textContent = card.caption;
   const [scrambled, truth, answer] = article.querySelectorAll("canvas");
   const picture = new Image();

@@ -11,21 +11,36 @@ def percent(value: float | None) -> str:
 
 def describe(details: Record) -> dict[str, str]:
     """What must stand beside any figure."""
-    data, model = details["data"], details["model"]
+    data = details["data"]
     rows, columns = data["grid"]
     kind = "cut from pictures" if data["kind"] == "pictures" else data["kind"]
     name = kind if data["name"] == kind else f"{data['name']} ({kind})"
     gap = "" if data["gap"] is None else f", gap {data['gap']} px"
     center = "fixed centre, left out of Piece" if details["center"] == "fixed" else "free centre"
     turns = "; turned pieces, one turn of the whole forgiven" if details.get("rotate") else ""
+    decoder = f"; {details['decoder']} decoder" if details["decoder"] else ""
+    facts = {
+        "Data": f"{name}, {details['puzzles']:,} {details['split']} puzzles, {rows}x{columns}{gap}",
+        "Protocol": f"{center}{turns}{decoder}",
+        **_describe_method(details),
+    }
+    if other := details.get("against"):
+        facts["Against"] = "; ".join(text for text in _describe_method(other).values() if text != "none")
+    return facts
+
+
+def _describe_method(details: Record) -> dict[str, str]:
+    model = details["model"]
+    if "invalid" in details:
+        return {"Answers": f"{model['name']}, of which {len(details['invalid']):,} are missing or invalid"}
     words = ORIGINS | MODES
     origins = [f"{count:,} {words[key]}" for key, count in details["caption_origins"].items() if key != "none"]
+    edited = f"; {details['captions_edited']:,} edited" if details.get("captions_edited") else ""
+    seen = f"; trained on {details['seen_in_training']:,} of these pictures" if details.get("seen_in_training") else ""
     return {
-        "Data": f"{name}, {details['puzzles']:,} {details['split']} puzzles, {rows}x{columns}{gap}",
-        "Protocol": f"{center}{turns}; {details['decoder']} decoder",
-        "Model": f"{model['name']}, epoch {model['epoch']}, {model['parameters']:,} parameters",
+        "Model": f"{model['name']}, epoch {model['epoch']}, {model['parameters']:,} parameters{seen}",
         "Encoders": "; ".join(f"{role}: {name}" for role, name in details["encoders"].items()) or "none",
-        "Captions": ", ".join(origins) or "none",
+        "Captions": ", ".join(origins) + edited or "none",
     }
 
 
@@ -37,7 +52,14 @@ def summary_table(details: Record) -> str:
     for name, scores in groups:
         lines.append(f"{name:{width}}{scores['puzzles']:8}" + "".join(f"{percent(scores[key]):>12}" for key in METRICS))
     lines += ["", "Misplaced pieces: " + ", ".join(f"{name} {share:.1f}%" for name, share in details["errors"].items())]
-    lines.append(f"Calibration error of piece confidence: {details['calibration_error']:.1f}%")
+    if details["calibration_error"] is not None:
+        lines.append(f"Calibration error of piece confidence: {details['calibration_error']:.1f}%")
     if details["decoder"] == "joint":
         lines.append(f"Search ended below the true layout's score: {details['search_faults']:.1f}% of puzzles")
+    if other := details.get("against"):
+        lines += ["", f"Against {other['model']['name']}, with paired 95% intervals:"]
+        for key in (key for key in METRICS if other[key] is not None):
+            low, high = other["difference_intervals"][key]
+            difference = f"{other['differences'][key]:+6.1f} ({low:+.1f} to {high:+.1f})"
+            lines.append(f"{key.capitalize():12}{details[key]:5.1f} - {other[key]:5.1f} = {difference}")
     return "\n".join(lines)

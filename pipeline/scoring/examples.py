@@ -92,11 +92,13 @@ class CachedPuzzles(contextlib.ExitStack):
         self.rotate: bool = self.puzzles.header.get("rotate", False)
         self.captions: list[str] = []
         self.origins: list[str] = []
+        self.edited: list[bool] = []
         # Features come after captions, so a missing sheet is the first thing to report.
         if text or ((feature_views or tokens) and not work.captions_path.exists() and not work.features_path.exists()):
             sheet = open_captions(work, self.puzzles)
             self.captions = [sheet.text(entry.id) for entry in self.puzzles.entries]
             self.origins = [sheet.origin(entry.id) for entry in self.puzzles.entries]
+            self.edited = [sheet.is_edited(entry.id) for entry in self.puzzles.entries]
         # Before the texts, so that the advice for an empty cache asks for tokens too.
         self.tokens = self.by_cut(lambda cut: open_tokens(work, self.puzzles, cut=cut)) if tokens else None
         if self.captions:

@@ -9,7 +9,7 @@ from scipy.stats import binomtest
 from ..pictures.geometry import Grid
 
 METRICS = ("perfect", "piece", "horizontal", "vertical")
-ERROR_LEVELS = ("perfect", "2-off", "3-off", "4-off", "5-off", "6+-off")
+ERROR_LEVELS = ("perfect", "1-off", "2-off", "3-off", "4-off", "5-off", "6+-off")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,9 +60,9 @@ def _share_interval(shares: list[float], floor: float) -> list[float]:
 
 
 def error_distribution(marks: Sequence[Marks]) -> dict[str, float]:
-    """The share of puzzles with each number of misplaced pieces. One alone cannot be misplaced."""
-    counts = np.bincount([min(one.wrong, 6) for one in marks], minlength=7)[[0, 2, 3, 4, 5, 6]]
-    return dict(zip(ERROR_LEVELS, (100 * counts / len(marks)).tolist()))
+    """The share of puzzles with each number of wrong pieces. One alone is wrong only if askew or left out."""
+    shares = 100 * np.bincount([min(one.wrong, 6) for one in marks], minlength=7) / len(marks)
+    return {level: share for level, share in zip(ERROR_LEVELS, shares.tolist()) if share or level != "1-off"}
 
 
 def reliability(confidence: np.ndarray, right: np.ndarray, bins: int = 10) -> list[tuple[float, float, int]]:

@@ -13,11 +13,11 @@ from ..matching.loaded import Model
 from ..matching.network import batch_size
 from ..matching.puzzle import Puzzle
 from ..matching.sides.matches import match_batch
-from ..pictures.damage import turn_at_random
 from ..pictures.geometry import PIECE
 from ..runtime.progress import progress
 from ..runtime.stopping import Stopper
 from ..solving.stages import assemble, rate
+from .dealing import dealt
 from .examples import CachedPuzzles
 from .metrics import Marks
 from .verdict import judge
@@ -35,11 +35,11 @@ class Outcome:
     free: np.ndarray  # false for a piece whose position was given
     marks: Marks
     piece_confidence: np.ndarray
-    confidence: float
-    search_fault: bool  # the true layout scores higher than the one found
-    caption: str
-    words: list[str]
-    attention: np.ndarray | None  # (N, words)
+    confidence: float  # NaN where another method gave none, as above
+    search_fault: bool = False  # the true layout scores higher than the one found
+    caption: str = ""
+    words: list[str] = dataclasses.field(default_factory=list)
+    attention: np.ndarray | None = None  # (N, words)
 
 
 def request_for(example: Example) -> Request:
@@ -57,21 +57,18 @@ def solve_rows(
     captions: Mapping[int, Embedded | None],
     rotate: bool = False,
 ) -> Iterator[Outcome]:
-    def dealt(row: int) -> tuple[Puzzle, np.ndarray]:
+    def set_puzzle(row: int) -> tuple[Puzzle, np.ndarray]:
         """The stored pieces with their masks, as a user would give them, and their labels."""
-        rng = np.random.default_rng(row)
-        example, labels = data.labelled(row, center, rng)
+        example, _ = data.labelled(row, center, np.random.default_rng(row))
         example = dataclasses.replace(example, caption=captions.get(row, example.caption))
-        pieces = data.puzzles.pieces(row)[np.argsort(data.puzzles.positions(row))[labels]]
-        if rotate:
-            pieces, turns = turn_at_random(pieces, rng)
-            labels = labels + turns * (len(labels) + 1)
-        gap = data.gap and data.gap * pieces.shape[1] / PIECE
-        return Puzzle(f"row {row}", list(pieces), data.grid, rotate, gap, cached=example, decoder=decoder), labels
+        one = dealt(data.puzzles, row, center, rotate)
+        gap = data.gap and data.gap * one.pieces.shape[1] / PIECE
+        puzzle = Puzzle(f"row {row}", list(one.pieces), data.grid, rotate, gap, cached=example, decoder=decoder)
+        return puzzle, one.positions + one.turns * (len(one.pieces) + 1)
 
     size = batch_size(model.network, data.grid[0] * data.grid[1])
     for start in progress(range(0, len(rows), size), "Solving"):
-        puzzles, truths = zip(*map(dealt, chunk := rows[start : start + size]))
+        puzzles, truths = zip(*map(set_puzzle, chunk := rows[start : start + size]))
         for row, matches, labels in zip(chunk, match_batch(model, list(puzzles)), truths):
             example, order = matches.puzzle.cached, matches.slots.order
             assert example is not None
@@ -104,6 +101,7 @@ def solve_rows(
 
 
 def piece_hits(outcomes: list[Outcome]) -> tuple[np.ndarray, np.ndarray]:
-    """The confidence of every piece that was not given, and whether it was right."""
+    """The confidence of every piece that has one and was not given, and whether it was right."""
     confidence = np.concatenate([one.piece_confidence[one.free] for one in outcomes])
-    return confidence, np.concatenate([one.right[one.free] for one in outcomes])
+    right, rated = np.concatenate([one.right[one.free] for one in outcomes]), ~np.isnan(confidence)
+    return confidence[rated], right[rated]

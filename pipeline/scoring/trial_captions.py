@@ -6,7 +6,6 @@ from ...cache.parts import Parts, Result
 from ...cache.texts import Embedded
 from ...cache.versioned import fingerprint
 from ..encoders.captioner import Captioner
-from ..encoders.choice import identity
 from ..encoders.describing import CAPTION_BATCH, TEXT_BATCH, describe
 from ..encoders.text import TextEncoder
 from ..runtime.devices import choose_device
@@ -30,13 +29,12 @@ def trial_captions(
         return {row: data.caption(other) for row, other in zip(ring, ring[1:] + ring[:1])}
 
     encoders, chosen_device = choose_encoders(data.work), choose_device(device)
-    captioner_identity = identity(encoders.captions)
-    jobs = {origin: fingerprint(captioner_identity, origin, data.puzzles.fingerprint) for origin in MADE}
+    jobs = {origin: fingerprint(*encoders.caption_maker(), origin, data.puzzles.fingerprint) for origin in MADE}
     parts = Parts(data.work.parts / "trial-captions", jobs[mode])
     if ranks.leads:
         parts.prune(keep=jobs.values())
     if ranks.from_leader(any(str(row) not in parts for row in rows)):
-        captioner = Captioner(encoders.captions, chosen_device)
+        captioner = Captioner(encoders.captions, chosen_device, encoders.prompt, encoders.caption_length)
 
         def compute(keys: list[str]) -> list[Result]:
             return [Result(note=text) for text in describe(captioner, data.puzzles, list(map(int, keys)), mode)]

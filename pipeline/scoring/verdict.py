@@ -23,9 +23,9 @@ class Verdict:
         return (self.predicted == self.truth) & ~self.askew
 
     def marks(self, fixed: int = 0) -> Marks:
-        """A piece that lies askew is marked as if it were far from the board and from every other piece."""
+        """A piece that lies askew or off the board is marked as if it were far from every other piece."""
         nowhere = (self.grid[0] + 1 + 2 * np.arange(len(self.truth))) * self.grid[1]
-        return mark(np.where(self.askew, nowhere, self.predicted), self.truth, self.grid, fixed)
+        return mark(np.where(self.askew | (self.predicted < 0), nowhere, self.predicted), self.truth, self.grid, fixed)
 
 
 def judge_turned(

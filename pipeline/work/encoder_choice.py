@@ -37,4 +37,5 @@ def choose_encoders(
             name = str(Path(name).resolve() if Path(name).is_dir() else name)
             chosen |= {role: name} | (dict.fromkeys(OPTIONS[role]) if name != chosen[role] else {})
     given: dict[str, Any] = {"input_size": input_size, "prompt": prompt, "caption_length": caption_length}
-    return Encoders(**chosen | {name: value or None for name, value in given.items() if value is not None})
+    chosen.update((name, value or None) for name, value in given.items() if value is not None)
+    return Encoders(**chosen)

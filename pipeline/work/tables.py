@@ -49,7 +49,7 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", INVISIBLE.sub("", text)).split())
 
 
-def _decode(path: Path) -> str:
+def decode(path: Path) -> str:
     data = path.read_bytes()
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise VlhsaError(f"{path}: is a spreadsheet workbook, not a CSV file. {RESAVE}")
@@ -91,7 +91,7 @@ def _find_header(path: Path, lines: list[str], key: str, aliases: Mapping[str, s
 
 def read_table(path: Path, required: Sequence[str], aliases: Mapping[str, str] | None = None) -> list[Row]:
     """Rows by lower-case column name. The first `required` column identifies a row."""
-    lines = io.StringIO(_decode(path).rstrip("\x1a\0"), newline=None).readlines()
+    lines = io.StringIO(decode(path).rstrip("\x1a\0"), newline=None).readlines()
     key, rows, line = required[0], [], 0
     try:
         start, delimiter, names = _find_header(path, lines, key, aliases or {})

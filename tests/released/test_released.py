@@ -11,6 +11,7 @@ from released import surface
 
 import vlhsa
 from vlhsa.pipeline.training.recipe import Recipe, load_recipe, typed_settings
+from vlhsa.pipeline.work.folder import Work
 
 HERE = Path(__file__).parent
 EXPECTED = {number: json.loads((HERE / f"format{number}/expected.json").read_text()) for number in (1, 2)}
@@ -32,11 +33,12 @@ def epochs(run):
 
 @pytest.mark.parametrize(("release", "done"), [(1, 6), (2, 7)])
 def test_it_opens_and_no_stage_finds_work_to_do(cli, work, done):
-    before = tiny.contents(work)
+    before, encoders = tiny.contents(work), Work(work).settings()["encoders"]
     states = [line.removeprefix("run ").split()[1] for line in cli("status", work).stdout.splitlines()[:-1]]
     assert states == ["unchecked"] + ["done"] * done + ["unfinished"]
     assert vlhsa.caption(work) == 0 and vars(vlhsa.extract_features(work)) == {"puzzles": 0, "captions": 0}
     assert tiny.contents(work) == before and tiny.read_rows(work / "captions.csv")[0]["caption"] == "a red cat, edited"
+    assert Work(work).settings()["encoders"] == encoders
 
 
 @each_run
