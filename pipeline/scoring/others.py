@@ -1,5 +1,6 @@
 """Mark another method's answers as ours are marked."""
 
+import dataclasses
 import math
 from pathlib import Path
 
@@ -87,13 +88,11 @@ def _by_slot(prediction: Prediction, puzzle: Dealt, grid: Grid, rotate: bool) ->
 
 
 def _judge(moves: dict[int, Move], puzzle: Dealt, grid: Grid, rotate: bool) -> Verdict:
-    """A piece that was left out is wrong. It takes a free cell only so that the report can draw it."""
+    """A piece that was left out is wrong, unless it was given."""
     positions, turns = np.where(puzzle.given, puzzle.positions, -1), np.zeros_like(puzzle.turns)
     for slot, move in moves.items():
         positions[slot], turns[slot] = move.row * grid[1] + move.column, move.turn
-    verdict = Verdict(grid, puzzle.positions, positions, np.zeros(len(positions), bool))
-    if rotate:
-        verdict = judge_turned(grid, positions, turns, puzzle.positions, puzzle.turns)
-    predicted, left_out = verdict.predicted.copy(), positions < 0
-    predicted[left_out] = np.setdiff1d(puzzle.positions, predicted)
-    return Verdict(grid, puzzle.positions, predicted, (verdict.askew | left_out) & ~puzzle.given)
+    if not rotate:
+        return Verdict(grid, puzzle.positions, positions, np.zeros(len(positions), bool))
+    verdict = judge_turned(grid, positions, turns, puzzle.positions, puzzle.turns)
+    return dataclasses.replace(verdict, askew=verdict.askew & ~puzzle.given)
