@@ -68,6 +68,7 @@ class Fragments:
     photographs: Sequence[np.ndarray] = ()  # of a table
     found: Sequence[Found] = ()
     own_sizes: bool = False  # pieces may truly differ in size, so each row and column takes its own measure
+    shape: str = "grid"  # or free or jigsaw: pieces are then RGBA cut-outs at any angle
     settled: dict[str, Any] = dataclasses.field(default_factory=dict)  # hints that would give this reading
     given: dict[str, Any] = dataclasses.field(default_factory=dict)  # the user's hints
 

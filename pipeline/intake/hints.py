@@ -14,7 +14,7 @@ from ...errors import VlhsaError
 from ..pictures.geometry import Grid, parse_grid
 from ..runtime.options import one_of
 
-KINDS = ("mosaic", "table")
+KINDS, SHAPES = ("mosaic", "table"), ("grid", "free", "jigsaw")
 Margin = int | str | Sequence[int]
 Corners = str | Sequence[float] | Sequence[Sequence[float]]
 FARTHEST_CORNER = 10**6
@@ -45,9 +45,10 @@ class Hints:
     together: bool = False
     corners: tuple[float, ...] | None = None  # x and y of each, clockwise from the top left
     cuts: Cuts | None = None
+    shape: str | None = None
 
 
-HINTS = [field.name for field in dataclasses.fields(Hints) if field.name not in ("corners", "cuts")]
+HINTS = [field.name for field in dataclasses.fields(Hints)]
 
 
 def parse_hints(
@@ -62,8 +63,10 @@ def parse_hints(
     together: bool = False,
     corners: Corners | None = None,
     cuts: Mapping[str, Any] | None = None,
+    shape: str | None = None,
 ) -> Hints:
     one_of("--kind", kind, KINDS)
+    one_of("--shape", shape, SHAPES)
     if any(hint is not None for hint in (margin, lines, corners)):
         if kind == "table" or together:
             raise VlhsaError("--margin, --lines and --corners describe a mosaic, not photographs of a table.")
@@ -82,6 +85,7 @@ def parse_hints(
         None if corners is None else _corners(corners),
         # An earlier answer's cuts give way to what the user says now.
         None if cuts is None or margin is not None or lines is not None else _cuts(cuts),
+        shape,
     )
 
 

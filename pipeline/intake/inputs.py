@@ -5,10 +5,11 @@ import math
 
 from ...errors import VlhsaError
 from ..runtime.progress import progress
+from .cuts.lattices import Lattice
 from .files import Pictures, PuzzleInput, read_pictures
 from .fragments import Fragments
 from .hints import Hints
-from .mosaics import Mosaic, read_mosaic, see_mosaic
+from .mosaics import read_mosaic, see_mosaic, views_of
 
 # What is left of the trust in a reading when a file that may be a piece could not be read.
 TRUST_IF_LACKING = 0.4
@@ -43,10 +44,7 @@ def _readings(pictures: Pictures, hints: Hints) -> list[Fragments]:
         return [read_tables(pictures, tables, hints)]
     if len(pictures.arrays) > 1:
         return [_read_loose(pictures, hints)]
-    mosaic = see_mosaic(pictures.label, pictures.arrays[0], hints)
-    may_be_table = hints.kind is None and hints.background != () and not mosaic.lattices[0].is_clear
-    table = _as_table(pictures, mosaic, hints) if may_be_table else None
-    return [table] if table else read_mosaic(pictures.label, mosaic, hints)
+    return _read_one(pictures, hints)
 
 
 def _read_loose(pictures: Pictures, hints: Hints) -> Fragments:
@@ -56,21 +54,29 @@ def _read_loose(pictures: Pictures, hints: Hints) -> Fragments:
     return Fragments(pictures.label, pictures.names, pictures.arrays, hints.grid, rotate=bool(hints.rotate))
 
 
-def _as_table(pictures: Pictures, mosaic: Mosaic, hints: Hints) -> Fragments | None:
-    """The reading of one picture without clear cuts as a table, if it is one."""
+def _read_one(pictures: Pictures, hints: Hints) -> list[Fragments]:
+    """One picture with clear cuts is a mosaic. Any other may be a table."""
+    label, refusal = pictures.label, None
+    mosaic = see_mosaic(label, pictures.arrays[0], hints)
+    if hints.kind is None and hints.background != () and not mosaic.lattices[0].is_clear:
+        try:
+            if table := _as_table(pictures, mosaic.lattices[0], hints):
+                return [table]
+        except VlhsaError as error:
+            refusal = error
+    views = views_of(label, mosaic, hints)
+    if refusal and max(view.lattices[0].gain for view in views) < SOUND_GAIN:
+        raise refusal
+    return read_mosaic(label, views, hints)
+
+
+def _as_table(pictures: Pictures, lattice: Lattice, hints: Hints) -> Fragments | None:
     from .table import NO_PIECES, look_at, read_tables
 
-    lattice, table = mosaic.lattices[0], look_at(pictures.arrays[0], hints)
-    if table is None:
+    if (table := look_at(pictures.arrays[0], hints)) is None:
         return None
     if table.is_bare and lattice.grid == (1, 1):
         raise VlhsaError(f"{pictures.label}: {NO_PIECES}")
     enough = len(table.outlines) >= ENOUGH_FOR_GRID * math.prod(hints.grid or [0])
-    if not enough or not table.shows_pieces or table.is_board(math.prod(lattice.grid)):
-        return None
-    try:
-        return read_tables(pictures, [table], hints)
-    except VlhsaError:
-        if lattice.gain < SOUND_GAIN:
-            raise
-        return None
+    is_table = enough and table.shows_pieces and not table.is_board(lattice.rows, lattice.columns)
+    return read_tables(pictures, [table], hints) if is_table else None

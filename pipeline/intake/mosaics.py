@@ -11,7 +11,7 @@ from ..pictures.images import MAX_PIXELS
 from .cuts.lattices import LEAST_CHANCE, Lattice, chances, find_lattices, recorded_lattice
 from .cuts.remainders import with_narrow_ends
 from .fragments import Box, Fragments, LeftOut, Surround, fitted_matrix, shifts
-from .hints import HINTS, Hints
+from .hints import Hints
 
 # Some scrambles leave no trace, so a picture without cuts is never certainly intact.
 MOST_INTACT = 0.75
@@ -44,12 +44,16 @@ def see_mosaic(label: str, picture: np.ndarray, hints: Hints) -> Mosaic:
     return _from_ahead(label, picture, corners, recorded or frontal_size(corners, hints.grid), hints)
 
 
-def read_mosaic(label: str, mosaic: Mosaic, hints: Hints) -> list[Fragments]:
-    """Likeliest first. Where the cuts are unclear, the board may lie at an angle."""
-    views = [mosaic]
+def views_of(label: str, mosaic: Mosaic, hints: Hints) -> list[Mosaic]:
+    """The mosaic, and if its cuts are unclear, a board that lies in it at an angle."""
     told = hints.corners or hints.cuts or hints.margin
-    if not (told or mosaic.lattices[0].is_clear) and (tilted := _tilted(label, mosaic.picture, hints)):
-        views.append(tilted)
+    tilted = None if told or mosaic.lattices[0].is_clear else _tilted(label, mosaic.picture, hints)
+    return [mosaic, tilted] if tilted else [mosaic]
+
+
+def read_mosaic(label: str, views: list[Mosaic], hints: Hints) -> list[Fragments]:
+    """Likeliest first."""
+    mosaic = views[0]
     shares = chances([view.lattices[0].gain - TILT_COST * (view is not mosaic) for view in views])
     readings = [
         _cut(label, view, lattice._replace(trust=float(share * lattice.trust)), hints)
@@ -137,7 +141,7 @@ def _cut(label: str, mosaic: Mosaic, lattice: Lattice, hints: Hints) -> Fragment
         trust=lattice.trust,
         to_file=_matrices(boxes, mosaic.to_file),
         surround=surround,
-        settled={name: value for name, value in _settled(mosaic, lattice).items() if name in HINTS},
+        settled=_settled(mosaic, lattice),
     )
 
 

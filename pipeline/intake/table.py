@@ -26,6 +26,8 @@ LONGEST_SIDE = 32_000
 CONTRAST = (255, 0, 255)
 # No hand lays pieces level to within these degrees.
 LEVEL = 0.1
+# On a board, this share of what is outlined lies in cells, and fills the second of them. One may be empty.
+IN_CELLS, CELLS_FILLED = 0.6, 0.8
 # A bare table is this much ground, with less than this stray share, noise and range of log colour.
 BARE_SHARE, BARE_STRAY, BARE_NOISE, BARE_RANGE = 0.9, 0.002, 0.06, 0.7
 # Pieces cover no more of a table than this. What else stands out is under the second, plus the third of their share.
@@ -56,8 +58,19 @@ class Table(NamedTuple):
         """A dent in one piece among straight ones is where its picture has the colour of the ground."""
         return 2 * sum(one.is_four_sided for one in self.outlines) >= len(self.outlines)
 
-    def is_board(self, cells: int) -> bool:
-        return len(self.outlines) == cells and np.median([abs(one.box[2]) for one in self.outlines]).item() < LEVEL
+    def is_board(self, rows: np.ndarray, columns: np.ndarray) -> bool:
+        """Whether the outlines are a program's cells, given each row's and column's first and past-the-last pixel."""
+        if np.median([abs(one.box[2]) for one in self.outlines]) >= LEVEL or len(rows) * len(columns) == 1:
+            return False
+        boxes = np.array([(one.points.min(0), one.points.max(0) + 1) for one in self.outlines]) * self.scale
+        across, down = (
+            (np.minimum(boxes[:, 1, axis, None], cells[:, 1]) - np.maximum(boxes[:, 0, axis, None], cells[:, 0])).clip(
+                0
+            )
+            for axis, cells in enumerate((columns, rows))
+        )
+        shared, outlined = across.sum(1) @ down.sum(1), np.ptp(boxes, axis=1).prod(1).sum()
+        return bool(shared > max(IN_CELLS * outlined, CELLS_FILLED * np.ptp(rows, 1).sum() * np.ptp(columns, 1).sum()))
 
     @property
     def is_bare(self) -> bool:

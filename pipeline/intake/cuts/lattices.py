@@ -23,12 +23,16 @@ MOST_REDUCED, SMALLEST_REDUCED = 3, 240
 LEAST_GAIN, SQUARE_GAIN, SQUARE_TOLERANCE = 0.15, 0.35, 0.03
 # A 2x2 whose halves changed places shows only one of its cuts. The other then costs no more than this.
 HIDDEN_CUT_COST = 0.7 * SQUARE_GAIN
+# A grid's cells are seldom much longer than broad, unless they are strips. Between these factors they cost up to this.
+LONG_CELLS, LONG_COST = (2.5, 5), 0.6
 # A difference in gain of this much makes one lattice e times likelier than another.
 GAIN_PER_LOG_ODDS = 0.12
 # A lattice is clear with this trust, and this gain for each cut.
 CLEAR_TRUST, CLEAR_GAIN = 0.8, 0.25
 # Pieces laid in neat rows on a table have gaps of over this share of a cell, so such a lattice must gain more.
 WIDE_GAP, CLEAR_GAIN_IF_WIDE = 0.08, 0.7
+# Lines do not cross cells in which they stray from their colour by this multiple of the usual, and these grey levels.
+OFF_LINE_FACTOR, OFF_LINE_LEVELS = 4, 10
 # A grid that was given is as likely as another whose cuts gain this much more.
 GIVEN_GAIN = 0.6
 
@@ -82,7 +86,9 @@ def find_lattices(mosaic: np.ndarray, hints: Hints) -> list[Lattice]:
         coarse = [[_enlarged(one, factor, axis.width) for one in each] for axis, each in zip(axes, small)]
         others = _lattices(axes, coarse, hints)
         found = others if others[0].gain > found[0].gain + LEAST_GAIN else found
-    return [_against_rival(found[0], axes, hints)] if hints.grid else found
+    if hints.grid:
+        return [_against_rival(found[0], axes, hints)]
+    return found if hints.margin else [_without_panels(mosaic, axes, one) for one in found]
 
 
 def recorded_lattice(mosaic: np.ndarray, cuts: Cuts) -> Lattice:
@@ -136,6 +142,27 @@ def _described(axes: Sequence[Profile], cells: list[np.ndarray], gain: float, tr
     return Lattice(cells[0], cells[1], any(map(is_lined, axes, cells)), lively, gain, trust)
 
 
+def _without_panels(mosaic: np.ndarray, axes: Sequence[Profile], lattice: Lattice) -> Lattice:
+    """A panel beside the board may happen to be a whole number of cells wide, but no line runs through it."""
+    if not lattice.lined:
+        return lattice
+    rows = lattice.rows[_crossed_by_lines(mosaic.swapaxes(0, 1), lattice.columns, lattice.rows)]
+    columns = lattice.columns[_crossed_by_lines(mosaic, lattice.rows, lattice.columns)]
+    return _described(axes, [rows, columns], lattice.gain, lattice.trust)
+
+
+def _crossed_by_lines(mosaic: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> slice:
+    """The columns of cells from the first to the last in which the lines between rows keep their colour."""
+    middles = [(end + start) // 2 for end, start in zip(rows[:-1, 1], rows[1:, 0]) if start > end]
+    if not middles:
+        return np.s_[:]
+    lines = mosaic[middles, :, :3]
+    strays = np.abs(lines - np.median(lines[:, columns[0, 0] : columns[-1, 1]], axis=(0, 1))).mean((0, 2))
+    each = np.array([strays[start:end].mean() for start, end in columns])
+    crossed = np.flatnonzero(each < OFF_LINE_FACTOR * np.median(each) + OFF_LINE_LEVELS)
+    return np.s_[crossed[0] : crossed[-1] + 1]
+
+
 def _against_rival(given: Lattice, axes: Sequence[Profile], hints: Hints) -> Lattice:
     """A person can be wrong about the grid too. Where all its cuts show, stronger lines are the picture's own."""
     if given.is_clear and not any(given.lively_sides):
@@ -157,7 +184,8 @@ def _gain(down: Division, across: Division) -> float:
         return LEAST_GAIN
     height, width = ((one.end - one.start) / one.cells for one in (down, across))
     if abs(math.log(height / width)) > SQUARE_TOLERANCE:
-        return down.gain + across.gain
+        long = np.interp(max(height / width, width / height), LONG_CELLS, (0, LONG_COST))
+        return down.gain + across.gain - float(long) * (min(down.cells, across.cells) > 1)
     halves = down.cells == across.cells == 2 and max(down.gain, across.gain) > LEAST_GAIN
     least = -HIDDEN_CUT_COST if halves else -math.inf
     return max(down.gain, least) + max(across.gain, least) + SQUARE_GAIN

@@ -14,8 +14,8 @@ from ...pictures.geometry import Grid
 WORKING_SIDE = 800
 # Shorter segments, in working pixels, are texture.
 SHORTEST_SEGMENT = 12
-# A segment belongs to a line if both its ends lie within these pixels.
-ON_LINE = 1.5
+# A segment belongs to a line if both its ends lie within these pixels. Within the second, it is its other edge.
+ON_LINE, SAME_LINE = 1.5, 5
 # In each direction: the longest segments that may start a line, and the longest lines that are tried as sides.
 SEEDS, SIDES_TRIED = 80, 12
 # A board covers at least this share of the photograph each way, and its far side is at least the second of its near.
@@ -41,17 +41,20 @@ def find_board(photo: np.ndarray) -> Outlined | None:
     grey = cv2.cvtColor(photo, cv2.COLOR_RGB2GRAY)
     grey = cv2.resize(grey, None, fx=1 / scale, fy=1 / scale, interpolation=cv2.INTER_AREA)
     level, upright = _segments(grey)
-    quads = _quads(_lines(level, 1), _lines(upright, 0), grey.shape)
-    if not len(quads):
-        return None
-    maps = np.array([cv2.getPerspectiveTransform(UNIT_SQUARE, quad) for quad in quads.astype(np.float32)])
-    down, across = _gains(maps, _drawn(level, grey.shape)), _gains(maps[..., [1, 0, 2]], _drawn(upright, grey.shape))
-    best = (down.max(1) + across.max(1)).argmax()
-    if down[best].max() + across[best].max() <= 0:
-        return None
-    return Outlined(
-        ((quads[best] + 0.5) * scale).round(1), (int(down[best].argmax()) + 1, int(across[best].argmax()) + 1)
-    )
+    drawn = _drawn(level, grey.shape), _drawn(upright, grey.shape)
+    board, gain, quads = None, 0.0, _quads(_lines(level, 1), _lines(upright, 0))
+    while len(quads := _plausible(quads, grey.shape)):
+        maps = np.array([cv2.getPerspectiveTransform(UNIT_SQUARE, quad) for quad in quads.astype(np.float32)])
+        down, across = _gains(maps, drawn[0]), _gains(maps[..., [1, 0, 2]], drawn[1])
+        totals = down.max(1) + across.max(1)
+        if totals.max() <= gain:
+            break
+        best, gain = totals.argmax(), totals.max()
+        grid = int(down[best].argmax()) + 1, int(across[best].argmax()) + 1
+        board = Outlined(((quads[best] + 0.5) * scale).round(1), grid)
+        # A side may not show, where a dark picture meets a dark frame. The cuts then run on past the last line.
+        quads = _grown(maps[best], grid)
+    return board
 
 
 def frontal_size(corners: np.ndarray, grid: Grid | None) -> tuple[int, int]:
@@ -95,8 +98,11 @@ def _lines(segments: np.ndarray, axis: int) -> np.ndarray:
         for _ in range(3):
             members |= free & (np.abs(points @ _fitted(segments[members])).max(1) < ON_LINE)
         free &= ~members
-        lines.append((_lengths(segments[members]).sum(), _fitted(segments[members])))
-    longest = [line for _, line in sorted(lines, key=lambda pair: -pair[0])[:SIDES_TRIED]]
+        lines.append((_lengths(segments[members]).sum(), _fitted(segments[members]), points[members]))
+    longest: list[np.ndarray] = []
+    for _, line, ends in sorted(lines, key=lambda found: -found[0]):
+        if len(longest) < SIDES_TRIED and all(np.abs(ends @ other).max() > SAME_LINE for other in longest):
+            longest.append(line)
     middle = np.append(segments.mean((0, 1)), 1) if lines else None
     return np.array(sorted(longest, key=lambda line: -(line @ middle) / line[axis])).reshape(-1, 3)
 
@@ -107,14 +113,24 @@ def _fitted(segments: np.ndarray) -> np.ndarray:
     return np.append(normal, -normal @ np.average(points, 0, weights))
 
 
-def _quads(level: np.ndarray, upright: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """(N, 4, 2): the corners of each pair of level lines with each pair of upright ones, if a board could look so."""
+def _quads(level: np.ndarray, upright: np.ndarray) -> np.ndarray:
+    """(N, 4, 2): the corners of each pair of level lines with each pair of upright ones."""
     crossings = np.cross(level[:, None], upright[None])
     with np.errstate(all="ignore"):
         crossings = crossings[..., :2] / crossings[..., 2:]
     pairs = itertools.product(*(itertools.combinations(range(len(lines)), 2) for lines in (level, upright)))
     top, bottom, left, right = np.array(list(pairs), int).reshape(-1, 4).T
-    quads = crossings[np.stack([top, top, bottom, bottom], 1), np.stack([left, right, right, left], 1)]
+    return crossings[np.stack([top, top, bottom, bottom], 1), np.stack([left, right, right, left], 1)]
+
+
+def _grown(to_photo: np.ndarray, grid: Grid) -> np.ndarray:
+    """The quads that are one cell larger on one side."""
+    down, across = np.divide(1, grid)
+    boxes = np.array([(-across, 0, 1, 1), (0, -down, 1, 1), (0, 0, 1 + across, 1), (0, 0, 1, 1 + down)])
+    return cv2.perspectiveTransform(boxes[:, [[0, 1], [2, 1], [2, 3], [0, 3]]], to_photo)
+
+
+def _plausible(quads: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     quads = quads[((quads > -CUT_REACH) & (quads < np.add(shape[::-1], CUT_REACH))).all((1, 2))]
     widths, heights = quads[:, [1, 2], 0] - quads[:, [0, 3], 0], quads[:, [3, 2], 1] - quads[:, [0, 1], 1]
     sound = [
@@ -127,11 +143,11 @@ def _quads(level: np.ndarray, upright: np.ndarray, shape: tuple[int, ...]) -> np
 def _drawn(segments: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """1 on a segment, falling to 0 just beyond the reach of a cut."""
     canvas = cv2.polylines(np.ones(shape, np.uint8), list(np.rint(segments).astype(np.int32)), False, [0])
-    return (1 - (cv2.distanceTransform(canvas, cv2.DIST_L2, 3) / (CUT_REACH + 1)) ** 2).clip(0)
+    return 1 - np.minimum(cv2.distanceTransform(canvas, cv2.DIST_L2, 3) / (CUT_REACH + 1), 1) ** 2
 
 
 def _gains(maps: np.ndarray, drawn: np.ndarray) -> np.ndarray:
-    """(N, cells - 1): for each number of cells, how well their level lines show, the two sides included."""
+    """(N, cells - 1): for each number of cells, the pixels by which their level lines show, the two sides included."""
     places, index = np.unique(
         np.concatenate([np.arange(count + 1) / count for count in range(1, MOST_CELLS + 1)]), return_inverse=True
     )
@@ -139,6 +155,8 @@ def _gains(maps: np.ndarray, drawn: np.ndarray) -> np.ndarray:
     x, y, w = np.moveaxis(
         maps.astype(np.float32) @ np.array([along.flat, down.flat, np.ones(along.size)], np.float32), 1, 0
     )
-    shown = cv2.remap(drawn, x / w, y / w, cv2.INTER_NEAREST).reshape(len(maps), len(places), SAMPLES).mean(2)
+    x, y = x / w, y / w
+    xs, ys, seen = (one.reshape(len(maps), -1, SAMPLES) for one in (x, y, cv2.remap(drawn, x, y, cv2.INTER_NEAREST)))
     firsts = np.cumsum([0, *range(2, MOST_CELLS + 1)])
-    return np.add.reduceat(shown[:, index] - LEAST_SHOWN, firsts, axis=1)
+    lengths = np.hypot(xs[..., -1] - xs[..., 0], ys[..., -1] - ys[..., 0])
+    return np.add.reduceat(((seen.mean(2) - LEAST_SHOWN) * lengths)[:, index], firsts, axis=1)

@@ -1,15 +1,18 @@
 """What is left of a picture beyond its last whole tile. Some scramblers leave it in place, and some shuffle it too."""
 
 import dataclasses
+import math
 
 import numpy as np
 
 from ..hints import Hints
 from .lattices import Lattice, find_lattices
-from .profiles import BAR, profile
+from .profiles import profile
 
-# The share of the board's cuts that must run on through a remainder, if it was shuffled.
-LEAST_CUT = 0.5
+# A remainder was shuffled if its steps at the board's cuts rank this many deviations above chance.
+DEVIATIONS = 2.5
+# What strays from one colour by less than these grey levels is no picture.
+FLAT = 0.5
 # Colours that few pictures have.
 END_OF_ROWS, END_OF_COLUMNS = (0, 255, 0), (255, 0, 255)
 
@@ -24,18 +27,38 @@ def with_narrow_ends(mosaic: np.ndarray, found: list[Lattice], hints: Hints) -> 
 
 
 def _extended(mosaic: np.ndarray, lattice: Lattice) -> Lattice:
-    if lattice.between or lattice.rows[0, 0] or lattice.columns[0, 0]:
+    both = lattice.rows, lattice.columns
+    if lattice.grid == (1, 1) or any(cells[0, 0] or np.ptp(np.ptp(cells, axis=1)) for cells in both) or lattice.between:
         return lattice
-    rows = _with_remainder(mosaic, lattice.rows, lattice.columns)
-    return lattice._replace(rows=rows, columns=_with_remainder(mosaic.swapaxes(0, 1), lattice.columns, lattice.rows))
+    rows, columns = _whole_tiles(mosaic, lattice.rows), _whole_tiles(mosaic.swapaxes(0, 1), lattice.columns)
+    below, beside = _ranks_at_cuts(mosaic, rows, columns), _ranks_at_cuts(mosaic.swapaxes(0, 1), columns, rows)
+    # A scrambler that shuffles one remainder shuffles both. By chance a rank is even from 0 to 1, with variance 1/12.
+    ranks = np.concatenate([below, beside])
+    if (ranks - 0.5).sum() > DEVIATIONS * math.sqrt(len(ranks) / 12):
+        rows = np.vstack([rows, (rows[-1, 1], len(mosaic))]) if len(below) else rows
+        columns = np.vstack([columns, (columns[-1, 1], mosaic.shape[1])]) if len(beside) else columns
+    return lattice._replace(rows=rows, columns=columns)
 
 
-def _with_remainder(mosaic: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def _whole_tiles(mosaic: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The rows, and one more if there is room and picture for it. The search misses a last row whose end is faint."""
+    end, size = rows[-1, 1], rows[0, 1]
+    more = size <= len(mosaic) - end < 2 * size and not _is_flat(mosaic[end : end + size])
+    return np.vstack([rows, (end, end + size)]) if more else rows
+
+
+def _ranks_at_cuts(mosaic: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """For each cut between columns, the share of the steps along the remainder below the rows that are smaller."""
     remainder = mosaic[rows[-1, 1] :]
-    if not 0 < len(remainder) < np.ptp(rows[0]) or len(columns) < 2:
-        return rows
-    shuffled = (profile(remainder).evidence[columns[1:, 0]] > BAR).mean() > LEAST_CUT
-    return np.vstack([rows, (rows[-1, 1], len(mosaic))]) if shuffled else rows
+    if not 0 < len(remainder) < rows[0, 1] - 1 or _is_flat(remainder):
+        return np.zeros(0)
+    steps = profile(remainder).steps
+    at_cuts = steps[columns[1:, 0] - 1, None]
+    return ((steps < at_cuts).mean(1) + (steps <= at_cuts).mean(1)) / 2
+
+
+def _is_flat(part: np.ndarray) -> bool:
+    return bool(np.abs(part - np.median(part[::4, ::4], axis=(0, 1))).mean() < FLAT)
 
 
 def filled_out(pieces: list[np.ndarray]) -> list[np.ndarray]:

@@ -32,6 +32,8 @@ AGREE, SEED, GIVEN_SEED = 0.1, 0.15, 0.3
 BORDER, BORDER_GROUNDS, COMPARED = 3, 3, 200
 # A ground is sought while this share of a zone is left. A sheet inside the border must cover the second of the rest.
 LEAST_LEFT, LEAST_SHEET = 0.15, 0.3
+# One exact colour is a ground if it covers this share of the picture and of its border.
+LEAST_FLAT = 0.25
 # The surface's degree in each round, and how it resists bending.
 DEGREES, STIFFNESS = (1, 2, 2, 2, 2, 3, 4, 4, 4, 4), 2.5e-5
 # This share of the samples stands for the noise, as shadows are among the rest. The second makes up for the tails.
@@ -101,17 +103,24 @@ def likely_grounds(photo: np.ndarray, color: tuple[int, ...] | None) -> Iterator
     border = np.ones(logs.shape[:2], bool)
     border[BORDER:-BORDER, BORDER:-BORDER] = False
     left = np.ones_like(border)
+    # A program's canvas has one exact colour, which tells it from pieces of nearly that colour.
+    flat = (logs == _commonest(logs[border], 0)).all(2)
+    if min(flat.mean(), flat[border].mean()) > LEAST_FLAT:
+        yield _fitted(logs, flat)
     traits = logs - SHADE_IGNORED * logs.mean(2, keepdims=True)
     for zone in [border] * BORDER_GROUNDS + [~border]:
         if (left & zone).sum() <= LEAST_LEFT * zone.sum():
             continue
-        tried = traits[left & zone][:: max(1, (left & zone).sum() // COMPARED)]
-        commonest = tried[(_length(tried[:, None] - tried) < AGREE).sum(1).argmax()]
-        seeds = left & zone & (_length(traits - commonest) < SEED)
+        seeds = left & zone & (_length(traits - _commonest(traits[left & zone], AGREE)) < SEED)
         if zone is border or seeds.sum() > LEAST_SHEET * (left & zone).sum():
             ground = _fitted(logs, seeds)
             yield ground
             left &= ~seeds & (_length((logs - ground.color) @ ground.whitening.T) > STANDS_OUT)
+
+
+def _commonest(samples: np.ndarray, within: float) -> np.ndarray:
+    tried = samples[:: max(1, len(samples) // COMPARED)]
+    return tried[(_length(tried[:, None] - tried) <= within).sum(1).argmax()]
 
 
 def _fitted(logs: np.ndarray, seeds: np.ndarray) -> Ground:
