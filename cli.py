@@ -40,7 +40,7 @@ def solving_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bo
     from .pipeline.answers.pins import parse_pins
     from .pipeline.intake.hints import HINTS
 
-    options = {name: given.get(name) for name in (*HINTS, "corners", "gap", "caption", "seed", "effort")}
+    options = {name: given.get(name) for name in (*HINTS, "gap", "caption", "seed", "effort")}
     options["pins"] = parse_pins(assignments("--pin", given["pin"]))
     return options, {name: given[name] for name in ("mark_doubtful", "keep_lines", "even_light")}
 

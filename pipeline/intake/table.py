@@ -107,7 +107,7 @@ def look_at(picture: np.ndarray, hints: Hints) -> Table | None:
     for ground in likely_grounds(small, hints.background):
         strict, keen = ((mask, sort_outlines(mask)) for mask in ground.foregrounds(small))
         # Where pieces have nearly the ground's colour, the keener mask keeps more of them whole.
-        mask, (outlines, *rest) = max(strict, keen, key=lambda pair: sum(one.is_four_sided for one in pair[1].pieces))
+        mask, (outlines, *rest) = max(strict, keen, key=lambda pair: _wholeness(pair[1].pieces))
         table = Table(photo, scale, ground, outlines, stray_share(mask, outlines), *rest)
         tables.append(((table.shows_pieces, bool(outlines), _detail(small, outlines)), table))
         if table.shows_pieces and all(one.elongation < STRIP for one in outlines) and len(outlines) >= MANY:
@@ -117,6 +117,10 @@ def look_at(picture: np.ndarray, hints: Hints) -> Table | None:
 
 def _on_contrast(picture: np.ndarray) -> np.ndarray:
     return np.where(picture[..., 3:] >= HALF_OPAQUE, picture[..., :3], np.array(CONTRAST, np.uint8))
+
+
+def _wholeness(outlines: list[Outline]) -> int:
+    return sum(1 if one.is_four_sided else -1 for one in outlines)
 
 
 def _detail(photo: np.ndarray, outlines: list[Outline]) -> float:

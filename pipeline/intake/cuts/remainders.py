@@ -1,7 +1,6 @@
 """What is left of a picture beyond its last whole tile. Some scramblers leave it in place, and some shuffle it too."""
 
 import dataclasses
-import math
 
 import numpy as np
 
@@ -9,8 +8,8 @@ from ..hints import Hints
 from .lattices import Lattice, find_lattices
 from .profiles import profile
 
-# A remainder was shuffled if its steps at the board's cuts rank this many deviations above chance.
-DEVIATIONS = 2.5
+# A remainder was shuffled if a whole one would show the board's cuts so well with less than this chance.
+BY_CHANCE = 0.02
 # What strays from one colour by less than these grey levels is no picture.
 FLAT = 0.5
 # Colours that few pictures have.
@@ -32,9 +31,8 @@ def _extended(mosaic: np.ndarray, lattice: Lattice) -> Lattice:
         return lattice
     rows, columns = _whole_tiles(mosaic, lattice.rows), _whole_tiles(mosaic.swapaxes(0, 1), lattice.columns)
     below, beside = _ranks_at_cuts(mosaic, rows, columns), _ranks_at_cuts(mosaic.swapaxes(0, 1), columns, rows)
-    # A scrambler that shuffles one remainder shuffles both. By chance a rank is even from 0 to 1, with variance 1/12.
-    ranks = np.concatenate([below, beside])
-    if (ranks - 0.5).sum() > DEVIATIONS * math.sqrt(len(ranks) / 12):
+    # A scrambler that shuffles one remainder shuffles both.
+    if _joint_chance(np.concatenate([below, beside])) < BY_CHANCE:
         rows = np.vstack([rows, (rows[-1, 1], len(mosaic))]) if len(below) else rows
         columns = np.vstack([columns, (columns[-1, 1], mosaic.shape[1])]) if len(beside) else columns
     return lattice._replace(rows=rows, columns=columns)
@@ -48,13 +46,21 @@ def _whole_tiles(mosaic: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def _ranks_at_cuts(mosaic: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """For each cut between columns, the share of the steps along the remainder below the rows that are smaller."""
+    """For each cut between columns, the share of the boundaries in the remainder below the rows that show as well."""
     remainder = mosaic[rows[-1, 1] :]
     if not 0 < len(remainder) < rows[0, 1] - 1 or _is_flat(remainder):
         return np.zeros(0)
-    steps = profile(remainder).steps
-    at_cuts = steps[columns[1:, 0] - 1, None]
-    return ((steps < at_cuts).mean(1) + (steps <= at_cuts).mean(1)) / 2
+    evidence = profile(remainder).evidence
+    return (evidence >= evidence[columns[1:, 0], None]).mean(1)
+
+
+def _joint_chance(ranks: np.ndarray) -> float:
+    """Fisher's method."""
+    if not len(ranks):
+        return 1
+    from scipy.special import gammaincc
+
+    return float(gammaincc(len(ranks), -np.log(ranks).sum()))
 
 
 def _is_flat(part: np.ndarray) -> bool:
