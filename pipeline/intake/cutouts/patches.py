@@ -1,0 +1,103 @@
+"""From a mask of all that lies on a table to the single pieces in it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from ..fragments import Box
+from ..photos.contours import Outline, largest_outline
+
+# As shares of the usual piece's width: the widest contact that is cut, and the thickest sliver beside a mat's edge.
+CONTACT, SLIVER = 0.16, 0.08
+# A patch of this many usual areas may be several pieces, each of which has the second.
+SEVERAL, LEAST_PART = 1.3, 0.45
+# Of any other patch, parts of this many usual areas come apart at a contact that is narrower by the second factor.
+SMALL_PART, NARROWER = 0.15, 3
+# What surrounds a mat runs along this many usual widths of the picture's border, or the second share of it.
+SURROUNDING, SURROUNDING_SHARE = 3, 0.25
+# Smaller patches are noise, in pixels and as a share of the usual piece.
+LEAST_AREA, DUST = 60, 0.015
+
+
+class Patch(NamedTuple):
+    box: Box
+    mask: np.ndarray  # in its box
+
+    @property
+    def corner(self) -> np.ndarray:
+        return np.array([self.box[1].start, self.box[0].start])
+
+    @property
+    def outline(self) -> Outline:
+        return Outline((largest_outline(self.mask).points + self.corner).astype(np.int32))
+
+
+def find_patches(mask: np.ndarray, width: float) -> list[Patch]:
+    """`width` is that of the usual piece. Parts of a piece may have the ground's colour, so holes are filled."""
+    mask = cv2.morphologyEx(_on_mat(mask.astype(np.uint8), width), cv2.MORPH_OPEN, _disc(1))
+    least = max(LEAST_AREA, DUST * width**2)
+    parts = [part for whole in _connected(mask, least) for part in _parted(whole, width)]
+    filled = sorted((Patch(box, ndimage.binary_fill_holes(own)) for box, own in parts), key=lambda one: -one.mask.sum())
+    taken, patches = np.zeros(mask.shape, bool), []
+    for patch in filled:
+        if not taken[patch.box][patch.mask].all():
+            taken[patch.box] |= patch.mask
+            patches.append(patch)
+    return patches
+
+
+def _disc(radius: float) -> np.ndarray:
+    return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * max(1, round(radius)) + 1,) * 2)
+
+
+def _connected(mask: np.ndarray, least: float) -> Iterator[Patch]:
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(mask, connectivity=4)
+    for label in 1 + np.flatnonzero(stats[1:, cv2.CC_STAT_AREA] >= least):
+        left, top, width, height, _ = stats[label].tolist()
+        box = np.s_[top : top + height, left : left + width]
+        yield Patch(box, labels[box] == label)
+
+
+def _on_mat(mask: np.ndarray, width: float) -> np.ndarray:
+    """Without the table around a mat or a scanner's dark edge, even where a piece touches them."""
+    labels = cv2.connectedComponents(mask)[1]
+    border = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+    around = np.bincount(border, minlength=labels.max() + 1) > min(SURROUNDING * width, SURROUNDING_SHARE * len(border))
+    around[0] = False
+    if not around.any() or mask.all():
+        return mask
+    ground = largest_outline(cv2.morphologyEx(1 - mask, cv2.MORPH_OPEN, _disc(2)) if mask.mean() < 0.9 else 1 - mask)
+    mat = cv2.fillConvexPoly(np.zeros_like(mask), cv2.convexHull(ground.points), [1])
+    joined = around[labels].astype(np.uint8)
+    thick = cv2.morphologyEx(joined & mat, cv2.MORPH_OPEN, _disc(SLIVER * width / 2), borderValue=[0])
+    return (mask & ~joined) | (joined & mat & cv2.dilate(thick, _disc(SLIVER * width / 2)))
+
+
+def _parted(patch: Patch, width: float) -> list[Patch]:
+    """Pieces that barely touch come apart when the patch is worn down, and then grow back until they meet."""
+    from skimage.segmentation import watershed
+
+    several = patch.mask.sum() > SEVERAL * width**2
+    least, widest = (LEAST_PART, CONTACT) if several else (SMALL_PART, CONTACT / NARROWER)
+    solid = patch.mask if several else ndimage.binary_fill_holes(patch.mask)
+    depth = cv2.distanceTransform(np.pad(solid, 1).astype(np.uint8), cv2.DIST_L2, 5)[1:-1, 1:-1]
+    for worn in np.arange(1, widest * width / 2 + 1):
+        _, cores, stats, _ = cv2.connectedComponentsWithStats((depth > worn).astype(np.uint8))
+        large = stats[:, cv2.CC_STAT_AREA] > least * width**2 * (1 - 2 * worn / width) ** 4
+        large[0] = False
+        if large.sum() > 1:
+            grown = watershed(-depth, (np.cumsum(large) * large)[cores], mask=solid)
+            parts = [
+                Patch(_within(patch.box, box), grown[box] == label)
+                for label, box in enumerate(ndimage.find_objects(grown), 1)
+            ]
+            return [single for part in parts for single in _parted(part, width)]
+    return [patch]
+
+
+def _within(outer: Box, inner: Box) -> Box:
+    down, across = (slice(a.start + b.start, a.start + b.stop) for a, b in zip(outer, inner))
+    return down, across
