@@ -1,0 +1,17 @@
+"""Both looks, which are trained and stored together."""
+
+import torch
+from torch import nn
+
+from .points import PointNetwork
+from .seams import SeamNetwork
+
+
+class OutlineNetwork(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.points, self.seams = PointNetwork(), SeamNetwork()
+
+    @property
+    def device(self) -> torch.device:
+        return self.seams.prior.device

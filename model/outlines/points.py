@@ -1,0 +1,97 @@
+"""The first look: what each point of an outline expects to find opposite it, and where the true crack ran."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from .rings import RingBlock, Rings
+from .sizes import DEPTHS, STEP
+
+WIDTH, CODE = 128, 64
+NEAR_DILATIONS, FAR_DILATIONS = (1, 2, 4, 8), (16, 1, 3, 1)
+SHAPE_STEPS = (1, 2, 3, 5, 8, 13, 21, 34)
+FEATURES = 4 * len(SHAPE_STEPS) + 15 * len(DEPTHS)
+# To brightness and two opponent colours, and the least spread of each that is taken for picture.
+OPPONENTS = torch.tensor([[1 / 3, 1 / 2, 1 / 4], [1 / 3, 0, -1 / 2], [1 / 3, -1 / 2, 1 / 4]])
+LEAST_SPREAD = torch.tensor([8.0, 3.0, 2.0])
+
+
+class Traced(NamedTuple):
+    """P points of N outlines."""
+
+    lengths: Tensor  # (N,)
+    points: Tensor  # (P,) complex
+    normals: Tensor  # (P,) complex
+    colors: Tensor  # (P, 2, depths, 4)
+
+
+class Described(NamedTuple):
+    hidden: Tensor  # (P, WIDTH)
+    codes: Tensor  # (P, CODE). The logit that two points meet is one's code times the other's `facing` code.
+    alone: Tensor  # (P,) the logit that nothing lies opposite
+    offsets: Tensor  # (P,) how far outside the point the true crack ran
+    spreads: Tensor  # (P,) how far off that is likely to be
+
+
+def facing(codes: Tensor) -> Tensor:
+    """The two sides of a crack agree in some things, such as colour, and are opposed in others, such as curvature."""
+    return torch.cat([codes[:, : CODE // 2], -codes[:, CODE // 2 :]], 1)
+
+
+class PointNetwork(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.embed = nn.Linear(FEATURES, WIDTH)
+        self.near = nn.ModuleList(RingBlock(WIDTH, dilation) for dilation in NEAR_DILATIONS)
+        self.context = nn.Linear(2 * WIDTH, WIDTH)
+        self.far = nn.ModuleList(RingBlock(WIDTH, dilation) for dilation in FAR_DILATIONS)
+        self.code, self.crack = nn.Linear(WIDTH, CODE), nn.Linear(WIDTH, 3)
+        self.log_length = nn.Parameter(torch.tensor([1.6]))
+
+    def forward(self, traced: Traced) -> Described:
+        rings = Rings(traced.lengths)
+        with torch.autocast(traced.points.device.type, enabled=False):
+            features = torch.cat([_shape(traced, rings), _colors(traced.colors, rings)], 1)
+        hidden = self.embed(features)
+        for block in self.near:
+            hidden = block(hidden, rings)
+        # Wear is best judged over the whole piece, and the whole puzzle.
+        pieces = F.layer_norm(rings.sums(F.silu(hidden)) / traced.lengths[:, None], (WIDTH,))
+        hidden = hidden + self.context(torch.cat([pieces, pieces.mean(0).expand_as(pieces)], 1))[rings.owner]
+        for block in self.far:
+            hidden = block(hidden, rings)
+        hidden = F.layer_norm(hidden, (WIDTH,))
+        codes = F.normalize(self.code(hidden).float()) * self.log_length.exp()
+        alone, offsets, spreads = self.crack(hidden).float().unbind(1)
+        return Described(hidden, codes, 4 * alone + 0.6 * (2 * self.log_length).exp(), 3 * offsets, spreads.exp() + 0.2)
+
+
+def _squashed(values: Tensor) -> Tensor:
+    """Faint differences count, and strong ones do not drown them."""
+    return values * (1 + values.abs()).rsqrt()
+
+
+def _shape(traced: Traced, rings: Rings) -> Tensor:
+    """Where the outline goes, before and after each point, as seen from that point."""
+    by = [sign * count for count in SHAPE_STEPS for sign in (-1, 1)]
+    others = traced.points[torch.stack([rings.ahead(count) for count in by], 1)]
+    seen = (others - traced.points[:, None]) * traced.normals.conj()[:, None]
+    lengths = STEP * torch.tensor(by, device=seen.device)
+    return torch.cat([_squashed(8 * seen.real * lengths.abs() ** -0.9), 3 * (1 - seen.imag / lengths)], 1)
+
+
+def _colors(read: Tensor, rings: Rings) -> Tensor:
+    read = read.float()
+    inside = read[..., 3:] / 255
+    colors = read[..., :3] @ OPPONENTS.to(read.device)
+    mean = colors.sum((0, 1, 2)) / inside.sum()
+    colors = (colors - inside * mean) / inside.clamp(min=0.3)
+    halves = colors / (colors.square().mean((0, 1, 2)).sqrt() + LEAST_SPREAD.to(read.device))
+    whole = (halves[:, 0] + halves[:, 1]) / 2
+    before, after = whole[rings.ahead(-1)], whole[rings.ahead(1)]
+    around = (whole[rings.ahead(-5)] + whole[rings.ahead(-2)] + whole[rings.ahead(2)] + whole[rings.ahead(5)]) / 4
+    fine = halves[:, 1, :, :1] - halves[:, 0, :, :1], (before + after - 2 * whole)[..., :1]
+    changes = torch.cat([*fine, after - before, whole - around, whole - whole.roll(-1, 1)], 2)
+    return torch.cat([1.5 * whole, _squashed(12 * changes) / 2, 2 - inside[:, 0] - inside[:, 1]], 2).flatten(1)

@@ -1,0 +1,50 @@
+"""The second look: with two pieces laid together, read along their seam from both sides."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from .points import WIDTH as POINT_WIDTH
+from .points import Described, facing
+from .rings import RingBlock, Rings
+
+WIDTH, DILATIONS, FEATURES = 64, (1, 3, 8), 15
+# So many points make a usual seam.
+USUAL_LENGTH = 40
+
+
+class SeamNetwork(nn.Module):
+    """Each contact gets a score. Their sum, plus `prior`, is the log-odds that two groups lie rightly together."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.sides = nn.Linear(POINT_WIDTH, 2 * WIDTH)
+        self.embed = nn.Linear(FEATURES + WIDTH, WIDTH)
+        self.blocks = nn.ModuleList(RingBlock(WIDTH, dilation) for dilation in DILATIONS)
+        self.verdict = nn.Sequential(nn.Linear(2 * WIDTH, WIDTH), nn.SiLU(), nn.Linear(WIDTH, 1))
+        self.direct = nn.Linear(WIDTH, 1, bias=False)
+        self.prior = nn.Parameter(torch.tensor([-3.0]))
+
+    def forward(self, described: Described, lengths: Tensor, points: Tensor, others: Tensor, measures: Tensor) -> Tensor:
+        rings = Rings(lengths)
+        own, theirs = (
+            F.linear(described.hidden.index_select(0, index), weight, bias)
+            for index, weight, bias in zip((points, others), self.sides.weight.chunk(2), self.sides.bias.chunk(2))
+        )
+        agreement = described.codes.index_select(0, points) * facing(described.codes.index_select(0, others))
+        features = _features(measures, (described.spreads[points] + described.spreads[others]).detach())
+        hidden = self.embed(torch.cat([features, agreement], 1)) + 0.3 * (own + theirs + own * theirs)
+        for block in self.blocks:
+            hidden = block(hidden, rings)
+        sums = rings.sums(F.silu(F.layer_norm(hidden, (WIDTH,))))
+        with torch.autocast(sums.device.type, enabled=False):
+            pooled = torch.cat([sums / USUAL_LENGTH, sums / (lengths[:, None] + 4)], 1)
+            return 4 * (self.verdict(pooled) + self.direct(sums / USUAL_LENGTH))[:, 0]
+
+
+def _features(measures: Tensor, spreads: Tensor) -> Tensor:
+    gap, bare_gap, aside, slide, cos, sin, odds, best_odds, begins = measures.unbind(1)
+    lengths = [(length / 2).asinh() for length in (gap, bare_gap, aside, slide)]
+    fits = [(gap / spreads).asinh(), 2 / (1 + (gap / spreads) ** 2), spreads.log(), gap.abs().log1p(), slide.abs() / 4]
+    chances = [(value.clamp(min=-16) + 6) / 3 for value in (odds, best_odds)]
+    return torch.stack([*lengths, *fits, *chances, 2 * (1 - cos), 3 * sin, 3 * sin.abs(), 3 * begins], 1)

@@ -1,0 +1,7 @@
+"""Lengths, in pixels of a puzzle that is scaled to the usual width."""
+
+import numpy as np
+
+STEP = 4.0
+# How far inside the outline colours are read.
+DEPTHS = np.array([1, 2.5, 4.5, 7, 10, 14, 19, 25, 33, 43])

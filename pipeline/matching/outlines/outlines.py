@@ -1,0 +1,122 @@
+"""Outlines after the network's first look, as plain arrays, and how they lie. Places and turns are complex numbers."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy.ndimage import distance_transform_edt
+
+from ....model.kernels.compiled import kernel
+from ....model.outlines.points import Described, Traced, facing
+
+# The side of a cell in the maps of nearest points, and how far outside an outline they reach.
+CELL, REACH = 6.0, 36.0
+
+
+class Outlines(NamedTuple):
+    """P points of N pieces, each piece in a frame of its own."""
+
+    starts: np.ndarray  # (N + 1,) each piece's first point
+    owners: np.ndarray  # (P,)
+    points: np.ndarray
+    normals: np.ndarray
+    cracks: np.ndarray  # the points, restored to where the crack ran
+    spreads: np.ndarray
+    codes: np.ndarray
+    facing: np.ndarray
+    alone: np.ndarray
+    middles: np.ndarray  # (N,)
+    radii: np.ndarray
+    maps: np.ndarray  # for each piece, a square of cells round its middle: the point that is nearest to each
+    map_starts: np.ndarray
+    map_sides: np.ndarray
+
+
+class Layout(NamedTuple):
+    """A piece's point z lies at `turns * z + shifts` in the frame of its group."""
+
+    groups: np.ndarray
+    turns: np.ndarray
+    shifts: np.ndarray
+
+    @classmethod
+    def apart(cls, pieces: int) -> "Layout":
+        return cls(np.arange(pieces), np.ones(pieces, complex), np.zeros(pieces, complex))
+
+    def copy(self) -> "Layout":
+        return Layout(*(values.copy() for values in self))
+
+
+class Moves(NamedTuple):
+    """Each brings a piece, and its group with it, beside another: z of the first lies at turn * z + shift of the second."""
+
+    first: np.ndarray
+    second: np.ndarray
+    turns: np.ndarray
+    shifts: np.ndarray
+
+    def pick(self, which: np.ndarray | list[int]) -> "Moves":
+        return Moves(*(values[which] for values in self))
+
+
+def as_outlines(traced: Traced, described: Described) -> Outlines:
+    lengths = traced.lengths.cpu().numpy()
+    points, normals = (values.cpu().numpy().astype(complex) for values in traced[1:3])
+    codes, opposed, alone, offsets, spreads = (
+        values.detach().cpu().contiguous().numpy() for values in (described.codes, facing(described.codes), *described[2:])
+    )
+    starts, cracks = np.append(0, np.cumsum(lengths)), points + offsets * normals
+    rings = np.split(cracks, starts[1:-1])
+    middles = np.array([complex(ring.real.min() + ring.real.max(), ring.imag.min() + ring.imag.max()) for ring in rings]) / 2
+    radii = np.array([np.abs(ring - middle).max() for ring, middle in zip(rings, middles)])
+    sides = (2 * (radii + REACH) / CELL).astype(int) + 1
+    maps = [start + _nearest_map(ring - middle, side) for ring, middle, side, start in zip(rings, middles, sides, starts)]
+    owners = np.repeat(np.arange(len(lengths)), lengths)
+    shape = middles, radii, np.concatenate(maps), np.append(0, np.cumsum(sides**2)), sides
+    return Outlines(starts, owners, points, normals, cracks, spreads, codes, opposed, alone, *shape)
+
+
+def _nearest_map(ring: np.ndarray, side: int) -> np.ndarray:
+    marked = np.full((side, side), -1, np.int32)
+    marked[(ring.imag / CELL + side / 2).astype(int), (ring.real / CELL + side / 2).astype(int)] = range(len(ring))
+    return marked[tuple(distance_transform_edt(marked < 0, return_distances=False, return_indices=True))].ravel()
+
+
+@njit(fastmath=True)
+def logit(codes: np.ndarray, opposed: np.ndarray, one: int, other: int) -> float:
+    total = np.float32(0)
+    for channel in range(codes.shape[1]):
+        total += codes[one, channel] * opposed[other, channel]
+    return float(total)
+
+
+@kernel
+def along(point: int, by: int, start: int, stop: int) -> int:
+    """The point so many steps further round an outline."""
+    point += by
+    return point - (stop - start) if point >= stop else point + (stop - start) if point < start else point
+
+
+@kernel
+def squared(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@kernel
+def nearest_points(outlines: Outlines, first: int, second: int, turn: complex, shift: complex) -> np.ndarray:
+    """For each point of the first piece, so moved: the nearest of the second's, or -1 if that piece is out of reach."""
+    cracks, maps, middle = outlines.cracks, outlines.maps, outlines.middles[second]
+    start, stop, side = outlines.starts[second], outlines.starts[second + 1], outlines.map_sides[second]
+    own, base = cracks[outlines.starts[first] : outlines.starts[first + 1]], outlines.map_starts[second]
+    found, furthest = np.full(len(own), -1), (outlines.radii[second] + REACH - CELL / 2) ** 2
+    for index in range(len(own)):
+        place = turn * own[index] + shift
+        if squared(place - middle) < furthest:
+            row, column = int((place - middle).imag / CELL + side / 2), int((place - middle).real / CELL + side / 2)
+            best = guess = maps[base + row * side + column]
+            for by in (-2, -1, 1, 2):
+                other = along(guess, by, start, stop)
+                if squared(cracks[other] - place) < squared(cracks[best] - place):
+                    best = other
+            found[index] = best
+    return found

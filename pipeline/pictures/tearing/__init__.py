@@ -1,0 +1,1 @@
+"""Puzzles of free-form fragments, made from whole pictures: cracks, then wear, then paint."""

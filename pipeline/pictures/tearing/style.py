@@ -1,0 +1,104 @@
+"""How a picture is broken: the named conditions that are measured, and the far wider family that is trained on."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+Roughness = tuple[tuple[float, float], ...]  # pairs of pixels displaced, and the blur of that noise
+TORN: Roughness = ((10, 60), (3, 14), (0.8, 3))
+# The side of the usual training piece, which is what the matcher scales a puzzle to.
+WIDTH = 192
+
+
+@dataclasses.dataclass(frozen=True)
+class Style:
+    """Lengths are in pixels of the whole."""
+
+    size: tuple[int, int] = (960, 720)
+    pieces: int = 16
+    cracks: str = "tears"  # or cells or die
+    roughness: Roughness = TORN
+    zigzag: float = 0  # cuts run straight for about this far, and then turn
+    through: float = 0  # the share of tears that cross the whole picture
+    unequal: float = 0  # from 0 to 1: how much the pieces' sizes differ, or a die's tabs
+    wear: float = 0  # lost from every outline
+    uneven: Roughness = ((0.4, 9),)  # how that varies, as a share of it
+    rounding: float = 0  # the blur that rounds corners
+    gaps: float = 0  # further loss, which both sides of a crack share, and which comes and goes
+    chips: float = 0  # the depth of bites
+    fringe: float = 0  # the width of the white core that a tear lays bare
+    flaking: float = 0  # how far paint has come off beside the edge
+    halo: float = 0  # the width of a rim of one colour, left by cutting out
+    bevel: float = 0  # the width of a dark rim
+    shadow: float = 0  # the length of a shadow that was taken for part of the piece
+    skew: float = 0  # how far each piece is stretched by the camera, as a share
+    gain: float = 0  # how far each piece's light differs
+    grain: float = 0  # noise, in grey levels
+    missing: int = 0
+    strangers: int = 0
+    ragged: bool = False  # only an inner part survives, so no edge is straight
+
+
+CONDITIONS = {
+    "torn": Style(),
+    "fringed": Style(fringe=4),
+    "snipped": Style(roughness=()),
+    "worn": Style(wear=3, rounding=4),
+    "fresco": Style(pieces=20, cracks="cells", roughness=((8, 40), (2, 9)), wear=6, rounding=4, gain=0.07, missing=2),
+    "jigsaw": Style(pieces=48, cracks="die", roughness=(), unequal=0.5, wear=0.8, uneven=(), bevel=2, gain=0.04),
+}
+
+
+def random_style(rng: np.random.Generator) -> Style:
+    def between(low: float, high: float) -> float:
+        return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+    def sometimes(chance: float, low: float, high: float) -> float:
+        return between(low, high) if rng.random() < chance else 0
+
+    cracks = str(rng.choice(["tears", "cells", "die"], p=[0.45, 0.38, 0.17]))
+    die, stone, ragged = cracks == "die", cracks == "cells", rng.random() < (0.4 if cracks == "cells" else 0.12)
+    pieces = round(between(9, 20) * (1.6 if ragged else 1))
+    area, aspect = pieces * (WIDTH * between(0.84, 1.25)) ** 2, between(0.65, 1.55)
+    rough = between(0.3, 1.7) * (rng.random() > (0.05 if stone else 0.2))
+    roughness = tuple((rough * between(0.5, 1.5) * pixels, between(0.6, 1.5) * blur) for pixels, blur in TORN)
+    style = Style(
+        size=(round((area * aspect) ** 0.5), round((area / aspect) ** 0.5)),
+        pieces=pieces,
+        cracks=cracks,
+        roughness=roughness,
+        zigzag=sometimes(0.12, 12, 90),
+        through=float(rng.choice([0, 0, 0.3, 1])),
+        unequal=rng.random() ** 1.5,
+        wear=sometimes(0.8 if stone else 0.45, 1.5 if stone else 0.7, 10),
+        uneven=((between(0.1, 0.5), between(4, 16)), (sometimes(0.4, 0.15, 0.6), between(25, 70))),
+        rounding=sometimes(0.6, 1.5, 7),
+        gaps=sometimes(0.4 if stone else 0.12, 1, 7),
+        chips=sometimes(0.5 if stone else 0.15, 5, 25),
+        fringe=sometimes(0.03 if stone else 0.3, 1.5, 8),
+        flaking=sometimes(0.2 if stone else 0.04, 1.5, 7),
+        halo=sometimes(0.4, 0.5, 2.5),
+        bevel=sometimes(0.15, 1, 4),
+        shadow=sometimes(0.1, 1, 4),
+        skew=sometimes(0.25, 0.002, 0.012),
+        gain=sometimes(0.6, 0.02, 0.14),
+        grain=sometimes(0.6, 0.7, 5),
+        missing=int(rng.integers(1, 4) * (rng.random() < 0.4)),
+        strangers=int(rng.integers(1, 4) * (rng.random() < 0.2)),
+        ragged=ragged,
+    )
+    if not die:
+        return style
+    return dataclasses.replace(
+        style,
+        roughness=((sometimes(0.6, 1, 9), between(50, 120)),),
+        wear=sometimes(0.8, 0.5, 3),
+        rounding=sometimes(0.6, 1, 3),
+        gaps=0,
+        chips=sometimes(0.15, 3, 10),
+        fringe=0,
+        bevel=sometimes(0.7, 1, 4),
+        shadow=sometimes(0.35, 1, 4),
+        skew=sometimes(0.5, 0.002, 0.012),
+    )

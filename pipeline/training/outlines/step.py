@@ -1,0 +1,80 @@
+"""One lesson's losses. The second look learns on the very moves that the first look proposes."""
+
+import numpy as np
+import torch
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from torch import Tensor
+
+from ....model.outlines.losses import move_loss, point_loss
+from ....model.outlines.network import OutlineNetwork
+from ....model.outlines.points import Described
+from ...matching.outlines.contacts import Contacts, touching, try_moves
+from ...matching.outlines.outlines import Layout, Moves, Outlines, as_outlines
+from ...matching.outlines.partners import find_partners
+from ...matching.outlines.runs import propose
+from ...runtime.precision import autocast
+from .lessons import Lesson
+
+ASKED_STRIDE = 4
+MOVES_EACH, MOST_MOVES = 12, 90
+# A move is right if its seam is within the first of these of its true place, in pixels, and wrong beyond the second.
+RIGHT, WRONG = 9.0, 19.0
+# How far a piece that was placed earlier is off, in pixels and in radians.
+PLACING_ERROR = 0.8, 0.006
+
+
+def losses(network: OutlineNetwork, lesson: Lesson, rng: np.random.Generator, seams: bool) -> tuple[Tensor, Tensor]:
+    """Of the points, and of the moves if `seams` are to be judged."""
+    device = network.device
+    traced, opposites = (type(part)(*(values.to(device) for values in part)) for part in lesson[:2])
+    asked = torch.arange(int(rng.integers(ASKED_STRIDE)), len(lesson.places), ASKED_STRIDE, device=device)
+    with autocast(device):
+        described = network.points(traced)
+        first = point_loss(described, opposites, asked)
+        return first, _second_loss(network, as_outlines(traced, described), described, lesson, rng) if seams else 0 * first
+
+
+def _second_loss(
+    network: OutlineNetwork, outlines: Outlines, described: Described, lesson: Lesson, rng: np.random.Generator
+) -> Tensor:
+    truth = _true_layout(outlines, lesson.places)
+    layout = _partly_solved(outlines, truth, rng)
+    is_open = touching(outlines, layout)[1]
+    partners = find_partners(outlines, layout.groups, is_open)
+    moves = propose(outlines, layout, is_open, partners, MOVES_EACH)
+    moves = moves.pick(rng.permutation(len(moves.first))[:MOST_MOVES])
+    moves, contacts = try_moves(outlines, partners.rivalry, layout, moves)
+    if not len(contacts.moves):
+        return 0 * network.seams.prior.sum()
+    made, owners = np.unique(contacts.moves, return_inverse=True)
+    right = np.interp(_errors(outlines, truth, moves, contacts)[made], [RIGHT, WRONG], [1, 0]).astype(np.float32)
+    index, targets, *seams = (torch.from_numpy(values).to(network.device) for values in (owners, right, *contacts[1:]))
+    return move_loss(network.seams(described, *seams), index, network.seams.prior, targets)
+
+
+def _true_layout(outlines: Outlines, places: np.ndarray) -> Layout:
+    layout = Layout.apart(len(outlines.radii))
+    for piece, (own, true) in enumerate(zip(*(np.split(z, outlines.starts[1:-1]) for z in (outlines.points, places)))):
+        layout.turns[piece] = np.exp(1j * np.angle(np.vdot(own - own.mean(), true - true.mean())))
+        layout.shifts[piece] = true.mean() - layout.turns[piece] * own.mean()
+    return layout._replace(groups=0 * layout.groups)
+
+
+def _partly_solved(outlines: Outlines, truth: Layout, rng: np.random.Generator) -> Layout:
+    count, pairs = len(truth.groups), touching(outlines, truth)[0]
+    pairs = pairs[rng.random(len(pairs)) < rng.uniform(-0.25, 0.45)]
+    groups = connected_components(coo_array((np.ones(len(pairs)), tuple(pairs.T)), (count, count)))[1].astype(int)
+    turns = truth.turns * np.exp(1j * rng.normal(0, PLACING_ERROR[1], count))
+    shifts = truth.shifts + (truth.turns - turns) * outlines.middles + rng.normal(0, PLACING_ERROR[0], (count, 2)) @ [1, 1j]
+    return Layout(groups, turns, shifts)
+
+
+def _errors(outlines: Outlines, truth: Layout, moves: Moves, contacts: Contacts) -> np.ndarray:
+    """How far each move leaves its seams from their true place, on average."""
+    move, own = np.repeat(contacts.moves, contacts.lengths), outlines.owners[contacts.points]
+    first, second = moves.first[move], moves.second[move]
+    true = truth.turns[own] * outlines.points[contacts.points] + truth.shifts[own]
+    moved = moves.turns[move] * (true - truth.shifts[first]) / truth.turns[first] + moves.shifts[move]
+    misses = np.abs(truth.turns[second] * moved + truth.shifts[second] - true)
+    return np.bincount(move, misses, len(moves.first)) / np.maximum(np.bincount(move, minlength=len(moves.first)), 1)
