@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from .points import Described, facing
+from .rings import padded
 
 CRACK_WEIGHT = 0.5
 # A sum, not a mean, so that a puzzle with few moves does not count for more.
@@ -24,7 +25,7 @@ class Opposites(NamedTuple):
 def point_loss(described: Described, truth: Opposites, asked: Tensor) -> Tensor:
     """Cross-entropy of the opposite point among all, for the `asked` points, and a Laplace loss for the crack."""
     codes, others, alone = described.codes[asked], facing(described.codes), described.alone[asked]
-    total = torch.logaddexp(_log_sum_exp(codes @ others.T), alone)
+    total = torch.logaddexp(_log_sum_exp(codes @ padded(others).T), alone)
     partners = truth.partners[asked]
     met = (codes[:, None] * others[partners.clamp(max=len(others) - 1)]).sum(2)
     met = torch.where(partners < len(others), met, alone[:, None])

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .rings import RingBlock, Rings
+from .rings import RingBlock, Rings, padded
 from .sizes import DEPTHS, STEP
 
 WIDTH, CODE = 128, 64
@@ -50,21 +50,25 @@ class PointNetwork(nn.Module):
         self.code, self.crack = nn.Linear(WIDTH, CODE), nn.Linear(WIDTH, 3)
         self.log_length = nn.Parameter(torch.tensor([1.6]))
 
-    def forward(self, traced: Traced) -> Described:
+    def forward(self, traced: Traced, palette: Tensor | None = None) -> Described:
+        """`palette` is the whole puzzle's, if these are only some of its pieces."""
         rings = Rings(traced.lengths)
         with torch.autocast(traced.points.device.type, enabled=False):
-            features = torch.cat([_shape(traced, rings), _colors(traced.colors, rings)], 1)
-        hidden = self.embed(features)
+            palette = palette_of(traced.colors) if palette is None else palette
+            features = torch.cat([_shape(traced, rings), _colors(traced.colors, palette, rings)], 1)
+        hidden = self.embed(padded(features))
         for block in self.near:
             hidden = block(hidden, rings)
         # Wear is best judged over the whole piece, and the whole puzzle.
         pieces = F.layer_norm(rings.sums(F.silu(hidden)) / traced.lengths[:, None], (WIDTH,))
-        hidden = hidden + self.context(torch.cat([pieces, pieces.mean(0).expand_as(pieces)], 1))[rings.owner]
+        with torch.autocast(hidden.device.type, enabled=False):
+            context = self.context(torch.cat([pieces, pieces.mean(0).expand_as(pieces)], 1))
+        hidden = hidden + F.pad(context, (0, 0, 0, 1)).index_select(0, rings.owner).to(hidden.dtype)
         for block in self.far:
             hidden = block(hidden, rings)
         hidden = F.layer_norm(hidden, (WIDTH,))
-        codes = F.normalize(self.code(hidden).float()) * self.log_length.exp()
-        alone, offsets, spreads = self.crack(hidden).float().unbind(1)
+        codes = F.normalize(self.code(hidden)[: rings.points].float()) * self.log_length.exp()
+        alone, offsets, spreads = self.crack(hidden)[: rings.points].float().unbind(1)
         return Described(hidden, codes, 4 * alone + 0.6 * (2 * self.log_length).exp(), 3 * offsets, spreads.exp() + 0.2)
 
 
@@ -76,22 +80,30 @@ def _squashed(values: Tensor) -> Tensor:
 def _shape(traced: Traced, rings: Rings) -> Tensor:
     """Where the outline goes, before and after each point, as seen from that point."""
     by = [sign * count for count in SHAPE_STEPS for sign in (-1, 1)]
-    others = traced.points[torch.stack([rings.ahead(count) for count in by], 1)]
+    others = traced.points[torch.stack([rings.ahead(count) for count in by], 1)[: rings.points]]
     seen = (others - traced.points[:, None]) * traced.normals.conj()[:, None]
     lengths = STEP * torch.tensor(by, device=seen.device)
     return torch.cat([_squashed(8 * seen.real * lengths.abs() ** -0.9), 3 * (1 - seen.imag / lengths)], 1)
 
 
-def _colors(read: Tensor, rings: Rings) -> Tensor:
-    read = read.float()
+def _centred(read: Tensor, mean: Tensor) -> Tensor:
+    """What lies outside a piece takes the mean colour."""
     inside = read[..., 3:] / 255
-    colors = read[..., :3] @ OPPONENTS.to(read.device)
-    mean = colors.sum((0, 1, 2)) / inside.sum()
-    colors = (colors - inside * mean) / inside.clamp(min=0.3)
-    halves = colors / (colors.square().mean((0, 1, 2)).sqrt() + LEAST_SPREAD.to(read.device))
+    return (read[..., :3].float() @ OPPONENTS.to(read.device) - inside * mean) / inside.clamp(min=0.3)
+
+
+def palette_of(read: Tensor) -> Tensor:
+    """The mean and the spread of a puzzle's colours, so that pale plaster is read as keenly as a photograph."""
+    sample = read[:: 1 + len(read) // 1000].flatten(0, 2).float()
+    mean = 255 * sample[:, :3].sum(0) @ OPPONENTS.to(read.device) / sample[:, 3].sum().clamp(min=1)
+    return torch.stack([mean, _centred(sample, mean).square().mean(0).sqrt() + LEAST_SPREAD.to(read.device)])
+
+
+def _colors(read: Tensor, palette: Tensor, rings: Rings) -> Tensor:
+    inside, halves = read[..., 3:] / 255, _centred(read, palette[0]) / palette[1]
     whole = (halves[:, 0] + halves[:, 1]) / 2
-    before, after = whole[rings.ahead(-1)], whole[rings.ahead(1)]
-    around = (whole[rings.ahead(-5)] + whole[rings.ahead(-2)] + whole[rings.ahead(2)] + whole[rings.ahead(5)]) / 4
+    before, after, *further = (whole.index_select(0, rings.ahead(by)[: rings.points]) for by in (-1, 1, -5, -2, 2, 5))
+    around = sum(further) / len(further)
     fine = halves[:, 1, :, :1] - halves[:, 0, :, :1], (before + after - 2 * whole)[..., :1]
     changes = torch.cat([*fine, after - before, whole - around, whole - whole.roll(-1, 1)], 2)
     return torch.cat([1.5 * whole, _squashed(12 * changes) / 2, 2 - inside[:, 0] - inside[:, 1]], 2).flatten(1)

@@ -6,12 +6,21 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+# In bf16 a CPU compiles its products for each new shape, which takes longer than they do. So rows come in blocks.
+BLOCK = 512
+
+
+def padded(values: Tensor) -> Tensor:
+    """With at least one row of zeros more, up to a whole number of blocks."""
+    return torch.cat([values, values.new_zeros(BLOCK - len(values) % BLOCK, *values.shape[1:])])
+
 
 class Rings:
-    """Which points follow which. Each run of `lengths` points closes on itself."""
+    """Which points follow which. Each run of `lengths` points closes on itself, and so does the padding."""
 
     def __init__(self, lengths: Tensor) -> None:
-        self.lengths = lengths
+        self.count, self.points = len(lengths), int(lengths.sum())
+        lengths = F.pad(lengths, (0, 1), value=BLOCK - self.points % BLOCK)
         self.owner = torch.repeat_interleave(lengths)
         self._start, self._length = (lengths.cumsum(0) - lengths)[self.owner], lengths[self.owner]
         self._place = torch.arange(len(self.owner), device=lengths.device) - self._start
@@ -20,9 +29,8 @@ class Rings:
         return self._start + (self._place + by) % self._length
 
     def sums(self, values: Tensor) -> Tensor:
-        return values.new_zeros(len(self.lengths), values.shape[1], dtype=torch.float32).index_add(
-            0, self.owner, values.float()
-        )
+        totals = values.new_zeros(self.count + 1, values.shape[1], dtype=torch.float32)
+        return totals.index_add(0, self.owner, values.float())[:-1]
 
 
 class _Window(torch.autograd.Function):

@@ -6,7 +6,7 @@ from torch.nn import functional as F
 
 from .points import WIDTH as POINT_WIDTH
 from .points import Described, facing
-from .rings import RingBlock, Rings
+from .rings import RingBlock, Rings, padded
 
 WIDTH, DILATIONS, FEATURES = 64, (1, 3, 8), 15
 # So many points make a usual seam.
@@ -26,7 +26,7 @@ class SeamNetwork(nn.Module):
         self.prior = nn.Parameter(torch.tensor([-3.0]))
 
     def forward(self, described: Described, lengths: Tensor, points: Tensor, others: Tensor, measures: Tensor) -> Tensor:
-        rings = Rings(lengths)
+        rings, points, others, measures = Rings(lengths), padded(points), padded(others), padded(measures)
         own, theirs = (
             F.linear(described.hidden.index_select(0, index), weight, bias)
             for index, weight, bias in zip((points, others), self.sides.weight.chunk(2), self.sides.bias.chunk(2))

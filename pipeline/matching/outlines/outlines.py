@@ -58,6 +58,12 @@ class Moves(NamedTuple):
     def pick(self, which: np.ndarray | list[int]) -> "Moves":
         return Moves(*(values[which] for values in self))
 
+    def of_smaller_groups(self, groups: np.ndarray) -> "Moves":
+        """The same moves, each made by the group that has less to carry."""
+        sizes = np.bincount(groups)[groups]
+        undone = self.second, self.first, self.turns.conj(), -self.shifts * self.turns.conj()
+        return Moves(*(np.where(sizes[self.first] > sizes[self.second], *pair) for pair in zip(undone, self)))
+
 
 def as_outlines(traced: Traced, described: Described) -> Outlines:
     lengths = traced.lengths.cpu().numpy()

@@ -37,9 +37,12 @@ def probes(ring: np.ndarray) -> np.ndarray:
     return np.hstack([ring[:, None] - outwards(ring, blur)[:, None] * DEPTHS[band] for band, _, blur in BANDS])
 
 
-def read_colors(piece: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """(steps, 2, depths, 4): RGB times alpha, and alpha. `places` are `probes` in the RGBA piece's own pixels."""
+def read_colors(piece: np.ndarray, places: np.ndarray, scale: float = 1.0) -> np.ndarray:
+    """(steps, 2, depths, 4): RGB times alpha, and alpha, at the `probes` of an RGBA piece that was traced at `scale`."""
     level, bands = cv2.cvtColor(piece, cv2.COLOR_RGBA2mRGBA), []
+    if scale != 1:
+        level = cv2.resize(level, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA if scale < 0.7 else cv2.INTER_LINEAR)
+        places = places + (scale - 1) / 2 * (1 + 1j)
     for band, halvings, _ in BANDS:
         level = cv2.pyrDown(level) if halvings else level
         at = (places[:, band] / 2**halvings).astype(np.complex64)

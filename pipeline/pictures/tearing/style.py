@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
+from ....model.outlines.sizes import USUAL_WIDTH
+
 Roughness = tuple[tuple[float, float], ...]  # pairs of pixels displaced, and the blur of that noise
 TORN: Roughness = ((10, 60), (3, 14), (0.8, 3))
-# The side of the usual training piece, which is what the matcher scales a puzzle to.
-WIDTH = 192
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +60,7 @@ def random_style(rng: np.random.Generator) -> Style:
     cracks = str(rng.choice(["tears", "cells", "die"], p=[0.45, 0.38, 0.17]))
     die, stone, ragged = cracks == "die", cracks == "cells", rng.random() < (0.4 if cracks == "cells" else 0.12)
     pieces = round(between(9, 20) * (1.6 if ragged else 1))
-    area, aspect = pieces * (WIDTH * between(0.84, 1.25)) ** 2, between(0.65, 1.55)
+    area, aspect = pieces * (USUAL_WIDTH * between(0.84, 1.25)) ** 2, between(0.65, 1.55)
     rough = between(0.3, 1.7) * (rng.random() > (0.05 if stone else 0.2))
     roughness = tuple((rough * between(0.5, 1.5) * pixels, between(0.6, 1.5) * blur) for pixels, blur in TORN)
     style = Style(

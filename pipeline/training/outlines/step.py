@@ -16,7 +16,7 @@ from ...matching.outlines.runs import propose
 from ...runtime.precision import autocast
 from .lessons import Lesson
 
-ASKED_STRIDE = 4
+ASKED = 768
 MOVES_EACH, MOST_MOVES = 12, 90
 # A move is right if its seam is within the first of these of its true place, in pixels, and wrong beyond the second.
 RIGHT, WRONG = 9.0, 19.0
@@ -28,7 +28,7 @@ def losses(network: OutlineNetwork, lesson: Lesson, rng: np.random.Generator, se
     """Of the points, and of the moves if `seams` are to be judged."""
     device = network.device
     traced, opposites = (type(part)(*(values.to(device) for values in part)) for part in lesson[:2])
-    asked = torch.arange(int(rng.integers(ASKED_STRIDE)), len(lesson.places), ASKED_STRIDE, device=device)
+    asked = torch.tensor((np.arange(ASKED) + rng.random()) * len(lesson.places) // ASKED, device=device).long()
     with autocast(device):
         described = network.points(traced)
         first = point_loss(described, opposites, asked)

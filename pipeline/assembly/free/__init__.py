@@ -1,0 +1,1 @@
+"""Assembly of fragments that lie at any angle."""

@@ -1,0 +1,107 @@
+"""Merge groups, surest first, for as long as the evidence lasts."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...matching.outlines.contacts import carry, touching
+from ...matching.outlines.matches import Candidates, OutlineMatches
+from ...matching.outlines.outlines import Layout
+from .settling import settle
+
+# In log-odds. A round takes the moves above its bar, which is this share of the best, within these limits.
+BAR_SHARE, HIGHEST_BAR, LOWEST_BAR = 0.6, 4.0, 0.0
+
+
+class Rules(NamedTuple):
+    """What the person has decided, and how hard to try."""
+
+    bodies: np.ndarray  # pieces that share a number keep their places against each other
+    aside: np.ndarray  # true for a piece that must not be joined
+    apart: frozenset[tuple[int, int]]  # pairs, lower first, that must not touch
+    each: int  # moves tried for each piece in a round
+
+
+class Grown(NamedTuple):
+    layout: Layout
+    merges: list[tuple[int, int, float]]  # two pieces, and the log-odds with which their groups were merged
+    rest: Candidates  # the moves that were left
+
+
+def grow(
+    matches: OutlineMatches,
+    layout: Layout,
+    rules: Rules,
+    report: Callable[[float], bool],
+    noise: np.random.Generator | None = None,
+) -> Grown:
+    """Each round looks only at the points that are still open, so rivals fall away and short seams count together.
+
+    With `noise`, moves of about equal odds are taken in another order.
+    """
+    outlines, merges, ceiling = matches.outlines, [], HIGHEST_BAR
+    while True:
+        is_open = touching(outlines, layout)[1] & ~rules.aside[outlines.owners]
+        found, rivalry = matches.candidates(layout, is_open, rules.each)
+        found = _allowed(matches, layout, found, rules)
+        standing = found.odds - found.contest * (ceiling > LOWEST_BAR)
+        stopped = report(1 - len(np.unique(layout.groups)) / len(layout.groups))
+        if not (found.odds > LOWEST_BAR).any() or (stopped and merges):
+            return Grown(layout, merges, found)
+        bar = min(ceiling, max(BAR_SHARE * standing.max(), LOWEST_BAR))
+        ranking = standing + (noise.gumbel(size=len(standing)) if noise else 0)
+        chosen = [move for move in np.argsort(-ranking) if ranking[move] > bar and found.odds[move] > LOWEST_BAR]
+        layout = layout.copy()
+        made = _merge(matches, layout, rivalry, found, chosen or [int(np.argmax(found.odds))], bar, rules)
+        merges += made
+        ceiling = max(bar - 0.5, LOWEST_BAR) if bar < HIGHEST_BAR else ceiling
+        layout = settle(outlines, rivalry, layout, rules.bodies)
+
+
+def _allowed(matches: OutlineMatches, layout: Layout, found: Candidates, rules: Rules) -> Candidates:
+    if not rules.apart:
+        return found
+    kept = [move for move in range(len(found.odds)) if not _forbidden(matches, layout, found, move, rules)]
+    return Candidates(found.moves.pick(kept), found.odds[kept], found.contest[kept])
+
+
+def _forbidden(matches: OutlineMatches, layout: Layout, found: Candidates, move: int, rules: Rules) -> bool:
+    ends = {layout.groups[found.moves.first[move]], layout.groups[found.moves.second[move]]}
+    if not any({layout.groups[first], layout.groups[second]} == ends for first, second in rules.apart):
+        return False
+    tried = layout.copy()
+    _join(tried, *(values[move] for values in found.moves))
+    return not rules.apart.isdisjoint(map(tuple, touching(matches.outlines, tried)[0].tolist()))
+
+
+def _merge(
+    matches: OutlineMatches,
+    layout: Layout,
+    rivalry: np.ndarray,
+    found: Candidates,
+    chosen: list[int],
+    bar: float,
+    rules: Rules,
+) -> list[tuple[int, int, float]]:
+    """Changes `layout`. A move whose groups have grown since it was judged is judged again."""
+    grown, merges = np.zeros(len(layout.groups), bool), []
+    for move in chosen:
+        one, odds, contest = found.moves.pick([move]), found.odds[move], found.contest[move]
+        groups = layout.groups[[one.first[0], one.second[0]]]
+        if groups[0] == groups[1]:
+            continue
+        if grown[groups].any():
+            one, (odds,), _ = matches.judge(layout, rivalry, one)
+            if odds - contest <= bar or _forbidden(matches, layout, found._replace(moves=one), 0, rules):
+                continue
+        _join(layout, *(values[0] for values in one))
+        grown[groups] = True
+        merges.append((int(one.first[0]), int(one.second[0]), float(odds - contest)))
+    return merges
+
+
+def _join(layout: Layout, first: int, second: int, turn: complex, shift: complex) -> None:
+    members = np.flatnonzero(layout.groups == layout.groups[first])
+    carry(layout, members, first, second, turn, shift)
+    layout.groups[members] = layout.groups[second]

@@ -1,0 +1,61 @@
+"""Grow groups, then break them where they are weak and grow them again, keeping whatever scores best."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...matching.outlines.matches import Candidates, OutlineMatches
+from ...matching.outlines.outlines import Layout
+from ...matching.outlines.partners import find_partners
+from ...runtime.stopping import Stopper
+from ..answer import Request
+from .growing import Rules, grow
+from .support import Seams, parted, weigh
+
+MOVES_EACH, RETRIES = 24, 4
+# Joins with less support than these are undone, in turn.
+WEAK = (3.0, 7.0)
+
+
+class FreePlacing(NamedTuple):
+    layout: Layout
+    seams: Seams
+    merges: list[tuple[int, int, float]]
+    rest: Candidates
+    rules: Rules
+
+
+def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) -> FreePlacing:
+    start, rules = _decided(matches, request)
+    everywhere = np.ones(len(matches.outlines.owners), bool)
+    rivalry = find_partners(matches.outlines, np.arange(len(matches.order)), everywhere).rivalry
+
+    def grown(layout: Layout, earlier: list, stage: str, noise: np.random.Generator | None) -> FreePlacing:
+        merges = [merge for merge in earlier if layout.groups[merge[0]] == layout.groups[merge[1]]]
+        layout, made, rest = grow(matches, layout, rules, stopper.stage(stage), noise)
+        return FreePlacing(layout, weigh(matches, rivalry, layout, rules.bodies), merges + made, rest, rules)
+
+    best, rng = grown(start, [], "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
+    for attempt in range(round(RETRIES * request.effort)):
+        firm = best.seams.support > WEAK[attempt % len(WEAK)]
+        if stopper.stopped or best.seams.support.min(initial=np.inf) > max(WEAK):
+            break
+        if not firm.all():
+            broken = parted(best.layout, best.seams.pairs[firm], rules.bodies)
+            again = grown(broken, best.merges, "Mending weak joins", rng if attempt else None)
+            best = again if again.seams.total > best.seams.total else best
+    return best
+
+
+def _decided(matches: OutlineMatches, request: Request) -> tuple[Layout, Rules]:
+    count, place = len(matches.order), {piece: index for index, piece in enumerate(matches.order.tolist())}
+    layout, leaders = Layout.apart(count), dict[int, int]()
+    for piece, (group, pose) in request.held.items():
+        if piece in place:
+            layout.groups[place[piece]] = leaders.setdefault(group, place[piece])
+            layout.turns[place[piece]] = np.exp(1j * np.arctan2(pose[1, 0] - pose[0, 1], pose[0, 0] + pose[1, 1]))
+            layout.shifts[place[piece]] = matches.scale * complex(*pose[:, 2])
+    aside = np.isin(matches.order, list({*request.excluded} - request.held.keys()))
+    pairs = [(place[first], place[second]) for first, second in request.apart if first in place and second in place]
+    apart = frozenset((min(pair), max(pair)) for pair in pairs)
+    return layout, Rules(layout.groups.copy(), aside, apart, max(4, round(MOVES_EACH * request.effort**0.5)))

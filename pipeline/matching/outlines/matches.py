@@ -1,0 +1,129 @@
+"""Free-form pieces after the first look. Moves are proposed and judged afresh as the groups grow."""
+
+import dataclasses
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+import torch
+
+from ....errors import VlhsaError
+from ....model.outlines.network import OutlineNetwork
+from ....model.outlines.points import Described, Traced, palette_of
+from ....model.outlines.sizes import USUAL_WIDTH
+from ...pictures.masks import visible
+from ...runtime.precision import autocast
+from ...runtime.stopping import Stopped, Stopper
+from ..order import neutral_order
+from ..puzzle import Puzzle
+from .contacts import Contacts, try_moves
+from .outlines import Layout, Moves, Outlines, as_outlines
+from .partners import find_partners
+from .runs import propose, same_moves
+from .tracing import probes, read_colors, steps, trace
+
+MOST_PIECES = 2000
+# A piece narrower than this share of the usual one has too few points to say anything, and a wider one too many.
+NARROWEST, WIDEST = 0.06, 12
+PIECES_AT_ONCE, CONTACTS_AT_ONCE = 64, 256
+# A move claims the points that it brings within this many pixels of the other piece.
+CLAIMED = 7.0
+
+
+class Candidates(NamedTuple):
+    """Best first."""
+
+    moves: Moves
+    odds: np.ndarray  # the log-odds that each is right
+    contest: np.ndarray  # what is to be taken off that, for other moves that claim the same stretch of outline
+
+
+@dataclasses.dataclass(frozen=True)
+class OutlineMatches:
+    """Pieces are known here by their place in `order`, which holds their indices in the puzzle."""
+
+    puzzle: Puzzle
+    order: np.ndarray
+    scale: float  # of the outlines, over the pieces' pixels
+    outlines: Outlines
+    described: Described
+    network: OutlineNetwork
+
+    @property
+    def prior(self) -> float:
+        return self.network.seams.prior.item()
+
+    @torch.inference_mode()
+    def scores(self, contacts: Contacts) -> np.ndarray:
+        """What each contact adds to the log-odds of the move that makes it."""
+        device, ends, scores = self.network.device, np.append(0, np.cumsum(contacts.lengths)), [np.zeros(0)]
+        for start in range(0, len(contacts.lengths), CONTACTS_AT_ONCE):
+            stop = min(start + CONTACTS_AT_ONCE, len(contacts.lengths))
+            parts = contacts.lengths[start:stop], *(values[ends[start] : ends[stop]] for values in contacts[2:])
+            with autocast(device):
+                found = self.network.seams(self.described, *(torch.from_numpy(part).to(device) for part in parts))
+            scores.append(found.cpu().numpy())
+        return np.concatenate(scores)
+
+    def judge(self, layout: Layout, rivalry: np.ndarray, moves: Moves) -> tuple[Moves, np.ndarray, Contacts]:
+        """The moves as fitted, and their log-odds. One that overlaps or touches nothing is impossible."""
+        moves, contacts = try_moves(self.outlines, rivalry, layout, moves.of_smaller_groups(layout.groups))
+        odds = self.prior + np.bincount(contacts.moves, self.scores(contacts), len(moves.first))
+        return moves, np.where(np.bincount(contacts.moves, minlength=len(odds)) > 0, odds, -np.inf), contacts
+
+    def candidates(self, layout: Layout, is_open: np.ndarray, each: int) -> tuple[Candidates, np.ndarray]:
+        """About `each` for every piece that has open points, and the rivalry among those points."""
+        partners = find_partners(self.outlines, layout.groups, is_open)
+        moves, odds, contacts = self.judge(layout, partners.rivalry, propose(self.outlines, layout, is_open, partners, each))
+        order = np.argsort(-odds)[: np.isfinite(odds).sum()]
+        ranked = moves.pick(order)
+        order = order[same_moves(layout, ranked, self.outlines.middles[ranked.first]) == np.arange(len(order))]
+        return Candidates(moves.pick(order), odds[order], _contest(contacts, odds, order)), partners.rivalry
+
+
+def _contest(contacts: Contacts, odds: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Where the weaker of two moves has no chance anyway, neither loses much."""
+    moves = np.repeat(contacts.moves, contacts.lengths)
+    claimed = np.isin(moves, kept) & (np.abs(contacts.measures[:, 0]) < CLAIMED)
+    moves, points = np.tile(moves[claimed], 2), np.append(contacts.points[claimed], contacts.others[claimed])
+    span = int(points.max(initial=0)) + 1
+    moves, points = np.divmod(np.unique(moves * span + points), span)
+    own = np.exp(odds[moves].clip(max=30))
+    rivals = np.log1p(np.maximum(np.bincount(points, own)[points] - own, 0))
+    order = np.lexsort((rivals, moves))
+    counts = np.bincount(moves, minlength=len(odds))[kept]
+    middles = np.searchsorted(moves, kept) + counts // 2
+    return np.append(rivals[order], 0)[np.where(counts > 0, middles, -1)]
+
+
+def match_outlines(network: OutlineNetwork, puzzle: Puzzle, stopper: Stopper) -> OutlineMatches:
+    if len(puzzle.pieces) > MOST_PIECES:
+        raise VlhsaError(f"{puzzle.label}: has {len(puzzle.pieces):,} free-form pieces, and the limit is {MOST_PIECES:,}.")
+    widths = np.sqrt([piece[..., 0].size if piece.shape[2] == 3 else visible(piece).sum() for piece in puzzle.pieces])
+    if not widths.any():
+        raise VlhsaError(f"{puzzle.label}: every piece is transparent.")
+    usual, order = float(np.median(widths[widths > 0])), np.array(neutral_order(puzzle.pieces, puzzle.seed))
+    order = order[(widths[order] > NARROWEST * usual) & (widths[order] < WIDEST * usual)]
+    scale, report, read = USUAL_WIDTH / usual, stopper.stage("Looking at pieces"), []
+    for index in order:
+        if report(len(read) / len(order) / 2):
+            raise Stopped
+        piece = np.ascontiguousarray(puzzle.pieces[index])
+        piece = piece if piece.shape[2] == 4 else cv2.cvtColor(piece, cv2.COLOR_RGB2RGBA)
+        ring = trace(piece[..., 3], scale)
+        read.append((*steps(ring), read_colors(piece, probes(ring), scale)))
+    whole, parts = _traced(read), []
+    palette = palette_of(whole.colors).to(network.device)
+    for some in np.array_split(np.arange(len(read)), -(-len(read) // PIECES_AT_ONCE)):
+        if report((1 + some[0] / len(read)) / 2):
+            raise Stopped
+        with torch.inference_mode(), autocast(network.device):
+            traced = Traced(*(values.to(network.device) for values in _traced([read[piece] for piece in some])))
+            parts.append(network.points(traced, palette))
+    described = Described(*map(torch.cat, zip(*parts)))
+    return OutlineMatches(puzzle, order, scale, as_outlines(whole, described), described, network)
+
+
+def _traced(read: list[tuple[np.ndarray, ...]]) -> Traced:
+    points, normals, colors = (torch.from_numpy(np.concatenate(values)) for values in zip(*read))
+    return Traced(torch.tensor([len(one[0]) for one in read]), points.cfloat(), normals.cfloat(), colors)
