@@ -24,6 +24,9 @@ class Request:
     grid: Grid | None = None  # fixes the board, whichever way up the picture is
     effort: float = 1.0
     any_way_up: bool = False  # spares judging which way is up
+    # Of free-form pieces: the group and the 2x3 pose that a piece keeps, and pairs that must not be joined.
+    held: Mapping[int, tuple[int, np.ndarray]] = dataclasses.field(default_factory=dict)
+    apart: Collection[tuple[int, int]] = ()
 
 
 class Board(NamedTuple):

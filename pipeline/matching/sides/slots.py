@@ -1,11 +1,10 @@
 """A puzzle's pieces made ready for scoring: in an order that tells nothing, and with oblong ones all lying one way."""
 
-import hashlib
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..order import neutral_order
 from ..puzzle import Puzzle
 
 # Pieces whose sides usually differ by this factor cannot have been squares.
@@ -20,7 +19,7 @@ class Slots(NamedTuple):
 
 
 def into_slots(puzzle: Puzzle, keep_order: bool = False) -> Slots:
-    order = np.arange(len(puzzle.pieces)) if keep_order else np.array(_neutral_order(puzzle.pieces, puzzle.seed))
+    order = np.arange(len(puzzle.pieces)) if keep_order else np.array(neutral_order(puzzle.pieces, puzzle.seed))
     pieces = [puzzle.pieces[index] for index in order]
     sizes = np.array([piece.shape[:2] for piece in pieces])
     long, short = sizes.max(1), sizes.min(1)
@@ -31,9 +30,3 @@ def into_slots(puzzle: Puzzle, keep_order: bool = False) -> Slots:
     return Slots(order, turns, [np.rot90(piece) if turn else piece for piece, turn in zip(pieces, turns)], oblong)
 
 
-def _neutral_order(pieces: Sequence[np.ndarray], seed: int) -> list[int]:
-    """Order by content. Identical pieces are shuffled first, or their given order could leak the answer."""
-    shown = (piece if piece.shape[2] == 3 else piece[..., :3] * (piece[..., 3:] >= 128) for piece in pieces)
-    digests = [hashlib.sha256(piece.tobytes()).digest() for piece in shown]
-    rng = np.random.default_rng([seed, *hashlib.sha256(b"".join(sorted(digests))).digest()])
-    return sorted(rng.permutation(len(pieces)).tolist(), key=digests.__getitem__)

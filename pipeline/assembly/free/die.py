@@ -1,0 +1,33 @@
+"""The grid of a jigsaw's die, read off its assembled pieces."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from ..answer import HOLE, Board
+
+# Neighbours on a grid lie within this many radians of a row or a column, all but a few.
+STRAY, FEW = 0.4, 0.1
+
+
+def lattice_turn(places: np.ndarray, pairs: np.ndarray) -> complex:
+    """The turn that brings the steps between neighbours onto rows and columns."""
+    return np.exp(-0.25j * np.angle(((places[pairs[:, 1]] - places[pairs[:, 0]]) ** 4).sum()))
+
+
+def board_of(pieces: np.ndarray, places: np.ndarray, turns: np.ndarray, pairs: np.ndarray) -> Board | None:
+    """`pairs` share a side. Cells are counted from neighbour to neighbour, so a bent picture does not matter."""
+    steps = places[pairs[:, 1]] - places[pairs[:, 0]]
+    square = np.abs(np.angle(steps**4)) < 4 * STRAY
+    graph = sparse.coo_array((np.ones(square.sum()), tuple(pairs[square].T)), (len(pieces), len(pieces)))
+    order, before = breadth_first_order(graph.tocsr(), 0, directed=False)
+    if len(order) < len(pieces) or square.mean() < 1 - FEW:
+        return None
+    spots = np.zeros(len(pieces), complex)
+    for piece in order[1:]:
+        spots[piece] = spots[before[piece]] + 1j ** round(np.angle(places[piece] - places[before[piece]]) / (np.pi / 2))
+    rows, columns = ((values - values.min()).round().astype(int) for values in (spots.imag, spots.real))
+    cells = np.full((rows.max() + 1, columns.max() + 1), HOLE)
+    quarters = np.zeros_like(cells)
+    cells[rows, columns], quarters[rows, columns] = pieces, np.round(-np.angle(turns) / (np.pi / 2)) % 4
+    return Board(cells, quarters) if (cells != HOLE).sum() == len(pieces) else None

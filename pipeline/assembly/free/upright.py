@@ -1,0 +1,77 @@
+"""Stand a group square to its frame, and the right way up."""
+
+import cv2
+import numpy as np
+from PIL import Image
+
+from ....model.decoding.odds import log_softmax
+from ....model.vlhsa import VLHSA
+from ...matching.outlines.matches import OutlineMatches
+from ...matching.outlines.outlines import Layout
+from ..grid.way_up import looks
+
+THUMBNAIL = 384
+# A stretch of so many points either way is straight if it strays from its chord by less than these pixels.
+STRETCH, STRAIGHT = 12, 2.0
+# Straight edges agree within this many radians, and so many of their points make a frame.
+AGREEING, LEAST_FRAME = 0.04, 50
+# People often lay scraps upright to within this many radians. If they have, a piece has this chance of lying so.
+NEARLY, LAID_UPRIGHT = 0.3, 0.8
+
+
+def as_matrices(turns: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    return np.stack([turns.real, -turns.imag, shifts.real, turns.imag, turns.real, shifts.imag], 1).reshape(-1, 2, 3)
+
+
+def squaring_turn(matches: OutlineMatches, layout: Layout, members: np.ndarray, is_open: np.ndarray) -> complex:
+    """By the group's straight outer edges, or else by the lines in its picture."""
+    outlines, ways = matches.outlines, []
+    for piece in members:
+        own = slice(*outlines.starts[piece : piece + 2])
+        around = np.array([np.roll(outlines.cracks[own], by * STRETCH // 3) for by in range(-3, 4)])
+        way = np.exp(1j * np.angle(around[0] - around[-1]))
+        straight = np.abs(((around - around[0]) / way).imag).max(0) < STRAIGHT
+        ways.append(layout.turns[piece] * way[straight & is_open[own]])
+    # The fourth power is the same for all four sides of a frame.
+    fourths = np.concatenate(ways) ** 4
+    agreeing = np.abs(fourths[:: 1 + len(fourths) // 200, None] - fourths) < 4 * AGREEING
+    if agreeing.sum(1).max(initial=0) >= LEAST_FRAME:
+        return np.exp(-0.25j * np.angle(fourths[agreeing[agreeing.sum(1).argmax()]].sum()))
+    picture = _thumbnail(matches, layout, members, 1)
+    grey = cv2.GaussianBlur(picture[..., :3].mean(2), (0, 0), 1.5)
+    slopes = cv2.Scharr(grey, -1, 1, 0) + 1j * cv2.Scharr(grey, -1, 0, 1)
+    slopes = slopes[cv2.erode(picture[..., 3], np.ones((11, 11), np.uint8)) > 0]
+    return np.exp(-0.25j * np.angle((slopes**4 / (np.abs(slopes) ** 3 + 1e-6)).sum()))
+
+
+def upright_turn(
+    network: VLHSA, matches: OutlineMatches, layout: Layout, members: np.ndarray, square: complex
+) -> tuple[complex, float]:
+    """The likeliest of the four turns that leave the group square, and its chance."""
+    turns = square * (-1j) ** np.arange(4)
+    upright = np.abs(np.angle(turns[:, None] * layout.turns[members])) < NEARLY
+    as_given = np.log(np.where(upright, LAID_UPRIGHT * np.pi / NEARLY, 1 - LAID_UPRIGHT)).sum(1)
+    odds = np.logaddexp(as_given, 0)
+    if network.config.turns:
+        odds += looks(network, Image.fromarray(_thumbnail(matches, layout, members, square)[..., :3]))
+    return turns[odds.argmax()], float(np.exp(log_softmax(odds).max()))
+
+
+def _thumbnail(matches: OutlineMatches, layout: Layout, members: np.ndarray, turn: complex) -> np.ndarray:
+    """Cracks are closed with the colours beside them."""
+    outlines, turns, shifts = matches.outlines, turn * layout.turns, turn * layout.shifts
+    inside = np.isin(outlines.owners, members)
+    points = turns[outlines.owners[inside]] * outlines.points[inside] + shifts[outlines.owners[inside]]
+    extents = np.array([np.ptp(points.real), np.ptp(points.imag)])
+    zoom, corner = THUMBNAIL / extents.max(), complex(points.real.min(), points.imag.min())
+    size, step = (zoom * extents + 1).astype(int).tolist(), max(1, int(0.5 / (zoom * matches.scale)))
+    picture = np.zeros((size[1], size[0], 4), np.uint8)
+    poses = as_matrices(zoom * matches.scale * step * turns[members], zoom * (shifts[members] - corner))
+    for piece, pose in zip(matches.order[members], poses):
+        small = Image.fromarray(matches.puzzle.pieces[piece]).convert("RGBA").reduce(step)
+        warped = cv2.warpAffine(np.asarray(small), pose, size)
+        cv2.copyTo(warped, cv2.compare(warped[..., 3], 250, cv2.CMP_GT), picture)
+    blurred = cv2.blur(picture.astype(np.float32), (15, 15))
+    filled = (255 * blurred[..., :3] + 128) / (blurred[..., 3:] + 1)
+    picture[..., :3] = np.where(picture[..., 3:] > 0, picture[..., :3], filled.clip(0, 255))
+    return picture
