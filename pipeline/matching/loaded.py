@@ -6,12 +6,14 @@ from pathlib import Path
 import torch
 
 from ...errors import VlhsaError
+from ...model.outlines.network import OutlineNetwork
 from ..encoders.choice import identity
 from ..encoders.pieces import PieceEncoder
 from ..encoders.projection import Projection
 from ..encoders.text import TextEncoder
 from ..runtime.devices import choose_device
 from ..runtime.options import PathLike
+from ..work.outline_runs import BUNDLED_OUTLINES, is_outline_run, load_outlines
 from ..work.runs import find_weights
 from ..work.trained import Trained, load_trained
 
@@ -23,14 +25,21 @@ def load_model(model: PathLike, device: str | None) -> "Model":
 
 @functools.lru_cache(maxsize=2)
 def _cached_model(weights: Path, modified: int, device: torch.device) -> "Model":
+    if is_outline_run(weights.parent):
+        return Model(load_trained(find_weights("bundled"), device), weights)
     return Model(load_trained(weights, device))
 
 
 class Model:
-    """The frozen encoders are loaded only when they are first needed."""
+    """A run serves grids or free-form pieces, and the bundled one serves the other. Parts load when first needed."""
 
-    def __init__(self, trained: Trained) -> None:
+    def __init__(self, trained: Trained, outline_weights: Path = BUNDLED_OUTLINES) -> None:
+        self.outline_weights = outline_weights
         self.trained, self.network, self.config = trained, trained.network, trained.network.config
+
+    @functools.cached_property
+    def outlines(self) -> OutlineNetwork:
+        return load_outlines(self.outline_weights, self.network.device)
 
     def _encoder_name(self, role: str) -> str:
         made_by = self.trained.record["encoders"][role]

@@ -1,7 +1,13 @@
-"""The middle of every solve. `solve`, the page, `evaluate` and calibration all come through here."""
+"""The middle of every solve. `solve`, the page, `evaluate` and calibration all come through here.
+
+The free-form parts are imported late, since they load numba, which a small grid never needs.
+"""
+
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from ...errors import VlhsaError
 from ..assembly.answer import Answer, Board, Group, Request
 from ..assembly.grid.placing import Placing, place_on_grid
 from ..assembly.grid.rating import rate_placing
@@ -10,9 +16,13 @@ from ..matching.puzzle import Puzzle
 from ..matching.sides.matches import SideMatches, match_sides
 from ..runtime.stopping import Stopper
 
-# What each stage gives the next, for each kind of puzzle.
-Matches = SideMatches
-Assembly = Placing
+if TYPE_CHECKING:
+    from ..assembly.free.placing import FreePlacing
+    from ..matching.outlines.matches import OutlineMatches
+
+# What each stage gives the next: on a grid, or free.
+Matches: TypeAlias = "SideMatches | OutlineMatches"
+Assembly: TypeAlias = "Placing | FreePlacing"
 
 _ALONE = np.zeros((1, 1), int)
 AS_IT_IS = Answer([Group(_ALONE[0], np.full(1, 0.9999), 1.0, board=Board(_ALONE, _ALONE))])
@@ -20,14 +30,30 @@ AS_IT_IS = Answer([Group(_ALONE[0], np.full(1, 0.9999), 1.0, board=Board(_ALONE,
 
 def match(model: Model, puzzle: Puzzle, stopper: Stopper) -> Matches:
     """Score the ways in which the pieces could join. It raises `Stopped` if the user ends it."""
-    return match_sides(model, puzzle, stopper)
+    if puzzle.shape == "grid":
+        return match_sides(model, puzzle, stopper)
+    from ..matching.outlines.matches import match_outlines
+
+    return match_outlines(model.outlines, puzzle, stopper)
 
 
 def assemble(model: Model, matches: Matches, request: Request, stopper: Stopper) -> Assembly:
     """Choose the joins that agree best. If the user ends it, it gives the best so far."""
-    return place_on_grid(model.network, matches, request, stopper)
+    if isinstance(matches, SideMatches):
+        return place_on_grid(model.network, matches, request, stopper)
+    if request.pins:
+        raise VlhsaError(f"{matches.puzzle.label}: has no cells to pin. Give an earlier answer's JSON to --pins.")
+    from ..assembly.free.placing import place_freely
+
+    return place_freely(matches, request, stopper)
 
 
 def rate(model: Model, matches: Matches, assembly: Assembly, earlier: Answer | None = None) -> Answer:
     """Say how likely each part is to be right. `earlier` is the last answer from the same matches."""
-    return rate_placing(model, matches, assembly, earlier)
+    if isinstance(matches, SideMatches):
+        assert isinstance(assembly, Placing)
+        return rate_placing(model, matches, assembly, earlier)
+    from ..assembly.free.rating import rate_freely
+
+    assert not isinstance(assembly, Placing)
+    return rate_freely(model.network, matches, assembly)

@@ -28,13 +28,13 @@ NO_JOINS = "no two pieces could be joined. They may not belong together, or may 
 
 
 def join_chances(placing: FreePlacing) -> np.ndarray:
-    bodies = placing.rules.bodies[placing.seams.pairs]
+    bodies = placing.bodies[placing.seams.pairs]
     chances = np.minimum(expit(SLOPE * placing.seams.support + BIAS), MOST_SURE)
     return np.where(bodies[:, 0] == bodies[:, 1], 1.0, chances)
 
 
-def rate_freely(network: VLHSA, matches: OutlineMatches, placing: FreePlacing, request: Request) -> Answer:
-    seams, chances, bodies = placing.seams, join_chances(placing), placing.rules.bodies
+def rate_freely(network: VLHSA, matches: OutlineMatches, placing: FreePlacing) -> Answer:
+    seams, chances, bodies, request = placing.seams, join_chances(placing), placing.bodies, placing.request
     layout = parted(placing.layout, seams.pairs[chances >= LEAST_KEPT], bodies)
     used = layout.groups[seams.pairs[:, 0]] == layout.groups[seams.pairs[:, 1]]
     sizes, is_open = np.bincount(layout.groups), touching(matches.outlines, layout)[1]
