@@ -25,7 +25,9 @@ class SeamNetwork(nn.Module):
         self.direct = nn.Linear(WIDTH, 1, bias=False)
         self.prior = nn.Parameter(torch.tensor([-3.0]))
 
-    def forward(self, described: Described, lengths: Tensor, points: Tensor, others: Tensor, measures: Tensor) -> Tensor:
+    def forward(
+        self, described: Described, lengths: Tensor, points: Tensor, others: Tensor, measures: Tensor
+    ) -> Tensor:
         rings, points, others, measures = Rings(lengths), padded(points), padded(others), padded(measures)
         own, theirs = (
             F.linear(described.hidden.index_select(0, index), weight, bias)

@@ -81,7 +81,9 @@ def on_disk(paths: list[Path], options: dict[str, Any]) -> Source:
 def stored(files: list[tuple[str, bytes]], folder: str, options: dict[str, Any], only_copy: bool = False) -> Source:
     """One file stands for itself. Several are read as `solve` reads a folder."""
     if len(files) > 1:
-        files = sorted((file for file in files if not PurePosixPath(file[0]).name.startswith(".")), key=lambda file: file[0])
+        files = sorted(
+            (file for file in files if not PurePosixPath(file[0]).name.startswith(".")), key=lambda file: file[0]
+        )
     if not files:
         raise VlhsaError(f"{folder or 'What was given'}: holds no pictures.")
     if twice := [name for name, count in Counter(name for name, _ in files).items() if count > 1]:

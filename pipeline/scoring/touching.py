@@ -43,7 +43,9 @@ def mark_joins(pieces: list[np.ndarray], truth: np.ndarray, poses: np.ndarray, g
     right = set()
     for (first, second), stretch in (made | true).items():
         if groups[first] == groups[second] >= 0 and belongs[first] == belongs[second] >= 0:
-            seen, real = (_moved(_moved(stretch, by[first]), cv2.invertAffineTransform(by[second])) for by in (poses, truth))
+            seen, real = (
+                _moved(_moved(stretch, by[first]), cv2.invertAffineTransform(by[second])) for by in (poses, truth)
+            )
             if np.linalg.norm(seen - real, axis=1).mean() <= NEAR * width:
                 right.add((first, second))
     return JoinMarks(set(true), set(made), right)
@@ -68,7 +70,10 @@ def _touching(
     for first, own in trees.items():
         for second, other in trees.items():
             if first < second and groups[first] == groups[second] and _may_meet(own, other, NEAR * width):
-                near = [b.query(a.data, distance_upper_bound=NEAR * width)[0] < np.inf for a, b in ((own, other), (other, own))]
+                near = [
+                    b.query(a.data, distance_upper_bound=NEAR * width)[0] < np.inf
+                    for a, b in ((own, other), (other, own))
+                ]
                 if max(map(np.sum, near)) >= LEAST_SEAM * SAMPLES_PER_WIDTH:
                     yield (first, second), outlines[first][near[0]]
 

@@ -3,7 +3,7 @@
 The free-form parts are imported late, since they load numba, which a small grid never needs.
 """
 
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
 
@@ -37,6 +37,10 @@ def match(model: Model, puzzle: Puzzle, stopper: Stopper) -> Matches:
     return match_outlines(model.outlines, puzzle, stopper)
 
 
+@overload
+def assemble(model: Model, matches: SideMatches, request: Request, stopper: Stopper) -> Placing: ...
+@overload
+def assemble(model: Model, matches: Matches, request: Request, stopper: Stopper) -> Assembly: ...
 def assemble(model: Model, matches: Matches, request: Request, stopper: Stopper) -> Assembly:
     """Choose the joins that agree best. If the user ends it, it gives the best so far."""
     if isinstance(matches, SideMatches):

@@ -40,7 +40,8 @@ def grow(
 
     With `noise`, moves of about equal odds are taken in another order.
     """
-    outlines, merges, ceiling = matches.outlines, [], HIGHEST_BAR
+    outlines, ceiling = matches.outlines, HIGHEST_BAR
+    merges: list[tuple[int, int, float]] = []
     while True:
         is_open = touching(outlines, layout)[1] & ~rules.aside[outlines.owners]
         found, rivalry = matches.candidates(layout, is_open, rules.each)

@@ -34,7 +34,9 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
     def grown(layout: Layout, earlier: list, stage: str, noise: np.random.Generator | None) -> FreePlacing:
         merges = [merge for merge in earlier if layout.groups[merge[0]] == layout.groups[merge[1]]]
         layout, made, rest = grow(matches, layout, rules, stopper.stage(stage), noise)
-        return FreePlacing(layout, weigh(matches, rivalry, layout, rules.bodies), merges + made, rest, rules.bodies, request)
+        return FreePlacing(
+            layout, weigh(matches, rivalry, layout, rules.bodies), merges + made, rest, rules.bodies, request
+        )
 
     best, rng = grown(start, [], "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
     for attempt in range(round(RETRIES * request.effort)):

@@ -40,7 +40,8 @@ def rate_freely(network: VLHSA, matches: OutlineMatches, placing: FreePlacing) -
     sizes, is_open = np.bincount(layout.groups), touching(matches.outlines, layout)[1]
     tree = _firmest_tree(seams.pairs[used], chances[used], seams.lengths[used], bodies)
     held = np.isin(matches.order, list(request.held))
-    groups, up_chances = [], []
+    groups: list[Group] = []
+    up_chances = []
     for number in np.argsort(-sizes, kind="stable"):
         members = np.flatnonzero(layout.groups == number)
         if len(members) == 1 and groups and not held[members].any():
@@ -64,8 +65,14 @@ def rate_freely(network: VLHSA, matches: OutlineMatches, placing: FreePlacing) -
         up_chances.append(up)
     unplaced = np.setdiff1d(np.arange(len(matches.puzzle.pieces)), np.concatenate([one.pieces for one in groups]))
     shown = (seams.lengths >= SIDE) | ((tree[seams.pairs[:, 0], seams.pairs[:, 1]] > 0) if len(used) else False)
-    made = [(*pair, chance, bool(use)) for pair, chance, use in zip(seams.pairs[shown].tolist(), chances[shown], used[shown])]
-    joins = [Join(int(matches.order[a]), int(matches.order[b]), float(c), use) for a, b, c, use in _with_unused(made, placing)]
+    made = [
+        (*pair, chance, bool(use))
+        for pair, chance, use in zip(seams.pairs[shown].tolist(), chances[shown], used[shown])
+    ]
+    joins = [
+        Join(int(matches.order[a]), int(matches.order[b]), float(c), use)
+        for a, b, c, use in _with_unused(made, placing)
+    ]
     return Answer(groups, joins, unplaced.tolist(), up_chances[0], doubts=[NO_JOINS] if sizes.max() == 1 else [])
 
 

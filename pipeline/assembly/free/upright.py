@@ -70,7 +70,7 @@ def _thumbnail(matches: OutlineMatches, layout: Layout, members: np.ndarray, tur
     for piece, pose in zip(matches.order[members], poses):
         small = Image.fromarray(matches.puzzle.pieces[piece]).convert("RGBA").reduce(step)
         warped = cv2.warpAffine(np.asarray(small), pose, size)
-        cv2.copyTo(warped, cv2.compare(warped[..., 3], 250, cv2.CMP_GT), picture)
+        cv2.copyTo(warped, (warped[..., 3] > 250).view(np.uint8), picture)
     blurred = cv2.blur(picture.astype(np.float32), (15, 15))
     filled = (255 * blurred[..., :3] + 128) / (blurred[..., 3:] + 1)
     picture[..., :3] = np.where(picture[..., 3:] > 0, picture[..., :3], filled.clip(0, 255))

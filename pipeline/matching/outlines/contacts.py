@@ -101,7 +101,9 @@ def _overlap(outlines: Outlines, layout: Layout, first: int, second: int, depth:
             # Wear may be restored too far, and a fringe reaches under its neighbour: both outlines must agree.
             miss = (turn * cracks[own + index] + shift - cracks[other]) * np.conj(normals[other])
             if other >= 0 and miss.real < -max(depth, abs(miss.imag)):
-                count += ((turn * points[own + index] + shift - points[other]) * np.conj(normals[other])).real < -depth / 2
+                count += (
+                    (turn * points[own + index] + shift - points[other]) * np.conj(normals[other])
+                ).real < -depth / 2
         if count >= OVERLAP_POINTS:
             return True
     return False
@@ -114,7 +116,10 @@ def near_pairs(outlines: Outlines, layout: Layout, firsts: np.ndarray, seconds: 
     for first in firsts:
         place = turns[first] * middles[first] + shifts[first]
         for second in seconds:
-            if squared(turns[second] * middles[second] + shifts[second] - place) < (radii[first] + radii[second] + REACH) ** 2:
+            if (
+                squared(turns[second] * middles[second] + shifts[second] - place)
+                < (radii[first] + radii[second] + REACH) ** 2
+            ):
                 pairs.append((first, second))
     return pairs
 
@@ -136,7 +141,11 @@ def _take(outlines: Outlines, layout: Layout, pairs: np.ndarray, is_open: np.nda
         first, second = pairs[pair, 0], pairs[pair, 1]
         (turn, shift), own = relative(layout, first, second), outlines.starts[first]
         for index, other in enumerate(nearest_points(outlines, first, second, turn, shift)):
-            if first != second and other >= 0 and squared(turn * cracks[own + index] + shift - cracks[other]) < TAKEN**2:
+            if (
+                first != second
+                and other >= 0
+                and squared(turn * cracks[own + index] + shift - cracks[other]) < TAKEN**2
+            ):
                 is_open[own + index] = False
                 counts[pair] += 1
     return counts
@@ -173,7 +182,10 @@ def _fit(
         angle, by = system[0, 3] / system[0, 0], complex(system[1, 3] / system[1, 1], system[2, 3] / system[2, 2])
         turn, moved = np.exp(1j * angle), pivot + 1j * angle * pivot + by
         for piece in members:
-            layout.turns[piece], layout.shifts[piece] = turn * layout.turns[piece], turn * (layout.shifts[piece] - pivot) + moved
+            layout.turns[piece], layout.shifts[piece] = (
+                turn * layout.turns[piece],
+                turn * (layout.shifts[piece] - pivot) + moved,
+            )
         pivot = moved
     count = 0
     for first, second in pairs:

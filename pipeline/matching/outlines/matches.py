@@ -74,7 +74,9 @@ class OutlineMatches:
     def candidates(self, layout: Layout, is_open: np.ndarray, each: int) -> tuple[Candidates, np.ndarray]:
         """About `each` for every piece that has open points, and the rivalry among those points."""
         partners = find_partners(self.outlines, layout.groups, is_open)
-        moves, odds, contacts = self.judge(layout, partners.rivalry, propose(self.outlines, layout, is_open, partners, each))
+        moves, odds, contacts = self.judge(
+            layout, partners.rivalry, propose(self.outlines, layout, is_open, partners, each)
+        )
         order = np.argsort(-odds)[: np.isfinite(odds).sum()]
         ranked = moves.pick(order)
         order = order[same_moves(layout, ranked, self.outlines.middles[ranked.first]) == np.arange(len(order))]
@@ -98,13 +100,16 @@ def _contest(contacts: Contacts, odds: np.ndarray, kept: np.ndarray) -> np.ndarr
 
 def match_outlines(network: OutlineNetwork, puzzle: Puzzle, stopper: Stopper) -> OutlineMatches:
     if len(puzzle.pieces) > MOST_PIECES:
-        raise VlhsaError(f"{puzzle.label}: has {len(puzzle.pieces):,} free-form pieces, and the limit is {MOST_PIECES:,}.")
+        raise VlhsaError(
+            f"{puzzle.label}: has {len(puzzle.pieces):,} free-form pieces, and the limit is {MOST_PIECES:,}."
+        )
     widths = np.sqrt([piece[..., 0].size if piece.shape[2] == 3 else visible(piece).sum() for piece in puzzle.pieces])
     if not widths.any():
         raise VlhsaError(f"{puzzle.label}: every piece is transparent.")
     usual, order = float(np.median(widths[widths > 0])), np.array(neutral_order(puzzle.pieces, puzzle.seed))
     order = order[(widths[order] > NARROWEST * usual) & (widths[order] < WIDEST * usual)]
-    scale, report, read = USUAL_WIDTH / usual, stopper.stage("Looking at pieces"), []
+    scale, report = USUAL_WIDTH / usual, stopper.stage("Looking at pieces")
+    read: list[tuple[np.ndarray, ...]] = []
     for index in order:
         if report(len(read) / len(order) / 2):
             raise Stopped
@@ -126,4 +131,6 @@ def match_outlines(network: OutlineNetwork, puzzle: Puzzle, stopper: Stopper) ->
 
 def _traced(read: list[tuple[np.ndarray, ...]]) -> Traced:
     points, normals, colors = (torch.from_numpy(np.concatenate(values)) for values in zip(*read))
-    return Traced(torch.tensor([len(one[0]) for one in read]), points.cfloat(), normals.cfloat(), colors)
+    return Traced(
+        torch.tensor([len(one[0]) for one in read]), points.to(torch.cfloat), normals.to(torch.cfloat), colors
+    )

@@ -48,7 +48,7 @@ class Layout(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """Each brings a piece, and its group with it, beside another: z of the first lies at turn * z + shift of the second."""
+    """Each brings a piece, with its group, beside another: z of the first lies at turn * z + shift of the second."""
 
     first: np.ndarray
     second: np.ndarray
@@ -69,14 +69,19 @@ def as_outlines(traced: Traced, described: Described) -> Outlines:
     lengths = traced.lengths.cpu().numpy()
     points, normals = (values.cpu().numpy().astype(complex) for values in traced[1:3])
     codes, opposed, alone, offsets, spreads = (
-        values.detach().cpu().contiguous().numpy() for values in (described.codes, facing(described.codes), *described[2:])
+        values.detach().cpu().contiguous().numpy()
+        for values in (described.codes, facing(described.codes), *described[2:])
     )
     starts, cracks = np.append(0, np.cumsum(lengths)), points + offsets * normals
     rings = np.split(cracks, starts[1:-1])
-    middles = np.array([complex(ring.real.min() + ring.real.max(), ring.imag.min() + ring.imag.max()) for ring in rings]) / 2
+    middles = (
+        np.array([complex(ring.real.min() + ring.real.max(), ring.imag.min() + ring.imag.max()) for ring in rings]) / 2
+    )
     radii = np.array([np.abs(ring - middle).max() for ring, middle in zip(rings, middles)])
     sides = (2 * (radii + REACH) / CELL).astype(int) + 1
-    maps = [start + _nearest_map(ring - middle, side) for ring, middle, side, start in zip(rings, middles, sides, starts)]
+    maps = [
+        start + _nearest_map(ring - middle, side) for ring, middle, side, start in zip(rings, middles, sides, starts)
+    ]
     owners = np.repeat(np.arange(len(lengths)), lengths)
     shape = middles, radii, np.concatenate(maps), np.append(0, np.cumsum(sides**2)), sides
     return Outlines(starts, owners, points, normals, cracks, spreads, codes, opposed, alone, *shape)

@@ -50,7 +50,9 @@ def _clusters(codes: torch.Tensor, opposed: torch.Tensor) -> list[tuple[torch.Te
         centers = torch.nn.functional.normalize(0.01 * centers.index_add(0, (sample @ centers.T).argmax(1), sample))
     homes = torch.cat([(block @ centers.T).argmax(1) for block in opposed.split(8 * CLUSTER)])
     probed = torch.cat([(block @ centers.T).topk(PROBED).indices for block in codes.split(8 * CLUSTER)]).flatten()
-    askers, members = (ids.argsort(stable=True).split(ids.bincount(minlength=count).tolist()) for ids in (probed, homes))
+    askers, members = (
+        ids.argsort(stable=True).split(ids.bincount(minlength=count).tolist()) for ids in (probed, homes)
+    )
     return [(asked // PROBED, offered) for asked, offered in zip(askers, members)]
 
 

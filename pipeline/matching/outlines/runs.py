@@ -41,7 +41,9 @@ def same_moves(layout: Layout, moves: Moves, seams: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _leaders(order: np.ndarray, pairs: np.ndarray, turns: np.ndarray, here: np.ndarray, there: np.ndarray) -> np.ndarray:
+def _leaders(
+    order: np.ndarray, pairs: np.ndarray, turns: np.ndarray, here: np.ndarray, there: np.ndarray
+) -> np.ndarray:
     leaders, start = np.arange(len(order)), 0
     for index, move in enumerate(order):
         start = start if pairs[order[start]] == pairs[move] else index
@@ -66,10 +68,16 @@ def _among_best(first: np.ndarray, second: np.ndarray, pieces: int, each: int) -
 
 
 @kernel
-def _runs(outlines: Outlines, is_open: np.ndarray, points: np.ndarray, others: np.ndarray, rivalry: np.ndarray) -> tuple:
+def _runs(
+    outlines: Outlines, is_open: np.ndarray, points: np.ndarray, others: np.ndarray, rivalry: np.ndarray
+) -> tuple:
     owners, cracks, normals = outlines.owners, outlines.cracks, outlines.normals
     first, second, scores = np.empty_like(points), np.empty_like(points), np.empty(len(points))
-    turns, shifts, seams = np.empty(len(points), np.complex128), np.empty(len(points), np.complex128), np.empty(len(points), np.complex128)
+    turns, shifts, seams = (
+        np.empty(len(points), np.complex128),
+        np.empty(len(points), np.complex128),
+        np.empty(len(points), np.complex128),
+    )
     run, count = np.empty((len(owners) + 1, 2), np.int64), 0
     # The last few points that each was run with, so that no run is followed twice.
     met, times = np.full((len(owners), 8), -9), np.zeros(len(owners), np.int64)

@@ -38,10 +38,12 @@ def probes(ring: np.ndarray) -> np.ndarray:
 
 
 def read_colors(piece: np.ndarray, places: np.ndarray, scale: float = 1.0) -> np.ndarray:
-    """(steps, 2, depths, 4): RGB times alpha, and alpha, at the `probes` of an RGBA piece that was traced at `scale`."""
+    """(steps, 2, depths, 4): RGB times alpha, and alpha, at the `probes` of an RGBA piece traced at `scale`."""
     level, bands = cv2.cvtColor(piece, cv2.COLOR_RGBA2mRGBA), []
     if scale != 1:
-        level = cv2.resize(level, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA if scale < 0.7 else cv2.INTER_LINEAR)
+        level = cv2.resize(
+            level, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA if scale < 0.7 else cv2.INTER_LINEAR
+        )
         places = places + (scale - 1) / 2 * (1 + 1j)
     for band, halvings, _ in BANDS:
         level = cv2.pyrDown(level) if halvings else level

@@ -28,5 +28,3 @@ def into_slots(puzzle: Puzzle, keep_order: bool = False) -> Slots:
     tall = sizes[:, 0] > sizes[:, 1]
     turns = ((tall != (tall.mean() > 0.5)) & oblong).astype(int)
     return Slots(order, turns, [np.rot90(piece) if turn else piece for piece, turn in zip(pieces, turns)], oblong)
-
-

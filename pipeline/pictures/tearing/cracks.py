@@ -51,7 +51,9 @@ def _beyond_tear(
         line = np.interp(np.arange(2 * reach), bends, np.interp(bends, np.arange(2 * reach), line) + heights)
     xs, ys = ((np.arange(side) - at).astype(np.float32) for side, at in zip(shape[::-1], middle))
     cos, sin = across.astype(np.float32)
-    return xs * cos + ys[:, None] * sin > line.astype(np.float32)[(ys[:, None] * cos - xs * sin + reach).astype(np.int32)]
+    return (
+        xs * cos + ys[:, None] * sin > line.astype(np.float32)[(ys[:, None] * cos - xs * sin + reach).astype(np.int32)]
+    )
 
 
 def _cells(style: Style, rng: np.random.Generator) -> np.ndarray:
@@ -92,7 +94,9 @@ def _die(style: Style, rng: np.random.Generator) -> np.ndarray:
     labels = np.full((height, width), -1, np.int32)
     for piece, (row, column) in enumerate(np.ndindex(rows, columns)):
         around = corners[[row, row, row + 1, row + 1, row], [column, column + 1, column + 1, column, column]].tolist()
-        for start, end, flat in zip(around, around[1:], (row == 0, column == columns - 1, row == rows - 1, column == 0)):
+        for start, end, flat in zip(
+            around, around[1:], (row == 0, column == columns - 1, row == rows - 1, column == 0)
+        ):
             if (start, end) not in sides:
                 shape = np.array([0, 1]) if flat else _tabbed(tab, 0.004 + 0.022 * style.unequal, rng)
                 sides[start, end] = start + (end - start) * shape
@@ -120,7 +124,9 @@ def surviving(labels: np.ndarray, style: Style, rng: np.random.Generator) -> dic
     boxes = {piece: box for piece, box in enumerate(find_objects(labels + 1)) if box}
     order = rng.permutation(list(boxes)).tolist()
     if style.ragged:
-        centers = {piece: [(s.start + s.stop) / 2 / n for s, n in zip(box, labels.shape)] for piece, box in boxes.items()}
+        centers = {
+            piece: [(s.start + s.stop) / 2 / n for s, n in zip(box, labels.shape)] for piece, box in boxes.items()
+        }
         order.sort(key=lambda piece: np.hypot(*np.subtract(centers[piece], 0.5)) + rng.normal(0, 0.06))
         order = rng.permutation(order[: max(3, round(len(order) * rng.uniform(0.25, 0.65)))]).tolist()
     return {piece: boxes[piece] for piece in order[: max(2, len(order) - style.missing)]}

@@ -56,4 +56,4 @@ def resurfaced(picture: np.ndarray, style: Style, rng: np.random.Generator) -> n
     base = rng.uniform(130, 235) + rng.normal(0, 6, 3) - contrast * picture[::8, ::8].mean((0, 1))
     stains = sum(rng.uniform(0, 4) * field(rng, picture.shape, blur) for blur in (1, 5, 30)) * (rng.random() < 0.7)
     faded = cv2.transform(picture.astype(np.float32), np.column_stack([contrast * np.eye(3), base]))
-    return (faded + stains[..., None]).clip(0, 255).astype(np.uint8)
+    return (faded + np.expand_dims(stains, 2)).clip(0, 255).astype(np.uint8)

@@ -26,7 +26,7 @@ def shatter(style: Style, rng: np.random.Generator) -> list[Shard]:
     labels = crack(style, rng)
     lapping = style.fringe * field(rng, labels.shape, 25) if style.fringe else None
     gaps = style.gaps * np.maximum(field(rng, labels.shape, 30) + 0.3, 0) if style.gaps else None
-    halo = (rng.integers(0, 256, 3), PAPER, SHADE, SHADE)[rng.integers(4)]
+    halo = (tuple(rng.integers(0, 256, 3).tolist()), PAPER, SHADE, SHADE)[rng.integers(4)]
     numbers, shards = labels.astype(np.float32), []
     for piece, box in surviving(labels, style, rng).items():
         own = (labels[box] == piece).astype(np.float32)

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 import torch
 from scipy.spatial import KDTree
@@ -43,7 +42,10 @@ class Lesson(NamedTuple):
 
 class Lessons:
     def __init__(
-        self, picture: Callable[[np.random.Generator], np.ndarray], style: Callable[[np.random.Generator], Style], seed: int
+        self,
+        picture: Callable[[np.random.Generator], np.ndarray],
+        style: Callable[[np.random.Generator], Style],
+        seed: int,
     ) -> None:
         self.picture, self.style, self.seed = picture, style, seed
         self._pattern = functools.lru_cache(2 * PATTERNS)(self._break)
@@ -85,7 +87,7 @@ def _moved(points: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 
 def _traced(shard: Shard) -> Blank:
     ring = trace(shard.alpha)
-    (points, normals), crack = steps(ring), trace(cv2.compare(shard.cell.view(np.uint8), 0, cv2.CMP_GT))
+    (points, normals), crack = steps(ring), trace(255 * shard.cell.view(np.uint8))
     nearest = crack[KDTree(_xy(crack)).query(_xy(points))[1]]
     offsets = ((nearest - points) * normals.conj()).real
     return Blank(shard, probes(ring), points, normals, offsets, _moved(nearest, shard.matrix))

@@ -6,9 +6,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from torch import Tensor
 
-from ....model.outlines.losses import move_loss, point_loss
+from ....model.outlines.losses import Opposites, move_loss, point_loss
 from ....model.outlines.network import OutlineNetwork
-from ....model.outlines.points import Described
+from ....model.outlines.points import Described, Traced
 from ...matching.outlines.contacts import Contacts, touching, try_moves
 from ...matching.outlines.outlines import Layout, Moves, Outlines, as_outlines
 from ...matching.outlines.partners import find_partners
@@ -27,12 +27,15 @@ PLACING_ERROR = 0.8, 0.006
 def losses(network: OutlineNetwork, lesson: Lesson, rng: np.random.Generator, seams: bool) -> tuple[Tensor, Tensor]:
     """Of the points, and of the moves if `seams` are to be judged."""
     device = network.device
-    traced, opposites = (type(part)(*(values.to(device) for values in part)) for part in lesson[:2])
+    traced = Traced(*(values.to(device) for values in lesson.traced))
+    opposites = Opposites(*(values.to(device) for values in lesson.opposites))
     asked = torch.tensor((np.arange(ASKED) + rng.random()) * len(lesson.places) // ASKED, device=device).long()
     with autocast(device):
         described = network.points(traced)
         first = point_loss(described, opposites, asked)
-        return first, _second_loss(network, as_outlines(traced, described), described, lesson, rng) if seams else 0 * first
+        return first, _second_loss(
+            network, as_outlines(traced, described), described, lesson, rng
+        ) if seams else 0 * first
 
 
 def _second_loss(
@@ -66,7 +69,9 @@ def _partly_solved(outlines: Outlines, truth: Layout, rng: np.random.Generator) 
     pairs = pairs[rng.random(len(pairs)) < rng.uniform(-0.25, 0.45)]
     groups = connected_components(coo_array((np.ones(len(pairs)), tuple(pairs.T)), (count, count)))[1].astype(int)
     turns = truth.turns * np.exp(1j * rng.normal(0, PLACING_ERROR[1], count))
-    shifts = truth.shifts + (truth.turns - turns) * outlines.middles + rng.normal(0, PLACING_ERROR[0], (count, 2)) @ [1, 1j]
+    shifts = (
+        truth.shifts + (truth.turns - turns) * outlines.middles + rng.normal(0, PLACING_ERROR[0], (count, 2)) @ [1, 1j]
+    )
     return Layout(groups, turns, shifts)
 
 
