@@ -32,6 +32,7 @@ def solve(
     rim: int | None = None,
     background: str | None = None,
     together: bool = False,
+    shape: str | None = None,
     corners: Corners | None = None,
     cuts: Mapping[str, Any] | None = None,
     explain: PathLike | None = None,
@@ -41,15 +42,15 @@ def solve(
     Pictures are paths, PIL images or arrays. `gap` hints at the pixels worn away between pieces. `pins` maps file names
     or numbers to known (row, column) or (row, column, turn), counted from 0, or is the JSON file of an earlier answer.
     `rotate` allows quarter turns, and is on by default only for a table. `together` takes a list or folder as several
-    photographs of one table. `grid`, `kind`, `margin`, `corners`, `lines`, `rim` and `background` are guessed if left
-    out. `cuts` says exactly how a mosaic was cut, as an earlier answer's options hold it. `explain` is a folder for
-    pictures of what each stage saw.
+    photographs of one table. `grid`, `kind`, `shape`, `margin`, `corners`, `lines`, `rim` and `background` are guessed
+    if left out. `cuts` says exactly how a mosaic was cut, as an earlier answer's options hold it. `explain` is a folder
+    for pictures of what each stage saw.
 
     Ctrl-C during the search raises a `KeyboardInterrupt` whose `solution` is the best layout so far.
     """
     options: dict[str, Any] = {"grid": grid, "gap": gap, "caption": caption, "seed": seed, "rotate": rotate}
     options |= {"kind": kind, "margin": margin, "lines": lines, "rim": rim, "background": background}
-    options |= {"corners": corners, "cuts": cuts}
+    options |= {"shape": shape, "corners": corners, "cuts": cuts}
     options = with_pins_file(options, Path(pins)) if isinstance(pins, str | os.PathLike) else options | {"pins": pins}
     options["explain"] = Path(explain) if explain else None
     solution = solve_input(load_model(model, device), puzzle, effort=effort, together=together, **options)

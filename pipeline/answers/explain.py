@@ -33,7 +33,7 @@ def explain_reading(folder: Path, fragments: Fragments, seen: list[np.ndarray]) 
     for number, file in enumerate(files):
         scale = WIDTH / max(file.shape[:2])
         image = _scaled(Image.fromarray(file), scale)
-        for piece in np.flatnonzero(np.equal(in_file, number)):
+        for piece in np.flatnonzero(np.equal(in_file, number)).tolist():
             outline = (corners(fragments.pieces[piece]) @ matrices[piece].T + 0.5) * scale
             _outline(image, outline, str(fragments.names[piece]), INK)
         _save(folder / f"1-read{f'-{number}' * (len(files) > 1)}.png", fragments, image, summary)

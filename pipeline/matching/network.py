@@ -33,13 +33,14 @@ def mirror_image(inputs: Inputs, pieces: torch.Tensor) -> Inputs:
     return dataclasses.replace(inputs, pieces=pieces.flip(3), anchors=anchors, features=None, patches=None)
 
 
-def with_mirror(plain: Outputs, mirrored: Outputs, grid: tuple[int, int], share: torch.Tensor) -> Outputs:
-    """`share` is what the mirror image counts for, in each puzzle."""
+def with_mirror(plain: Outputs, mirrored: Outputs, grid: tuple[int, int], alone: torch.Tensor) -> Outputs:
+    """The mean of the two, but for the puzzles that are to be left `alone`."""
     cells = [*np.arange(grid[0] * grid[1]).reshape(grid)[:, ::-1].flat, grid[0] * grid[1]]
-    positions, neighbours = mirrored.positions[..., cells].float(), mirrored.neighbours[:, :, [1, 0, 2, 3]].float()
+    positions = (plain.positions + mirrored.positions[..., cells]) / 2
+    neighbours = (plain.neighbours + mirrored.neighbours[:, :, [1, 0, 2, 3]]) / 2
     return plain._replace(
-        positions=plain.positions.float().lerp(positions, share.view(-1, 1, 1)),
-        neighbours=plain.neighbours.float().lerp(neighbours, share.view(-1, 1, 1, 1)),
+        positions=plain.positions.where(alone.view(-1, 1, 1), positions),
+        neighbours=plain.neighbours.where(alone.view(-1, 1, 1, 1), neighbours),
     )
 
 
@@ -63,8 +64,8 @@ def run_network(network: VLHSA, inputs: Inputs, examples: Sequence[Example] = ()
         if mirror and inputs.pieces is not None:
             reads = network.text_projection is not None
             sided = [reads and bool(one.caption and one.caption.names_a_side) for one in examples] or [False]
-            share = torch.tensor([0 if no else 0.5 for no in sided], dtype=torch.float32, device=network.device)
-            outputs = with_mirror(outputs, forward(mirror_image(inputs, inputs.pieces), True), inputs.grid, share)
+            alone = torch.tensor(sided, device=network.device)
+            outputs = with_mirror(outputs, forward(mirror_image(inputs, inputs.pieces), True), inputs.grid, alone)
         return network.corrected(outputs, inputs)
 
 
