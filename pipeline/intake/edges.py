@@ -10,6 +10,7 @@ from .cleaning.backgrounds import on_background
 from .cleaning.frames import find_frames, opaque_boxes
 from .cleaning.rims import cropped, false_rim, without_rim, without_ripples
 from .cleaning.sides import sampled, shortest_side
+from .cuts.divisions import SMALLEST_CELL
 from .cuts.remainders import filled_out
 from .fragments import Fragments, shifts
 from .hints import Hints
@@ -22,6 +23,7 @@ DEEPER = 0.02
 FEW_FRAMED = 0.8
 # Tabs leave a piece less than this share of its box. Under the second, the box is as good as empty.
 TABBED_SHARE, EMPTY_SHARE = 0.85, 0.05
+MIRRORED = "perhaps mirrored, which lines of one pixel cannot tell"
 TABS, TABBED_TRUST = "interlocking pieces, whose tabs are not understood", 0.2
 
 
@@ -34,10 +36,17 @@ def seen_by_solver(fragments: Fragments) -> list[np.ndarray]:
     return pieces
 
 
+def with_rims(fragments: Fragments) -> list[np.ndarray] | None:
+    """For a measure that can tell which parts of a doubtful rim to believe."""
+    return _of_full_size(fragments) if fragments.sharp else None
+
+
 def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
     """Likeliest first. Clean pieces have only one."""
     if fragments.is_intact:
         return [fragments]
+    if shortest_side(_of_full_size(fragments)) == 1 and not hints.rim:
+        return [dataclasses.replace(fragments, notes=(*fragments.notes, MIRRORED), trust=fragments.trust / 2)]
     bare = None if fragments.found else _masked(fragments, hints) or _unframed(fragments, hints)
     cleaned = bare or fragments
     if not fragments.found and _have_tabs(cleaned.pieces):
@@ -50,8 +59,10 @@ def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
     rims, lined = _likely_rims(pieces, bool(bare)), bool(fragments.surround and fragments.surround.lined)
     if rims[0] and lined and not bare and fragments.grid:
         cleaned = dataclasses.replace(cleaned, pieces=without_ripples(pieces, fragments.grid))
-    readings = [dataclasses.replace(cleaned, rim=rim) for rim in rims]
-    if pieces[0].shape[2] == 3 and (bare or lined or (fragments.surround and fragments.surround.resampled)):
+    traced = bool(bare or lined or (fragments.surround and fragments.surround.blurred))
+    sharp = rims[0] > 0 and not (traced or fragments.found)
+    readings = [dataclasses.replace(cleaned, rim=rim, sharp=sharp) for rim in rims]
+    if pieces[0].shape[2] == 3 and traced:
         readings = [_without_traces(reading) for reading in readings]
     framed = np.mean([a.shape != b.shape for a, b in zip(cleaned.pieces, fragments.pieces)])
     return [*readings, fragments] if bare and framed < FEW_FRAMED else readings
@@ -63,6 +74,8 @@ def _of_full_size(fragments: Fragments) -> list[np.ndarray]:
 
 def _likely_rims(pieces: list[np.ndarray], bared: bool) -> list[int]:
     side = shortest_side(pieces)
+    if side < SMALLEST_CELL:
+        return [0]
     if any(piece.shape[2] == 4 for piece in pieces):
         return [0, TRACE] if bared and side >= LEAST_SIDE else [0]
     rim = false_rim(pieces)

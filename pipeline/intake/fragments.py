@@ -42,7 +42,7 @@ class Surround(NamedTuple):
     boxes: list[Box]
     lined: bool
     is_picture: bool  # what lies around the board belongs in the answer
-    resampled: bool = False  # it was straightened, which blurs its cuts
+    blurred: bool = False  # it was rescaled or straightened, which blends the pixels at its cuts
     narrow_end: bool = False  # the last row or column is narrower than the rest
 
 
@@ -60,6 +60,7 @@ class Fragments:
     left_out: tuple[LeftOut, ...] = ()
     former_names: dict[str, Name] = dataclasses.field(default_factory=dict)  # as released answers spelt them
     rim: int = 0  # pixels of each edge that the solver does not see
+    sharp: bool = False  # the rim is in doubt, but runs right up to the cut
     rotate: bool = False
     trust: float = 1.0  # the chance that the input was read rightly
     to_file: np.ndarray | None = None  # (N, 2, 3); None if each piece is a whole file

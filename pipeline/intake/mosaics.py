@@ -120,10 +120,10 @@ def _cut(label: str, mosaic: Mosaic, lattice: Lattice, hints: Hints) -> Fragment
     (top, *_, bottom), (left, *_, right) = lattice.rows.flat, lattice.columns.flat
     margin = [top, picture.shape[1] - right, len(picture) - bottom, left]
     # A scrambler that cuts whole tiles from the top left leaves the rest of the picture where it was.
-    resampled = mosaic.to_file is not None
-    whole = not (lattice.between or top or left or hints.margin or resampled)
+    blurred = mosaic.to_file is not None or (lattice.between > 0 and not lattice.lined)
+    whole = not (lattice.between or top or left or hints.margin or blurred)
     narrow_end = lattice.has_narrow_end
-    surround = Surround(picture, boxes, lattice.lined, narrow_end or (whole and any(margin)), resampled, narrow_end)
+    surround = Surround(picture, boxes, lattice.lined, narrow_end or (whole and any(margin)), blurred, narrow_end)
     return Fragments(
         label,
         range(count),

@@ -24,6 +24,7 @@ class Puzzle:
     cached: Example | None = None  # what a work folder holds of the frozen encoders' output, to use in their place
     decoder: str | None = None  # "hungarian" goes by positions alone; by default, seams count if the model has them
     shape: str = "grid"  # or free or jigsaw, whose pieces are cut-outs at one scale and any angle
+    with_rims: list[np.ndarray] | None = None  # the pieces right up to sharp cuts, if their rims are in doubt
 
     @functools.cached_property
     def empty(self) -> list[int]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..assembly.answer import Board, Request
 from ..assembly.grid.placing import merit, place_on_grid
-from ..intake.edges import edge_readings, seen_by_solver
+from ..intake.edges import edge_readings, seen_by_solver, with_rims
 from ..intake.files import PuzzleInput
 from ..intake.fragments import Fragments
 from ..intake.hints import Hints, as_options, parse_hints
@@ -63,7 +63,8 @@ def read(
 
     def puzzle_of(one: Fragments) -> Puzzle:
         worn = None if gap is None else gap + 2 * one.rim
-        return Puzzle(one.label, seen_by_solver(one), board or one.grid, one.rotate, worn, tidy(caption or ""), seed)
+        pieces, grid = seen_by_solver(one), board or one.grid
+        return Puzzle(one.label, pieces, grid, one.rotate, worn, tidy(caption or ""), seed, with_rims=with_rims(one))
 
     def matcher(one: Fragments) -> SideMatches:
         return match_sides(model, puzzle_of(one), stopper)

@@ -24,15 +24,15 @@ def _border(piece: np.ndarray) -> np.ndarray:
     return np.concatenate([piece[0], piece[-1], piece[:, 0], piece[:, -1]])[:, :3].astype(np.int16)
 
 
-def _ground(piece: np.ndarray) -> tuple[np.ndarray, int]:
+def border_color(piece: np.ndarray) -> tuple[np.ndarray, int]:
     """The usual colour of a piece's border, and how far most of the border strays from it."""
     border = _border(piece)
     color = np.sort(border, axis=0)[len(border) // 2]
     return color, int(np.sort(np.abs(border - color).max(1))[int(BORDER_SHARE * len(border))])
 
 
-def _has_plain_border(piece: np.ndarray) -> bool:
-    color, noise = _ground(piece)
+def has_plain_border(piece: np.ndarray) -> bool:
+    color, noise = border_color(piece)
     if piece.shape[2] == 4 or noise > MOST_NOISE:
         return False
     return noise <= FLAT or np.median(np.abs(piece[::4, ::4] - color).max(2)) > PIECE_CONTRAST * noise
@@ -43,12 +43,12 @@ def on_background(pieces: list[np.ndarray], color: tuple[int, ...] | None) -> li
     if not color:
         allowed = int((1 - PIECE_SHARE) * len(pieces))
         for piece in pieces:
-            allowed -= not _has_plain_border(piece)
+            allowed -= not has_plain_border(piece)
             if allowed < 0:
                 return None
     masks = []
     for piece in pieces:
-        own, noise = _ground(piece)
+        own, noise = border_color(piece)
         if color:
             noise = noise if np.abs(own - color).max() <= GIVEN_TOLERANCE else 0
             masks.append(_mask(piece, np.array(color), max(noise, 1) if np.any(own != color) else noise))

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ....errors import VlhsaError
 from ..files import Pictures
 from ..fragments import Found, Fragments, shifts

@@ -113,7 +113,7 @@ def sort_outlines(mask: np.ndarray) -> Sorted:
         return Sorted([], [], [])
     usual = usual_area(inner)
     inner = _joined([one for one in inner if one.area > DUST * usual], usual)
-    pieces, crumbs = _without_crumbs(inner, usual)
+    pieces, crumbs = without_crumbs(inner, usual)
     smallest, largest = pieces[-1].area / LIKE_OTHERS, pieces[0].area * LIKE_OTHERS
     longest, cut_off = LIKE_OTHERS * max(one.elongation for one in pieces), []
     # What else hugs the border is the edge of the table.
@@ -122,7 +122,7 @@ def sort_outlines(mask: np.ndarray) -> Sorted:
             pieces.append(one)
         elif one.elongation < STRIP:
             cut_off.append(one)
-    return Sorted(_in_reading_order(pieces), crumbs, cut_off)
+    return Sorted(in_reading_order(pieces), crumbs, cut_off)
 
 
 def largest_outline(mask: np.ndarray) -> Outline:
@@ -173,7 +173,7 @@ def _without_surround(mask: np.ndarray) -> np.ndarray:
     return mask
 
 
-def _without_crumbs(outlines: list[Outline], usual: float) -> tuple[list[Outline], list[Outline]]:
+def without_crumbs(outlines: list[Outline], usual: float) -> tuple[list[Outline], list[Outline]]:
     """The pieces, largest first, and the crumbs."""
     ordered = sorted(outlines, key=lambda one: -one.area)
     for index, (larger, one) in enumerate(zip(ordered, ordered[1:]), 1):
@@ -182,7 +182,7 @@ def _without_crumbs(outlines: list[Outline], usual: float) -> tuple[list[Outline
     return ordered, []
 
 
-def _in_reading_order(outlines: list[Outline]) -> list[Outline]:
+def in_reading_order(outlines: list[Outline]) -> list[Outline]:
     outlines, rows = sorted(outlines, key=lambda one: one.box[0][1]), [0]
     for above, one in zip(outlines, outlines[1:]):
         rows.append(rows[-1] + (one.box[0][1] - above.box[0][1] > ROW_STEP * np.ptp(one.points[:, 1])))

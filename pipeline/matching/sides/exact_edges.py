@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
+from PIL import Image
 from torch import Tensor
 from torch.nn import functional as F
 
@@ -35,10 +36,13 @@ TO_TOP = (1, 3, 2, 0)
 
 
 class ExactEdges:
-    """`pieces` are unmasked and of one size. Sides are numbered 4 * piece + side."""
+    """`pieces` are unmasked and of one size. Sides are numbered 4 * piece + side.
 
-    def __init__(self, pieces: Sequence[np.ndarray], turned: bool) -> None:
-        self.turned, shape = turned, pieces[0].shape[:2]
+    `unworn` takes that on trust, for pieces too thin to tell.
+    """
+
+    def __init__(self, pieces: Sequence[np.ndarray], turned: bool, unworn: bool = False) -> None:
+        self.turned, self.unworn, shape = turned, unworn, pieces[0].shape[:2]
         self.lengths = torch.tensor([min(shape[side // 2], LONGEST) for side in range(4)])
         self.oblong = bool(self.lengths[0] != self.lengths[2])
         strips = [_strips(pieces, side, int(length)) for side, length in enumerate(self.lengths)]
@@ -79,7 +83,7 @@ class ExactEdges:
 
         return in_blocks(block, first, second, self.edge.shape[1])
 
-    def _partners(self, sides: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    def partners(self, sides: Tensor, count: int) -> tuple[Tensor, Tensor]:
         """Squared distances are one matrix product, and near enough to find the few pairs that deserve `costs`."""
         asking = torch.cat([2 * self.trust * self.forecast, -self.trust], 1)
         offering = torch.cat([self.edge, self.edge.square()], 1)
@@ -93,7 +97,7 @@ class ExactEdges:
         inside = self._surprise(forecast, trust, self._by_side([rows[:, 0] for rows in self.rows]), every)
         busyness = (self.trust + (self.trust == 0)).log().sum(1).neg() / self.lengths.repeat(len(trust) // 4)
         probes = busyness.argsort(descending=True)[: max(len(trust) // 2, 4)]
-        first, second = self._partners(probes[:: -(-len(probes) // PROBES)].sort().values, 2)
+        first, second = self.partners(probes[:: -(-len(probes) // PROBES)].sort().values, 2)
         if not len(first):
             return WORN
         excess = self.costs(first, second) - ((inside[first] + inside[second]) / 2 + LEAST_COST).log()
@@ -103,12 +107,12 @@ class ExactEdges:
     @property
     def weight(self) -> float:
         """1 for unworn cuts, falling to 0 for worn ones."""
-        return float(np.clip((WORN - self.wear) / (WORN - UNWORN), 0, 1))
+        return 1.0 if self.unworn else float(np.clip((WORN - self.wear) / (WORN - UNWORN), 0, 1))
 
     @functools.cached_property
     def candidates(self) -> tuple[Tensor, Tensor, Tensor]:
         """The likeliest pairs of sides, and their `costs`."""
-        first, second = self._partners(torch.arange(len(self.edge)), RIVALS)
+        first, second = self.partners(torch.arange(len(self.edge)), RIVALS)
         return first, second, self.costs(first, second)
 
     @functools.cached_property
@@ -126,6 +130,11 @@ class ExactEdges:
         costs = self.costs(first, second) if costs is None else costs
         return (self._runner_up[first] + self._runner_up[second]) / 2 - costs
 
+    @functools.cached_property
+    def clarity(self) -> float:
+        """How far the best seams lead. Of several views of the same pieces, the clearest ranks true seams best."""
+        return float(self.advantage(*self.candidates).clamp(min=0).mean())
+
     def odds(self, first: Tensor, second: Tensor, costs: Tensor | None = None) -> Tensor:
         """What the measure adds to each pair's log-odds. A longer seam is better evidence."""
         worth = self.weight * EXACT_WEIGHT * (self.lengths[first % 4] / 28) ** 0.5
@@ -138,8 +147,27 @@ class ExactEdges:
         return 1 - self.weight * (1 - NETWORK_SHARE * min(1, 2 * squareness) ** 0.5)
 
 
-def exact_edges(pieces: Sequence[np.ndarray], turned: bool) -> ExactEdges | None:
-    """The measure, if these pieces look unworn."""
+def exact_edges(
+    pieces: Sequence[np.ndarray], turned: bool, with_rims: Sequence[np.ndarray] | None = None
+) -> ExactEdges | None:
+    """The measure, if these pieces look unworn.
+
+    `with_rims` are the same pieces with edges that intake doubts. JPEG bleeds colour across a cut, but hardly any
+    brightness, so in grey those edges often tell the most.
+    """
+    views = [pieces] if with_rims is None else [with_rims, in_grey(with_rims)]
+    if with_rims is not None and with_rims[0].shape != pieces[0].shape:
+        views.append(pieces)
+    found = [edges for view in views if (edges := _if_unworn(view, turned))]
+    return max(found, key=lambda edges: edges.clarity) if len(found) > 1 else next(iter(found), None)
+
+
+def in_grey(pieces: Sequence[np.ndarray]) -> list[np.ndarray]:
+    greys = (np.asarray(Image.fromarray(piece).convert("L")) for piece in pieces)
+    return [np.broadcast_to(grey[..., None], (*grey.shape, 3)) for grey in greys]
+
+
+def _if_unworn(pieces: Sequence[np.ndarray], turned: bool) -> ExactEdges | None:
     shape = pieces[0].shape[:2]
     whole = all(piece.shape[:2] == shape and (piece.shape[2] == 3 or piece[..., 3].min() >= 128) for piece in pieces)
     if not whole or min(shape) < ROWS or len(pieces) < 2:
@@ -149,9 +177,10 @@ def exact_edges(pieces: Sequence[np.ndarray], turned: bool) -> ExactEdges | None
 
 
 def _strips(pieces: Sequence[np.ndarray], side: int, length: int) -> Tensor:
-    """(N, ROWS, length, 3): one side of every piece, outermost row first, read clockwise."""
+    """(N, ROWS, length, 3): one side of every piece, outermost row first, read clockwise. A thin one's last repeats."""
     part = (np.s_[:, -ROWS:], np.s_[:, :ROWS], np.s_[-ROWS:, :], np.s_[:ROWS, :])[side]
     strips = np.rot90(np.stack([piece[part][..., :3] for piece in pieces]), TO_TOP[side], (1, 2))
+    strips = strips.take(range(ROWS), axis=1, mode="clip")
     rows = torch.from_numpy(strips.astype(np.float32, order="C"))
     if rows.shape[2] > length:
         rows = F.adaptive_avg_pool2d(rows.permute(0, 3, 1, 2), (ROWS, length)).permute(0, 2, 3, 1)

@@ -18,6 +18,7 @@ from .encoding import encode
 from .exact_edges import ExactEdges, exact_edges
 from .shortlist import Shortlist, shortlist
 from .slots import Slots, into_slots
+from .strips import are_thin, strip_seams
 
 # Up to this many pieces, upright and turned, every seam and position is scored.
 ALL_SCORED = {False: 144, True: 64}
@@ -38,6 +39,8 @@ class SideMatches:
 def match_sides(model: Model, puzzle: Puzzle, stopper: Stopper) -> SideMatches:
     _check(model, puzzle)
     slots, joint = into_slots(puzzle), model.trained.choose_decoder(puzzle.decoder) == "joint"
+    if joint and not model.trained.only_grid and are_thin(puzzle):
+        return SideMatches(puzzle, slots, strip_seams(slots.pieces))
     exact = _exact(puzzle, slots, joint)
     if _is_large(model, puzzle):
         return SideMatches(puzzle, slots, shortlist(model, puzzle, slots, exact, stopper))
@@ -81,7 +84,12 @@ def _is_large(model: Model, puzzle: Puzzle) -> bool:
 
 
 def _exact(puzzle: Puzzle, slots: Slots, joint: bool) -> ExactEdges | None:
-    return exact_edges(slots.pieces, puzzle.rotate) if joint and slots.pieces and not puzzle.gap else None
+    if not joint or not slots.pieces or puzzle.gap:
+        return None
+    whole = puzzle.with_rims and [
+        np.rot90(puzzle.with_rims[piece], turn) for piece, turn in zip(slots.order, slots.turns)
+    ]
+    return exact_edges(slots.pieces, puzzle.rotate, whole)
 
 
 def _check(model: Model, puzzle: Puzzle) -> None:
