@@ -57,11 +57,11 @@ def random_style(rng: np.random.Generator) -> Style:
     def sometimes(chance: float, low: float, high: float) -> float:
         return between(low, high) if rng.random() < chance else 0
 
-    cracks = str(rng.choice(["tears", "cells", "die"], p=[0.45, 0.38, 0.17]))
+    cracks = str(rng.choice(["tears", "cells", "die"], p=[0.47, 0.4, 0.13]))
     die, stone, ragged = cracks == "die", cracks == "cells", rng.random() < (0.4 if cracks == "cells" else 0.12)
     pieces = round(between(9, 20) * (1.6 if ragged else 1))
     area, aspect = pieces * (USUAL_WIDTH * between(0.84, 1.25)) ** 2, between(0.65, 1.55)
-    rough = between(0.3, 1.7) * (rng.random() > (0.05 if stone else 0.2))
+    rough = between(0.3, 1.7) * (rng.random() > (0.05 if stone else 0.28))
     roughness = tuple((rough * between(0.5, 1.5) * pixels, between(0.6, 1.5) * blur) for pixels, blur in TORN)
     style = Style(
         size=(round((area * aspect) ** 0.5), round((area / aspect) ** 0.5)),

@@ -9,6 +9,7 @@ from torch import Tensor
 from ....model.outlines.losses import Opposites, move_loss, point_loss
 from ....model.outlines.network import OutlineNetwork
 from ....model.outlines.points import Described, Traced
+from ...assembly.free.settling import settle
 from ...matching.outlines.contacts import Contacts, touching, try_moves
 from ...matching.outlines.outlines import Layout, Moves, Outlines, as_outlines
 from ...matching.outlines.partners import find_partners
@@ -20,8 +21,6 @@ ASKED = 768
 MOVES_EACH, MOST_MOVES = 12, 90
 # A move is right if its seam is within the first of these of its true place, in pixels, and wrong beyond the second.
 RIGHT, WRONG = 9.0, 19.0
-# How far a piece that was placed earlier is off, in pixels and in radians.
-PLACING_ERROR = 0.8, 0.006
 
 
 def losses(network: OutlineNetwork, lesson: Lesson, rng: np.random.Generator, seams: bool) -> tuple[Tensor, Tensor]:
@@ -45,6 +44,8 @@ def _second_loss(
     layout = _partly_solved(outlines, truth, rng)
     is_open = touching(outlines, layout)[1]
     partners = find_partners(outlines, layout.groups, is_open)
+    # Groups are as far off as the assembler would leave them.
+    layout = settle(outlines, partners.rivalry, layout, np.arange(len(layout.groups)))
     moves = propose(outlines, layout, is_open, partners, MOVES_EACH)
     moves = moves.pick(rng.permutation(len(moves.first))[:MOST_MOVES])
     moves, contacts = try_moves(outlines, partners.rivalry, layout, moves)
@@ -66,13 +67,9 @@ def _true_layout(outlines: Outlines, places: np.ndarray) -> Layout:
 
 def _partly_solved(outlines: Outlines, truth: Layout, rng: np.random.Generator) -> Layout:
     count, pairs = len(truth.groups), touching(outlines, truth)[0]
-    pairs = pairs[rng.random(len(pairs)) < rng.uniform(-0.25, 0.45)]
+    pairs = pairs[rng.random(len(pairs)) < rng.uniform(-0.15, 0.5)]
     groups = connected_components(coo_array((np.ones(len(pairs)), tuple(pairs.T)), (count, count)))[1].astype(int)
-    turns = truth.turns * np.exp(1j * rng.normal(0, PLACING_ERROR[1], count))
-    shifts = (
-        truth.shifts + (truth.turns - turns) * outlines.middles + rng.normal(0, PLACING_ERROR[0], (count, 2)) @ [1, 1j]
-    )
-    return Layout(groups, turns, shifts)
+    return truth._replace(groups=groups)
 
 
 def _errors(outlines: Outlines, truth: Layout, moves: Moves, contacts: Contacts) -> np.ndarray:
