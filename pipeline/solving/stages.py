@@ -60,4 +60,4 @@ def rate(model: Model, matches: Matches, assembly: Assembly, earlier: Answer | N
     from ..assembly.free.rating import rate_freely
 
     assert not isinstance(assembly, Placing)
-    return rate_freely(model.network, matches, assembly)
+    return rate_freely(model.network, assembly)

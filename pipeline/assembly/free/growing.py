@@ -1,5 +1,6 @@
 """Merge groups, surest first, for as long as the evidence lasts."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,9 +10,11 @@ from ...matching.outlines.contacts import carry, touching
 from ...matching.outlines.matches import Candidates, OutlineMatches
 from ...matching.outlines.outlines import Layout
 from .settling import settle
+from .support import Merge
 
-# In log-odds. A round takes the moves above its bar, which is this share of the best, within these limits.
-BAR_SHARE, HIGHEST_BAR, LOWEST_BAR = 0.6, 4.0, 0.0
+# In log-odds. A round takes the moves above its bar, which lies this share of the way up to the best.
+# The lowest is below even odds: a loop may yet confirm such a merge, and it is undone if none does.
+BAR_SHARE, HIGHEST_BAR, LOWEST_BAR = 0.7, 4.0, -2.0
 
 
 class Rules(NamedTuple):
@@ -24,8 +27,9 @@ class Rules(NamedTuple):
 
 
 class Grown(NamedTuple):
+    matches: OutlineMatches  # with the wear that the layout shows
     layout: Layout
-    merges: list[tuple[int, int, float]]  # two pieces, and the log-odds with which their groups were merged
+    merges: list[Merge]
     rest: Candidates  # the moves that were left
 
 
@@ -40,24 +44,25 @@ def grow(
 
     With `noise`, moves of about equal odds are taken in another order.
     """
-    outlines, ceiling = matches.outlines, HIGHEST_BAR
-    merges: list[tuple[int, int, float]] = []
+    ceiling = HIGHEST_BAR
+    merges: list[Merge] = []
     while True:
-        is_open = touching(outlines, layout)[1] & ~rules.aside[outlines.owners]
+        is_open = touching(matches.outlines, layout)[1] & ~rules.aside[matches.outlines.owners]
         found, rivalry = matches.candidates(layout, is_open, rules.each)
         found = _allowed(matches, layout, found, rules)
-        standing = found.odds - found.contest * (ceiling > LOWEST_BAR)
+        standing = found.odds - found.contest
         stopped = report(1 - len(np.unique(layout.groups)) / len(layout.groups))
         if not (found.odds > LOWEST_BAR).any() or (stopped and merges):
-            return Grown(layout, merges, found)
-        bar = min(ceiling, max(BAR_SHARE * standing.max(), LOWEST_BAR))
+            return Grown(matches, layout, merges, found)
+        bar = min(ceiling, max(LOWEST_BAR + BAR_SHARE * (standing.max() - LOWEST_BAR), LOWEST_BAR))
         ranking = standing + (noise.gumbel(size=len(standing)) if noise else 0)
         chosen = [move for move in np.argsort(-ranking) if ranking[move] > bar and found.odds[move] > LOWEST_BAR]
         layout = layout.copy()
         made = _merge(matches, layout, rivalry, found, chosen or [int(np.argmax(found.odds))], bar, rules)
         merges += made
         ceiling = max(bar - 0.5, LOWEST_BAR) if bar < HIGHEST_BAR else ceiling
-        layout = settle(outlines, rivalry, layout, rules.bodies)
+        outlines, layout = settle(matches.outlines, rivalry, layout, rules.bodies)
+        matches = dataclasses.replace(matches, outlines=outlines)
 
 
 def _allowed(matches: OutlineMatches, layout: Layout, found: Candidates, rules: Rules) -> Candidates:
@@ -84,7 +89,7 @@ def _merge(
     chosen: list[int],
     bar: float,
     rules: Rules,
-) -> list[tuple[int, int, float]]:
+) -> list[Merge]:
     """Changes `layout`. A move whose groups have grown since it was judged is judged again."""
     grown, merges = np.zeros(len(layout.groups), bool), []
     for move in chosen:

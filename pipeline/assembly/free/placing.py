@@ -10,17 +10,18 @@ from ...matching.outlines.partners import find_partners
 from ...runtime.stopping import Stopper
 from ..answer import Request
 from .growing import Rules, grow
-from .support import Seams, parted, weigh
+from .support import Merge, Seams, parted, weigh
 
 MOVES_EACH, RETRIES = 24, 4
 # Joins with less support than these are undone, in turn.
-WEAK = (3.0, 7.0)
+WEAK = (2.0, 4.5)
 
 
 class FreePlacing(NamedTuple):
+    matches: OutlineMatches
     layout: Layout
     seams: Seams
-    merges: list[tuple[int, int, float]]
+    merges: list[Merge]
     rest: Candidates
     bodies: np.ndarray
     request: Request
@@ -31,21 +32,21 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
     everywhere = np.ones(len(matches.outlines.owners), bool)
     rivalry = find_partners(matches.outlines, np.arange(len(matches.order)), everywhere).rivalry
 
-    def grown(layout: Layout, earlier: list, stage: str, noise: np.random.Generator | None) -> FreePlacing:
+    def grown(known: OutlineMatches, layout: Layout, earlier: list[Merge], stage: str, noise: np.random.Generator | None) -> FreePlacing:
         merges = [merge for merge in earlier if layout.groups[merge[0]] == layout.groups[merge[1]]]
-        layout, made, rest = grow(matches, layout, rules, stopper.stage(stage), noise)
+        known, layout, made, rest = grow(known, layout, rules, stopper.stage(stage), noise)
         return FreePlacing(
-            layout, weigh(matches, rivalry, layout, rules.bodies), merges + made, rest, rules.bodies, request
+            known, layout, weigh(known, rivalry, layout, rules.bodies, merges + made), merges + made, rest, rules.bodies, request
         )
 
-    best, rng = grown(start, [], "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
+    best, rng = grown(matches, start, [], "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
     for attempt in range(round(RETRIES * request.effort)):
         firm = best.seams.support > WEAK[attempt % len(WEAK)]
         if stopper.stopped or best.seams.support.min(initial=np.inf) > max(WEAK):
             break
         if not firm.all():
             broken = parted(best.layout, best.seams.pairs[firm], rules.bodies)
-            again = grown(broken, best.merges, "Mending weak joins", rng if attempt else None)
+            again = grown(best.matches, broken, best.merges, "Mending weak joins", rng if attempt else None)
             best = again if again.seams.total > best.seams.total else best
     return best
 

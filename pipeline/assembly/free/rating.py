@@ -15,8 +15,6 @@ from .placing import FreePlacing
 from .support import parted
 from .upright import as_matrices, squaring_turn, upright_turn
 
-# From a join's support to its log-odds.
-SLOPE, BIAS = 0.7, 0.0
 # A join below the first is undone, and none is above the second unless the person made it.
 LEAST_KEPT, MOST_SURE = 0.5, 0.9999
 # A contact of fewer points is only a corner.
@@ -29,11 +27,12 @@ NO_JOINS = "no two pieces could be joined. They may not belong together, or may 
 
 def join_chances(placing: FreePlacing) -> np.ndarray:
     bodies = placing.bodies[placing.seams.pairs]
-    chances = np.minimum(expit(SLOPE * placing.seams.support + BIAS), MOST_SURE)
+    chances = np.minimum(expit(placing.seams.support), MOST_SURE)
     return np.where(bodies[:, 0] == bodies[:, 1], 1.0, chances)
 
 
-def rate_freely(network: VLHSA, matches: OutlineMatches, placing: FreePlacing) -> Answer:
+def rate_freely(network: VLHSA, placing: FreePlacing) -> Answer:
+    matches = placing.matches
     seams, chances, bodies, request = placing.seams, join_chances(placing), placing.bodies, placing.request
     layout = parted(placing.layout, seams.pairs[chances >= LEAST_KEPT], bodies)
     used = layout.groups[seams.pairs[:, 0]] == layout.groups[seams.pairs[:, 1]]

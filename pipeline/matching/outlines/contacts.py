@@ -60,7 +60,7 @@ def _match(
 def add_pull(
     outlines: Outlines, rivalry: np.ndarray, layout: Layout, first: int, second: int, slack: float, system: np.ndarray
 ) -> None:
-    """Adds to the 3x4 normal equations for a small turn about the origin and a shift of the first piece.
+    """Adds to the 4x5 normal equations for a small turn about the origin, a shift of the first piece, and more wear.
 
     The restored outlines pull across the seam, and the codes pull along it.
     """
@@ -79,15 +79,15 @@ def add_pull(
         belief /= 1 + squared(complex(miss.real, max(abs(miss.imag) - STEP / 2, 0))) / (3 * variance + slack**2)
         place = layout.turns[first] * cracks[point] + layout.shifts[first]
         across = base * normals[other]
-        _add_row(system, place, across, miss.real, belief / (variance + slack))
-        _add_row(system, place, 1j * across, miss.imag - slide, SLIDING * belief / (doubt + 4 + 0.3 * slide**2))
+        _add_row(system, place, across, -2.0, miss.real, belief / (variance + slack))
+        _add_row(system, place, 1j * across, 0.0, miss.imag - slide, SLIDING * belief / (doubt + 4 + 0.3 * slide**2))
 
 
 @kernel
-def _add_row(system: np.ndarray, place: complex, way: complex, miss: float, weight: float) -> None:
-    row = ((1j * place * np.conj(way)).real, way.real, way.imag, -miss)
-    for down in range(3):
-        for across in range(4):
+def _add_row(system: np.ndarray, place: complex, way: complex, wear: float, miss: float, weight: float) -> None:
+    row = ((1j * place * np.conj(way)).real, way.real, way.imag, wear, -miss)
+    for down in range(4):
+        for across in range(5):
             system[down, across] += weight * row[down] * row[across]
 
 
@@ -170,16 +170,16 @@ def _fit(
             return False
     pivot = layout.turns[pairs[0][0]] * outlines.middles[pairs[0][0]] + layout.shifts[pairs[0][0]]
     for slack in SLACKS:
-        system = np.zeros((3, 4))
+        system = np.zeros((4, 5))
         for first, second in pairs:
             add_pull(outlines, rivalry, layout, first, second, slack, system)
         for column in range(3):  # Gauss-Jordan
             system[column, column] += 1e-6
             for row in range(3):
                 share = system[row, column] / system[column, column] * (row != column)
-                for entry in range(4):
+                for entry in range(5):
                     system[row, entry] -= share * system[column, entry]
-        angle, by = system[0, 3] / system[0, 0], complex(system[1, 3] / system[1, 1], system[2, 3] / system[2, 2])
+        angle, by = system[0, 4] / system[0, 0], complex(system[1, 4] / system[1, 1], system[2, 4] / system[2, 2])
         turn, moved = np.exp(1j * angle), pivot + 1j * angle * pivot + by
         for piece in members:
             layout.turns[piece], layout.shifts[piece] = (

@@ -45,7 +45,7 @@ def _second_loss(
     is_open = touching(outlines, layout)[1]
     partners = find_partners(outlines, layout.groups, is_open)
     # Groups are as far off as the assembler would leave them.
-    layout = settle(outlines, partners.rivalry, layout, np.arange(len(layout.groups)))
+    outlines, layout = settle(outlines, partners.rivalry, layout, np.arange(len(layout.groups)))
     moves = propose(outlines, layout, is_open, partners, MOVES_EACH)
     moves = moves.pick(rng.permutation(len(moves.first))[:MOST_MOVES])
     moves, contacts = try_moves(outlines, partners.rivalry, layout, moves)
