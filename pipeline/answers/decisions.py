@@ -1,0 +1,62 @@
+"""What an earlier free-form answer settles: the pieces that keep their poses, and the joins that were rejected."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from ...errors import VlhsaError
+from ..intake.fragments import Name
+
+
+class Decisions(NamedTuple):
+    held: dict[Name, tuple[int, np.ndarray]]  # a number that those held together share, and the matrix from the file
+    apart: Sequence[tuple[Name, Name]] = ()
+
+
+def decisions_of(record: dict[str, Any], source: str) -> Decisions:
+    """Every group is held as it lies. But if any join has `accepted`, true or false, only the accepted ones are."""
+    poses = {}
+    for pose in _listed(record, "poses", source):
+        name, group = pose.get("piece"), pose.get("group", 0)
+        if type(name) not in (str, int) or type(group) is not int:
+            raise VlhsaError(f"{source}: each of poses needs a piece and a group, unlike {json.dumps(pose)[:60]}.")
+        if name in poses:
+            raise VlhsaError(f"{source}: places the piece {name} twice.")
+        poses[name] = group, _matrix(pose.get("matrix"), f"{source}: the matrix of {name}")
+    verdicts: dict[bool, list[tuple[Name, Name]]] = {True: [], False: []}
+    for join in _listed(record, "joins", source):
+        if (accepted := join.get("accepted")) is not None:
+            pair = join.get("pieces")
+            named = isinstance(pair, list) and len(pair) == 2 and all(type(name) in (str, int) for name in pair)
+            if not isinstance(accepted, bool) or not named:
+                raise VlhsaError(f"{source}: a join needs two pieces, and accepted must be true or false.")
+            verdicts[accepted].append((join["pieces"][0], join["pieces"][1]))
+    if not (verdicts[True] or verdicts[False]):
+        return Decisions(poses)
+    together = DisjointSet(name for pair in verdicts[True] for name in pair)
+    for first, second in verdicts[True]:
+        if first not in poses or second not in poses or poses[first][0] != poses[second][0]:
+            raise VlhsaError(f"{source}: accepts the join of {first} and {second}, but has no poses for them in a group.")
+        together.merge(first, second)
+    held = {name: (body, poses[name][1]) for body, names in enumerate(together.subsets()) for name in names}
+    return Decisions(held, verdicts[False])
+
+
+def _listed(record: dict[str, Any], key: str, source: str) -> list[dict[str, Any]]:
+    entries = record.get(key) or []
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise VlhsaError(f"{source}: {key} must be a list of objects, as `solve --json` writes it.")
+    return entries
+
+
+def _matrix(rows: Any, what: str) -> np.ndarray:
+    try:
+        matrix = np.array(rows, float)
+        if matrix.shape == (2, 3) and (np.abs(matrix) < 1e7).all() and np.linalg.det(matrix[:, :2]) > 0:
+            return matrix
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise VlhsaError(f"{what} must be 2 rows of 3 numbers that turn and shift the piece.")
