@@ -25,7 +25,8 @@ def shatter(style: Style, rng: np.random.Generator) -> list[Shard]:
     """In a random order."""
     labels = crack(style, rng)
     lapping = style.fringe * field(rng, labels.shape, 25) if style.fringe else None
-    gaps = style.gaps * np.maximum(field(rng, labels.shape, 30) + 0.3, 0) if style.gaps else None
+    gaps = _gaps(labels.shape, style, rng) if style.gaps else None
+    marks = _pen_marks(labels, style, rng) if style.marks else None
     halo = (tuple(rng.integers(0, 256, 3).tolist()), PAPER, SHADE, SHADE)[rng.integers(4)]
     numbers, shards = labels.astype(np.float32), []
     for piece, box in surviving(labels, style, rng).items():
@@ -35,8 +36,10 @@ def shatter(style: Style, rng: np.random.Generator) -> list[Shard]:
         cell = seen_through(own, matrix, size)
         matrix[:, 2] += corner
         depth = _depth(cell)
-        kept = depth - _loss(depth, style, rng) - (0 if gaps is None else seen_through(gaps, matrix, size))
-        reach, coats = kept, []
+        kept = depth - _loss(depth, style, rng)
+        if gaps is not None:
+            kept -= seen_through(gaps, matrix, size) * np.maximum(1 + 0.35 * field(rng, cell.shape, 5), 0)
+        reach, coats = kept, [] if marks is None else [(seen_through(marks, matrix, size), SHADE)]
         if lapping is not None:
             others = seen_through(numbers + 1, matrix, size, cv2.INTER_NEAREST) - 1
             band = seen_through(lapping, matrix, size) * np.sign(others - piece) * (others >= 0)
@@ -90,7 +93,24 @@ def _loss(depth: np.ndarray, style: Style, rng: np.random.Generator) -> np.ndarr
         loss += np.maximum(depth - cv2.GaussianBlur(depth, (0, 0), style.rounding), 0)
     if style.chips:
         loss += style.chips * np.clip(1.5 * (field(rng, depth.shape, 4 + 0.5 * style.chips) - 1.2), 0, 1.5)
-    return loss
+    if style.crumbling:
+        corners = np.maximum(depth - cv2.blur(cv2.blur(depth, (25, 25)), (25, 25)) - 1.5, 0)
+        loss += style.crumbling * corners * np.maximum(field(rng, depth.shape, 30) + 0.5, 0)
+    return loss + style.jagged * field(rng, depth.shape, 1.3) if style.jagged else loss
+
+
+def _gaps(shape: tuple[int, ...], style: Style, rng: np.random.Generator) -> np.ndarray:
+    shared = field(rng, shape, rng.uniform(14, 50)) + rng.uniform(-0.6, 0.5)
+    return style.gaps * np.clip(rng.uniform(1, 4) * shared, 0, 1) * (1 + 0.3 * shared)
+
+
+def _pen_marks(labels: np.ndarray, style: Style, rng: np.random.Generator) -> np.ndarray:
+    ink = np.zeros(labels.shape, np.uint8)
+    for spot in rng.choice(np.argwhere(np.diff(labels[::2, ::2], axis=int(rng.integers(2))))[:, ::-1], style.marks):
+        arm = rng.normal(0, 14, 2)
+        start, end = ((2 * spot + way * arm).astype(int).tolist() for way in (-1, 1))
+        cv2.line(ink, start, end, [int(rng.integers(40, 150))], int(rng.integers(1, 4)), cv2.LINE_AA)
+    return ink / np.float32(255)
 
 
 def _largest_part(alpha: np.ndarray) -> np.ndarray | None:

@@ -9,6 +9,7 @@ from ....model.outlines.sizes import USUAL_WIDTH
 
 Roughness = tuple[tuple[float, float], ...]  # pairs of pixels displaced, and the blur of that noise
 TORN: Roughness = ((10, 60), (3, 14), (0.8, 3))
+CRAGGY: Roughness = ((11, 45), (4.5, 11), (1.6, 3.5))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +28,9 @@ class Style:
     rounding: float = 0  # the blur that rounds corners
     gaps: float = 0  # further loss, which both sides of a crack share, and which comes and goes
     chips: float = 0  # the depth of bites
+    crumbling: float = 0  # how readily corners break off
+    jagged: float = 0  # fine noise on the outline, as from a coarse mask
+    marks: int = 0  # a restorer's pen strokes across the cracks
     fringe: float = 0  # the width of the white core that a tear lays bare
     flaking: float = 0  # how far paint has come off beside the edge
     halo: float = 0  # the width of a rim of one colour, left by cutting out
@@ -63,6 +67,9 @@ def random_style(rng: np.random.Generator) -> Style:
     area, aspect = pieces * (USUAL_WIDTH * between(0.84, 1.25)) ** 2, between(0.65, 1.55)
     rough = between(0.3, 1.7) * (rng.random() > (0.05 if stone else 0.28))
     roughness = tuple((rough * between(0.5, 1.5) * pixels, between(0.6, 1.5) * blur) for pixels, blur in TORN)
+    # Craggy cracks are mostly tight, with stretches fallen out. Without them, roughness would be taken for wear.
+    if craggy := rng.random() < (0.4 if stone else 0.1):
+        roughness = tuple((between(0.6, 1.5) * pixels, between(0.7, 1.3) * blur) for pixels, blur in CRAGGY)
     style = Style(
         size=(round((area * aspect) ** 0.5), round((area / aspect) ** 0.5)),
         pieces=pieces,
@@ -71,11 +78,14 @@ def random_style(rng: np.random.Generator) -> Style:
         zigzag=sometimes(0.12, 12, 90),
         through=float(rng.choice([0, 0, 0.3, 1])),
         unequal=rng.random() ** 1.5,
-        wear=sometimes(0.8 if stone else 0.45, 1.5 if stone else 0.7, 10),
+        wear=sometimes(0.4, 0.5, 3) if craggy else sometimes(0.9, 2, 10) if stone else sometimes(0.45, 0.7, 10),
         uneven=((between(0.1, 0.5), between(4, 16)), (sometimes(0.4, 0.15, 0.6), between(25, 70))),
-        rounding=sometimes(0.6, 1.5, 7),
-        gaps=sometimes(0.4 if stone else 0.12, 1, 7),
-        chips=sometimes(0.5 if stone else 0.15, 5, 25),
+        rounding=sometimes(0.2 if craggy else 0.6, 1.5, 7),
+        gaps=sometimes(0.85 if craggy else 0.35 if stone else 0.12, 2, 8),
+        chips=sometimes(0.35 if stone else 0.15, 4, 20),
+        crumbling=sometimes(0.5 if stone else 0.1, 0.5, 3),
+        jagged=sometimes(0.25, 0.3, 1),
+        marks=round(pieces * sometimes(0.15 if stone else 0, 1, 4)),
         fringe=sometimes(0.03 if stone else 0.3, 1.5, 8),
         flaking=sometimes(0.2 if stone else 0.04, 1.5, 7),
         halo=sometimes(0.4, 0.5, 2.5),
@@ -96,6 +106,7 @@ def random_style(rng: np.random.Generator) -> Style:
         wear=sometimes(0.8, 0.5, 3),
         rounding=sometimes(0.6, 1, 3),
         gaps=0,
+        crumbling=0,
         chips=sometimes(0.15, 3, 10),
         fringe=0,
         bevel=sometimes(0.7, 1, 4),
