@@ -111,7 +111,7 @@ def test_a_pin_is_obeyed_even_against_the_picture(cli, tmp_path):
         (["p", "--pin", "片 [0].png=top"], "ROW,COL"),
         (["p", "--model", "nowhere"], "nowhere"),
         (["p", "--gap", "-2"], "--gap"),
-        (["m.png", "--grid", "1x300"], "too small"),
+        (["m.png", "--grid", "1x600"], "too small"),
         (["absent"], "absent"),
     ],
 )
