@@ -11,13 +11,18 @@ from ....model.decoding.table import SeamTable
 from ...matching.loaded import Model
 from ...matching.sides.all_pairs import AllPairs, learned_scores
 from ...matching.sides.encoding import encode
-from ...matching.sides.matches import SideMatches
+from ...matching.sides.matches import SideMatches, measure_edges
+from ...matching.sides.shortlist import settled_mates
+from ...matching.sides.strips import are_thin
 from .placing import Placing
 
 # Pieces are looked at again if one has seams with log-odds below this on average. Of a large puzzle, only so many.
 MISFIT, SECOND_LOOK = -3.2, 96
 # In log-odds, chosen on validation puzzles.
 LAYOUT_LEAD, GOOD_SEAM, SEAMS_LEAD, CLEAR_LEAD = 15.0, 0.3, 15.0, 2.0
+# Exact edges are measured again for up to so many pieces. The second many sides, two squares' worth, must then surely
+# meet a turned piece, and be the third of all that surely meet any.
+MOST_MEASURED, TURNED_SIDES, TURNED_SHARE = 1500, 16, 0.25
 
 
 def looks_turned(model: Model, matches: SideMatches, placing: Placing) -> bool:
@@ -26,7 +31,7 @@ def looks_turned(model: Model, matches: SideMatches, placing: Placing) -> bool:
         return False
     decoded, objective, kept = placing.decoded, placing.decoded.objective, placing.kept
     fits = mean_fits(seam_fits(objective, decoded.layout))
-    if fits.min() > MISFIT:
+    if fits.min() > MISFIT or are_thin(matches.puzzle):
         return False
 
     def as_turned(slots: np.ndarray, grid: Grid) -> Objective:
@@ -35,11 +40,22 @@ def looks_turned(model: Model, matches: SideMatches, placing: Placing) -> bool:
 
     if objective.size <= SMALL:
         return _better_turned(as_turned(kept, objective.grid), 4 * decoded.layout)
+    if len(kept) <= MOST_MEASURED and _edges_meet_turned(matches):
+        return True
     worst = np.argsort(fits)[:SECOND_LOOK]
     places = np.column_stack([worst, objective.beside[worst]]).ravel()
     pieces = [piece for piece in dict.fromkeys(decoded.layout[places[places >= 0]].tolist()) if piece < len(kept)]
     slots = kept[pieces[:SECOND_LOOK]]
     return _lead_of_turned_seams(as_turned(slots, (1, len(slots))).table) > SEAMS_LEAD
+
+
+def _edges_meet_turned(matches: SideMatches) -> bool:
+    """Among hundreds of pieces, the few that the network sees again seldom include each other's neighbours."""
+    if (exact := measure_edges(matches.puzzle, matches.slots, turned=True)) is None:
+        return False
+    mates = settled_mates(exact).numpy()
+    turned = (mates % 4 != (np.arange(len(mates)) % 4) ^ 1)[mates >= 0]
+    return bool(turned.sum() >= max(TURNED_SIDES, TURNED_SHARE * len(turned)))
 
 
 def _better_turned(objective: Objective, upright: np.ndarray) -> bool:

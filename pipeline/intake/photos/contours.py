@@ -118,9 +118,10 @@ def sort_outlines(mask: np.ndarray) -> Sorted:
     longest, cut_off = LIKE_OTHERS * max(one.elongation for one in pieces), []
     # What else hugs the border is the edge of the table.
     for one in (one for one, hugs in zip(patches, hugging) if hugs and CRUMB * usual < one.area < largest):
-        if one.elongation < longest and one.area > smallest:
+        like_pieces = one.elongation < longest and one.area > smallest
+        if like_pieces and not _lines_a_side(one.points, mask.shape, edge):
             pieces.append(one)
-        elif one.elongation < STRIP:
+        elif like_pieces or one.elongation < STRIP:
             cut_off.append(one)
     return Sorted(in_reading_order(pieces), crumbs, cut_off)
 
@@ -163,6 +164,12 @@ def _contours(mask: np.ndarray) -> list[np.ndarray]:
 
 def _on_border(points: np.ndarray, shape: tuple[int, ...], edge: int) -> float:
     return float(((points <= edge) | (points >= np.array(shape[1::-1]) - 1 - edge)).any(-1).mean())
+
+
+def _lines_a_side(points: np.ndarray, shape: tuple[int, ...], edge: int) -> bool:
+    """As a scanner's lid does, where it shows beside the ground."""
+    size = np.array(shape[1::-1])
+    return any((near.sum(0) > ENCLOSING * size[::-1]).any() for near in (points <= edge, points >= size - 1 - edge))
 
 
 def _without_surround(mask: np.ndarray) -> np.ndarray:

@@ -84,12 +84,16 @@ def _is_large(model: Model, puzzle: Puzzle) -> bool:
 
 
 def _exact(puzzle: Puzzle, slots: Slots, joint: bool) -> ExactEdges | None:
-    if not joint or not slots.pieces or puzzle.gap:
+    return measure_edges(puzzle, slots, puzzle.rotate) if joint else None
+
+
+def measure_edges(puzzle: Puzzle, slots: Slots, turned: bool) -> ExactEdges | None:
+    if not slots.pieces or puzzle.gap:
         return None
     whole = puzzle.with_rims and [
         np.rot90(puzzle.with_rims[piece], turn) for piece, turn in zip(slots.order, slots.turns)
     ]
-    return exact_edges(slots.pieces, puzzle.rotate, whole)
+    return exact_edges(slots.pieces, turned, whole)
 
 
 def _check(model: Model, puzzle: Puzzle) -> None:
