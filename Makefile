@@ -4,7 +4,7 @@ RANKS ?= 2
 PUZZLES ?= 130
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint model bench bench-accuracy bench-memory bench-corrections bench-scale
+.PHONY: demo test lint model outline-model bench bench-accuracy bench-memory bench-corrections bench-scale
 
 demo: $(VENV)/.installed
 	@$(BIN)/vlhsa demo
@@ -24,6 +24,9 @@ model: $(VENV)/.installed
 	$(BIN)/torchrun --nproc-per-node $(RANKS) --master-addr 127.0.0.1 -m benchmarks.bundle \
 		"$(PICTURES)" "$(EVERYDAY)" "$(WORK)" $(addprefix --set ,$(SET))
 	$(BIN)/python -m benchmarks.confidence fit "$(PICTURES)" "$(EVERYDAY)" --puzzles $(PUZZLES)
+
+outline-model: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.bundle --outlines "$(PICTURES)" "$(EVERYDAY)" "$(WORK)" $(addprefix --set ,$(SET))
 
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.speed $(if $(JSON),--json "$(JSON)")

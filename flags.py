@@ -28,7 +28,10 @@ def option(text: str, *names: str, metavar: str | None = None) -> Any:
 
 Source = Annotated[Path, typer.Argument(metavar="SOURCE", help="A folder of pictures, JPwLEG files or GAP files.")]
 Work = Annotated[Path, typer.Argument(metavar="WORK", help="The work folder.")]
-GEOMETRIES = "jpwleg-3 (3x3, gap 48), jpwleg-5 (5x5, gap 12), or gap-3 or gap-5 (irregular masked pieces, like GAP's)."
+GEOMETRIES = (
+    "jpwleg-3 (3x3, gap 48), jpwleg-5 (5x5, gap 12), or gap-3 or gap-5 (irregular masked pieces, like GAP's). "
+    "Free-form: fragments (every kind), torn, fringed, snipped, worn, fresco or jigsaw."
+)
 Geometry = Annotated[str | None, option(f"{GEOMETRIES} The default for pictures is jpwleg-3.")]
 AnyWayUp = Annotated[bool, option("Train and score on pieces that lie any way up.", "--rotate")]
 Turned = Annotated[
@@ -49,7 +52,8 @@ TextEncoder = Annotated[str | None, option("Another text encoder: a hub name, a 
 InputSize = Annotated[int | None, option("Pixels that the piece encoder sees. 96 makes BLIP about 20x cheaper.")]
 Device = Annotated[str | None, option("A torch device. The default is cuda if there is one, else cpu.")]
 Recipe = Annotated[
-    str | None, option("fast (the default), best, paper, paper-appendix, paper-small, bundled or a TOML file.")
+    str | None,
+    option("fast (the default), best, paper, paper-appendix, paper-small, bundled, outlines or a TOML file."),
 ]
 Epochs = Annotated[int | None, option("Overrides the recipe.")]
 Init = Annotated[str | None, option("Start from a run's weights, or from `bundled`.", metavar="RUN")]

@@ -1,4 +1,4 @@
-"""Rebuild the bundled model from the museum and everyday sets. The same command resumes it. It runs under torchrun."""
+"""Rebuild a bundled model from the museum and everyday sets. The same command resumes it."""
 
 import argparse
 import logging
@@ -6,14 +6,14 @@ import shutil
 from pathlib import Path
 
 import vlhsa
+from vlhsa.cache.checkpoints import read_weights, write_weights
 from vlhsa.cache.puzzles import SPLITS
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import log
 from vlhsa.pipeline.runtime.ranks import join_ranks
+from vlhsa.pipeline.work.runs import BEST, RECORD, RETRAIN
 
 from .cuts import pictures_in
-
-FILES = ("run.json", "best.safetensors")
 
 
 def link_pictures(sets: dict[str, Path], folder: Path) -> None:
@@ -41,9 +41,20 @@ def rebuild(museum: Path, everyday: Path, work: Path, into: Path, settings: dict
     run = vlhsa.train(work / "both", recipe="bundled", init=run, settings=settings)
     if ranks.leads:
         into.mkdir(parents=True, exist_ok=True)
-        for name in FILES:
+        for name in (RECORD, BEST):
             shutil.copyfile(run / name, into / name)
         print(f"Copied {run} to {into}.")
+
+
+def rebuild_outlines(museum: Path, everyday: Path, work: Path, into: Path, settings: dict[str, str]) -> None:
+    """In one process. The weights are halved in size."""
+    link_pictures({"museum": museum, "everyday": everyday}, work / "pictures")
+    vlhsa.prepare(work / "pictures", work / "fragments", geometry="fragments")
+    run = vlhsa.train(work / "fragments", settings=settings)
+    weights, note = read_weights(run / BEST, RETRAIN)
+    write_weights(into / "outlines" / BEST, {name: array.astype("float16") for name, array in weights.items()}, note)
+    shutil.copyfile(run / RECORD, into / "outlines" / RECORD)
+    print(f"Copied {run} to {into / 'outlines'}.")
 
 
 def main() -> None:
@@ -53,6 +64,7 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="where the puzzles and runs are kept")
     parser.add_argument("--into", type=Path, default=Path("bundled"))
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="for every stage")
+    parser.add_argument("--outlines", action="store_true", help="the model for free-form fragments")
     arguments = parser.parse_args()
     if arguments.work == Path():
         parser.error("name a work folder other than the current one")
@@ -62,7 +74,8 @@ def main() -> None:
         log.setLevel(logging.INFO)
     keep_freed_memory()
     try:
-        rebuild(arguments.museum, arguments.everyday, arguments.work, arguments.into, settings)
+        build = rebuild_outlines if arguments.outlines else rebuild
+        build(arguments.museum, arguments.everyday, arguments.work, arguments.into, settings)
     except vlhsa.VlhsaError as error:
         raise SystemExit(str(error)) from error
 

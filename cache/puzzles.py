@@ -1,4 +1,7 @@
-"""`puzzles.h5`: every puzzle's shuffled pieces, their true positions, and the pictures to cut again."""
+"""`puzzles.h5`: every puzzle's shuffled pieces, their true positions, and the pictures to cut again.
+
+For free-form fragments it holds whole pictures alone, each at its own size.
+"""
 
 import dataclasses
 import hashlib
@@ -33,19 +36,32 @@ class Puzzle:
     picture: np.ndarray | None = None
 
 
-def append_puzzles(writer: ArrayWriter, puzzles: Iterable[Puzzle]) -> list[Entry]:
+@dataclasses.dataclass(frozen=True)
+class Whole:
+    """A picture that is torn only when it is used."""
+
+    entry: Entry
+    picture: np.ndarray
+
+
+def append_puzzles(writer: ArrayWriter, puzzles: Iterable[Puzzle | Whole]) -> list[Entry]:
     entries: list[Entry] = []
     picture_rows: list[int] = []
     digests: list[str] = []
     content = hashlib.sha256()
     for row, puzzle in enumerate(puzzles):
         entries.append(puzzle.entry)
-        writer.append("pieces", puzzle.pieces[None])
-        writer.append("positions", puzzle.positions.astype(np.int16)[None])
-        if puzzle.picture is not None:
-            writer.append("pictures", puzzle.picture[None])
-            picture_rows.append(row)
-        stored = puzzle.pieces.tobytes() + puzzle.positions.tobytes()
+        if isinstance(puzzle, Whole):
+            writer.append("pixels", puzzle.picture.reshape(-1, 3))
+            writer.header.setdefault("shapes", []).append(puzzle.picture.shape[:2])
+            stored = puzzle.picture.tobytes()
+        else:
+            writer.append("pieces", puzzle.pieces[None])
+            writer.append("positions", puzzle.positions.astype(np.int16)[None])
+            if puzzle.picture is not None:
+                writer.append("pictures", puzzle.picture[None])
+                picture_rows.append(row)
+            stored = puzzle.pieces.tobytes() + puzzle.positions.tobytes()
         digests.append(hashlib.sha256(stored).hexdigest()[:8])
         content.update(stored + puzzle.entry.split.encode())
     writer.header |= {
@@ -63,6 +79,8 @@ class Puzzles(ArrayFile):
         self.entries = [Entry(*fields) for fields in self.header.pop("entries")]
         self.fingerprint: str = self.header["fingerprint"]
         self._picture_of = {row: index for index, row in enumerate(self.header["picture_rows"])}
+        self.tearing: str | None = self.header.get("tearing")
+        self._starts = np.cumsum([0, *(height * width for height, width in self.header.get("shapes", []))])
 
     def rows(self, split: str) -> list[int]:
         return [row for row, entry in enumerate(self.entries) if entry.split == split]
@@ -78,4 +96,6 @@ class Puzzles(ArrayFile):
         return self.read("positions", row).astype(np.int64)
 
     def picture(self, row: int) -> np.ndarray:
+        if self.tearing:
+            return self.read("pixels", slice(*self._starts[row : row + 2])).reshape(*self.header["shapes"][row], 3)
         return self.read("pictures", self._picture_of[row])

@@ -80,6 +80,7 @@ def train_seeds(
 ) -> str:
     """Train and test consecutive seeds, and return a table of each and of their average."""
     at_least("--seeds", seeds, 1)
+    Work(work).puzzles().close()
     name, recipe, _ = plan_training(work, seed=seed, **options)
     runs = [
         train(work, seed=recipe.seed + offset, device=device, tensorboard=tensorboard, **options)

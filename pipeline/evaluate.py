@@ -11,7 +11,8 @@ from ..cache.versioned import FORMAT, Record, write_record
 from ..errors import VlhsaError
 from .matching.loaded import Model
 from .pictures.images import display_name
-from .report.sheets import write_attention, write_rows
+from .pictures.tearing.geometries import refuse_grid_flags
+from .report.sheets import write_attention, write_rows, write_torn_rows
 from .report.text import summary_table
 from .runtime.devices import choose_device
 from .runtime.options import PathLike, one_of
@@ -19,7 +20,7 @@ from .runtime.outputs import require_replaceable
 from .runtime.progress import log
 from .runtime.ranks import join_ranks
 from .scoring.examples import CachedPuzzles
-from .scoring.metrics import METRICS
+from .scoring.metrics import JOIN_METRICS, METRICS
 from .scoring.others import mark_predictions
 from .scoring.outcomes import Outcome, solve_rows
 from .scoring.paired import paired_differences
@@ -27,14 +28,14 @@ from .scoring.summary import file_facts, model_facts, scores
 from .scoring.trial_captions import trial_captions
 from .work.caption_kinds import MODES
 from .work.folder import Work
-from .work.runs import BEST, find_weights, latest_run, read_metrics
+from .work.runs import find_model, find_weights, latest_run, read_metrics, read_run
 from .work.seen import warn_of_overlap
 from .work.trained import Trained, load_trained
 
 # By flag: what it writes, and what marks an earlier file of that kind.
 SIGNATURES = {
     "json": ("a file of scores", rb'\A\{\s*"format": \d+,\s*"puzzles": \d+,\s*"perfect"'),
-    "csv": ("a table of results", rb"\A.{0,3}id,source,category,caption,"),
+    "csv": ("a table of results", rb"\A.{0,3}id,source,category,(caption|pieces),"),
     "report": ("a report", rb'<meta name="generator" content="vlhsa'),
     "attention": ("a table of attention", rb"\A.{0,3}id,slot,position,token,"),
 }
@@ -42,14 +43,19 @@ SIGNATURES = {
 
 @dataclasses.dataclass(frozen=True)
 class Evaluation:
-    """Scores in per cent. `details` is the object that `--json` writes, and printing gives the table."""
+    """Scores in per cent. `details` is the object that `--json` writes, and printing gives the table.
+
+    Free-form fragments have `joins` and `precision` in place of `piece`, `horizontal` and `vertical`.
+    """
 
     puzzles: int
     perfect: float
-    piece: float
+    piece: float | None
     horizontal: float | None
     vertical: float | None
     details: dict[str, Any] = dataclasses.field(repr=False)
+    joins: float | None = None
+    precision: float | None = None
 
     def __str__(self) -> str:
         return summary_table(self.details)
@@ -91,41 +97,42 @@ def evaluate(
         raise VlhsaError("--predictions takes the place of a model. Leave out --model and what is meant for one.")
     home = Work(work)
     check_outputs(home, json=json, csv=csv, report=report, attention=attention)
-    with home.puzzles() as puzzles:
+    with home.puzzles(torn_too=True) as puzzles:
         if not puzzles.rows(split):
             raise VlhsaError(f"{home.puzzles_path}: has no {split} puzzles. Choose another --split.")
-        header = puzzles.header
-        protocol = _Protocol(
-            split, center or header["center"], header.get("rotate", False) if rotate is None else rotate
-        )
+        if puzzles.tearing:
+            flags = {"center": center, "rotate": rotate, "decoder": decoder, "captions": captions != "cached"}
+            refuse_grid_flags(str(home.root), **flags, report=report, attention=attention, predictions=predictions)
+        rotate = puzzles.header.get("rotate", False) if rotate is None else rotate
+        protocol = _Protocol(split, center or puzzles.header["center"], rotate)
         first = Path(predictions) if predictions else _choose_model(home, puzzles, model, device)
-        if attention and isinstance(first, Trained):
-            _require_attention(first, captions)
+        if attention and isinstance(first, Model):
+            _require_attention(first.trained, captions)
         second = None
         if against:
-            is_answers = Path(against).is_file() and Path(against).suffix != ".safetensors"
+            is_answers = not puzzles.tearing and Path(against).is_file() and Path(against).suffix != ".safetensors"
             second = Path(against) if is_answers else _choose_model(home, puzzles, against, device)
 
         measure = functools.partial(_measure, home, puzzles, protocol, decoder, captions, device)
         outcomes, details = measure(first)
         if second:
             others, theirs = measure(second)
-            details["against"] = theirs | paired_differences(
-                *([one.marks for one in side] for side in (outcomes, others))
-            )
+            ours, their_marks = ([one.marks for one in side] for side in (outcomes, others))
+            details["against"] = theirs | paired_differences(ours, their_marks, list(details["intervals"]))
         if join_ranks(device).leads:
             if json:
                 write_record(Path(json), details)
             if csv:
-                write_rows(Path(csv), outcomes, details)
+                (write_torn_rows if puzzles.tearing else write_rows)(Path(csv), outcomes, details)
             if attention:
                 write_attention(Path(attention), outcomes)
             if report:
                 from .report.page import write_report
 
-                history = read_metrics(first.folder)["epochs"] if isinstance(first, Trained) else []
+                history = read_metrics(first.trained.folder)["epochs"] if isinstance(first, Model) else []
                 write_report(Path(report), details, outcomes, puzzles, history)
-    return Evaluation(**{key: details[key] for key in ("puzzles", *METRICS)}, details={"format": FORMAT, **details})
+    figures: dict[str, Any] = {key: details.get(key) for key in ("puzzles", *METRICS, *JOIN_METRICS)}
+    return Evaluation(**figures, details={"format": FORMAT, **details})
 
 
 def _measure(
@@ -135,10 +142,14 @@ def _measure(
     decoder: str | None,
     captions: str,
     device: str | None,
-    subject: Trained | Path,
-) -> tuple[list[Outcome], Record]:
-    if isinstance(subject, Trained):
-        outcomes, facts = _solve(home, subject, protocol, subject.choose_decoder(decoder), captions, device)
+    subject: Model | Path,
+) -> tuple[list[Any], Record]:
+    if isinstance(subject, Model) and puzzles.tearing:
+        from .scoring.torn import measure_torn
+
+        return measure_torn(subject, puzzles, protocol.split, join_ranks(device))
+    if isinstance(subject, Model):
+        outcomes, facts = _solve(home, subject, protocol, subject.trained.choose_decoder(decoder), captions, device)
     else:
         outcomes, invalid = mark_predictions(subject, puzzles, *protocol)
         facts = file_facts(display_name(subject.name), invalid)
@@ -147,9 +158,9 @@ def _measure(
 
 
 def _solve(
-    home: Work, trained: Trained, protocol: _Protocol, decoder: str, captions: str, device: str | None
+    home: Work, model: Model, protocol: _Protocol, decoder: str, captions: str, device: str | None
 ) -> tuple[list[Outcome], Record]:
-    config, ranks, (split, center, rotate) = trained.network.config, join_ranks(device), protocol
+    trained, config, ranks, (split, center, rotate) = model.trained, model.config, join_ranks(device), protocol
     with CachedPuzzles(home, config.feature_views, config.text_width > 0, config.patch_width > 0) as data:
         trained.require_grid(data.grid)
         trained.require_encoders(data.encoders(), home.root)
@@ -163,7 +174,7 @@ def _solve(
         seen = warn_of_overlap(trained.folder, data.puzzles, rows)
         given = trial_captions(data, rows, captions, ranks, device)
         started = time.perf_counter()
-        share = list(solve_rows(Model(trained), data, rows[ranks.rank :: ranks.size], center, decoder, given, rotate))
+        share = list(solve_rows(model, data, rows[ranks.rank :: ranks.size], center, decoder, given, rotate))
         outcomes = sorted((one for part in ranks.gather(share) for one in part), key=lambda one: one.row)
         facts = {"decoder": decoder, "seconds": time.perf_counter() - started, "seen_in_training": seen}
         return outcomes, facts | model_facts(trained, data, outcomes, captions)
@@ -187,17 +198,19 @@ def check_outputs(home: Work, **paths: PathLike | None) -> None:
         taken.add(path.resolve())
 
 
-def _choose_model(home: Work, puzzles: Puzzles, model: PathLike | None, device: str | None) -> Trained:
-    if model is not None:
-        return load_trained(find_weights(model, home), choose_device(device, "Evaluating"))
-    if (folder := latest_run(home)) is None:
+def _choose_model(home: Work, puzzles: Puzzles, model: PathLike | None, device: str | None) -> Model:
+    if (chosen := model or latest_run(home)) is None:
         raise VlhsaError(f"{home.root}: has no trained run. {home.remedy('train')} Or add `--model bundled`.")
-    trained = load_trained(folder / BEST, choose_device(device, "Evaluating"))
-    if trained.record["data"]["fingerprint"] != puzzles.fingerprint:
+    if not model and read_run(Path(chosen))["data"]["fingerprint"] != puzzles.fingerprint:
         raise VlhsaError(
-            f"{folder}: was trained before the puzzles changed, perhaps on today's test pictures. "
+            f"{chosen}: was trained before the puzzles changed, perhaps on today's test pictures. "
             f"{home.remedy('train')} Or name it with --model to score it anyway."
         )
-    if not read_metrics(folder)["finished"]:
-        log.warning(f"{folder} is unfinished. This is its best checkpoint so far, from epoch {trained.note['epoch']}.")
-    return trained
+    if not model and not read_metrics(Path(chosen))["finished"]:
+        log.warning(f"{chosen} is unfinished. This is its best checkpoint so far.")
+    weights, on = find_model(chosen, home, bool(puzzles.tearing)), choose_device(device, "Evaluating")
+    return (
+        Model(load_trained(find_weights("bundled"), on), weights)
+        if puzzles.tearing
+        else Model(load_trained(weights, on))
+    )

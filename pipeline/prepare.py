@@ -13,6 +13,7 @@ from ..cache.versioned import Damaged
 from ..errors import VlhsaError
 from .pictures.geometry import center_of, choose_geometry
 from .pictures.images import display_name
+from .pictures.tearing.geometries import choose_tearing
 from .runtime.options import PathLike, at_least, one_of
 from .runtime.progress import log, progress
 from .runtime.ranks import join_ranks
@@ -52,18 +53,22 @@ def prepare(
 
     With `rotate`, `train` and `evaluate` turn the pieces at random each time that they deal them.
     `cuts` is how many ways each training picture is cut. Changing it leaves the stored puzzles as they are.
+    A free-form `geometry`, such as `fragments`, stores whole pictures, which `train` and `evaluate` tear.
     """
     at_least("--limit", limit, 1)
     at_least("--cuts", cuts, 1)
     at_least("--seed", seed, 0)
     one_of("--channel-order", channel_order, ["rgb", "bgr"])
     one_of("--center", center, ["fixed", "free"])
+    tearing = choose_tearing(geometry, grid=grid, gap=gap, jitter=jitter, center=center, rotate=rotate, cuts=cuts > 1)
     folder, home = Path(source), Work(work)
     earlier = _earlier_splits(home, seed)
     opened = open_source(folder, geometry, grid, gap, jitter, limit, seed, channel_order, earlier)
     cutting = {"geometry": geometry, "grid": grid, "gap": gap, "jitter": jitter}
     if opened.kind != "pictures" and (
-        (grid, gap, jitter) != (None, None, None) or (geometry and choose_geometry(geometry).grid != opened.grid)
+        tearing
+        or (grid, gap, jitter) != (None, None, None)
+        or (geometry and choose_geometry(geometry).grid != opened.grid)
     ):
         raise VlhsaError(f"{folder}: holds {opened.kind} puzzles, which are already cut. Leave out the geometry.")
     if center == "fixed":
@@ -84,25 +89,23 @@ def prepare(
             else:
                 _write(home, opened, folder, earlier)
     ranks.wait()
-    with home.puzzles() as puzzles:
+    with home.puzzles(torn_too=True) as puzzles:
         counts = collections.Counter(entry.split for entry in puzzles.entries)
         return Prepared({split: counts[split] for split in SPLITS}, puzzles.header["skipped"])
 
 
 def _earlier_splits(home: Work, seed: int) -> dict[str, str]:
     """Only another seed draws the splits anew."""
-    flags = home.settings().get("prepare_arguments", [])
-    if home.puzzles_path.exists() and [flag for flag in flags if flag.startswith("--seed=")] == as_flags(
-        {"seed": seed or None}
-    ):
-        with contextlib.suppress(Damaged), home.puzzles() as puzzles:
+    seeds = [flag for flag in home.settings().get("prepare_arguments", []) if flag.startswith("--seed=")]
+    if home.puzzles_path.exists() and seeds == as_flags({"seed": seed or None}):
+        with contextlib.suppress(Damaged), home.puzzles(torn_too=True) as puzzles:
             return puzzles.splits() if puzzles.header["kind"] == "pictures" else {}
     return {}
 
 
 def _is_current(home: Work, source: Source) -> bool:
     if home.puzzles_path.exists():
-        with contextlib.suppress(Damaged), home.puzzles() as puzzles:
+        with contextlib.suppress(Damaged), home.puzzles(torn_too=True) as puzzles:
             stored = puzzles.header["inputs"], puzzles.header["center"], puzzles.header.get("rotate", False)
             if stored == (source.inputs, source.center, source.rotate):
                 puzzles.verify()
@@ -115,7 +118,7 @@ def _write(home: Work, source: Source, folder: Path, earlier: dict[str, str]) ->
     with write_arrays(home.puzzles_path) as writer:
         if not append_puzzles(writer, progress(source.puzzles, "Preparing", source.count)):
             raise VlhsaError(f"{folder}: holds nothing that could be read.")
-        facts = ("kind", "grid", "gap", "jitter", "center", "rotate", "inputs", "skipped")
+        facts = ("kind", "grid", "gap", "jitter", "center", "rotate", "inputs", "skipped", "tearing")
         writer.header |= {name: getattr(source, name) for name in facts}
         writer.header["earlier_splits"] = earlier
         writer.header["name"] = display_name(folder.resolve().name)

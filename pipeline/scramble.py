@@ -10,8 +10,9 @@ from ..errors import VlhsaError
 from .pictures.damage import turn_at_random
 from .pictures.geometry import choose_geometry, join_mosaic
 from .pictures.images import is_picture, write_picture
+from .pictures.tearing.geometries import choose_tearing, style_of
 from .runtime.options import PathLike, at_least
-from .sources.pictures import fit_picture
+from .sources.pictures import fit_picture, whole_picture
 
 
 def scramble(
@@ -27,17 +28,30 @@ def scramble(
 ) -> Path:
     """Cut and shuffle a picture into a new folder of pieces, or into a mosaic if `out` names a picture file."""
     at_least("--seed", seed, 0)
-    source, cutter = Path(picture), choose_geometry(geometry or "jpwleg-5", grid, gap, jitter)
+    source, tearing = Path(picture), choose_tearing(geometry, grid=grid, gap=gap, jitter=jitter, rotate=rotate)
     target = Path(out or f"{source.stem}-pieces")
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
         raise VlhsaError(f"{target}: already exists. Remove it, or choose another --out.")
     rng = np.random.default_rng(seed)
+    if tearing:
+        from .pictures.tearing.painting import tear
+
+        if is_picture(target):
+            raise VlhsaError(f"{target}: free-form fragments need a folder.")
+        _write_pieces(target, tear(whole_picture(source), style_of(tearing, rng), rng).pieces)
+        return target
+    cutter = choose_geometry(geometry or "jpwleg-5", grid, gap, jitter)
     pieces = rng.permutation(cutter.cut(fit_picture(source, cutter), rng))
     if rotate:
         pieces, _ = turn_at_random(pieces, rng)
     if is_picture(target):
         write_picture(target, Image.fromarray(join_mosaic(pieces, cutter.grid)))
-        return target
+    else:
+        _write_pieces(target, list(pieces))
+    return target
+
+
+def _write_pieces(target: Path, pieces: list[np.ndarray]) -> None:
     unfinished = target.resolve().with_name(f".{target.resolve().name}.partial")
     shutil.rmtree(unfinished, ignore_errors=True)
     try:
@@ -48,4 +62,3 @@ def scramble(
         unfinished.rename(target)
     finally:
         shutil.rmtree(unfinished, ignore_errors=True)
-    return target

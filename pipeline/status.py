@@ -65,6 +65,19 @@ class _Survey:
             name = self._verified(role, opener(self.home, self.puzzles, cut=cut))
         return name + (f", {cuts} cuts" if cuts > 1 else "")
 
+    def caches(self) -> list[tuple[str, str, str, str]]:
+        """For each: its name, state and detail, and the command that mends it."""
+        home, extract = self.home, self.home.command("extract-features")
+        lines = [
+            ("captions", *_check(home.captions_path, self.describe_captions), home.command("caption")),
+            ("text", *_check(home.texts_path, self.describe_texts), extract),
+            ("features", *_check(home.features_path, lambda: self.describe_pieces("features")), extract),
+        ]
+        if home.projection_path.exists() or home.piece_cache("tokens").exists():
+            tokens = _check(home.piece_cache("tokens"), lambda: self.describe_pieces("tokens"))
+            lines.append(("tokens", *tokens, home.command("extract-features --tokens")))
+        return lines
+
     def run_state(self, folder: Path) -> tuple[str, str]:
         try:
             record, metrics = read_run(folder), read_metrics(folder)
@@ -77,15 +90,17 @@ class _Survey:
         if any(encoder_key(own) != encoder_key(self.encoders.get(role, own)) for role, own in read.items()):
             return "stale", "the encoders have changed"
         if (
-            record["recipe"]["text"]
-            and self.captions
+            self.captions
+            and record["recipe"].get("text")
             and training_captions(self.puzzles, self.captions) != record["data"]["captions"]
         ):
             return "stale", "its captions have been edited; it can still be evaluated"
         if not metrics["finished"] or note is None:
             done = metrics["epochs"][-1]["epoch"] if metrics["epochs"] else 0
             return "unfinished", f"{done} of {record['recipe']['epochs']} epochs"
-        return "done", f"best epoch {note['epoch']}, validation piece {note['val']['piece']:.1f}%"
+        scores = note["val"]
+        merit = f"piece {scores['piece']:.1f}%" if "piece" in scores else f"loss {scores['loss']:.3f}"
+        return "done", f"best epoch {note['epoch']}, validation {merit}"
 
 
 def _source_state(home: Work, puzzles: Puzzles) -> tuple[str, str]:
@@ -106,25 +121,18 @@ def status(work: PathLike) -> str:
         raise VlhsaError(f"{home.root}: is not a folder. {home.remedy('prepare')}")
 
     def describe_puzzles() -> str:
-        with home.puzzles() as puzzles:
+        with home.puzzles(torn_too=True) as puzzles:
             puzzles.verify()
             counts = collections.Counter(entry.split for entry in puzzles.entries)
-            rows, columns = puzzles.header["grid"]
-            return f"{rows}x{columns}; " + ", ".join(f"{count:,} {split}" for split, count in counts.items())
+            geometry = puzzles.tearing or "x".join(map(str, puzzles.header["grid"]))
+            return f"{geometry}; " + ", ".join(f"{count:,} {split}" for split, count in counts.items())
 
     lines = [("puzzles", *_check(home.puzzles_path, describe_puzzles), home.command("prepare"))]
     following = None
     if lines[0][1] == "done":
-        with home.puzzles() as puzzles:
-            survey, extract = _Survey(home, puzzles), home.command("extract-features")
-            lines += [
-                ("captions", *_check(home.captions_path, survey.describe_captions), home.command("caption")),
-                ("text", *_check(home.texts_path, survey.describe_texts), extract),
-                ("features", *_check(home.features_path, lambda: survey.describe_pieces("features")), extract),
-            ]
-            if home.projection_path.exists() or home.piece_cache("tokens").exists():
-                tokens = _check(home.piece_cache("tokens"), lambda: survey.describe_pieces("tokens"))
-                lines.append(("tokens", *tokens, home.command("extract-features --tokens")))
+        with home.puzzles(torn_too=True) as puzzles:
+            survey = _Survey(home, puzzles)
+            lines += [] if puzzles.tearing else survey.caches()
             source = _source_state(home, puzzles)
             runs = {folder: survey.run_state(folder) for folder in list_runs(home)}
         if source[0] != "changed":

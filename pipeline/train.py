@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,9 @@ from .work.runs import BEST, RETRAIN, claim_run, mark_latest, read_metrics, read
 from .work.seen import training_record
 from .work.trained import Trained
 
+# A run's record, and what trains it in its folder, with or without TensorBoard.
+Course = tuple[Record, Callable[[Path, bool], None]]
+
 
 def train(
     work: PathLike,
@@ -56,6 +59,7 @@ def train(
     """Train, and return the run's folder. The same call resumes an unfinished run and skips a finished one.
 
     `settings` override the recipe's. With `init`, the recipe defaults to that run's, or to `fast` for `bundled`.
+    A folder of free-form fragments takes the recipe `outlines`.
     `rotate` trains on turned pieces too. It defaults to what `prepare` was told.
     `tensorboard` also logs each epoch in the run's folder, for `tensorboard --logdir WORK/runs`.
     """
@@ -64,24 +68,16 @@ def train(
     home, ranks, chosen_device = Work(work), join_ranks(device), choose_device(device)
     options: dict[str, Any] = {"recipe": recipe, "epochs": epochs, "seed": seed, "init": init}
     options |= {"freeze_backbone": freeze_backbone, "rotate": rotate}
-    name, plan, start = plan_training(work, settings=settings, **options)
-
-    views, tokens = VIEWS[plan.features], plan.features == "tokens"
-    all_fresh = not plan.freeze_backbone and (plan.fresh_share == 1 or (plan.fresh_share > 0 and not views))
-    with CachedPuzzles(home, views, plan.text, tokens, all_cuts=not all_fresh) as data:
+    with home.puzzles(torn_too=True) as puzzles:
         for split in ("train", "val"):
-            if not data.puzzles.rows(split):
+            if not puzzles.rows(split):
                 raise VlhsaError(f"{home.puzzles_path}: has no {split} puzzles. Prepare a source with more pictures.")
-        if plan.center == "data":
-            plan = dataclasses.replace(plan, center=data.puzzles.header["center"])
-        if rotate is None and data.rotate and not tokens:
-            plan = with_turns(plan)
-        if start:
-            start.require_grid(data.grid)
-            start.require_encoders(data.encoders(), home.root)
-        batches = TrainingBatches(data, plan, ranks)
-        record = _record(name, plan, model_config(plan, data, start), data, start)
-        folder = ranks.from_leader(claim_run(home, name, record) if ranks.leads else Path())
+        course: Callable[..., contextlib.AbstractContextManager[Course]] = _grid_course
+        if puzzles.tearing:
+            from .training.outlines.course import outline_course as course
+
+    with course(home, options, dict(settings or {}), ranks, chosen_device) as (record, fit):
+        folder = ranks.from_leader(claim_run(home, record["name"], record) if ranks.leads else Path())
         with ranks.locked(home.root, folder.name):
             if read_metrics(folder)["finished"]:
                 read_weights(folder / BEST, RETRAIN)
@@ -89,21 +85,42 @@ def train(
             else:
                 if ranks.leads:
                     changes = [f"--set={key}={value}" for key, value in (settings or {}).items() if value is not None]
-                    flags = (
-                        as_flags(options | {"tensorboard": tensorboard}) + ["--no-rotate"] * (rotate is False) + changes
-                    )
-                    home.remember(last_training={"run": folder.name, "flags": flags})
-                torch.manual_seed(plan.seed)
-                # A run that an earlier release began keeps the shape that it had.
-                network = VLHSA(ModelConfig(**read_run(folder)["model"]))
-                if start:
-                    network.start_from(start.network)
-                _fit(folder, network.to(chosen_device), batches, ranks, start, tensorboard)
+                    flags = as_flags(options | {"tensorboard": tensorboard}) + ["--no-rotate"] * (rotate is False)
+                    home.remember(last_training={"run": folder.name, "flags": flags + changes})
+                torch.manual_seed(record["recipe"]["seed"])
+                fit(folder, tensorboard)
             if ranks.leads and tensorboard:
                 log_epochs(folder, read_metrics(folder)["epochs"])
             if ranks.leads:
                 mark_latest(home, folder)
     return folder
+
+
+@contextlib.contextmanager
+def _grid_course(
+    home: Work, options: dict[str, Any], settings: dict[str, Any], ranks: Ranks, device: torch.device
+) -> Iterator[Course]:
+    name, plan, start = plan_training(home.root, settings=settings, **options)
+    views, tokens = VIEWS[plan.features], plan.features == "tokens"
+    all_fresh = not plan.freeze_backbone and (plan.fresh_share == 1 or (plan.fresh_share > 0 and not views))
+    with CachedPuzzles(home, views, plan.text, tokens, all_cuts=not all_fresh) as data:
+        if plan.center == "data":
+            plan = dataclasses.replace(plan, center=data.puzzles.header["center"])
+        if options["rotate"] is None and data.rotate and not tokens:
+            plan = with_turns(plan)
+        if start:
+            start.require_grid(data.grid)
+            start.require_encoders(data.encoders(), home.root)
+        batches = TrainingBatches(data, plan, ranks)
+
+        def fit(folder: Path, tensorboard: bool) -> None:
+            # A run that an earlier release began keeps the shape that it had.
+            network = VLHSA(ModelConfig(**read_run(folder)["model"]))
+            if start:
+                network.start_from(start.network)
+            _fit(folder, network.to(device), batches, ranks, start, tensorboard)
+
+        yield _record(name, plan, model_config(plan, data, start), data, start), fit
 
 
 def _record(name: str, recipe: Recipe, config: ModelConfig, data: CachedPuzzles, start: Trained | None) -> Record:
@@ -124,10 +141,8 @@ def _record(name: str, recipe: Recipe, config: ModelConfig, data: CachedPuzzles,
         start and start.note["checksum"],
         *[data.cuts] * (data.cuts > 1),
     )
-    # Settings at their defaults are left out, so that a run still resumes after a release adds one.
-    chosen = {name: value for name, value in record["recipe"].items() if value != getattr(Recipe, name)}
     return record | {
-        "key": fingerprint(chosen, inputs),
+        "key": fingerprint(recipe.changes(), inputs),
         "trained_on": training_record(data.puzzles, start.folder if start else None),
     }
 

@@ -1,12 +1,17 @@
 """An evaluation as CSV files."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...cache.versioned import FORMAT, Record
+from ..scoring.metrics import JOIN_METRICS
 from ..scoring.outcomes import Outcome
 from ..work.tables import write_table
+
+if TYPE_CHECKING:
+    from ..scoring.torn import TornOutcome
 
 VERSION = {"format": f"vlhsa-{FORMAT}"}
 
@@ -23,6 +28,21 @@ def write_rows(path: Path, outcomes: list[Outcome], details: Record) -> None:
             "truth": str(one.truth.tolist()),
             "predicted": str(one.predicted.tolist()),
             **{name: details[name] for name in ("center", "decoder", "rotate")},
+            **VERSION,
+        }
+        for one in outcomes
+    ]
+    write_table(path, list(rows[0]), rows)
+
+
+def write_torn_rows(path: Path, outcomes: list["TornOutcome"], details: Record) -> None:
+    rows = [
+        {
+            **{name: getattr(one.entry, name) for name in ("id", "source", "category")},
+            **{name: getattr(one, name) for name in ("pieces", "groups", "unplaced")},
+            **{name: round(getattr(one.marks, name), 2) for name in JOIN_METRICS},
+            "confidence": round(one.confidence, 4),
+            "geometry": details["data"]["tearing"],
             **VERSION,
         }
         for one in outcomes

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.stats import binomtest
@@ -9,6 +10,7 @@ from scipy.stats import binomtest
 from ..pictures.geometry import Grid
 
 METRICS = ("perfect", "piece", "horizontal", "vertical")
+JOIN_METRICS = ("perfect", "joins", "precision")
 ERROR_LEVELS = ("perfect", "1-off", "2-off", "3-off", "4-off", "5-off", "6+-off")
 
 
@@ -33,16 +35,16 @@ def mark(predicted: np.ndarray, truth: np.ndarray, grid: Grid, fixed: int = 0) -
     return Marks(wrong, 100.0 * (wrong == 0), 100 * (1 - wrong / (len(truth) - fixed)), *pairs)
 
 
-def averages(marks: Sequence[Marks]) -> dict[str, float | None]:
-    columns = {name: [getattr(one, name) for one in marks] for name in METRICS}
+def averages(marks: Sequence[Any], metrics: Sequence[str] = METRICS) -> dict[str, float | None]:
+    columns = {name: [getattr(one, name) for one in marks] for name in metrics}
     return {name: None if None in values else float(np.mean(values)) for name, values in columns.items()}
 
 
-def intervals(marks: Sequence[Marks]) -> dict[str, list[float] | None]:
+def intervals(marks: Sequence[Any], metrics: Sequence[str] = METRICS) -> dict[str, list[float] | None]:
     """95% intervals over puzzles: Wilson's for Perfect, and `_share_interval` for the others."""
-    wilson = binomtest(sum(one.wrong == 0 for one in marks), len(marks)).proportion_ci(method="wilson")
+    wilson = binomtest(sum(one.perfect == 100 for one in marks), len(marks)).proportion_ci(method="wilson")
     found: dict[str, list[float] | None] = {"perfect": [100 * float(wilson.low), 100 * float(wilson.high)]}
-    for name in METRICS[1:]:
+    for name in metrics[1:]:
         values = [getattr(one, name) for one in marks]
         found[name] = None if None in values else _share_interval(values, 100 * float(wilson.low))
     return found

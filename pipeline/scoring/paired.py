@@ -1,18 +1,19 @@
 """The difference between two methods on the same puzzles."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...cache.versioned import Record
-from .metrics import METRICS, Marks
+from .metrics import METRICS
 
 
-def paired_differences(first: Sequence[Marks], second: Sequence[Marks]) -> Record:
+def paired_differences(first: Sequence[Any], second: Sequence[Any], metrics: Sequence[str] = METRICS) -> Record:
     """For each metric, the first's mean less the second's, in points, and its 95% interval over puzzles."""
-    differences: Record = dict.fromkeys(METRICS)
-    intervals: Record = dict.fromkeys(METRICS)
-    for name in METRICS:
+    differences: Record = dict.fromkeys(metrics)
+    intervals: Record = dict.fromkeys(metrics)
+    for name in metrics:
         if getattr(first[0], name) is not None:
             gains = [getattr(one, name) - getattr(other, name) for one, other in zip(first, second, strict=True)]
             differences[name], intervals[name] = float(np.mean(gains)), _interval(gains)

@@ -1,8 +1,12 @@
 """What an evaluation's JSON says: the scores, and what stood behind them."""
 
 import collections
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import torch
 
 from ...cache.versioned import Record
 from ..encoders.choice import short_name
@@ -11,20 +15,35 @@ from ..work.encoder_choice import choose_encoders
 from ..work.runs import BUNDLED
 from ..work.trained import Trained
 from .examples import CachedPuzzles
-from .metrics import averages, calibration_error, error_distribution, intervals
+from .metrics import METRICS, averages, calibration_error, error_distribution, intervals
 from .outcomes import Outcome, piece_hits
 
 
-def scores(outcomes: list[Outcome]) -> Record:
-    def summary(members: list[Outcome]) -> Record:
-        marks = [one.marks for one in members]
-        return {"puzzles": len(marks), **averages(marks), "intervals": intervals(marks)}
+def averaged(outcomes: Sequence[Any], metrics: Sequence[str]) -> Record:
+    """In all and by category, for outcomes of either kind."""
 
-    names, (confidence, right) = sorted({one.entry.category for one in outcomes} - {""}), piece_hits(outcomes)
-    return summary(outcomes) | {
-        "categories": {name: summary([one for one in outcomes if one.entry.category == name]) for name in names},
+    def summary(members: Sequence[Any]) -> Record:
+        marks = [one.marks for one in members]
+        return {"puzzles": len(marks), **averages(marks, metrics), "intervals": intervals(marks, metrics)}
+
+    names = sorted({one.entry.category for one in outcomes} - {""})
+    by_name = {name: summary([one for one in outcomes if one.entry.category == name]) for name in names}
+    return summary(outcomes) | {"categories": by_name}
+
+
+def scores(outcomes: list[Outcome]) -> Record:
+    confidence, right = piece_hits(outcomes)
+    return averaged(outcomes, METRICS) | {
         "errors": error_distribution([one.marks for one in outcomes]),
         "calibration_error": calibration_error(confidence, right) if len(right) else None,
+    }
+
+
+def model_record(folder: Path, note: Record, network: torch.nn.Module) -> Record:
+    return {
+        "name": "bundled" if folder.resolve().is_relative_to(BUNDLED.resolve()) else folder.resolve().name,
+        "epoch": note.get("epoch"),
+        "parameters": sum(weight.numel() for weight in network.parameters()),
     }
 
 
@@ -44,11 +63,7 @@ def model_facts(trained: Trained, data: CachedPuzzles, outcomes: list[Outcome], 
         encoders["captions"] = short_name(chosen.captions) + (f", asked {chosen.prompt!r}" if chosen.prompt else "")
     from_sheet = data.texts and captions in ("cached", "other")
     return {
-        "model": {
-            "name": "bundled" if trained.folder == BUNDLED else trained.folder.resolve().name,
-            "epoch": trained.note["epoch"],
-            "parameters": sum(weight.numel() for weight in trained.network.parameters()),
-        },
+        "model": model_record(trained.folder, trained.note, trained.network),
         "encoders": encoders,
         "caption_origins": origins,
         "captions_edited": sum(data.edited[row] for row in rows) if from_sheet else 0,

@@ -6,6 +6,7 @@ from pathlib import Path
 from ...errors import VlhsaError
 from ..pictures.geometry import Grid, choose_geometry
 from ..pictures.images import find_files
+from ..pictures.tearing.geometries import choose_tearing
 from .gap import is_gap, open_gap
 from .jpwleg import is_jpwleg, open_jpwleg
 from .pictures import open_pictures
@@ -31,7 +32,8 @@ def open_source(
         return open_jpwleg(files, limit, seed, channel_order)
     if any(map(is_gap, files)):
         return open_gap(files, limit, seed)
-    return open_pictures(folder, files, choose_geometry(geometry, grid, gap, jitter), limit, seed, earlier or {})
+    cutter = choose_tearing(geometry) or choose_geometry(geometry, grid, gap, jitter)
+    return open_pictures(folder, files, cutter, limit, seed, earlier or {})
 
 
 def reopen_source(earlier: Mapping[str, str], folder: str, *flags: str) -> Source:

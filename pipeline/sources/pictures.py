@@ -1,13 +1,14 @@
 """Cut puzzles from a folder of pictures, described by its subfolders or by `metadata.csv`."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+import itertools
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageOps
 
-from ...cache.puzzles import SPLITS, Entry, Puzzle
+from ...cache.puzzles import SPLITS, Entry, Puzzle, Whole
 from ...cache.versioned import file_fingerprint, fingerprint
 from ...errors import VlhsaError
 from ..pictures.geometry import Geometry, MaskedGeometry
@@ -18,12 +19,16 @@ from .leaks import LeakFinder
 from .source import SPLIT_NAMES, Ids, Source, content_id, sample_rows, seeded
 from .splits import assign_splits
 
+WHOLE_SHORT_SIDE = 720
+# Only for checking the free space, which comes before any picture is read.
+USUAL_WHOLE_BYTES = 3 * 534**2
 ALIASES = {"filename": "file_name", "file": "file_name", "text": "caption", "label": "category"}
 
 
-def open_pictures(
-    folder: Path, files: list[Path], geometry: Geometry, limit: int | None, seed: int, earlier: Mapping[str, str]
-) -> Source:
+def _list_pictures(
+    folder: Path, files: list[Path], limit: int | None, seed: int, earlier: Mapping[str, str]
+) -> tuple[list[Entry], dict[str, Path], list[str]]:
+    """The chosen pictures, every path by its name, and the names of those that cannot be read."""
     paths = {display_name(path.relative_to(folder).as_posix()): path for path in files if is_picture(path)}
     if not paths:
         raise VlhsaError(f"{folder}: holds no pictures (JPEG, PNG, WebP, TIFF, BMP), JPwLEG files or GAP files.")
@@ -44,6 +49,22 @@ def open_pictures(
         members = [entry for entry in assigned if entry.split == split]
         known = {row for row, entry in enumerate(members) if content_id(entry.id) in earlier}
         chosen += [members[row] for row in sample_rows(len(members), limit, seed, split, first=known)]
+    return chosen, paths, skipped
+
+
+def open_pictures(
+    folder: Path, files: list[Path], geometry: Geometry | str, limit: int | None, seed: int, earlier: Mapping[str, str]
+) -> Source:
+    """`geometry` is a grid's, or the name of a tearing."""
+    chosen, paths, skipped = _list_pictures(folder, files, limit, seed, earlier)
+    listed = [dataclasses.astuple(entry) for entry in chosen]
+    if isinstance(geometry, str):
+        wholes = itertools.starmap(Whole, _read(chosen, paths, whole_picture, skipped))
+        inputs, size = fingerprint(geometry, listed), len(chosen) * USUAL_WHOLE_BYTES
+        return Source(
+            "pictures", (0, 0), None, None, "free", inputs, len(chosen), size, wholes, skipped, tearing=geometry
+        )
+    pictures = _read(chosen, paths, lambda path: fit_picture(path, geometry), skipped)
     width, height = geometry.size
     piece_bytes = geometry.cells * geometry.piece**2 * (4 if isinstance(geometry, MaskedGeometry) else 3)
     return Source(
@@ -52,10 +73,10 @@ def open_pictures(
         gap=geometry.gap,
         jitter=geometry.jitter,
         center="free",
-        inputs=fingerprint(dataclasses.astuple(geometry), [dataclasses.astuple(entry) for entry in chosen], seed),
+        inputs=fingerprint(dataclasses.astuple(geometry), listed, seed),
         count=len(chosen),
         size=sum(piece_bytes + 3 * width * height * (entry.split != "test") for entry in chosen),
-        puzzles=_cut(chosen, paths, geometry, seed, skipped),
+        puzzles=(_cut(entry, picture, geometry, seed) for entry, picture in pictures),
         skipped=skipped,
     )
 
@@ -98,21 +119,33 @@ def fit_picture(path: Path, geometry: Geometry) -> np.ndarray:
     return np.asarray(ImageOps.fit(on_white(read_picture(path)), geometry.size, Image.Resampling.BICUBIC))
 
 
-def _cut(
-    entries: list[Entry], paths: dict[str, Path], geometry: Geometry, seed: int, skipped: list[str]
-) -> Iterator[Puzzle]:
+def whole_picture(path: Path) -> np.ndarray:
+    """All of a picture, no larger than a tearing needs."""
+    image = on_white(read_picture(path))
+    if min(image.size) > WHOLE_SHORT_SIDE:
+        image = ImageOps.cover(image, (WHOLE_SHORT_SIDE, WHOLE_SHORT_SIDE))
+    return np.asarray(image)
+
+
+def _read(
+    entries: list[Entry], paths: dict[str, Path], load: Callable[[Path], np.ndarray], skipped: list[str]
+) -> Iterator[tuple[Entry, np.ndarray]]:
     ids, leaks = Ids(), LeakFinder()
     for entry in entries:
         try:
-            picture = fit_picture(paths[entry.source], geometry)
+            picture = load(paths[entry.source])
         except VlhsaError as error:
             log.warning(f"Skipped {error}")
             skipped.append(entry.source)
             continue
         entry = dataclasses.replace(entry, id=ids.next(entry.id))
         leaks.add(entry, picture)
-        rng = seeded(seed, entry.id)
-        positions = rng.permutation(geometry.cells)
-        pieces = np.stack([fill_transparent(piece) for piece in geometry.cut(picture, rng)[positions]])
-        yield Puzzle(entry, pieces, positions, None if entry.split == "test" else picture)
+        yield entry, picture
     leaks.warn()
+
+
+def _cut(entry: Entry, picture: np.ndarray, geometry: Geometry, seed: int) -> Puzzle:
+    rng = seeded(seed, entry.id)
+    positions = rng.permutation(geometry.cells)
+    pieces = np.stack([fill_transparent(piece) for piece in geometry.cut(picture, rng)[positions]])
+    return Puzzle(entry, pieces, positions, None if entry.split == "test" else picture)

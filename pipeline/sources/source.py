@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...cache.puzzles import ID_DIGITS, Puzzle
+from ...cache.puzzles import ID_DIGITS, Puzzle, Whole
 from ...errors import VlhsaError
 from ..pictures.geometry import Grid
 
@@ -29,9 +29,10 @@ class Source:
     inputs: str  # a fingerprint of everything that the puzzles depend on
     count: int
     size: int  # bytes on disk
-    puzzles: Iterator[Puzzle]
+    puzzles: Iterator[Puzzle | Whole]
     skipped: list[str] = dataclasses.field(default_factory=list)  # filled as `puzzles` is read
     rotate: bool = False
+    tearing: str | None = None  # the geometry of free-form fragments, which have no grid
 
 
 def content_id(digest: str) -> str:

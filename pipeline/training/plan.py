@@ -1,9 +1,7 @@
 """From `train`'s arguments to a recipe and a model's shape."""
 
 import dataclasses
-import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import torch
@@ -14,9 +12,9 @@ from ..runtime.options import PathLike
 from ..scoring.examples import CachedPuzzles
 from ..work.folder import Work
 from ..work.projections import read_projection
-from ..work.runs import find_weights
+from ..work.runs import find_model, find_weights
 from ..work.trained import Trained, load_trained
-from .recipe import GROWING, SHAPE, Recipe, load_recipe, typed_settings
+from .recipe import GROWING, SHAPE, Recipe, load_recipe, run_name, typed_settings
 
 VIEWS = {"none": 0, "class": 1, "edges": 5, "tokens": 0}
 PATCH_HEAD = ("token_alignment", "region_alignment", "global_alignment", "second_regions", "dropout", "feature_masking")
@@ -36,7 +34,7 @@ def plan_training(
     settings: Mapping[str, Any] | None = None,
 ) -> tuple[str, Recipe, Trained | None]:
     """The run's name, its final recipe, and the model that it starts from. It takes what `train` takes."""
-    start = load_trained(find_weights(init, Work(work)), torch.device("cpu")) if init else None
+    start = load_trained(find_model(init, Work(work), torn=False), torch.device("cpu")) if init else None
     flags = {"epochs": epochs, "seed": seed, "freeze_backbone": freeze_backbone or None}
     overrides = typed_settings(settings or {}) | typed_settings(flags)
     given = recipe or ("fast" if init in (None, "bundled") else None)
@@ -46,7 +44,7 @@ def plan_training(
             Recipe(**start.record["recipe"] | {"freeze_backbone": False, "center": "data"}),
         )
     else:
-        name, plan = re.sub(r"[^\w-]", "_", Path(given or "fast").stem), load_recipe(given or "fast")
+        name, plan = run_name(given or "fast"), load_recipe(given or "fast")
     if overrides.get("features", plan.features) == "tokens":
         start = _fit_to_freeze(start or load_trained(find_weights("bundled"), torch.device("cpu")))
     if start:
@@ -56,6 +54,8 @@ def plan_training(
         shape |= {key: max(getattr(start.network.config, key), getattr(plan, key)) for key in GROWING}
         overrides = shape | {"learning_rate": overrides.get("init_learning_rate", plan.init_learning_rate)} | overrides
     plan = dataclasses.replace(plan, **overrides)
+    if plan.outlines:
+        raise VlhsaError("The recipe `outlines` needs a work folder prepared with `--geometry fragments` or its like.")
     if rotate is not None:
         plan = with_turns(plan) if rotate else dataclasses.replace(plan, turned_share=0.0)
     if plan.freeze_backbone and not start:

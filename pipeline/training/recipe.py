@@ -4,6 +4,7 @@ import codecs
 import dataclasses
 import difflib
 import math
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -107,6 +108,7 @@ class Recipe:
     validation_cuts: int = 2
     combined_share: float = 0.0
     patience: int = 0
+    outlines: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -130,6 +132,10 @@ class Recipe:
             raise VlhsaError('features = "tokens" trains on cached, upright cuts: no turns, geometries or fresh_share.')
         if self.turned_share and self.freeze_backbone:
             raise VlhsaError("Turned pieces cannot be trained with --freeze-backbone, which sees each piece once.")
+
+    def changes(self) -> dict[str, Any]:
+        """What identifies a run. Defaults are left out, so that it still resumes after a release adds a setting."""
+        return {name: value for name, value in vars(self).items() if value != getattr(Recipe, name)}
 
 
 def _typed(name: str, value: Any) -> Any:
@@ -165,6 +171,10 @@ def _text(path: Path) -> str:
     if 0 in data[:2]:
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", errors="replace")
     return data.decode("utf-8-sig", errors="replace")
+
+
+def run_name(recipe: PathLike) -> str:
+    return re.sub(r"[^\w-]", "_", Path(recipe).stem)
 
 
 def load_recipe(name: PathLike) -> Recipe:

@@ -9,6 +9,7 @@ from ...cache.arrays import ArrayFile
 from ...cache.locks import locked
 from ...cache.puzzles import Puzzles
 from ...cache.versioned import Record, read_record, write_record
+from ...errors import VlhsaError
 from ..runtime.options import PathLike
 
 
@@ -65,8 +66,15 @@ class Work:
     def remedy(self, stage: str) -> str:
         return f"Run `{self.command(stage)}`."
 
-    def puzzles(self) -> Puzzles:
-        return Puzzles(self.puzzles_path, self.remedy("prepare"))
+    def puzzles(self, torn_too: bool = False) -> Puzzles:
+        puzzles = Puzzles(self.puzzles_path, self.remedy("prepare"))
+        if puzzles.tearing and not torn_too:
+            puzzles.close()
+            raise VlhsaError(
+                f"{self.root}: is prepared for free-form fragments, which have no captions, features, exports, "
+                f"ablations or --seeds. {self.remedy('train')}"
+            )
+        return puzzles
 
     def projection(self) -> ArrayFile:
         return ArrayFile(self.projection_path, self.remedy("extract-features --tokens"))

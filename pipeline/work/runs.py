@@ -70,3 +70,12 @@ def find_weights(model: PathLike, work: Work | None = None) -> Path:
             f"{model}: is not `bundled`, nor a run folder with {RECORD} and {BEST}. `vlhsa train` makes one."
         )
     return weights
+
+
+def find_model(model: PathLike, work: Work, torn: bool) -> Path:
+    """As `find_weights`, for a model that must serve free-form fragments, or must serve grids."""
+    weights = BUNDLED / "outlines" / BEST if torn and model == "bundled" else find_weights(model, work)
+    if read_run(weights.parent)["recipe"].get("outlines", False) != torn:
+        kinds = ("grids", "free-form fragments")
+        raise VlhsaError(f"{weights.parent}: is a model for {kinds[not torn]}, but {work.root} is for {kinds[torn]}.")
+    return weights

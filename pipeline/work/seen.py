@@ -34,7 +34,7 @@ def _trained_on(run: Path) -> set[bytes] | None:
             raise Damaged(f"{run / RECORD}: is damaged (trained_on cannot be read). {RETRAIN}") from error
         return {joined[start : start + size] for start in range(0, len(joined), size)}
     try:
-        with Work(run.resolve().parent.parent).puzzles() as puzzles:
+        with Work(run.resolve().parent.parent).puzzles(torn_too=True) as puzzles:
             return _training_digests(puzzles) if puzzles.fingerprint == record["data"]["fingerprint"] else None
     except VlhsaError:
         return None
