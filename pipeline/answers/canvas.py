@@ -22,6 +22,7 @@ class Layer(NamedTuple):
     height: int
     pixels: Callable[[], np.ndarray]  # RGB or RGBA; called only when they are needed, and never kept
     over: bool = False  # what lies under its transparent parts shows through
+    name: str = "background"
 
 
 class Canvas(NamedTuple):

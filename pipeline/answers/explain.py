@@ -34,7 +34,7 @@ def explain_reading(folder: Path, fragments: Fragments, seen: list[np.ndarray]) 
         scale = WIDTH / max(file.shape[:2])
         image = _scaled(Image.fromarray(file), scale)
         for piece in np.flatnonzero(np.equal(in_file, number)).tolist():
-            outline = (corners(fragments.pieces[piece]) @ matrices[piece].T + 0.5) * scale
+            outline = (_edge(fragments, piece) @ matrices[piece].T + 0.5) * scale
             _outline(image, outline, str(fragments.names[piece]), INK)
         _save(folder / f"1-read{f'-{number}' * (len(files) > 1)}.png", fragments, image, summary)
     if not files:
@@ -51,9 +51,7 @@ def explain_answer(folder: Path, fragments: Fragments, answer: Answer) -> None:
 
     canvas = draw(fragments, answer, Style())
     scale = WIDTH / max(canvas.width, canvas.height)
-    outlines = {
-        piece: (corners(fragments.pieces[piece]) @ pose.T + 0.5) * scale for piece, pose in zip(sure, canvas.poses)
-    }
+    outlines = {piece: (_edge(fragments, piece) @ pose.T + 0.5) * scale for piece, pose in zip(sure, canvas.poses)}
     assembled = _small(canvas, scale)
     rated, pen = assembled.copy(), ImageDraw.Draw(assembled)
     for first, second, chance, _ in (join for join in answer.joins if join.used):
@@ -69,6 +67,14 @@ def explain_answer(folder: Path, fragments: Fragments, answer: Answer) -> None:
     _save(folder / "4-assemble.png", fragments, assembled, title)
     title = f"Each piece's confidence. That of the whole is {answer.groups[0].confidence:.0%}."
     _save(folder / "5-rate.png", fragments, rated, " Warning: ".join([title, *answer.doubts]))
+
+
+def _edge(fragments: Fragments, piece: int) -> np.ndarray:
+    if fragments.shape == "grid":
+        return corners(fragments.pieces[piece])
+    from .free_picture import outline_of
+
+    return outline_of(fragments.pieces[piece])
 
 
 def _all_pieces(fragments: Fragments, pieces: list[np.ndarray]) -> Image.Image:

@@ -1,40 +1,119 @@
-"""The picture of a group that has no board."""
+"""The picture of a group that is laid out by its poses. Each piece is resampled once."""
 
 import functools
+from collections.abc import Sequence
 
+import cv2
 import numpy as np
-from PIL import Image
 
 from ..assembly.answer import Group
 from ..intake.fragments import Fragments
-from .canvas import Canvas, Layer, square
-from .style import Style
+from ..pictures.masks import visible
+from .canvas import Canvas, Layer, corners
+from .style import DOUBTFUL, Style
+
+# A torn fringe is brighter than this in every channel, and reaches no further in than this share of a piece's width.
+WHITE, FRINGE_DEPTH = 205, 0.07
+# Two soft edges that meet would let a quarter of the light through, so each is made this much firmer.
+FIRMER = 1.8
+# A band of the picture crosses few pieces, and the next band the same ones.
+KEPT_WARPED = 128
+RED, PAPER = (255, 0, 0, 255), (255, 255, 255, 255)
 
 
 def free_canvas(fragments: Fragments, group: Group, style: Style) -> Canvas:
     assert group.poses is not None
-    pieces = [fragments.pieces[index] for index in group.pieces]
-    corners = np.array([_corners(piece) @ pose.T for piece, pose in zip(pieces, group.poses)])
-    lows, highs = np.floor(corners.min(1)).astype(int), np.ceil(corners.max(1)).astype(int) + 1
-    origin, layers = lows.min(0), []
-    for piece, pose, low, high in zip(pieces, group.poses, lows, highs):
-        pixels = functools.partial(_warped, piece, _shifted(pose, -low), *(high - low).tolist())
-        left, top = (low - origin).tolist()
-        layers.append(Layer(left, top, int(high[1] - low[1]), pixels, over=True))
+    pieces, poses = [fragments.pieces[index] for index in group.pieces], group.poses
+    reach = [_outer_points(piece) @ pose.T for piece, pose in zip(pieces, poses)]
+    lows = np.floor([points.min(0) for points in reach]).astype(int) - 1
+    highs = np.ceil([points.max(0) for points in reach]).astype(int) + 2
+    gains = np.ones((len(pieces), 3), np.float32)
+    if style.even_light:
+        from .light import even_gains_at
+
+        gains = even_gains_at(pieces, poses)
+
+    @functools.lru_cache(KEPT_WARPED)
+    def fringe(index: int) -> np.ndarray:
+        return _fringe(pieces[index])
+
+    @functools.lru_cache(KEPT_WARPED)
+    def pixels(index: int) -> np.ndarray:
+        def warped(values: np.ndarray, piece: int, flags: int = cv2.INTER_LINEAR) -> np.ndarray:
+            size = (highs[index] - lows[index]).tolist()
+            return cv2.warpAffine(values, _shifted(poses[piece], -lows[index]), size, flags=flags)
+
+        drawn = warped(_premultiplied(pieces[index], gains[index]), index, cv2.INTER_CUBIC)
+        alpha = np.clip(FIRMER * drawn[..., 3] - (FIRMER - 1) / 8, 0, 1)
+        if fringe(index).any() and fragments.shape == "free":
+            near = np.flatnonzero(((lows < highs[index]) & (highs > lows[index])).all(1))
+            above = [warped(np.float32(visible(pieces[k]) & ~fringe(k)), k) for k in near.tolist() if k != index]
+            if above:
+                alpha *= 1 - warped(np.float32(fringe(index)), index) * cv2.erode(np.max(above, axis=0), None)
+        colors = drawn[..., :3] / np.maximum(drawn[..., 3:], 1e-3) * (alpha[..., None] > 0)
+        result = np.dstack([colors, 255 * alpha]).round().clip(0, 255).astype(np.uint8)
+        return _crossed_out(result) if style.mark_doubtful and group.piece_confidence[index] < DOUBTFUL else result
+
+    origin = lows.min(0)
+    layers = [
+        Layer(left, top, height, functools.partial(pixels, index), True, str(fragments.names[group.pieces[index]]))
+        for index, ((left, top), (_, height)) in enumerate(zip((lows - origin).tolist(), (highs - lows).tolist()))
+    ]
     width, height = (highs.max(0) - origin).tolist()
-    return Canvas(width, height, "RGBA", layers, _shifted(group.poses, -origin))
+    return Canvas(width, height, "RGBA", layers, _shifted(poses, -origin))
 
 
-def _corners(piece: np.ndarray) -> np.ndarray:
-    return np.array([(x, y, 1) for x in (0, piece.shape[1] - 1) for y in (0, piece.shape[0] - 1)])
+def outline_of(piece: np.ndarray) -> np.ndarray:
+    """Its pixels (x, y, 1) along the edge of its largest part."""
+    contours: Sequence = cv2.findContours(visible(piece).astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+    return _homogeneous(max(contours, key=cv2.contourArea)) if contours else corners(piece)
+
+
+def depths(mask: np.ndarray) -> np.ndarray:
+    """How far each pixel lies from the edge."""
+    return cv2.distanceTransform(np.pad(mask, 1).astype(np.uint8), cv2.DIST_L2, 5)[1:-1, 1:-1]
+
+
+def middle_of(piece: np.ndarray) -> np.ndarray:
+    """An (x, y, 1) that lies well inside it, near its centre."""
+    depth = depths(visible(piece))
+    deep = np.argwhere(depth >= 0.6 * depth.max())[:, ::-1]
+    return np.append(deep[np.linalg.norm(deep - deep.mean(0), axis=1).argmin()], 1)
+
+
+def _homogeneous(points: np.ndarray) -> np.ndarray:
+    return np.pad(points.reshape(-1, 2).astype(float), ((0, 0), (0, 1)), constant_values=1)
+
+
+def _outer_points(piece: np.ndarray) -> np.ndarray:
+    if piece.shape[2] == 3 or not piece[..., 3].any():
+        return corners(piece)
+    contours = cv2.findContours(np.ascontiguousarray(piece[..., 3]), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+    return _homogeneous(np.concatenate(contours))
 
 
 def _shifted(poses: np.ndarray, by: np.ndarray) -> np.ndarray:
     return poses + np.column_stack([np.zeros((2, 2)), by])
 
 
-def _warped(piece: np.ndarray, pose: np.ndarray, width: int, height: int) -> np.ndarray:
-    # Pillow counts from the corners of pixels.
-    back = np.linalg.inv(square(_shifted(pose, 0.5 - pose[:, :2].sum(1) / 2)))[:2].ravel().tolist()
-    image = Image.fromarray(piece).convert("RGBA")
-    return np.asarray(image.transform((width, height), Image.Transform.AFFINE, back, Image.Resampling.BICUBIC))
+def _premultiplied(piece: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """So that what lies under its transparent pixels cannot tint its edge."""
+    alpha = piece[..., 3:] / np.float32(255) if piece.shape[2] == 4 else np.ones_like(piece[..., :1], np.float32)
+    return np.dstack([piece[..., :3] * gains * alpha, alpha])
+
+
+def _fringe(piece: np.ndarray) -> np.ndarray:
+    """The white core that a tear lays bare. It belongs under the neighbour's print."""
+    mask = visible(piece)
+    return mask & (piece[..., :3].min(2) > WHITE) & (depths(mask) < FRINGE_DEPTH * mask.sum() ** 0.5)
+
+
+def _crossed_out(piece: np.ndarray) -> np.ndarray:
+    mask = visible(piece)
+    width, (x, y, _) = mask.sum() ** 0.5, middle_of(piece).tolist()
+    stroke, arm = max(1, round(width / 48)), round(width / 9)
+    piece[mask & (depths(mask) <= stroke + 0.5)] = RED
+    for color, thickness in ((PAPER, 3 * stroke), (RED, stroke)):
+        for lean in (-arm, arm):
+            cv2.line(piece, (x - arm, y - lean), (x + arm, y + lean), color, thickness)
+    return piece

@@ -48,7 +48,8 @@ def grid_canvas(fragments: Fragments, group: Group, style: Style) -> Canvas:
             stretch = fragments.own_sizes or index in unusual or not _can_pad(piece, *size)
             pixels = functools.partial(_drawn, piece, size, stretch, gains.get((row, column)), crossed)
             poses.append(_pose(piece, int(board.turns[row, column]), box, stretch))
-        layers.append(Layer(int(box[1].start), int(box[0].start), size[1], pixels))
+        name = "hole" if index == HOLE else str(fragments.names[index])
+        layers.append(Layer(int(box[1].start), int(box[0].start), size[1], pixels, name=name))
     mode = "RGBA" if any(piece.shape[2] == 4 for piece in pieces) else "RGB"
     return Canvas(width, height, mode, layers, np.reshape(poses, (-1, 2, 3)))
 
@@ -92,10 +93,10 @@ def _drawn(
     elif down or across:
         margins = ((down // 2, down - down // 2), (across // 2, across - across // 2), (0, 0))
         piece = np.pad(piece, margins, mode="edge" if piece.shape[2] == 3 else "constant")
-    return crossed_out(piece) if crossed else piece
+    return _crossed_out(piece) if crossed else piece
 
 
-def crossed_out(piece: np.ndarray) -> np.ndarray:
+def _crossed_out(piece: np.ndarray) -> np.ndarray:
     cell = Image.fromarray(piece).copy()
     pen, side = ImageDraw.Draw(cell), min(cell.size)
     stroke, near, far = max(1, side // 32), 0.1 * side, 0.35 * side

@@ -10,27 +10,43 @@ from ..intake.fragments import Found, Fragments
 from ..pictures.images import on_white
 from .style import DOUBTFUL
 
+Color = tuple[int, int, int]
 INK, DOUBT, PAPER = (0, 90, 200), (200, 0, 0), (255, 255, 255)
 
 
 class _Mark(NamedTuple):
     where: Found
     text: str
-    color: tuple[int, int, int] = DOUBT
+    color: Color = DOUBT
     turn: int | None = None
 
 
-def draw_guides(fragments: Fragments, answer: Answer) -> list[Image.Image]:
-    marks = [_Mark(where, f"#{piece}\nspare") for piece, where in enumerate(fragments.found)]
-    for number, group in enumerate(answer.groups if marks else ()):
-        cells = np.argwhere(group.board.cells != HOLE).tolist() if group.board else None
+def captions(answer: Answer, count: int) -> list[str]:
+    """For each piece, its number and where it goes."""
+    texts = [f"#{piece}\nspare" for piece in range(count)]
+    for number, group in enumerate(answer.groups):
+        cells = np.argwhere(group.board.cells != HOLE).tolist() if group.board else []
         for index, (piece, sure) in enumerate(zip(group.pieces.tolist(), group.piece_confidence.tolist())):
-            place, turn = [f"g{number}"] * (len(answer.groups) > 1 or not group.board), None
-            if group.board and cells:
-                row, column = cells[index]
-                place, turn = [*place, f"r{row} c{column}"], group.board.turns[row, column]
-            text = f"#{piece}\n{' '.join(place)}{'?' * (sure < DOUBTFUL)}"
-            marks[piece] = _Mark(fragments.found[piece], text, DOUBT if sure < DOUBTFUL else INK, turn)
+            lines = [f"#{piece}" + f" g{number}" * (len(answer.groups) > 1)]
+            lines += ["r{} c{}".format(*cells[index])] if cells else []
+            texts[piece] = "\n".join(lines) + "?" * (sure < DOUBTFUL)
+    return texts
+
+
+def write(pen: ImageDraw.ImageDraw, middle: tuple, text: str, color: Color, font: Any, height: int) -> None:
+    label: dict[str, Any] = {"xy": middle, "text": text, "font": font, "anchor": "mm", "align": "center"}
+    left, top, right, bottom = pen.multiline_textbbox(**label)
+    pad = height / 4
+    pen.rounded_rectangle((left - pad, top - pad, right + pad, bottom + pad), pad, PAPER)
+    pen.multiline_text(**label, fill=color)
+
+
+def draw_guides(fragments: Fragments, answer: Answer) -> list[Image.Image]:
+    marks = [_Mark(*pair) for pair in zip(fragments.found, captions(answer, len(fragments.pieces)))]
+    for group in answer.groups if marks else ():
+        turns = group.board.turns[group.board.cells != HOLE].tolist() if group.board else [None] * len(group.pieces)
+        for piece, sure, turn in zip(group.pieces.tolist(), group.piece_confidence.tolist(), turns):
+            marks[piece] = marks[piece]._replace(color=DOUBT if sure < DOUBTFUL else INK, turn=turn)
     marks += [_Mark(one.found, "left out") for one in fragments.left_out if one.found]
     return [
         _marked(photograph, [mark for mark in marks if mark.where.photograph == index])
@@ -53,11 +69,7 @@ def _marked(photograph: np.ndarray, marks: list[_Mark]) -> Image.Image:
             pen.line([*start, *end], color, 3 * stroke)
             pen.polygon([*(middle - along), *(middle + along), *(middle + (along[1], -along[0]))], color, PAPER)
     for where, text, color, _ in marks:
-        label: dict[str, Any] = {"xy": where.center, "text": text, "font": font, "anchor": "mm", "align": "center"}
-        left, top, right, bottom = pen.multiline_textbbox(**label)
-        pad = height / 4
-        pen.rounded_rectangle((left - pad, top - pad, right + pad, bottom + pad), pad, PAPER)
-        pen.multiline_text(**label, fill=color)
+        write(pen, where.center, text, color, font, height)
     return image
 
 

@@ -17,6 +17,7 @@ from ..pictures.images import on_white, picture_format
 from ..runtime.outputs import holds_something, require_replaceable, signature_in
 from ..runtime.progress import log
 from .canvas import Canvas
+from .layers import is_layered, write_layers
 
 MARK = rb"vlhsa answer to \w{16}"
 
@@ -25,8 +26,12 @@ def mark_of(puzzle: Path) -> str:
     return f"vlhsa answer to {fingerprint(ascii(puzzle.resolve()))}"
 
 
+def _format(path: Path) -> str:
+    return "PSD" if is_layered(path) else picture_format(path)
+
+
 def require_own_picture(path: Path) -> None:
-    picture_format(path)
+    _format(path)
     require_replaceable(path, "a picture", MARK)
 
 
@@ -46,10 +51,12 @@ def free_name(path: Path, taken: Collection[Path] = ()) -> Path:
 
 def save_picture(path: Path, picture: Canvas | Image.Image, mark: str) -> None:
     require_own_picture(path)
-    kind, earlier = picture_format(path), holds_something(path) and signature_in(path, MARK)
+    kind, earlier = _format(path), holds_something(path) and signature_in(path, MARK)
     with replacing(path) as target, target.open("w+b") as file:
         if kind == "PNG" and isinstance(picture, Canvas):
             _write_png(file, picture, mark)
+        elif kind == "PSD" and isinstance(picture, Canvas):
+            write_layers(file, picture, path)
         else:
             image, exif = picture.image() if isinstance(picture, Canvas) else picture, Image.Exif()
             if kind in ("JPEG", "BMP") and image.mode != "RGB":
@@ -59,8 +66,8 @@ def save_picture(path: Path, picture: Canvas | Image.Image, mark: str) -> None:
                 image.save(file, kind, exif=exif, **({"quality": 95} if kind == "JPEG" else {"lossless": True}))
             except (OSError, ValueError, struct.error) as error:
                 raise VlhsaError(f"{path}: cannot be saved as {kind}: {error}.") from error
-            if kind not in ("JPEG", "PNG", "TIFF", "WEBP"):
-                file.write(mark.encode())  # Such a format has no field for it, and its readers stop before the end.
+        if kind not in ("JPEG", "PNG", "TIFF", "WEBP"):
+            file.write(mark.encode())  # Such a format has no field for it, and its readers stop before the end.
     if earlier and earlier[0].decode() != mark:
         log.warning(f"{path} held the answer to another input, and has been replaced.")
 

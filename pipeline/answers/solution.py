@@ -11,7 +11,6 @@ from ...cache.versioned import FORMAT
 from ..assembly.answer import HOLE, Answer, Group
 from ..intake.fragments import Fragments, Name
 from .canvas import Canvas, side_by_side, square
-from .free_picture import free_canvas
 from .grid_picture import grid_canvas
 from .style import Style
 
@@ -55,7 +54,14 @@ class Solution:
         return self._canvas(Style(mark_doubtful, keep_lines, even_light)).image()
 
     def guides(self) -> list[Image.Image]:
-        """For each photograph of a table, a copy that numbers its pieces and says where they go."""
+        """For each photograph of a table, a copy that numbers its pieces and says where they go.
+
+        For free-form pieces and jigsaws, the assembled picture with the same numbers comes last.
+        """
+        if self.found and self._fragments.shape != "grid":
+            from .outline_guide import draw_outline_guides
+
+            return draw_outline_guides(self._fragments, self._answer, self._canvas(Style()))
         from .guide import draw_guides
 
         return draw_guides(self._fragments, self._answer)
@@ -71,7 +77,15 @@ class Solution:
 
 
 def draw(fragments: Fragments, answer: Answer, style: Style) -> Canvas:
-    return side_by_side([(grid_canvas if one.board else free_canvas)(fragments, one, style) for one in answer.groups])
+    return side_by_side([_drawn(fragments, group, style) for group in answer.groups])
+
+
+def _drawn(fragments: Fragments, group: Group, style: Style) -> Canvas:
+    if group.poses is None:
+        return grid_canvas(fragments, group, style)
+    from .free_picture import free_canvas
+
+    return free_canvas(fragments, group, style)
 
 
 def to_solution(fragments: Fragments, answer: Answer, keep_lines: bool = False) -> Solution:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import VlhsaError
+from ..answers.layers import is_layered
 from ..answers.picture_files import free_name, mark_of, require_own_picture, save_picture
 from ..answers.pins import with_pins_file
 from ..answers.records import Records
@@ -77,7 +78,7 @@ def solve_files(
 
 
 def _picture_paths(puzzles: list[Path], out: Path | None) -> list[Path]:
-    if out and is_picture(out) and not out.is_dir():
+    if out and (is_picture(out) or is_layered(out)) and not out.is_dir():
         if len(puzzles) > 1:
             raise VlhsaError(f"{out}: is one picture, but there are {len(puzzles)} puzzles. Give --out a folder.")
         return [out]
@@ -109,7 +110,8 @@ def protect_inputs(puzzles: list[Path], outputs: list[Path]) -> None:
 
 def _save_guides(solution: Solution, picture: Path, mark: str, others: list[Path]) -> list[Path]:
     guides = solution.guides() if solution.found else []
-    endings = [""] if len(guides) == 1 else [f"-{number}" for number in range(len(guides))]
+    count = len(solution._fragments.photographs)
+    endings = [f"-{number}" * (count > 1) for number in range(count)] + ["-assembled"] * (len(guides) - count)
     paths = [free_name(picture.with_name(f"{picture.stem}-guide{ending}.jpg")) for ending in endings]
     if paths:
         protect_inputs(others, paths)

@@ -1,0 +1,95 @@
+"""Guides to fragments that keep their outlines: the photographs, and the assembled picture with the same numbers."""
+
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from ..assembly.answer import Answer
+from ..intake.fragments import Fragments
+from ..pictures.images import on_white
+from ..pictures.masks import visible
+from .canvas import Canvas
+from .free_picture import middle_of, outline_of
+from .guide import DOUBT, PAPER, Color, captions, write
+from .style import DOUBTFUL
+
+# Pictures are scaled until the usual piece is within these widths, in pixels, and letters are this share of it.
+WIDTHS, LETTER = (130, 260), 0.145
+# A guide is enlarged to no longer a side than this.
+LONGEST = 12_000
+GROUP_INKS = [(0, 90, 200), (0, 125, 60), (140, 40, 170), (170, 95, 0), (0, 120, 135), (70, 70, 70)]
+# A jigsaw piece's top side is what lies within these degrees of up, seen from its middle.
+TOP_SIDE = 40
+
+
+class _Mark(NamedTuple):
+    outline: np.ndarray  # (x, y, 1), in the piece's pixels
+    middle: np.ndarray
+    text: str
+    color: Color
+    up: np.ndarray | None  # in the piece's pixels
+
+
+def draw_outline_guides(fragments: Fragments, answer: Answer, canvas: Canvas) -> list[Image.Image]:
+    texts, matrices = captions(answer, len(fragments.pieces)), fragments.matrices()
+    marks = [_Mark(outline_of(one), middle_of(one), text, DOUBT, None) for one, text in zip(fragments.pieces, texts)]
+    placed = [
+        (piece, GROUP_INKS[number % len(GROUP_INKS)] if sure >= DOUBTFUL else DOUBT)
+        for number, group in enumerate(answer.groups)
+        for piece, sure in zip(group.pieces.tolist(), group.piece_confidence.tolist())
+    ]
+    for (piece, color), pose in zip(placed, canvas.poses):
+        marks[piece] = marks[piece]._replace(color=color, up=np.linalg.solve(pose[:, :2], (0, -1)))
+    width = float(np.median([visible(piece).sum() for piece in fragments.pieces])) ** 0.5
+    guides = []
+    for index, photograph in enumerate(fragments.photographs):
+        own = [piece for piece, found in enumerate(fragments.found) if found.photograph == index]
+        own_width = width * abs(np.linalg.det(matrices[own, :, :2]).mean()) ** 0.5 if own else width
+        left_out = [one.found.center for one in fragments.left_out if one.found and one.found.photograph == index]
+        shown = [(marks[piece], matrices[piece]) for piece in own]
+        guides.append(_marked(on_white(photograph), own_width, shown, left_out, fragments.shape == "jigsaw"))
+    laid = [(marks[piece]._replace(up=None), pose) for (piece, _), pose in zip(placed, canvas.poses)]
+    return [*guides, _marked(on_white(np.asarray(canvas.image())), width, laid, [], False)]
+
+
+def _marked(
+    image: Image.Image, width: float, marks: list[tuple[_Mark, np.ndarray]], left_out: list, top_sides: bool
+) -> Image.Image:
+    """Each mark comes with the matrix from its piece to the picture."""
+    scale = min(float(np.clip(width, *WIDTHS)) / width, LONGEST / max(image.size))
+    image = image.resize((round(image.width * scale), round(image.height * scale)))
+    pen, height = ImageDraw.Draw(image), max(9, round(LETTER * width * scale))
+    font, stroke = ImageFont.load_default(height), max(2, height // 10)
+    for mark, matrix in marks:
+        outline, middle = (((points @ matrix.T + 0.5) * scale) @ [1, 1j] for points in (mark.outline, mark.middle))
+        _line(pen, np.append(outline, outline[0]), mark.color, stroke)
+        if mark.up is not None:
+            up = np.exp(1j * np.angle(complex(*matrix[:, :2] @ mark.up)))
+            if top_sides:
+                _top_side(pen, outline, np.abs(np.angle((outline - middle) / up, deg=True)) < TOP_SIDE, mark, stroke)
+            _line(pen, middle + up * height * np.array([0, 2.1]), mark.color, 2 * stroke)
+            pen.polygon(
+                _flat(middle + up * height * np.array([3, 2 + 0.55j, 2 - 0.55j])), mark.color, PAPER, stroke // 2
+            )
+    for mark, matrix in marks:
+        write(pen, tuple((matrix @ mark.middle + 0.5) * scale), mark.text, mark.color, font, height)
+    for x, y in left_out:
+        write(pen, (x * scale, y * scale), "left out", DOUBT, font, height)
+    return image
+
+
+def _flat(points: np.ndarray) -> list[float]:
+    return np.column_stack([points.real, points.imag]).ravel().tolist()
+
+
+def _line(pen: ImageDraw.ImageDraw, points: np.ndarray, color: Color, width: int) -> None:
+    """Edged with white, so that it shows on any ground."""
+    for ink, thickness in ((PAPER, width + 2), (color, width)):
+        pen.line(_flat(np.append(points[:-1:2], points[-1])), ink, thickness)
+
+
+def _top_side(pen: ImageDraw.ImageDraw, outline: np.ndarray, on_top: np.ndarray, mark: _Mark, stroke: int) -> None:
+    for ink, radius in ((PAPER, 2 * stroke + 1), (mark.color, 2 * stroke)):
+        for point in outline[on_top].tolist():
+            pen.circle((point.real, point.imag), radius, ink)
