@@ -71,6 +71,8 @@ def parse_hints(
         if kind == "table" or together:
             raise VlhsaError("--margin, --lines and --corners describe a mosaic, not photographs of a table.")
         kind = "mosaic"
+    if kind == "mosaic" and shape in ("free", "jigsaw"):
+        raise VlhsaError(f"--shape {shape} is for loose pieces or a table. A mosaic's pieces lie on a grid.")
     if together and kind == "mosaic":
         raise VlhsaError("--together joins photographs of a table, not mosaics.")
     return Hints(

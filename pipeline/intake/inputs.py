@@ -1,15 +1,23 @@
 """From whatever a user hands to `solve` to the likeliest readings of it. Each kind of input has its own reader."""
 
+import contextlib
 import dataclasses
 import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 from ...errors import VlhsaError
 from ..runtime.progress import progress
+from .cleaning.backgrounds import has_plain_border
+from .cutouts import Verdict
 from .cuts.lattices import Lattice
 from .files import Pictures, PuzzleInput, read_pictures
 from .fragments import Fragments
 from .hints import Hints
-from .mosaics import read_mosaic, see_mosaic, views_of
+from .mosaics import Mosaic, read_mosaic, see_mosaic, views_of
+
+if TYPE_CHECKING:
+    from .table import Table
 
 # What is left of the trust in a reading when a file that may be a piece could not be read.
 TRUST_IF_LACKING = 0.4
@@ -20,7 +28,10 @@ SOUND_GAIN = 1.0
 
 
 def read_input(puzzle: PuzzleInput, hints: Hints) -> list[Fragments]:
-    """One reading, or one for each likely board of a mosaic, likeliest first. Their edges are as they were found."""
+    """One reading, or one for each likely board of a mosaic, likeliest first. Their edges are as they were found.
+
+    If the pieces might as well be fragments of any outline, that reading comes last.
+    """
     pictures = read_pictures(puzzle, several=hints.together or hints.kind == "table")
     return [accounted(reading, pictures) for reading in _readings(pictures, hints)]
 
@@ -37,44 +48,93 @@ def accounted(reading: Fragments, pictures: Pictures) -> Fragments:
 
 
 def _readings(pictures: Pictures, hints: Hints) -> list[Fragments]:
+    if hints.shape in ("free", "jigsaw"):
+        return _by_verdict(Verdict.OUTLINES, pictures, hints, list)
     if hints.together or hints.kind == "table":
-        from .table import look_at, read_tables
-
-        tables = [look_at(picture, hints) for picture in progress(pictures.arrays, "Finding pieces")]
-        return [read_tables(pictures, tables, hints)]
-    if len(pictures.arrays) > 1:
-        return [_read_loose(pictures, hints)]
-    return _read_one(pictures, hints)
+        return _read_photographs(pictures, hints)
+    return _read_loose(pictures, hints) if len(pictures.arrays) > 1 else _read_one(pictures, hints)
 
 
-def _read_loose(pictures: Pictures, hints: Hints) -> Fragments:
+def _by_verdict(
+    verdict: Verdict,
+    pictures: Pictures,
+    hints: Hints,
+    otherwise: Callable[[], list[Fragments]],
+    tables: "Sequence[Table | None]" = (),
+) -> list[Fragments]:
+    """Where it could be either, a reader that refuses leaves the input to the other."""
+    if verdict == Verdict.GRID:
+        return otherwise()
+    from .cutouts.reader import read_cutouts
+
+    try:
+        cutouts = read_cutouts(pictures, hints, tables)
+    except VlhsaError:
+        if verdict == Verdict.OUTLINES:
+            raise
+        return otherwise()
+    with contextlib.suppress(VlhsaError):
+        if verdict == Verdict.EITHER:
+            return [*otherwise(), cutouts]
+    return [cutouts]
+
+
+def _read_photographs(pictures: Pictures, hints: Hints) -> list[Fragments]:
+    from .cutouts.shapes import judge_tables
+    from .table import look_at, read_tables
+
+    tables = [look_at(picture, hints) for picture in progress(pictures.arrays, "Finding pieces")]
+    verdict = Verdict.GRID if hints.shape else judge_tables([one for one in tables if one], hints, surely_tables=True)
+    return _by_verdict(verdict, pictures, hints, lambda: [read_tables(pictures, tables, hints)], tables)
+
+
+def _read_loose(pictures: Pictures, hints: Hints) -> list[Fragments]:
     if hints.kind == "mosaic":
         flags = "--kind mosaic, --margin, --lines and --corners"
         raise VlhsaError(f"{pictures.label}: holds several pictures. {flags} are for one.")
-    return Fragments(pictures.label, pictures.names, pictures.arrays, hints.grid, rotate=bool(hints.rotate))
+    cells = Fragments(pictures.label, pictures.names, pictures.arrays, hints.grid, rotate=bool(hints.rotate))
+    # Plain tiles are spared the libraries that follow outlines.
+    if hints.shape or not (
+        hints.background or any(one.shape[2] == 4 or has_plain_border(one) for one in cells.pieces[:3])
+    ):
+        return [cells]
+    from .cutouts.shapes import judge_files
+
+    return _by_verdict(judge_files(pictures.arrays, hints), pictures, hints, lambda: [cells])
 
 
 def _read_one(pictures: Pictures, hints: Hints) -> list[Fragments]:
     """One picture with clear cuts is a mosaic. Any other may be a table."""
-    label, refusal = pictures.label, None
-    mosaic = see_mosaic(label, pictures.arrays[0], hints)
-    if hints.kind is None and hints.background != () and not mosaic.lattices[0].is_clear:
-        try:
-            if table := _as_table(pictures, mosaic.lattices[0], hints):
-                return [table]
-        except VlhsaError as error:
-            refusal = error
-    views = views_of(label, mosaic, hints)
+    mosaic = see_mosaic(pictures.label, pictures.arrays[0], hints)
+    lattice = mosaic.lattices[0]
+    if hints.kind or hints.background == () or lattice.is_clear:
+        return _table_or_mosaic(pictures, mosaic, None, hints)
+    from .cutouts.shapes import judge_tables
+    from .table import look_at
+
+    table = look_at(pictures.arrays[0], hints)
+    verdict = Verdict.GRID if hints.shape or not table else judge_tables([table], hints, surely_tables=False)
+    if verdict == Verdict.OUTLINES and lattice.gain >= SOUND_GAIN:
+        verdict = Verdict.EITHER
+    return _by_verdict(verdict, pictures, hints, lambda: _table_or_mosaic(pictures, mosaic, table, hints), [table])
+
+
+def _table_or_mosaic(pictures: Pictures, mosaic: Mosaic, table: "Table | None", hints: Hints) -> list[Fragments]:
+    refusal = None
+    try:
+        if table and (reading := _as_table(pictures, mosaic.lattices[0], table, hints)):
+            return [reading]
+    except VlhsaError as error:
+        refusal = error
+    views = views_of(pictures.label, mosaic, hints)
     if refusal and max(view.lattices[0].gain for view in views) < SOUND_GAIN:
         raise refusal
-    return read_mosaic(label, views, hints)
+    return read_mosaic(pictures.label, views, hints)
 
 
-def _as_table(pictures: Pictures, lattice: Lattice, hints: Hints) -> Fragments | None:
-    from .table import NO_PIECES, look_at, read_tables
+def _as_table(pictures: Pictures, lattice: Lattice, table: "Table", hints: Hints) -> Fragments | None:
+    from .table import NO_PIECES, read_tables
 
-    if (table := look_at(pictures.arrays[0], hints)) is None:
-        return None
     if table.is_bare and lattice.grid == (1, 1):
         raise VlhsaError(f"{pictures.label}: {NO_PIECES}")
     enough = len(table.outlines) >= ENOUGH_FOR_GRID * math.prod(hints.grid or [0])

@@ -8,6 +8,7 @@ from ..answers.pins import Pins, pins_by_index, pins_of
 from ..assembly.answer import Answer, Pin, Request
 from ..assembly.grid.joins import offers
 from ..matching.loaded import Model
+from ..matching.sides.matches import SideMatches
 from ..pictures.geometry import Grid
 from ..runtime.stopping import Stopper, Watch
 from ..solving.reading import read
@@ -19,6 +20,7 @@ from .sources import Source
 
 # More than the page shows, since it drops those that would lie across an oblong cell.
 OFFERS = 12
+NO_BOARD = "these pieces do not lie on a grid, and the page shows only grids. Use `vlhsa solve`, or add --shape grid."
 
 
 class Saved(NamedTuple):
@@ -46,7 +48,10 @@ class Game:
             self.source = self.source.read_with({"rotate": True})
         with source.telling(self.warnings):
             reading = read(model, source.puzzle, Stopper(watch), board=board, **self.source.options)
-        fragments, self.puzzle, self.matches = reading
+        fragments, self.puzzle, matches = reading
+        if fragments.shape != "grid":
+            raise VlhsaError(f"{source.label}: {NO_BOARD}")
+        self.matches = matches if isinstance(matches, SideMatches) else None
         self.fragments = source.named(fragments)
         if fragments.is_intact:
             raise VlhsaError(f"{source.label}: {fragments.summary()}. If it is scrambled, give its grid.")

@@ -23,6 +23,8 @@ from ..runtime.options import at_least
 from ..runtime.progress import log
 from ..runtime.stopping import Stopped, Stopper
 from ..work.tables import tidy
+from .outline_trial import try_outlines
+from .stages import Matches
 
 STAGE = "Trying readings"
 # With more pieces, the statistics of their cuts and rims are sure enough, and another look would take long.
@@ -39,7 +41,7 @@ Matcher = Callable[[Fragments], SideMatches]
 class Reading(NamedTuple):
     fragments: Fragments  # for drawing and naming
     puzzle: Puzzle  # for matching
-    matches: SideMatches | None  # if they were needed to choose this reading
+    matches: "Matches | None"  # if they were needed to choose this reading
 
 
 def read(
@@ -62,6 +64,8 @@ def read(
         assumed = dataclasses.replace(assumed, rotate=False)
 
     def puzzle_of(one: Fragments) -> Puzzle:
+        if one.shape != "grid":
+            return Puzzle(one.label, one.pieces, one.grid, True, seed=seed, shape=one.shape)
         worn = None if gap is None else gap + 2 * one.rim
         pieces, grid = seen_by_solver(one), board or one.grid
         return Puzzle(one.label, pieces, grid, one.rotate, worn, tidy(caption or ""), seed, with_rims=with_rims(one))
@@ -69,7 +73,11 @@ def read(
     def matcher(one: Fragments) -> SideMatches:
         return match_sides(model, puzzle_of(one), stopper)
 
-    cut, matches = _best_cut(model, read_input(given, assumed), assumed, matcher, stopper)
+    readings, tried = try_outlines(model, read_input(given, assumed), puzzle_of, stopper)
+    if (cut := readings[0]).shape != "grid":
+        _report(cut, puzzle := puzzle_of(cut))
+        return Reading(dataclasses.replace(cut, given=as_options(hints)), puzzle, tried)
+    cut, matches = _best_cut(model, readings, assumed, matcher, stopper)
     fragments, *others = edge_readings(cut, assumed)
     if others and len(fragments.pieces) <= MOST_FOR_RIMS and model.config.seams:
         fragments, matches = _best_edges(fragments, matches or matcher(fragments), others, matcher, stopper)
@@ -90,7 +98,7 @@ def _report(fragments: Fragments, puzzle: Puzzle) -> None:
         log.warning(f"{label}: left out {len(left_out) - MOST_NAMED:,} more, which --json lists.")
     if empty := [str(fragments.names[piece]) for piece in puzzle.empty]:
         log.warning(f"{label}: left unplaced, being wholly or almost wholly transparent: {', '.join(empty)}.")
-    if fragments.is_loose and (odd := fragments.unusual()):
+    if fragments.is_loose and fragments.shape == "grid" and (odd := fragments.unusual()):
         name = fragments.names[min(odd)]
         log.warning(f"{label}: {len(odd)} pieces, such as {name}, differ much in size from the rest and are stretched.")
 

@@ -1,17 +1,24 @@
 """Which pixels of a picture are piece, and which are ground or shadow."""
 
+import functools
+import itertools
 from pathlib import Path
 from typing import NamedTuple
 
 import cv2
 import numpy as np
+import torch
+from safetensors.torch import load_file
 
+from ....model.matte import STRIDE, MatteNet
+from ...runtime.progress import progress
 from ..fragments import Box
-from ..photos.ground import Ground
 
 WEIGHTS = Path(__file__).parents[3] / "bundled" / "matte.safetensors"
 # Wider pieces are looked at reduced to this many pixels.
-WIDEST = 200
+WIDEST = 170
+# A picture is looked at in tiles of this side, each with the second around it.
+TILE, CONTEXT = 48 * STRIDE, 3 * STRIDE
 # In pixels of the matte: the margin of a crop, and the depth to which the ground tints an edge.
 MARGIN, TINTED = 3, 1
 
@@ -21,18 +28,35 @@ class Matte(NamedTuple):
     scale: np.ndarray  # the picture's width and height over its own
 
 
-def reduced(photo: np.ndarray, width: float) -> np.ndarray:
-    """The picture at the size at which pieces of this width are looked at."""
-    if width <= WIDEST:
-        return photo
-    size = np.maximum(np.round(np.array(photo.shape[1::-1]) * WIDEST / width), 1).astype(int)
-    return cv2.resize(photo, size.tolist(), interpolation=cv2.INTER_AREA)
+def find_matte(photo: np.ndarray, ground: np.ndarray, width: float) -> Matte:
+    """`ground` is a picture of the bare ground at any size, and `width` that of the usual piece."""
+    size = np.ceil(np.array(photo.shape[1::-1]) * min(1, WIDEST / width)).astype(int).tolist()
+    small = cv2.resize(photo, size, interpolation=cv2.INTER_AREA)
+    bare = cv2.resize(ground.astype(np.float32), size).clip(0, 255)
+    odds = np.empty(small.shape[:2], np.float32)
+    tiles = list(itertools.product(*(range(0, side, TILE) for side in odds.shape)))
+    for top, left in progress(tiles, "Cutting out"):
+        tile = odds[top : top + TILE, left : left + TILE]
+        shape = tuple(side + -side % STRIDE + 2 * CONTEXT for side in tile.shape)
+        start = np.array([left, top]) - CONTEXT
+        seen = (_window(one, start, shape).astype(np.float32) for one in (small, bare))
+        tile[:] = _odds(*seen)[CONTEXT:, CONTEXT:][: tile.shape[0], : tile.shape[1]]
+    return Matte(odds, np.divide(photo.shape[1::-1], size))
 
 
-def find_matte(photo: np.ndarray, ground: Ground, width: float) -> Matte:
-    small = reduced(photo, width)
-    mask = cv2.erode(ground.foregrounds(small)[0], np.ones((3, 3), np.uint8)).astype(np.float32)
-    return Matte(cv2.GaussianBlur(mask, (0, 0), 1) - 0.5, np.divide(photo.shape[1::-1], small.shape[1::-1]))
+@functools.cache
+def _network() -> MatteNet:
+    with torch.random.fork_rng(devices=[]):
+        network = MatteNet()
+    network.load_state_dict(load_file(WEIGHTS))
+    return network.eval()
+
+
+@torch.inference_mode()
+def _odds(photo: np.ndarray, ground: np.ndarray) -> np.ndarray:
+    return _network()(*(torch.from_numpy(one).permute(2, 0, 1).contiguous()[None] for one in (photo, ground)))[
+        0
+    ].numpy()
 
 
 def cut_out(photo: np.ndarray, matte: Matte, box: Box, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -51,13 +75,13 @@ def cut_out(photo: np.ndarray, matte: Matte, box: Box, own: np.ndarray) -> tuple
     )
     alpha = _antialiased(odds)
     colors = _untinted(_window(photo, low, alpha.shape), alpha, round(TINTED * matte.scale.max()))
-    return np.dstack([colors * (alpha > 0)[..., None], alpha]), low
+    return np.dstack([colors, alpha]), low
 
 
 def _window(picture: np.ndarray, start: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """A crop that may reach past the picture."""
     rows, columns = (np.arange(at, at + n).clip(0, end - 1) for at, n, end in zip(start[::-1], shape, picture.shape))
-    return picture[np.ix_(rows, columns)]
+    return picture[rows[0] : rows[-1] + 1].take(columns, axis=1).take(rows - rows[0], axis=0)
 
 
 def _rim(mask: np.ndarray) -> np.ndarray:

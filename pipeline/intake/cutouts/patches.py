@@ -19,7 +19,7 @@ SMALL_PART, NARROWER = 0.15, 3
 # What surrounds a mat runs along this many usual widths of the picture's border, or the second share of it.
 SURROUNDING, SURROUNDING_SHARE = 3, 0.25
 # Smaller patches are noise, in pixels and as a share of the usual piece.
-LEAST_AREA, DUST = 60, 0.015
+LEAST_AREA, DUST = 60, 0.006
 
 
 class Patch(NamedTuple):
@@ -31,16 +31,21 @@ class Patch(NamedTuple):
         return np.array([self.box[1].start, self.box[0].start])
 
     @property
+    def area(self) -> int:
+        return np.count_nonzero(self.mask)
+
+    @property
     def outline(self) -> Outline:
         return Outline((largest_outline(self.mask).points + self.corner).astype(np.int32))
 
 
-def find_patches(mask: np.ndarray, width: float) -> list[Patch]:
-    """`width` is that of the usual piece. Parts of a piece may have the ground's colour, so holes are filled."""
-    mask = cv2.morphologyEx(_on_mat(mask.astype(np.uint8), width), cv2.MORPH_OPEN, _disc(1))
-    least = max(LEAST_AREA, DUST * width**2)
-    parts = [part for whole in _connected(mask, least) for part in _parted(whole, width)]
-    filled = sorted((Patch(box, ndimage.binary_fill_holes(own)) for box, own in parts), key=lambda one: -one.mask.sum())
+def find_patches(mask: np.ndarray, width: float | None = None) -> list[Patch]:
+    """Largest first, with their holes filled. Given the usual piece's `width`, those that touch are parted."""
+    mask = cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_OPEN, _disc(1))
+    parts = list(_connected(mask, max(LEAST_AREA, DUST * (width or 0) ** 2)))
+    if width:
+        parts = [part for whole in parts for part in _parted(whole, width)]
+    filled = sorted((Patch(box, ndimage.binary_fill_holes(own)) for box, own in parts), key=lambda one: -one.area)
     taken, patches = np.zeros(mask.shape, bool), []
     for patch in filled:
         if not taken[patch.box][patch.mask].all():
@@ -61,16 +66,18 @@ def _connected(mask: np.ndarray, least: float) -> Iterator[Patch]:
         yield Patch(box, labels[box] == label)
 
 
-def _on_mat(mask: np.ndarray, width: float) -> np.ndarray:
+def on_mat(mask: np.ndarray, width: float) -> np.ndarray:
     """Without the table around a mat or a scanner's dark edge, even where a piece touches them."""
-    labels = cv2.connectedComponents(mask)[1]
-    border = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+    labels = cv2.connectedComponents(mask := mask.astype(np.uint8))[1]
+    border = np.concatenate([labels[1], labels[-2], labels[:, 1], labels[:, -2]])
     around = np.bincount(border, minlength=labels.max() + 1) > min(SURROUNDING * width, SURROUNDING_SHARE * len(border))
     around[0] = False
-    if not around.any() or mask.all():
+    if not around.any():
         return mask
-    ground = largest_outline(cv2.morphologyEx(1 - mask, cv2.MORPH_OPEN, _disc(2)) if mask.mean() < 0.9 else 1 - mask)
-    mat = cv2.fillConvexPoly(np.zeros_like(mask), cv2.convexHull(ground.points), [1])
+    grounds = _connected(cv2.morphologyEx(1 - mask, cv2.MORPH_OPEN, _disc(2), borderValue=[0]), LEAST_AREA)
+    if (ground := max(grounds, key=lambda one: one.area, default=None)) is None:
+        return mask
+    mat = cv2.fillConvexPoly(np.zeros_like(mask), cv2.convexHull(ground.outline.points), [1])
     joined = around[labels].astype(np.uint8)
     thick = cv2.morphologyEx(joined & mat, cv2.MORPH_OPEN, _disc(SLIVER * width / 2), borderValue=[0])
     return (mask & ~joined) | (joined & mat & cv2.dilate(thick, _disc(SLIVER * width / 2)))
@@ -80,7 +87,7 @@ def _parted(patch: Patch, width: float) -> list[Patch]:
     """Pieces that barely touch come apart when the patch is worn down, and then grow back until they meet."""
     from skimage.segmentation import watershed
 
-    several = patch.mask.sum() > SEVERAL * width**2
+    several = patch.area > SEVERAL * width**2
     least, widest = (LEAST_PART, CONTACT) if several else (SMALL_PART, CONTACT / NARROWER)
     solid = patch.mask if several else ndimage.binary_fill_holes(patch.mask)
     depth = cv2.distanceTransform(np.pad(solid, 1).astype(np.uint8), cv2.DIST_L2, 5)[1:-1, 1:-1]

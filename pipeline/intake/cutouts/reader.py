@@ -1,23 +1,30 @@
 """Pictures to fragments of any outline."""
 
 import dataclasses
+from collections.abc import Sequence
 
 from ...pictures.masks import visible
 from ..files import Pictures
 from ..fragments import Fragments
 from ..hints import Hints
 from ..photos.contours import largest_outline
-from ..table import look_at
+from ..table import Table, look_at
+from .features import have_tabs, some_of
 from .loose import read_loose
 from .tables import read_scattered
-from .tabs import have_tabs
+
+NOTES = {"free": "free-form", "jigsaw": "a jigsaw"}
 
 
-def read_cutouts(pictures: Pictures, hints: Hints) -> Fragments:
-    if hints.together or hints.kind == "table" or len(pictures.arrays) == 1:
-        fragments = read_scattered(pictures, [look_at(picture, hints) for picture in pictures.arrays], hints)
+def read_cutouts(pictures: Pictures, hints: Hints, looks: Sequence[Table | None] = ()) -> Fragments:
+    """`looks` are those of photographs of a table, if they have been taken already."""
+    if looks or hints.together or hints.kind == "table" or len(pictures.arrays) == 1:
+        fragments = read_scattered(pictures, looks or [look_at(one, hints) for one in pictures.arrays], hints)
+        seen = fragments.shape
     else:
         fragments = read_loose(pictures, hints)
-    outlines = [largest_outline(mask) for piece in fragments.pieces if (mask := visible(piece)).any()]
-    shape = "jigsaw" if have_tabs(outlines) else "free"
-    return dataclasses.replace(fragments, shape=shape, settled=fragments.settled | {"shape": shape})
+        outlines = [largest_outline(mask) for piece in some_of(fragments.pieces) if (mask := visible(piece)).any()]
+        seen = "jigsaw" if have_tabs(outlines) else "free"
+    shape = hints.shape or seen
+    notes, settled = (*fragments.notes, NOTES[shape]), fragments.settled | {"shape": shape}
+    return dataclasses.replace(fragments, shape=shape, notes=notes, rotate=True, settled=settled)

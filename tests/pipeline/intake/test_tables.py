@@ -4,7 +4,7 @@ from PIL import Image, ImageDraw
 from scenes import bordered, cut, spread_out, table, wavy_mask
 
 from vlhsa import VlhsaError
-from vlhsa.pipeline.intake.edges import edge_readings, seen_by_solver
+from vlhsa.pipeline.intake.edges import seen_by_solver
 from vlhsa.pipeline.intake.hints import parse_hints
 from vlhsa.pipeline.intake.inputs import read_input
 
@@ -105,12 +105,9 @@ def test_pieces_that_all_overlap_are_refused():
         read(table(PIECES, 0.4 * CENTERS + 70, ANGLES), kind="table")
 
 
-def test_interlocking_pieces_are_named():
+def test_interlocking_pieces_are_a_jigsaw():
     tabbed = [with_tabs(piece) for piece in PIECES]
-    with pytest.raises(VlhsaError, match="interlocking"):
-        read(table(tabbed, CENTERS, ANGLES))
-    (loose,) = edge_readings(read(tabbed), parse_hints())
-    assert "interlocking" in loose.summary() and loose.trust < 0.5
+    assert read(table(tabbed, CENTERS, ANGLES)).shape == read(tabbed).shape == "jigsaw"
 
 
 def test_an_empty_table_is_refused():
