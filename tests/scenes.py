@@ -86,3 +86,17 @@ def table(pieces, centers, angles, color=(40, 120, 70), shadow=False):
         photo.paste(laid, tuple(corner), laid)
     lit = np.asarray(photo) * np.linspace(1, 0.75, photo.width)[:, None]
     return as_jpeg(np.random.default_rng(0).normal(lit, 2).round().clip(0, 255).astype(np.uint8), 92)
+
+
+def at_an_angle(board, corners, size):
+    """A photograph of a board before a grey wall, with its corners at these points, clockwise from the top left."""
+    height, width = board.shape[:2]
+    equations, values = [], []
+    for (x, y), (u, v) in zip(corners, [(0, 0), (width, 0), (width, height), (0, height)]):
+        equations += [(x, y, 1, 0, 0, 0, -u * x, -u * y), (0, 0, 0, x, y, 1, -v * x, -v * y)]
+        values += [u, v]
+    move = np.linalg.solve(equations, values).tolist()
+    photo = Image.fromarray(board).transform(
+        size, Image.Transform.PERSPECTIVE, move, Image.Resampling.BICUBIC, fillcolor="grey"
+    )
+    return as_jpeg(np.asarray(photo), 90)

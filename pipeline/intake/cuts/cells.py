@@ -83,7 +83,8 @@ def _snapped(profile: Profile, even: np.ndarray, reach: int, no_lines: bool) -> 
     if gutter:
         # Beside an empty cell of the line's own colour, one edge of a line is much fainter than the other.
         bands = np.array([_band(profile, first, last, reach) for first, last in even])
-        lost = (np.ptp(bands, axis=1) < gutter - 1) & (profile.evidence[even].min(1) > BAR)
+        whole = (profile.evidence[even].min(1) > BAR).any()
+        lost = (np.ptp(bands, axis=1) < gutter - 1) & (profile.evidence[even].max(1) > BAR) & whole
         bands[lost] = even[lost]
     elif all(lines := [_line(profile, cut - reach, cut + reach) for cut in even[:, 1]]):
         bands = np.array([_band(profile, *line, SLACK, FAINT_EDGE) for line in filter(None, lines)])

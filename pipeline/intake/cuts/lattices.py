@@ -25,6 +25,7 @@ LEAST_GAIN, SQUARE_GAIN, SQUARE_TOLERANCE = 0.15, 0.35, 0.03
 HIDDEN_CUT_COST = 0.7 * SQUARE_GAIN
 # A grid's cells are seldom much longer than broad, unless they are strips. Between these factors they cost up to this.
 LONG_CELLS, LONG_COST = (2.5, 5), 0.6
+MANY_STRIPS = 12
 # A difference in gain of this much makes one lattice e times likelier than another.
 GAIN_PER_LOG_ODDS = 0.12
 # A lattice is clear with this trust, and this gain for each cut.
@@ -130,7 +131,9 @@ def _lattice(axes: Sequence[Profile], pair: Sequence[Division], chance: float, h
         # A plain band along a row of strips is sky, unless the row begins with a margin too.
         pair = [one._replace(start=0, end=axis.width) if one.cells == 1 else one for axis, one in zip(axes, pair)]
     cells = [exact_cells(axis, one, hints.margin is not None, hints.lines is not None) for axis, one in zip(axes, pair)]
-    doubted = 0 if hints.grid else max(doubt(axis, each) for axis, each in zip(axes, cells))
+    # A straight edge across many strips is a horizon.
+    judged = [(axis, each) for axis, each in zip(axes, cells) if len(each) > 1 or max(map(len, cells)) < MANY_STRIPS]
+    doubted = 0 if hints.grid else max(doubt(axis, each) for axis, each in judged)
     return _described(axes, cells, gain, float(chance * (1 - doubted)))
 
 

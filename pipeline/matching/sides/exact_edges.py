@@ -31,18 +31,17 @@ UNWORN, WORN = 0.35, 0.6
 # Log-odds for each unit of `advantage` on a side of 28 px, and the share of the network's that is kept beside them.
 EXACT_WEIGHT, NETWORK_SHARE = 4.5, 0.8
 WORST_ADVANTAGE = -1.5
+# Pieces this many times as long as they are broad are strips.
+STRIP = 8
 # The quarter turns that bring the right, left, lower and upper side to the top.
 TO_TOP = (1, 3, 2, 0)
 
 
 class ExactEdges:
-    """`pieces` are unmasked and of one size. Sides are numbered 4 * piece + side.
+    """`pieces` are unmasked and of one size. Sides are numbered 4 * piece + side."""
 
-    `unworn` takes that on trust, for pieces too thin to tell.
-    """
-
-    def __init__(self, pieces: Sequence[np.ndarray], turned: bool, unworn: bool = False) -> None:
-        self.turned, self.unworn, shape = turned, unworn, pieces[0].shape[:2]
+    def __init__(self, pieces: Sequence[np.ndarray], turned: bool) -> None:
+        self.turned, shape = turned, pieces[0].shape[:2]
         self.lengths = torch.tensor([min(shape[side // 2], LONGEST) for side in range(4)])
         self.oblong = bool(self.lengths[0] != self.lengths[2])
         strips = [_strips(pieces, side, int(length)) for side, length in enumerate(self.lengths)]
@@ -83,36 +82,39 @@ class ExactEdges:
 
         return in_blocks(block, first, second, self.edge.shape[1])
 
-    def partners(self, sides: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    def _partners(self, sides: Tensor, count: int) -> tuple[Tensor, Tensor]:
         """Squared distances are one matrix product, and near enough to find the few pairs that deserve `costs`."""
         asking = torch.cat([2 * self.trust * self.forecast, -self.trust], 1)
         offering = torch.cat([self.edge, self.edge.square()], 1)
         return best_partners(asking, offering, sides, torch.arange(len(asking)), count, self.turned, self.oblong)
 
     @functools.cached_property
+    def _inside(self) -> Tensor:
+        forecast, trust = self._forecasts(1)
+        return self._surprise(forecast, trust, self._by_side([rows[:, 0] for rows in self.rows]), torch.arange(len(trust)))
+
+    @functools.cached_property
     def wear(self) -> float:
         """How much worse the best seams meet than rows within a piece do. Plain sides and borders cannot tell."""
-        forecast, trust = self._forecasts(1)
-        every = torch.arange(len(trust))
-        inside = self._surprise(forecast, trust, self._by_side([rows[:, 0] for rows in self.rows]), every)
+        trust = self.trust
         busyness = (self.trust + (self.trust == 0)).log().sum(1).neg() / self.lengths.repeat(len(trust) // 4)
         probes = busyness.argsort(descending=True)[: max(len(trust) // 2, 4)]
-        first, second = self.partners(probes[:: -(-len(probes) // PROBES)].sort().values, 2)
+        first, second = self._partners(probes[:: -(-len(probes) // PROBES)].sort().values, 2)
         if not len(first):
             return WORN
-        excess = self.costs(first, second) - ((inside[first] + inside[second]) / 2 + LEAST_COST).log()
-        least = torch.full_like(inside, torch.inf).scatter_reduce(0, first, excess, "amin")
+        excess = self.costs(first, second) - ((self._inside[first] + self._inside[second]) / 2 + LEAST_COST).log()
+        least = torch.full((len(trust),), torch.inf).scatter_reduce(0, first, excess, "amin")
         return float(least[least.isfinite()].quantile(0.3))
 
     @property
     def weight(self) -> float:
         """1 for unworn cuts, falling to 0 for worn ones."""
-        return 1.0 if self.unworn else float(np.clip((WORN - self.wear) / (WORN - UNWORN), 0, 1))
+        return float(np.clip((WORN - self.wear) / (WORN - UNWORN), 0, 1))
 
     @functools.cached_property
     def candidates(self) -> tuple[Tensor, Tensor, Tensor]:
         """The likeliest pairs of sides, and their `costs`."""
-        first, second = self.partners(torch.arange(len(self.edge)), RIVALS)
+        first, second = self._partners(torch.arange(len(self.edge)), RIVALS)
         return first, second, self.costs(first, second)
 
     @functools.cached_property
@@ -121,6 +123,10 @@ class ExactEdges:
         ranked = costs.view(len(self.edge), -1).sort(1).values
         found = torch.empty(len(ranked))
         found[first[:: ranked.shape[1]]] = ranked[:, 1] if ranked.shape[1] > 1 else ranked.max()
+        if (long := self.lengths.repeat(len(found) // 4) >= STRIP * self.lengths.min()).any():
+            # In a row of strips, only the two ends have no rival for each other. Their own rows are the fairer bar.
+            own = (self._inside + LEAST_COST).log()
+            found = torch.where(long, own + (found - own)[long].median(), found)
         # Two blank margins meet perfectly, and that is no sign that they belong together.
         blank = torch.stack([rows[:, :2].flatten(1, 2).std(1).amax(1) for rows in self.rows], 1).flatten() < BLANK
         return found.masked_fill(blank, math.log(LEAST_COST))
@@ -177,10 +183,9 @@ def _if_unworn(pieces: Sequence[np.ndarray], turned: bool) -> ExactEdges | None:
 
 
 def _strips(pieces: Sequence[np.ndarray], side: int, length: int) -> Tensor:
-    """(N, ROWS, length, 3): one side of every piece, outermost row first, read clockwise. A thin one's last repeats."""
+    """(N, ROWS, length, 3): one side of every piece, outermost row first, read clockwise."""
     part = (np.s_[:, -ROWS:], np.s_[:, :ROWS], np.s_[-ROWS:, :], np.s_[:ROWS, :])[side]
     strips = np.rot90(np.stack([piece[part][..., :3] for piece in pieces]), TO_TOP[side], (1, 2))
-    strips = strips.take(range(ROWS), axis=1, mode="clip")
     rows = torch.from_numpy(strips.astype(np.float32, order="C"))
     if rows.shape[2] > length:
         rows = F.adaptive_avg_pool2d(rows.permute(0, 3, 1, 2), (ROWS, length)).permute(0, 2, 3, 1)

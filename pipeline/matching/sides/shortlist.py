@@ -35,6 +35,7 @@ UNLISTED_LOSS = 1.0
 @dataclasses.dataclass(frozen=True)
 class Shortlist:
     table: SeamTable
+    chance: float | None = None  # that its best layout is right, if the matcher can tell that itself
     with_seams = True
 
     def objective(

@@ -1,69 +1,115 @@
-"""Scores for strips too thin for the network, which would see a few pixels stretched to a square."""
+"""Scores for strips too thin for the network, which would see a few pixels stretched to a square.
+
+Their order is a shortest path, which is found here. The table then holds its seams, so that pins work as ever.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-import torch
 
+from ....model.decoding.odds import expit
 from ....model.decoding.table import SeamTable
 from ..puzzle import Puzzle
-from .exact_edges import ExactEdges, in_grey
-from .pairing import distinct
-from .shortlist import UNLISTED_LOSS, Shortlist
+from .exact_edges import STRIP, in_grey
+from .shortlist import SETTLED_FLOOR, Shortlist
 
-# Strips are thin below these pixels, if they are at least the second times as long.
-THIN, LEAST_ELONGATION = 12, 8
-CANDIDATES = 16
-# Lines of one pixel are compared all with all, at up to so many points. More lines would take too much memory.
-LINE_SAMPLES, MOST_LINES = 512, 8192
-# The log-odds of two lines for each unit of the log by which they are closer than the next best pair, and at least.
-LINE_WEIGHT, LEAST_LINE_GAIN = 20.0, 1.0
+# Strips are thin below these pixels.
+THIN = 12
+# All are compared with all, at up to so many points. More strips than the second would take too much memory.
+SAMPLES, MOST_STRIPS = 512, 6000
+# Added before the log of a mean step, so that rounding in flat parts counts for little.
+STEP_FLOOR = 0.3
+# Chosen on validation pictures: the log-odds of a seam for each unit of its lead and with none, and of the two ends.
+LEAD_WEIGHT, ODDS_OF_TIE, ENDS_WEIGHT = 10.0, 5.0, 6.0
+LEAST_GAIN = 1.0
 MOST_PASSES = 20
+
+
+class Order(NamedTuple):
+    path: np.ndarray
+    leads: np.ndarray  # the log by which each seam's step is smaller than its rivals'
+    ends_chance: float  # that the picture does not begin at another of its seams
 
 
 def are_thin(puzzle: Puzzle) -> bool:
     shape = puzzle.pieces[0].shape[:2]
-    thin = min(shape) < THIN and max(shape) >= LEAST_ELONGATION * min(shape)
+    thin = min(shape) < THIN and max(shape) >= STRIP * min(shape) and 1 < len(puzzle.pieces) <= MOST_STRIPS
     in_one_line = not puzzle.grid or puzzle.grid[int(np.argmax(shape))] == 1
     return thin and in_one_line and not puzzle.rotate and all(piece.shape[:2] == shape for piece in puzzle.pieces)
 
 
-def strip_seams(strips: Sequence[np.ndarray]) -> Shortlist:
-    height, width = strips[0].shape[:2]
-    # A side's number is 4 * piece + 0 on the right, 1 on the left, 2 below and 3 above.
-    onward = 0 if height > width else 2
-    if min(height, width) == 1 and len(strips) <= MOST_LINES:
-        before, after, gains = _line_seams(strips)
-        first, second = 4 * before + onward, 4 * after + onward + 1
+def strip_seams(pieces: Sequence[np.ndarray]) -> Shortlist:
+    lying = pieces[0].shape[1] > len(pieces[0])
+    strips = [piece.swapaxes(0, lying)[..., :3] for piece in pieces]
+    strips = [strip[:: -(-len(strip) // SAMPLES)] for strip in strips]
+    if strips[0].shape[1] == 1:
+        order = _of_lines(np.stack(strips))
     else:
-        first, second, gains = _edge_seams(strips, onward)
-    floors = np.full(4 * len(strips), min(gains.min(), 0) - UNLISTED_LOSS)
-    return Shortlist(SeamTable.listing(1, first, second, gains, floors))
+        greys = np.stack(in_grey(strips))[..., :1]
+        order = max(_of_strips(np.stack(strips)), _of_strips(greys), key=lambda one: one.leads.mean())
+    odds = LEAD_WEIGHT * order.leads + ODDS_OF_TIE
+    # The two ends may meet at no gain, so that one pin can move the picture's beginning.
+    gains, onward = np.append(np.maximum(odds, LEAST_GAIN), 0), 4 * order.path + 2 * lying
+    table = SeamTable.listing(1, onward, np.roll(onward, -1) + 1, gains, np.full(4 * len(strips), SETTLED_FLOOR))
+    return Shortlist(table, chance=float(expit(odds).prod() * order.ends_chance))
 
 
-def _edge_seams(strips: Sequence[np.ndarray], onward: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    sides = (4 * torch.arange(len(strips))[:, None] + torch.tensor([onward, onward + 1])).flatten()
-    both = (ExactEdges(each, turned=False, unworn=True) for each in (strips, in_grey(strips)))
-    exact = max(both, key=lambda one: one.clarity)
-    first, second = distinct(*exact.partners(sides, CANDIDATES), 4 * len(strips))
-    return first.numpy(), second.numpy(), exact.odds(first, second).numpy()
+def _of_strips(strips: np.ndarray) -> Order:
+    """An end of the picture costs what a seam there should, going by the strip's own pixels."""
+    left, inside_left, inside_right, right = (strips[:, :, x].reshape(len(strips), -1).astype(float) for x in (0, 1, -2, -1))
+    costs = np.pad(_steps(right, left), (0, 1))
+    costs[:-1, -1] = np.log(np.abs(right - inside_right).mean(1) + STEP_FLOOR) / 2
+    costs[-1, :-1] = np.log(np.abs(left - inside_left).mean(1) + STEP_FLOOR) / 2
+    np.fill_diagonal(costs, np.inf)
+    path = _round_trip(costs)
+    following = np.roll(path, -1)
+    *inner, around = costs[path, following] - costs[path, -1] - costs[-1, following]
+    return Order(path, _leads(costs[:-1, :-1], path), float(expit(ENDS_WEIGHT * (around - max(inner)))))
 
 
-def _line_seams(lines: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A line's two sides are the same pixels, so no seam has a direction. The shortest path through them gives one."""
+def _of_lines(lines: np.ndarray) -> Order:
+    """A line's two sides are the same pixels, so no seam has a direction, and the picture may come out mirrored."""
     from scipy.cluster.hierarchy import leaves_list, linkage
-    from scipy.spatial.distance import pdist, squareform
+    from scipy.spatial.distance import squareform
 
-    pixels = np.stack([line[..., :3].reshape(-1, 3) for line in lines])
-    condensed = pdist(pixels[:, :: -(-pixels.shape[1] // LINE_SAMPLES)].reshape(len(lines), -1), "cityblock")
-    distances = squareform(condensed.astype(np.float32)) + 1
-    path = _untangled(distances, leaves_list(linkage(condensed, "single")))
-    before, after, steps = path[:-1], path[1:], distances[path[:-1], path[1:]]
-    np.fill_diagonal(distances, distances.max())
-    distances[before, after] = distances[after, before] = distances.max()
-    rivals = distances.min(1)
-    gains = LINE_WEIGHT * np.log(np.sqrt(rivals[before] * rivals[after]) / steps)
-    return before, after, np.maximum(gains, LEAST_LINE_GAIN)
+    pixels = lines.reshape(len(lines), -1)
+    costs = _steps(pixels, pixels) - np.log(STEP_FLOOR)
+    path = _untangled(np.exp(costs), leaves_list(linkage(squareform(costs.clip(0), checks=False), "single")))
+    np.fill_diagonal(costs, np.inf)
+    costs[path[1:], path[:-1]] = np.inf
+    return Order(path, _leads(costs, path), 1.0)
+
+
+def _steps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    from scipy.spatial.distance import cdist
+
+    return np.log(cdist(first, second, "cityblock") / first.shape[1] + STEP_FLOOR)
+
+
+def _leads(costs: np.ndarray, path: np.ndarray) -> np.ndarray:
+    before, after, rivals = path[:-1], path[1:], costs.copy()
+    rivals[before, after] = np.inf
+    return np.minimum((rivals.min(1)[before] + rivals.min(0)[after]) / 2 - costs[before, after], 1)
+
+
+def _round_trip(costs: np.ndarray) -> np.ndarray:
+    """From the last point through all others. The best assignment makes loops, which are joined where it costs least."""
+    from scipy.optimize import linear_sum_assignment
+
+    following = linear_sum_assignment(costs)[1]
+    while True:
+        loop = [len(costs) - 1]
+        while following[loop[-1]] != loop[0]:
+            loop.append(following[loop[-1]])
+        if len(loop) == len(costs):
+            return np.array(loop[1:])
+        ours, others = np.array(loop)[:, None], np.setdiff1d(np.arange(len(costs)), loop)
+        now = costs[np.arange(len(costs)), following]
+        extra = costs[ours, following[others]] + costs[others, following[ours]] - now[ours] - now[others]
+        here, there = np.unravel_index(extra.argmin(), extra.shape)
+        pair = [loop[here], others[there]]
+        following[pair] = following[pair[::-1]]
 
 
 def _untangled(distances: np.ndarray, path: np.ndarray) -> np.ndarray:

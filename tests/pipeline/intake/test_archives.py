@@ -53,3 +53,23 @@ def test_bad_archives_are_named(tmp_path):
         (tmp_path / "p.zip").write_bytes(data)
         with pytest.raises(VlhsaError, match=cause):
             files.read_pictures(tmp_path / "p.zip")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("pie\u0300ce 碎片", "utf-8"), ("碎片", "gbk"), ("ピース", "cp932"), ("часть", "cp866"), ("pièce", "cp437")],
+)
+def test_names_that_do_not_say_their_encoding(tmp_path, name, encoding):
+    stored = name.encode(encoding)
+    blank = "#" * len(stored)
+    path = archive(tmp_path / "p.zip", {f"{blank}1.png": png(1), f"{blank}2.png": png(2)})
+    path.write_bytes(path.read_bytes().replace(blank.encode(), stored))
+    read = files.read_pictures(path)
+    assert read.names == [f"{name}1.png", f"{name}2.png"]
+    garbled = stored.decode("cp437") + "1.png"
+    assert read.former_names.get(garbled, garbled) == f"{name}1.png"
+
+
+def test_a_member_that_cannot_be_read_is_named(tmp_path):
+    read = files.read_pictures(archive(tmp_path / "p.zip", {"a.png": png(1), "b.png": png(2), "p/c.xcf": "x"}))
+    assert [one.name for one in read.left_out] == ["p/c.xcf"] and read.lacks_pieces

@@ -1,9 +1,11 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageDraw
-from scenes import as_jpeg, cut, joined, lined, shuffled, whole
+from scenes import as_jpeg, at_an_angle, bordered, cut, joined, lined, shuffled, whole
 
 from vlhsa import VlhsaError
 from vlhsa.pipeline.intake.hints import parse_hints
@@ -79,6 +81,11 @@ def test_flags_override_every_guess():
         ({"rim": 1.5}, "--rim"),
         ({"kind": "jigsaw"}, "--kind"),
         ({"kind": "table", "lines": 2}, "describe a mosaic"),
+        ({"corners": "0,0,9,0,9,9"}, "--corners"),
+        ({"corners": "0,0,0,9,9,9,9,0"}, "clockwise"),
+        ({"corners": "0,0,900,0,900,900,0,nan"}, "--corners"),
+        ({"corners": "0,0,900,0,900,900,0,900"}, "does not hold"),
+        ({"cuts": {"size": [100, 100], "rows": [[0, 60], [50, 100]], "columns": [[0, 100]]}}, "cuts must"),
         ({"background": "plaid"}, "--background"),
     ],
 )
@@ -94,3 +101,60 @@ def test_any_small_picture_is_read_or_refused_by_name(height, width, channels, l
         assert all(piece.size for piece in read(picture.astype(np.uint8)).pieces)
     except VlhsaError as error:
         assert str(error).startswith("mosaic: ")
+
+
+@given(st.integers(1, 11), st.booleans())
+def test_narrow_strips(width, lying):
+    strips, _ = shuffled(np.hsplit(whole("coffee.png", 40 * width, 150), 40))
+    strips = [strip.swapaxes(0, 1) for strip in strips] if lying else strips
+    assert_same(read(joined(strips, 1 if lying else 40)).pieces, strips)
+
+
+def test_a_plain_sky_above_strips_is_picture():
+    picture = whole("coffee.png", 400, 300).copy()
+    picture[:70] = (20, 40, 90)
+    strips, _ = shuffled(np.hsplit(picture, 20))
+    fragments = read(bordered(np.hstack(strips), 0, 23, 0, 0, 0))
+    assert_same(fragments.pieces, strips)
+    assert fragments.surround.is_picture
+
+
+@pytest.mark.parametrize("color", [(255, 255, 255), (15, 15, 15)])
+@pytest.mark.parametrize("line", [3, 14])
+def test_a_sliding_puzzle_beside_a_panel(line, color):
+    mixed, _ = shuffled(cut((3, 3), (90, 90), 0, "coffee.png"))
+    mixed[0] = np.full_like(mixed[0], color)
+    window = lined(mixed, 3, line, (20, 30, 20, 230), color)
+    window[80:260, 15:195] = whole("coffee.png", 180, 180)
+    fragments = read(window)
+    assert_same(fragments.pieces, mixed)
+    assert [one.name for one in fragments.left_out] == ["the left 230 px"]
+
+
+def test_a_grid_that_the_cuts_contradict_is_doubted_and_discards_nothing():
+    picture = lined(shuffled(cut((3, 4), (90, 120), 0))[0], 4, 6, (5, 5, 5, 5))
+    fragments = read(picture, grid="4x4")
+    assert fragments.trust < 0.1 and "suggest 3x4" in fragments.summary() and not fragments.left_out
+    assert read(picture, grid="3x4").trust > 0.95
+
+
+def test_a_readings_options_cut_a_blank_page_alike():
+    first = read(lined(shuffled(cut((3, 4), (50, 60), 0))[0], 4, 2, (7, 0, 3, 12)))
+    blank = np.full_like(first.surround.picture, 255)
+    blank[20:90, 66:70] = 0
+    assert read(blank, **json.loads(json.dumps(first.options()))).surround.boxes == first.surround.boxes
+
+
+@pytest.mark.parametrize(
+    "corners", [[(62, 51), (441, 58), (436, 344), (57, 337)], [(70, 30), (420, 80), (400, 320), (40, 370)]]
+)
+def test_a_board_at_an_angle(corners):
+    mixed, _ = shuffled(cut((3, 4), (90, 90), 0))
+    photo = at_an_angle(joined(mixed, 4), corners, (500, 400))
+    for fragments in (read(photo), read(photo, corners=corners), read(photo, **read(photo).options())):
+        assert fragments.grid == (3, 4)
+        assert np.abs(np.reshape(fragments.options()["corners"], (4, 2)) - corners).max() < 2
+        for piece, original in zip(fragments.pieces, mixed):
+            small = [np.asarray(Image.fromarray(one).resize((15, 15)), float) for one in (piece, original)]
+            assert np.abs(small[0] - small[1]).mean() < 9
+        assert np.abs(fragments.matrices()[0] @ (-0.5, -0.5, 1) + 0.5 - corners[0]).max() < 3

@@ -88,3 +88,15 @@ def test_a_cut_off_file_is_named(kind):
     data = encoded(UPRIGHT, kind)
     with pytest.raises(VlhsaError, match="^half: "):
         decode_picture(io.BytesIO(data[: len(data) // 2]), "half")
+
+
+@pytest.mark.parametrize("order", ["<", ">"])
+@pytest.mark.parametrize("bits", [8, 16])
+def test_a_tiff_in_which_white_is_zero(order, bits):
+    grey = UPRIGHT[..., 1]
+    pixels = ((255 - grey.astype(int)) * (2**bits - 1) // 255).astype(f"{order}u{bits // 8}").tobytes()
+    tags = {256: 40, 257: 24, 258: bits, 259: 1, 262: 0, 273: 8, 278: 24, 279: len(pixels)}
+    directory = b"".join(struct.pack(f"{order}HHIHH", tag, 3, 1, value, 0) for tag, value in tags.items())
+    head = (b"II" if order == "<" else b"MM") + struct.pack(f"{order}HI", 42, 8 + len(pixels))
+    data = head + pixels + struct.pack(f"{order}H", len(tags)) + directory + bytes(4)
+    np.testing.assert_array_equal(decode_picture(io.BytesIO(data), "p")[..., 0], grey)

@@ -113,3 +113,34 @@ def test_interlocking_pieces_are_a_jigsaw():
 def test_an_empty_table_is_refused():
     with pytest.raises(VlhsaError, match="no pieces"):
         read(table([np.zeros((90, 90, 4), np.uint8)], [(300, 200)], [0]))
+
+
+def on_canvas(corners, color=(0, 0, 0)):
+    canvas = np.full((300, 420, 3), color, np.uint8)
+    for piece, (x, y) in zip(PIECES, corners):
+        canvas[y : y + 90, x : x + 90] = piece[:, : 420 - x]
+    return canvas
+
+
+@pytest.mark.parametrize("color", [(0, 0, 0), (255, 255, 255)])
+def test_pieces_against_the_pictures_edge_are_whole(color):
+    corners = [(0, 0), (150, 25), (330, 10), (20, 170), (170, 210), (330, 210)]
+    found = read(on_canvas(corners, color)).found
+    assert np.abs(np.subtract(sorted(np.round([one.center for one in found]).tolist()), sorted(corners)) - 45).max() <= 1 and len(found) == 6
+    assert np.abs(np.subtract([one.size for one in found], 90)).max() <= 1
+
+
+def test_a_crumb_and_a_piece_that_runs_off_the_picture_are_named():
+    canvas = on_canvas([(10, 15), (150, 25), (300, 10), (20, 170), (170, 200), (385, 150)])
+    canvas[130:150, 260:280] = 200
+    fragments = read(canvas)
+    assert len(fragments.pieces) == 5 and fragments.trust < 0.8
+    named = {one.reason: one.found.center for one in fragments.left_out}
+    assert np.abs(np.subtract(named["runs off the picture"], (402, 195))).max() < 2
+    assert np.abs(np.subtract(named["is too small to be a piece"], (270, 140))).max() < 2
+
+
+def test_scraps_of_all_sizes_are_pieces():
+    big = cut((2, 3), (130, 130), 0, "chelsea.png")
+    scraps = [piece[:side, :side] for piece, side in zip(big, (130, 125, 120, 80, 54, 37))]
+    assert len(read(table(scraps, 1.3 * CENTERS, ANGLES), kind="table").pieces) == 6
