@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...model.decoding.settling import SMALL
 from ..assembly.answer import Board, Request
 from ..assembly.grid.placing import merit, place_on_grid
 from ..intake.edges import edge_readings, seen_by_solver, with_rims
@@ -34,6 +35,8 @@ MOST_NAMED = 20
 SURE_BOARD = 0.9
 # A board's odds grow with this power of its healing, which is lifted clear of what chance can do.
 HEALING_POWER, CHANCE_HEALING = 5, 0.7
+# On validation puzzles, answers that another reading disputed were right this share as often as they claimed.
+TRUST_IF_DISPUTED = 0.75
 SAMPLES = 48
 Matcher = Callable[[Fragments], SideMatches]
 
@@ -80,7 +83,7 @@ def read(
     cut, matches = _best_cut(model, readings, assumed, matcher, stopper)
     fragments, *others = edge_readings(cut, assumed)
     if others and len(fragments.pieces) <= MOST_FOR_RIMS and model.config.seams:
-        fragments, matches = _best_edges(fragments, matches or matcher(fragments), others, matcher, stopper)
+        fragments, matches = _best_edges(model, fragments, matches or matcher(fragments), others, matcher, stopper)
     puzzle = matches.puzzle if matches else puzzle_of(fragments)
     if fragments.found and hints.rotate is None and not fragments.rotate:
         log.warning(f"{fragments.label}: {model.trained.folder} cannot turn pieces, so they must lie nearly upright.")
@@ -104,14 +107,19 @@ def _report(fragments: Fragments, puzzle: Puzzle) -> None:
 
 
 def _best_edges(
-    chosen: Fragments, best: SideMatches, others: list[Fragments], matcher: Matcher, stopper: Stopper
+    model: Model, first: Fragments, matches: SideMatches, others: list[Fragments], matcher: Matcher, stopper: Stopper
 ) -> tuple[Fragments, SideMatches]:
-    bar, report = merit(best, stopper), stopper.stage(STAGE)
+    """The reading whose pieces fit best. It is trusted less if the runner-up lays them otherwise."""
+    tried, report = [(merit(matches, stopper), first, matches)], stopper.stage(STAGE)
     for done, reading in enumerate(others, 1):
         if report(done / (len(others) + 1)):
             break
-        if (found := merit(matches := matcher(reading), stopper)) >= bar:
-            chosen, best, bar = reading, matches, found
+        tried.append((merit(matches := matcher(reading), stopper), reading, matches))
+    *rest, (_, chosen, best) = sorted(tried, key=lambda one: one[0])
+    if rest and len(chosen.pieces) <= SMALL and not stopper.stopped:
+        ours, theirs = (place_on_grid(model.network, one, TRIAL, stopper).board for one in (best, rest[-1][2]))
+        if not any(np.array_equal(ours.cells, np.rot90(theirs.cells, by)) for by in range(4 if chosen.rotate else 1)):
+            chosen = dataclasses.replace(chosen, trust=TRUST_IF_DISPUTED * chosen.trust)
     return chosen, best
 
 
@@ -136,7 +144,8 @@ def _best_cut(
             matches, picture = matcher(edge_readings(cut, hints)[0]), cut.surround.picture
             board = place_on_grid(model.network, matches, TRIAL, stopper).board
             healed = healing(matches.puzzle.pieces, cut.grid, board) / math.sqrt(picture[..., 0].size)
-            if any(board.turned(by).is_in_order() for by in range(4)) and not cut.surround.lined:
+            as_given = not cut.surround.lined and "corners" not in cut.settled
+            if as_given and any(board.turned(by).is_in_order() for by in range(4)):
                 cut, matches = intact(cut.label, picture, cut.trust), None
         tried.append((cut, matches))
         odds.append(max(cut.trust, 1e-6) * (max(healed, 0) + CHANCE_HEALING) ** HEALING_POWER)

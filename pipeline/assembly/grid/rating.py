@@ -13,6 +13,7 @@ from ....model.decoding.odds import expit
 from ....model.decoding.settling import SMALL, first_layout
 from ...matching.loaded import Model
 from ...matching.sides.matches import SideMatches
+from ...matching.sides.shortlist import Shortlist
 from ...work.runs import BUNDLED
 from ...work.trained import Trained
 from ..answer import Answer, Group
@@ -34,6 +35,8 @@ PINS_MAY_COST, PINS_MAY_COST_EACH = 15.0, 1.0
 def rate_placing(model: Model, matches: SideMatches, placing: Placing, earlier: Answer | None = None) -> Answer:
     decoded, pinned, board, order = placing.decoded, placing.pinned, placing.board, matches.slots.order
     pieces, whole = _calibrated(model.trained, decoded, pinned, matches.scores.with_seams)
+    if isinstance(matches.scores, Shortlist) and matches.scores.chance is not None and not pinned:
+        whole = min(whole, matches.scores.chance)
     trust, doubts = np.full(2, placing.shape_chance), []
     if pinned and (borne_out := _pins_chance(placing)) < 1:
         trust *= borne_out

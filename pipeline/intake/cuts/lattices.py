@@ -26,6 +26,8 @@ HIDDEN_CUT_COST = 0.7 * SQUARE_GAIN
 # A grid's cells are seldom much longer than broad, unless they are strips. Between these factors they cost up to this.
 LONG_CELLS, LONG_COST = (2.5, 5), 0.6
 MANY_STRIPS = 12
+# A last cell is narrower below this share of the others. Rescaling alone makes them differ a little.
+NARROWER = 0.95
 # A difference in gain of this much makes one lattice e times likelier than another.
 GAIN_PER_LOG_ODDS = 0.12
 # A lattice is clear with this trust, and this gain for each cut.
@@ -61,7 +63,7 @@ class Lattice(NamedTuple):
         """Whole tiles, side by side, are followed by narrower ones."""
         sizes = [cells[:, 1] - cells[:, 0] for cells in (self.rows, self.columns)]
         return not self.between and any(
-            len(each) > 2 and each[-1] < each[0] - 1 and not np.ptp(each[:-1]) for each in sizes
+            len(each) > 2 and each[-1] < NARROWER * each[0] - 1 and not np.ptp(each[:-1]) for each in sizes
         )
 
     @property

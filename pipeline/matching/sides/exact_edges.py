@@ -91,7 +91,9 @@ class ExactEdges:
     @functools.cached_property
     def _inside(self) -> Tensor:
         forecast, trust = self._forecasts(1)
-        return self._surprise(forecast, trust, self._by_side([rows[:, 0] for rows in self.rows]), torch.arange(len(trust)))
+        return self._surprise(
+            forecast, trust, self._by_side([rows[:, 0] for rows in self.rows]), torch.arange(len(trust))
+        )
 
     @functools.cached_property
     def wear(self) -> float:

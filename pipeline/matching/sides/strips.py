@@ -57,7 +57,9 @@ def strip_seams(pieces: Sequence[np.ndarray]) -> Shortlist:
 
 def _of_strips(strips: np.ndarray) -> Order:
     """An end of the picture costs what a seam there should, going by the strip's own pixels."""
-    left, inside_left, inside_right, right = (strips[:, :, x].reshape(len(strips), -1).astype(float) for x in (0, 1, -2, -1))
+    left, inside_left, inside_right, right = (
+        strips[:, :, x].reshape(len(strips), -1).astype(float) for x in (0, 1, -2, -1)
+    )
     costs = np.pad(_steps(right, left), (0, 1))
     costs[:-1, -1] = np.log(np.abs(right - inside_right).mean(1) + STEP_FLOOR) / 2
     costs[-1, :-1] = np.log(np.abs(left - inside_left).mean(1) + STEP_FLOOR) / 2
@@ -94,7 +96,7 @@ def _leads(costs: np.ndarray, path: np.ndarray) -> np.ndarray:
 
 
 def _round_trip(costs: np.ndarray) -> np.ndarray:
-    """From the last point through all others. The best assignment makes loops, which are joined where it costs least."""
+    """From the last point through all others. The best assignment's loops are joined where that costs least."""
     from scipy.optimize import linear_sum_assignment
 
     following = linear_sum_assignment(costs)[1]

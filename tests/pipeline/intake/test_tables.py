@@ -126,7 +126,8 @@ def on_canvas(corners, color=(0, 0, 0)):
 def test_pieces_against_the_pictures_edge_are_whole(color):
     corners = [(0, 0), (150, 25), (330, 10), (20, 170), (170, 210), (330, 210)]
     found = read(on_canvas(corners, color)).found
-    assert np.abs(np.subtract(sorted(np.round([one.center for one in found]).tolist()), sorted(corners)) - 45).max() <= 1 and len(found) == 6
+    centers = sorted(np.round([one.center for one in found]).tolist())
+    assert np.abs(np.subtract(centers, sorted(corners)) - 45).max() <= 1
     assert np.abs(np.subtract([one.size for one in found], 90)).max() <= 1
 
 
