@@ -10,7 +10,7 @@ from .noise import field, wiggle
 from .style import Style
 
 # Half of a side with a tab, from its corner to the tab's middle: along and across, as shares of the side.
-HALF_TAB = np.array([(0, 0), (0.2, -0.01), (0.37, -0.01), (0.425, 0.04), (0.385, 0.135), (0.41, 0.215), (0.5, 0.25)])
+HALF_TAB = np.array([(0, 0), (0.17, -0.01), (0.37, -0.01), (0.425, 0.04), (0.385, 0.135), (0.41, 0.215), (0.5, 0.25)])
 
 
 def crack(style: Style, rng: np.random.Generator) -> np.ndarray:
@@ -82,14 +82,14 @@ def _wavy(style: Style, rng: np.random.Generator) -> list[np.ndarray]:
 def _die(style: Style, rng: np.random.Generator) -> np.ndarray:
     """A jigsaw. Its tabs are variations of one, and its frame is straight."""
     width, height = style.size
-    rows = max(2, round((style.pieces * height / width) ** 0.5))
+    rows = max(2, round((style.pieces * style.oblong * height / width) ** 0.5))
     columns = max(2, round(style.pieces / rows))
     corners = np.linspace(0, width, columns + 1) + 1j * np.linspace(0, height, rows + 1)[:, None]
     sway = 0.04 * style.unequal * width / columns
     corners[:, 1:-1] += rng.normal(0, sway, (rows + 1, columns - 1))
     corners[1:-1] += 1j * rng.normal(0, sway, (rows - 1, columns + 1))
     tab = HALF_TAB + rng.normal(0, 0.012, HALF_TAB.shape) * np.array([0, 2, 1, 1, 1, 1, 0])[:, None]
-    tab[:, 1] *= rng.uniform(0.85, 1.25)
+    tab[2:] = (0.5, 0) + (tab[2:] - (0.5, 0)) * style.tab
     sides: dict[tuple[complex, complex], np.ndarray] = {}
     labels = np.full((height, width), -1, np.int32)
     for piece, (row, column) in enumerate(np.ndindex(rows, columns)):
@@ -99,6 +99,7 @@ def _die(style: Style, rng: np.random.Generator) -> np.ndarray:
         ):
             if (start, end) not in sides:
                 shape = np.array([0, 1]) if flat else _tabbed(tab, 0.004 + 0.022 * style.unequal, rng)
+                shape = shape.real + 1j * shape.imag * min(width / columns, height / rows) / abs(end - start)
                 sides[start, end] = start + (end - start) * shape
                 sides[end, start] = sides[start, end][::-1]
         polygon = np.concatenate([sides[ends] for ends in zip(around, around[1:])])

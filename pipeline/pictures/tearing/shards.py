@@ -27,7 +27,7 @@ def shatter(style: Style, rng: np.random.Generator) -> list[Shard]:
     lapping = style.fringe * field(rng, labels.shape, 25) if style.fringe else None
     gaps = _gaps(labels.shape, style, rng) if style.gaps else None
     marks = _pen_marks(labels, style, rng) if style.marks else None
-    halo = (tuple(rng.integers(0, 256, 3).tolist()), PAPER, SHADE, SHADE)[rng.integers(4)]
+    halo = (tuple(rng.integers(0, 200, 3).tolist()), PAPER, SHADE, SHADE)[rng.integers(4)]
     numbers, shards = labels.astype(np.float32), []
     for piece, box in surviving(labels, style, rng).items():
         own = (labels[box] == piece).astype(np.float32)
@@ -47,7 +47,8 @@ def shatter(style: Style, rng: np.random.Generator) -> list[Shard]:
             coats.append((np.clip(0.5 - kept, 0, 1) * (band > 0), PAPER))
         if style.shadow:
             cast = np.roll(reach, np.round(style.shadow * rng.normal(0, 0.7, 2)).astype(int), (0, 1))
-            coats.append((0.85 * np.clip(0.5 - reach, 0, 1), SHADE))
+            cast += 0.1 * style.shadow**1.5 * field(rng, cell.shape, 3)
+            coats.append((0.85 * np.clip(0.5 - reach, 0, 1), halo))
             reach = np.maximum(reach, cast)
         if style.flaking:
             coats.append((np.clip(style.flaking * (0.5 + field(rng, cell.shape, 6)) - kept, 0, 1), PLASTER))

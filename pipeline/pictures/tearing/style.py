@@ -22,7 +22,9 @@ class Style:
     roughness: Roughness = TORN
     zigzag: float = 0  # cuts run straight for about this far, and then turn
     through: float = 0  # the share of tears that cross the whole picture
-    unequal: float = 0  # from 0 to 1: how much the pieces' sizes differ, or a die's tabs
+    unequal: float = 0  # from 0 to about 1: how much the pieces' sizes differ, or a die's tabs
+    tab: tuple[float, float] = (1, 1)  # the width and the length of a die's tabs, over the usual
+    oblong: float = 1  # the width of its pieces over their height
     wear: float = 0  # lost from every outline
     uneven: Roughness = ((0.4, 9),)  # how that varies, as a share of it
     rounding: float = 0  # the blur that rounds corners
@@ -102,7 +104,10 @@ def random_style(rng: np.random.Generator) -> Style:
         return style
     return dataclasses.replace(
         style,
-        roughness=((sometimes(0.6, 1, 9), between(50, 120)),),
+        roughness=((sometimes(0.6, 1, 10), between(45, 120)),),
+        unequal=between(0.1, 1.8),
+        tab=((bulk := between(0.85, 1.4)) * between(0.85, 1.2), bulk * between(0.9, 1.1)),
+        oblong=between(0.7, 1.4),
         wear=sometimes(0.8, 0.5, 3),
         rounding=sometimes(0.6, 1, 3),
         gaps=0,
@@ -110,6 +115,6 @@ def random_style(rng: np.random.Generator) -> Style:
         chips=sometimes(0.15, 3, 10),
         fringe=0,
         bevel=sometimes(0.7, 1, 4),
-        shadow=sometimes(0.35, 1, 4),
-        skew=sometimes(0.5, 0.002, 0.012),
+        shadow=sometimes(0.4, 1, 6),
+        skew=sometimes(0.6, 0.003, 0.018),
     )
