@@ -13,7 +13,10 @@ def torn(rows=2, columns=3, name="astronaut.png", seed=0):
     picture, (ys, xs) = scenes.whole(name, width, height), np.indices((height, width))
 
     def tears(along, across, count):
-        lines = [k * SIDE + sum(n / 14 * np.sin(along / n * 2 + 7 * rng.random()) for n in rng.uniform(15, 130, 4)) for k in range(1, count)]
+        lines = [
+            k * SIDE + sum(n / 14 * np.sin(along / n * 2 + 7 * rng.random()) for n in rng.uniform(15, 130, 4))
+            for k in range(1, count)
+        ]
         return sum((across > line for line in lines), 0 * along)
 
     cells, pieces, truth = tears(xs, ys, rows) * columns + tears(ys, xs, columns), [], []
@@ -23,7 +26,9 @@ def torn(rows=2, columns=3, name="astronaut.png", seed=0):
         shift = (np.array([cell % columns, cell // columns]) + 0.5) * SIDE - turn @ [size / 2, size / 2]
         scrap = Image.fromarray(np.dstack([picture, 255 * (cells == cell)]).astype(np.uint8))
         coefficients = np.column_stack([turn, shift]).ravel().tolist()
-        pieces.append(np.asarray(scrap.transform((size, size), Image.Transform.AFFINE, coefficients, Image.Resampling.BILINEAR)))
+        pieces.append(
+            np.asarray(scrap.transform((size, size), Image.Transform.AFFINE, coefficients, Image.Resampling.BILINEAR))
+        )
         # Pillow counts from the corners of pixels, and we from their middles.
         truth.append(np.column_stack([turn, shift + turn @ [0.5, 0.5] - 0.5]))
     return pieces, np.array(truth)

@@ -39,7 +39,7 @@ def decisions_of(record: dict[str, Any], source: str) -> Decisions:
     together = DisjointSet(name for pair in verdicts[True] for name in pair)
     for first, second in verdicts[True]:
         if first not in poses or second not in poses or poses[first][0] != poses[second][0]:
-            raise VlhsaError(f"{source}: accepts the join of {first} and {second}, but has no poses for them in a group.")
+            raise VlhsaError(f"{source}: accepts the join of {first} and {second}, but has no poses for them together.")
         together.merge(first, second)
     held = {name: (body, poses[name][1]) for body, names in enumerate(together.subsets()) for name in names}
     return Decisions(held, verdicts[False])

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 
 from ...cache.versioned import check_format
 from ...errors import VlhsaError
-from ..assembly.answer import Pin
+from ..assembly.answer import Pin, Request
 from ..intake.fragments import Fragments, Name
 from ..intake.hints import HINTS, implied_by_summary, parse_hints
 from ..pictures.geometry import Grid, parse_grid
 from ..work.tables import tidy
+from .canvas import square
+from .decisions import Decisions, decisions_of
 
 # A row and a column, and perhaps the piece's anticlockwise quarter turns.
 Pins = Mapping[Name, tuple[int, int] | tuple[int, int, int | None]]
@@ -40,7 +42,13 @@ def parse_pins(pins: Mapping[str, str]) -> dict[Name, Pin]:
 
 def with_pins_file(options: dict[str, Any], path: Path) -> dict[str, Any]:
     """`solve_input`'s options with those of an earlier answer. What the options already say comes first."""
-    grid, pins, excluded, earlier = read_pins(path)
+    record = read_answer(path)
+    if is_free_form(record):
+        _check_version(record, str(path))
+        given = {name: value for name, value in options.items() if value is not None}
+        kept = {"decisions": decisions_of(record, str(path)), "excluded": _excluded(record, str(path))}
+        return _options(record["options"], str(path)) | given | kept
+    grid, pins, excluded, earlier = pins_of(record, str(path))
     if options.get("grid") and parse_grid(options["grid"]) not in (grid, parse_grid(earlier["grid"])):
         raise VlhsaError(f"{path}: is a {grid[0]}x{grid[1]} answer, which --grid contradicts.")
     own = options.get("pins") or {}
@@ -50,12 +58,17 @@ def with_pins_file(options: dict[str, Any], path: Path) -> dict[str, Any]:
     return earlier | given | {"pins": kept | own, "excluded": excluded}
 
 
-def read_pins(path: Path) -> Pinned:
+def is_free_form(record: Any) -> bool:
+    options = record.get("options") if isinstance(record, dict) else None
+    return isinstance(options, dict) and options.get("shape") not in (None, "grid")
+
+
+def read_answer(path: Path) -> Any:
     try:
         data = path.read_bytes()
     except OSError as error:
         raise VlhsaError(f"{path}: cannot be read: {error.strerror}.") from error
-    return pins_of(parse_answer(data, str(path)), str(path))
+    return parse_answer(data, str(path))
 
 
 def parse_answer(data: bytes, source: str) -> Any:
@@ -76,9 +89,7 @@ def pins_of(record: Any, source: str = "The answer") -> Pinned:
     layout = record.get("layout") if isinstance(record, dict) else None
     if not isinstance(layout, list) or not layout or not isinstance(layout[0], list):
         raise VlhsaError(f"{source}: has no layout, as `solve --json` writes it.")
-    if not isinstance(version := record.get("format", 1), int):
-        raise VlhsaError(f"{source}: its format must be a whole number.")
-    check_format(Path(source), version)
+    _check_version(record, source)
     grid = parse_grid((len(layout), len(layout[0])))
 
     def cells(key: str, default: object, *kinds: type) -> list[Any]:
@@ -102,14 +113,24 @@ def pins_of(record: Any, source: str = "The answer") -> Pinned:
             raise VlhsaError(f"{source}: places the piece {name} twice.")
         if name is not None and lock:
             pins[name] = Pin(*divmod(position, grid[1]), turn)
-    excluded = record.get("excluded") or []
-    if not isinstance(excluded, list) or any(type(name) not in (str, int) for name in excluded):
-        raise VlhsaError(f"{source}: excluded must be a list of pieces.")
     assumed = {"grid": grid, "board": grid, "rotate": any(turns) or None}
     options = _options(record.get("options") or {}, source)
     if options.get("kind") == "mosaic" and not options.keys() & {"cuts", "margin", "lines"}:
         options |= implied_by_summary(record.get("reading"))  # All that an earlier release kept of its cuts.
-    return Pinned(grid, pins, excluded, assumed | options)
+    return Pinned(grid, pins, _excluded(record, source), assumed | options)
+
+
+def _check_version(record: dict[str, Any], source: str) -> None:
+    if not isinstance(version := record.get("format", 1), int):
+        raise VlhsaError(f"{source}: its format must be a whole number.")
+    check_format(Path(source), version)
+
+
+def _excluded(record: dict[str, Any], source: str) -> list[Name]:
+    excluded = record.get("excluded") or []
+    if not isinstance(excluded, list) or any(type(name) not in (str, int) for name in excluded):
+        raise VlhsaError(f"{source}: excluded must be a list of pieces.")
+    return excluded
 
 
 def _options(recorded: Any, source: str) -> dict[str, Any]:
@@ -133,6 +154,22 @@ def indices(fragments: Fragments, names: Iterable[Name], purpose: str) -> Iterat
         if (index := next((index_of[one] for one in tried if one in index_of), None)) is None:
             raise VlhsaError(f"{fragments.label}: has no piece {name} to {purpose}. A mosaic's are numbered from 0.")
         yield index
+
+
+def request_of(
+    fragments: Fragments, pins: Pins, excluded: Iterable[Name], decisions: Decisions | None, effort: float
+) -> Request:
+    """What a person asks for, with pieces known by index."""
+    held, apart = decisions or Decisions({})
+    to_files, kept = square(fragments.matrices()), zip(indices(fragments, held, "keep"), held.values())
+    ends = list(indices(fragments, [name for pair in apart for name in pair], "keep apart"))
+    return Request(
+        pins_by_index(fragments, pins),
+        set(indices(fragments, excluded, "set aside")),
+        effort=effort,
+        held={piece: (body, matrix @ to_files[piece]) for piece, (body, matrix) in kept},
+        apart=list(zip(ends[::2], ends[1::2])),
+    )
 
 
 def pins_by_index(fragments: Fragments, pins: Pins) -> dict[int, Pin]:

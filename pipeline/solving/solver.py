@@ -2,22 +2,27 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...model.decoding.settling import SMALL
+from ..answers.decisions import Decisions
 from ..answers.explain import explain_answer, explain_reading
-from ..answers.pins import Pins, indices, pins_by_index
+from ..answers.pins import Pins, request_of
 from ..answers.solution import Solution, to_solution
-from ..assembly.answer import Answer, Request
+from ..assembly.answer import HOLE, Answer, Board, Group, Request
+from ..assembly.grid.shapes import candidate_grids
 from ..intake.files import PuzzleInput
 from ..intake.fragments import Fragments, Name
 from ..intake.mosaics import MOST_INTACT
 from ..matching.loaded import Model
+from ..matching.puzzle import Puzzle
 from ..runtime.options import at_least
 from ..runtime.progress import log
-from ..runtime.stopping import terminal_stopper
+from ..runtime.stopping import Stopped, Stopper, terminal_stopper
 from .reading import read
 from .stages import AS_IT_IS, assemble, match, rate
 
@@ -28,6 +33,7 @@ def solve_input(
     *,
     pins: Pins | None = None,
     excluded: Collection[Name] = (),
+    decisions: Decisions | None = None,
     effort: float = 1.0,
     keep_lines: bool = False,
     explain: Path | None = None,
@@ -39,11 +45,10 @@ def solve_input(
         fragments, puzzle, tried = read(model, given, stopper, **options)
         if explain:
             explain_reading(explain, fragments, puzzle.pieces)
-        aside = set(indices(fragments, excluded, "set aside"))
-        request = Request(pins_by_index(fragments, pins or {}), aside, effort=effort)
+        request = request_of(fragments, pins or {}, excluded, decisions, effort)
         if fragments.is_intact:
             return to_solution(fragments, AS_IT_IS)
-        with stopper.catching_interrupt() if len(puzzle.pieces) > SMALL or effort > 1 else contextlib.nullcontext():
+        with _stoppable(stopper, fragments, puzzle, request):
             matches = tried or match(model, puzzle, stopper)
             assembly = assemble(model, matches, request, stopper)
             answer = rate(model, matches, assembly)
@@ -54,8 +59,32 @@ def solve_input(
     return to_solution(fragments, answer, keep_lines)
 
 
+@contextlib.contextmanager
+def _stoppable(stopper: Stopper, fragments: Fragments, puzzle: Puzzle, request: Request) -> Iterator[None]:
+    """In a solve that may be long, Ctrl-C gives the best so far. Before any match, that is the pinned pieces."""
+    long = len(puzzle.pieces) > SMALL or request.effort > 1 or puzzle.shape != "grid"
+    try:
+        with stopper.catching_interrupt() if long else contextlib.nullcontext():
+            yield
+    except Stopped as stop:
+        interrupt = KeyboardInterrupt(*stop.args)
+        interrupt.solution = to_solution(fragments, _only_pins(puzzle, request))  # type: ignore[attr-defined]
+        raise interrupt from None
+
+
+def _only_pins(puzzle: Puzzle, request: Request) -> Answer:
+    grids = [puzzle.grid] if puzzle.grid else candidate_grids(len(puzzle.pieces))
+    squarest = min(grids, key=lambda grid: abs(grid[0] - grid[1]))
+    grid = np.max([squarest, *((pin.row + 1, pin.column + 1) for pin in request.pins.values())], axis=0)
+    board = Board(np.full(grid, HOLE), np.zeros(grid, int))
+    for piece, (row, column, turn) in request.pins.items():
+        board.cells[row, column], board.turns[row, column] = piece, turn or 0
+    unplaced = [piece for piece in range(len(puzzle.pieces)) if piece not in request.pins]
+    return Answer([Group(board.pieces, np.ones(len(board.pieces)), 0.0, board=board)], unplaced=unplaced, stopped=True)
+
+
 def _remarked(fragments: Fragments, request: Request, answer: Answer) -> Fragments:
-    if answer.board.cells.size and not fragments.grid and not request.pins:
+    if fragments.shape == "grid" and not fragments.grid and not request.pins:
         log.info(f"{fragments.label}: chose a {answer.board.grid[0]}x{answer.board.grid[1]} grid.")
     for doubt in answer.doubts:
         log.warning(f"{fragments.label}: {doubt}")

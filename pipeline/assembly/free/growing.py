@@ -15,6 +15,8 @@ from .support import Merge
 # In log-odds. A round takes the moves above its bar, which lies this share of the way up to the best.
 # The lowest is below even odds: a loop may yet confirm such a merge, and it is undone if none does.
 BAR_SHARE, HIGHEST_BAR, LOWEST_BAR = 0.7, 4.0, -2.0
+# Pieces that must not be joined may still meet in fewer points than this.
+MORE_THAN_A_CORNER = 22
 
 
 class Rules(NamedTuple):
@@ -78,7 +80,7 @@ def _forbidden(matches: OutlineMatches, layout: Layout, found: Candidates, move:
         return False
     tried = layout.copy()
     _join(tried, *(values[move] for values in found.moves))
-    return not rules.apart.isdisjoint(map(tuple, touching(matches.outlines, tried)[0].tolist()))
+    return not rules.apart.isdisjoint(map(tuple, touching(matches.outlines, tried, MORE_THAN_A_CORNER)[0].tolist()))
 
 
 def _merge(

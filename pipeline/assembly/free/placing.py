@@ -32,11 +32,19 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
     everywhere = np.ones(len(matches.outlines.owners), bool)
     rivalry = find_partners(matches.outlines, np.arange(len(matches.order)), everywhere).rivalry
 
-    def grown(known: OutlineMatches, layout: Layout, earlier: list[Merge], stage: str, noise: np.random.Generator | None) -> FreePlacing:
+    def grown(
+        known: OutlineMatches, layout: Layout, earlier: list[Merge], stage: str, noise: np.random.Generator | None
+    ) -> FreePlacing:
         merges = [merge for merge in earlier if layout.groups[merge[0]] == layout.groups[merge[1]]]
         known, layout, made, rest = grow(known, layout, rules, stopper.stage(stage), noise)
         return FreePlacing(
-            known, layout, weigh(known, rivalry, layout, rules.bodies, merges + made), merges + made, rest, rules.bodies, request
+            known,
+            layout,
+            weigh(known, rivalry, layout, rules.bodies, merges + made),
+            merges + made,
+            rest,
+            rules.bodies,
+            request,
         )
 
     best, rng = grown(matches, start, [], "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)

@@ -26,7 +26,7 @@ def settle(outlines: Outlines, rivalry: np.ndarray, layout: Layout, bodies: np.n
         for (first, second), pull in zip(pairs.tolist(), pulls):
             add_pull(outlines, rivalry, layout, first, second, slack, pull)
         places = np.zeros(len(bodies), complex)
-        places[bodies] = layout.turns * outlines.middles + layout.shifts
+        places[bodies] = layout.places(outlines)
         change = _solve(pulls, bodies[pairs], places, WEAR_HOLD / outlines.spreads.mean() ** 2)
         angles, across, down = change[:-1].reshape(-1, 3)[bodies].T
         outlines = outlines._replace(cracks=outlines.cracks + change[-1] * outlines.normals)

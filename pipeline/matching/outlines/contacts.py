@@ -124,13 +124,13 @@ def near_pairs(outlines: Outlines, layout: Layout, firsts: np.ndarray, seconds: 
     return pairs
 
 
-def touching(outlines: Outlines, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs of pieces that meet within their groups, and which points are still open."""
+def touching(outlines: Outlines, layout: Layout, least: int = LEAST_POINTS) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs within groups that face each other at so many points, and which points are still open."""
     is_open, pairs = np.ones(len(outlines.owners), bool), []
     for group in np.flatnonzero(np.bincount(layout.groups) > 1):
         members = np.flatnonzero(layout.groups == group)
         near = np.array(near_pairs(outlines, layout, members, members))
-        pairs.append(near[(_take(outlines, layout, near, is_open) >= LEAST_POINTS) & (near[:, 0] < near[:, 1])])
+        pairs.append(near[(_take(outlines, layout, near, is_open) >= least) & (near[:, 0] < near[:, 1])])
     return np.concatenate([*pairs, np.zeros((0, 2), int)]), is_open
 
 
@@ -141,13 +141,10 @@ def _take(outlines: Outlines, layout: Layout, pairs: np.ndarray, is_open: np.nda
         first, second = pairs[pair, 0], pairs[pair, 1]
         (turn, shift), own = relative(layout, first, second), outlines.starts[first]
         for index, other in enumerate(nearest_points(outlines, first, second, turn, shift)):
-            if (
-                first != second
-                and other >= 0
-                and squared(turn * cracks[own + index] + shift - cracks[other]) < TAKEN**2
-            ):
-                is_open[own + index] = False
-                counts[pair] += 1
+            if first != second and other >= 0:
+                distance = squared(turn * cracks[own + index] + shift - cracks[other])
+                is_open[own + index] &= distance >= TAKEN**2
+                counts[pair] += distance < SHOWN**2
     return counts
 
 

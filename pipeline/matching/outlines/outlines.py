@@ -43,6 +43,9 @@ class Layout(NamedTuple):
     def apart(cls, pieces: int) -> "Layout":
         return cls(np.arange(pieces), np.ones(pieces, complex), np.zeros(pieces, complex))
 
+    def places(self, outlines: Outlines) -> np.ndarray:
+        return self.turns * outlines.middles + self.shifts
+
     def copy(self) -> "Layout":
         return Layout(*(values.copy() for values in self))
 

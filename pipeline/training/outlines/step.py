@@ -18,6 +18,7 @@ from ...runtime.precision import autocast
 from .lessons import Lesson
 
 ASKED = 768
+SHORTEST_JOIN = 16
 MOVES_EACH, MOST_MOVES = 12, 90
 # A move is right if its seam is within the first of these of its true place, in pixels, and wrong beyond the second.
 RIGHT, WRONG = 9.0, 19.0
@@ -66,7 +67,7 @@ def _true_layout(outlines: Outlines, places: np.ndarray) -> Layout:
 
 
 def _partly_solved(outlines: Outlines, truth: Layout, rng: np.random.Generator) -> Layout:
-    count, pairs = len(truth.groups), touching(outlines, truth)[0]
+    count, pairs = len(truth.groups), touching(outlines, truth, SHORTEST_JOIN)[0]
     pairs = pairs[rng.random(len(pairs)) < rng.uniform(-0.15, 0.5)]
     groups = connected_components(coo_array((np.ones(len(pairs)), tuple(pairs.T)), (count, count)))[1].astype(int)
     return truth._replace(groups=groups)

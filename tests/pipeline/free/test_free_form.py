@@ -40,7 +40,8 @@ def test_a_torn_photograph_comes_back_whole_and_square_with_no_flag():
 def test_the_order_of_the_pieces_changes_nothing():
     pieces, _ = scraps.torn(seed=1)
     forwards, backwards = (
-        {one["piece"]: one["matrix"] for one in vlhsa.solve(order, shape="free").poses} for order in (pieces, pieces[::-1])
+        {one["piece"]: one["matrix"] for one in vlhsa.solve(order, shape="free").poses}
+        for order in (pieces, pieces[::-1])
     )
     assert np.allclose([forwards[piece] for piece in range(6)], [backwards[5 - piece] for piece in range(6)], atol=1e-3)
 
@@ -149,6 +150,8 @@ def test_stopping_gives_the_joins_so_far():
 def test_scraps_laid_nearly_upright_stay_that_way():
     pieces, truth = scraps.torn(name="coffee.png")
     turns = np.degrees(np.arctan2(truth[:, 1, 0], truth[:, 0, 0]))
-    laid = [np.asarray(Image.fromarray(piece).rotate(5 - by, Image.Resampling.BILINEAR)) for piece, by in zip(pieces, turns)]
+    laid = [
+        np.asarray(Image.fromarray(piece).rotate(5 - by, Image.Resampling.BILINEAR)) for piece, by in zip(pieces, turns)
+    ]
     solution = vlhsa.solve(laid, shape="free")
     assert all(one["matrix"][0][0] > 0.98 for one in solution.poses) and solution.up_confidence > 0.9

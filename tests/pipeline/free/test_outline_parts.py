@@ -37,7 +37,9 @@ def test_a_ring_block_is_a_circular_convolution_of_each_outline(lengths, dilatio
     block, values = RingBlock(6, dilation), torch.randn(sum(lengths), 6, requires_grad=True)
     found = block(padded(values), Rings(torch.tensor(lengths)))[: len(values)]
     kernel = block.mix.weight.view(6, 3, 6).transpose(1, 2)
-    rings = [F.pad(F.layer_norm(ring, (6,)).T[None], (dilation, dilation), "circular") for ring in values.split(lengths)]
+    rings = [
+        F.pad(F.layer_norm(ring, (6,)).T[None], (dilation, dilation), "circular") for ring in values.split(lengths)
+    ]
     mixed = torch.cat([F.conv1d(ring, kernel, block.mix.bias, dilation=dilation)[0].T for ring in rings])
     wanted = values + block.out(F.silu(mixed))
     assert torch.allclose(found, wanted, atol=1e-5)

@@ -145,6 +145,17 @@ def test_ctrl_c_saves_the_best_layout_so_far_and_goes_no_further(cli, tmp_path, 
     assert flat(interrupt.value.solution.layout) == TRUTH
 
 
+def test_ctrl_c_before_any_match_still_gives_a_solution_of_the_pins(monkeypatch):
+    def stopped(*_):
+        raise solver.Stopped
+
+    monkeypatch.setattr(solver, "match", stopped)
+    with pytest.raises(KeyboardInterrupt) as interrupt:
+        vlhsa.solve(MIXED, grid="3x4", pins={5: (1, 2)})
+    solution = interrupt.value.solution
+    assert solution.stopped and flat(solution.layout) == [None] * 6 + [5] + [None] * 5 and len(solution.unplaced) == 11
+
+
 def test_a_table_gets_its_picture_its_guide_and_the_places_of_its_pieces(cli, tmp_path):
     mixed, truth = shuffled(cut((2, 3), (120, 120), 2, "coffee.png"))
     centers, angles = spread_out(6, 3, 200)
