@@ -15,6 +15,9 @@ from .support import Merge
 # In log-odds. A round takes the moves above its bar, which lies this share of the way up to the best.
 # The lowest is below even odds: a loop may yet confirm such a merge, and it is undone if none does.
 BAR_SHARE, HIGHEST_BAR, LOWEST_BAR = 0.7, 4.0, -2.0
+USUAL_PIECES = 16
+# While they yield sure merges, only so many moves are tried for each piece.
+FEW_EACH = 4
 # Pieces that must not be joined may still meet in fewer points than this.
 MORE_THAN_A_CORNER = 22
 
@@ -46,14 +49,19 @@ def grow(
 
     With `noise`, moves of about equal odds are taken in another order.
     """
-    ceiling = HIGHEST_BAR
+    # Among more pieces, the best of the wrong moves looks better.
+    ceiling = sure = HIGHEST_BAR + np.log(max(len(layout.groups) / USUAL_PIECES, 1))
+    each = min(FEW_EACH, rules.each)
     merges: list[Merge] = []
     while True:
         is_open = touching(matches.outlines, layout)[1] & ~rules.aside[matches.outlines.owners]
-        found, rivalry = matches.candidates(layout, is_open, rules.each)
+        found, rivalry = matches.candidates(layout, is_open, each)
         found = _allowed(matches, layout, found, rules)
         standing = found.odds - found.contest
         stopped = report(1 - len(np.unique(layout.groups)) / len(layout.groups))
+        if each < rules.each and not stopped and not (standing > sure).any():
+            each = rules.each
+            continue
         if not (found.odds > LOWEST_BAR).any() or (stopped and merges):
             return Grown(matches, layout, merges, found)
         bar = min(ceiling, max(LOWEST_BAR + BAR_SHARE * (standing.max() - LOWEST_BAR), LOWEST_BAR))
@@ -62,7 +70,7 @@ def grow(
         layout = layout.copy()
         made = _merge(matches, layout, rivalry, found, chosen or [int(np.argmax(found.odds))], bar, rules)
         merges += made
-        ceiling = max(bar - 0.5, LOWEST_BAR) if bar < HIGHEST_BAR else ceiling
+        ceiling = max(bar - 0.5, LOWEST_BAR) if bar < sure else ceiling
         outlines, layout = settle(matches.outlines, rivalry, layout, rules.bodies)
         matches = dataclasses.replace(matches, outlines=outlines)
 

@@ -12,9 +12,11 @@ from ..answer import Request
 from .growing import Rules, grow
 from .support import Merge, Seams, parted, weigh
 
-MOVES_EACH, RETRIES = 24, 4
-# Joins with less support than these are undone, in turn.
-WEAK = (2.0, 4.5)
+MOVES_EACH = 24
+# Mending ends when so many tries in a row gain less than these log-odds, or after that many times as many in all.
+PATIENCE, PROGRESS, MOST_TRIES = 2, 2.0, 4
+# Groups are parted at the cuts whose log-odds are below each of these in turn. Few joins pass the last without a loop.
+WEAK = (3.0, 10.0)
 
 
 class FreePlacing(NamedTuple):
@@ -48,13 +50,15 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         )
 
     best, rng = grown(matches, start, [], "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
-    for attempt in range(round(RETRIES * request.effort)):
-        firm = best.seams.support > WEAK[attempt % len(WEAK)]
-        if stopper.stopped or best.seams.support.min(initial=np.inf) > max(WEAK):
+    patience, failures = round(PATIENCE * request.effort), 0
+    for attempt in range(MOST_TRIES * patience):
+        if stopper.stopped or failures == patience or best.seams.cuts.min(initial=np.inf) > max(WEAK):
             break
+        firm = best.seams.cuts > WEAK[attempt % len(WEAK)]
         if not firm.all():
             broken = parted(best.layout, best.seams.pairs[firm], rules.bodies)
             again = grown(best.matches, broken, best.merges, "Mending weak joins", rng if attempt else None)
+            failures = 0 if again.seams.total > best.seams.total + PROGRESS else failures + 1
             best = again if again.seams.total > best.seams.total else best
     return best
 

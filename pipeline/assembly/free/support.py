@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, maximum_flow
+from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
 from ...matching.outlines.contacts import contacts_of, touching
 from ...matching.outlines.matches import OutlineMatches
 from ...matching.outlines.outlines import Layout
 
-# In log-odds. More than this makes no difference, and flows are whole numbers of the second.
-CERTAIN, GRAIN = 15.0, 0.05
+# In log-odds. More than this makes no difference.
+CERTAIN = 15.0
 # From a seam's signs to the log-odds that it is right, as `benchmarks.fragments fit` finds them on validation pictures.
 WEIGHTS, BIAS = np.array([0.1, 0.15, 0.15, 0.1, 0.4]), 0.0
 # Two pieces, and the log-odds with which their groups were merged.
@@ -29,6 +29,10 @@ class Seams(NamedTuple):
     @property
     def scores(self) -> np.ndarray:
         return self.signs[:, 0]
+
+    @property
+    def cuts(self) -> np.ndarray:
+        return self.signs[:, 1]
 
     @property
     def support(self) -> np.ndarray:
@@ -56,12 +60,16 @@ def weigh(
 
 
 def _weakest_cuts(ends: np.ndarray, scores: np.ndarray, count: int) -> np.ndarray:
-    flows = (scores.clip(0, 2 * CERTAIN) / GRAIN).astype(np.int32)
-    graph = sparse.csr_array((flows, tuple(ends.T.astype(np.int32))), (count, count))
-    graph, cuts = graph + graph.T, scores.copy()
-    for seam in np.flatnonzero((scores < CERTAIN) & (ends[:, 0] != ends[:, 1])):
-        cuts[seam] = GRAIN * maximum_flow(graph, *ends[seam]).flow_value
-    return cuts
+    """Each seam of the best spanning tree parts a group in two, and all seams across that cut count for it."""
+    costs = np.zeros((count + 1, count + 1))
+    costs[count, :count] = 1e6  # One root above all groups
+    costs[tuple(ends.T)] = scores.max(initial=0) + 1 - scores
+    order, before = breadth_first_order(minimum_spanning_tree(costs), count, directed=False)
+    below = np.eye(count + 1, dtype=bool)
+    for piece in order[1:]:
+        below[piece] |= below[before[piece]]
+    crossing = below[ends[:, 0]] ^ below[ends[:, 1]]
+    return np.where(crossing, scores.astype(np.float32) @ crossing, np.inf).min(1)
 
 
 def _weakest_merges(pairs: np.ndarray, merges: list[Merge], bodies: np.ndarray) -> np.ndarray:

@@ -245,9 +245,10 @@ def _as_contacts(seams: list[tuple[int, np.ndarray]]) -> Contacts:
 def try_moves(outlines: Outlines, rivalry: np.ndarray, layout: Layout, moves: Moves) -> tuple[Moves, Contacts]:
     """The moves, fitted, and every contact that they make between the two groups. One that overlaps makes none."""
     fitted, seams = Moves(*(values.copy() for values in moves)), []
-    for move, groups in enumerate(zip(layout.groups[moves.first], layout.groups[moves.second])):
-        members, others = (np.flatnonzero(layout.groups == group) for group in groups)
-        seams += [(move, rows) for rows in _try_move(outlines, rivalry, layout, members, others, fitted, move)]
+    members = np.split(np.argsort(layout.groups), np.cumsum(np.bincount(layout.groups)))
+    for move, (own, other) in enumerate(zip(layout.groups[moves.first], layout.groups[moves.second])):
+        made = _try_move(outlines, rivalry, layout, members[own], members[other], fitted, move)
+        seams += [(move, rows) for rows in made]
     return fitted, _as_contacts(seams)
 
 
