@@ -41,6 +41,8 @@ def solve_input(
 ) -> Solution:
     """Read, match, assemble, rate, and make ready to draw. `options` are those of `read`."""
     at_least("--effort", effort, 0)
+    if pins and not options.get("shape"):
+        options["shape"] = "grid"  # Only a grid has cells to pin.
     with terminal_stopper() as stopper:
         fragments, puzzle, tried = read(model, given, stopper, **options)
         if explain:

@@ -74,13 +74,16 @@ class OutlineMatches:
     def candidates(self, layout: Layout, is_open: np.ndarray, each: int) -> tuple[Candidates, np.ndarray]:
         """About `each` for every piece that has open points, and the rivalry among those points."""
         partners = find_partners(self.outlines, layout.groups, is_open)
-        moves, odds, contacts = self.judge(
-            layout, partners.rivalry, propose(self.outlines, layout, is_open, partners, each)
-        )
+        moves = propose(self.outlines, layout, is_open, partners, each)
+        return self.ranked(layout, partners.rivalry, moves), partners.rivalry
+
+    def ranked(self, layout: Layout, rivalry: np.ndarray, moves: Moves) -> Candidates:
+        """Those of the moves that are possible, each once."""
+        moves, odds, contacts = self.judge(layout, rivalry, moves)
         order = np.argsort(-odds)[: np.isfinite(odds).sum()]
-        ranked = moves.pick(order)
-        order = order[same_moves(layout, ranked, self.outlines.middles[ranked.first]) == np.arange(len(order))]
-        return Candidates(moves.pick(order), odds[order], _contest(contacts, odds, order)), partners.rivalry
+        best = moves.pick(order)
+        order = order[same_moves(layout, best, self.outlines.middles[best.first]) == np.arange(len(order))]
+        return Candidates(moves.pick(order), odds[order], _contest(contacts, odds, order))
 
 
 def _contest(contacts: Contacts, odds: np.ndarray, kept: np.ndarray) -> np.ndarray:
