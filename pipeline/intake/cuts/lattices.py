@@ -172,13 +172,14 @@ def _against_rival(given: Lattice, axes: Sequence[Profile], hints: Hints) -> Lat
     """A person can be wrong about the grid too. Where all its cuts show, stronger lines are the picture's own."""
     if given.is_clear and not any(given.lively_sides):
         return given
+    trust = 1 - max(map(doubt, axes, (given.rows, given.columns))) if any(given.lively_sides) else 1.0
     free = dataclasses.replace(hints, grid=None)
     rival = _lattices(axes, _divisions(axes, free), free)[0]
     if rival.grid in (given.grid, (1, 1)):
-        return given
+        return given._replace(trust=trust)
     chance = chances([rival.gain, given.gain + GIVEN_GAIN])[0] * rival.trust
     if chance < 0.5:
-        return given._replace(trust=float(1 - chance))
+        return given._replace(trust=trust * float(1 - chance))
     # It gained what it did by leaving out the part that contradicts it.
     whole = _lattices(axes, _divisions(axes, hints, surround=False), hints)[0]
     return whole._replace(trust=float(1 - chance), rival=rival.grid)

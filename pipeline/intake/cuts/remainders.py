@@ -10,6 +10,8 @@ from .profiles import profile
 
 # A remainder was shuffled if a whole one would show the board's cuts so well with less than this chance.
 BY_CHANCE = 0.02
+# Up to this chance it may yet have been, and trust falls towards the second.
+SURELY_WHOLE, TRUST_IF_CLOSE = 0.4, 0.5
 # What strays from one colour by less than these grey levels is no picture.
 FLAT = 0.5
 # Colours that few pictures have.
@@ -32,10 +34,13 @@ def _extended(mosaic: np.ndarray, lattice: Lattice) -> Lattice:
     rows, columns = _whole_tiles(mosaic, lattice.rows), _whole_tiles(mosaic.swapaxes(0, 1), lattice.columns)
     below, beside = _ranks_at_cuts(mosaic, rows, columns), _ranks_at_cuts(mosaic.swapaxes(0, 1), columns, rows)
     # A scrambler that shuffles one remainder shuffles both.
-    if _joint_chance(np.concatenate([below, beside])) < BY_CHANCE:
+    chance, trust = _joint_chance(np.concatenate([below, beside])), lattice.trust
+    if chance >= BY_CHANCE:
+        trust *= float(np.interp(chance, (BY_CHANCE, SURELY_WHOLE), (TRUST_IF_CLOSE, 1)))
+    else:
         rows = np.vstack([rows, (rows[-1, 1], len(mosaic))]) if len(below) else rows
         columns = np.vstack([columns, (columns[-1, 1], mosaic.shape[1])]) if len(beside) else columns
-    return lattice._replace(rows=rows, columns=columns)
+    return lattice._replace(rows=rows, columns=columns, trust=trust)
 
 
 def _whole_tiles(mosaic: np.ndarray, rows: np.ndarray) -> np.ndarray:
