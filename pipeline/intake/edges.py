@@ -24,7 +24,7 @@ FEW_FRAMED = 0.8
 # Tabs leave a piece less than this share of its box. Under the second, the box is as good as empty.
 TABBED_SHARE, EMPTY_SHARE = 0.85, 0.05
 MIRRORED = "perhaps mirrored, which lines of one pixel cannot tell"
-TABS, TABBED_TRUST = "interlocking pieces, whose tabs are not understood", 0.2
+TABS, TABBED_TRUST = "interlocking pieces, whose tabs a grid does not follow", 0.2
 
 
 def seen_by_solver(fragments: Fragments) -> list[np.ndarray]:

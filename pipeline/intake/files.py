@@ -58,7 +58,7 @@ def read_pictures(puzzle: PuzzleInput, several: bool = False) -> Pictures:
         if path.is_dir():
             return _in_folder(label, path, least)
         if path.suffix.lower() == ".zip":
-            return _in_archive(label, path)
+            return _in_archive(label, path, several)
         return _decoded(label, [_on_disk(None, path)], 1)
     if isinstance(puzzle, Sequence) or (isinstance(puzzle, np.ndarray) and puzzle.ndim == 4):
         paths = [display_name(Path(one)) for one in puzzle if several and isinstance(one, str | os.PathLike)]
@@ -144,10 +144,10 @@ def _area(path: Path) -> int:
     return 0
 
 
-def _in_archive(label: str, path: Path) -> Pictures:
+def _in_archive(label: str, path: Path, scans: bool) -> Pictures:
     with opened_archive(label, path) as archive:
         inside = members(label, archive)
-        paths, others = _by_format(list(inside), scans=False)
+        paths, others = _by_format(list(inside), scans)
         _check_count(label, len(paths), 1, others)
         wanted, names = [inside[path] for path in paths], _short_names(paths)
         check_members(label, wanted)

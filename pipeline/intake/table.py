@@ -146,7 +146,11 @@ def read_tables(pictures: Pictures, looks: list[Table | None], hints: Hints) -> 
         hints.grid,
         "A photograph",
         (f"{count:,} pieces found on a table" + f" in {len(tables)} photographs" * several,),
-        left_out=tuple(one for index, table in enumerate(tables) for one in table.left_out(index)),
+        left_out=tuple(
+            one._replace(name=one.name + f" in photograph {name}" * several)
+            for index, (name, table) in enumerate(zip(pictures.names, tables))
+            for one in table.left_out(index)
+        ),
         rotate=hints.rotate is not False,
         trust=min(map(_trust, tables)),
         to_file=np.array([one.to_file for one in lifted]),
@@ -166,7 +170,7 @@ def _checked(where: str, table: Table | None) -> Table:
     if table is None or not table.outlines:
         raise VlhsaError(f"{where}: {NO_PIECES}")
     if interlock(table.outlines):
-        raise VlhsaError(f"{where}: these are interlocking jigsaw pieces. Only pieces without tabs can be solved.")
+        raise VlhsaError(f"{where}: these are interlocking jigsaw pieces. Leave out --shape grid.")
     if piled := heaps(table.outlines)[:MOST_PLACES_NAMED]:
         places = "; ".join(", ".join(str(round(value * table.scale)) for value in one.box[0]) for one in piled)
         raise VlhsaError(f"{where}: pieces touch or overlap near x, y = {places}. Lay them apart and try again.")
