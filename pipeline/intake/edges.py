@@ -5,11 +5,10 @@ import dataclasses
 import numpy as np
 
 from ...errors import VlhsaError
-from ..pictures.masks import visible
 from .cleaning.backgrounds import on_background
 from .cleaning.frames import find_frames, opaque_boxes
 from .cleaning.rims import cropped, false_rim, without_rim, without_ripples
-from .cleaning.sides import sampled, shortest_side
+from .cleaning.sides import shortest_side
 from .cuts.divisions import SMALLEST_CELL
 from .cuts.remainders import filled_out
 from .fragments import Fragments, shifts
@@ -21,10 +20,7 @@ TRACE, LEAST_SIDE = 2, 17
 DEEPER = 0.02
 # Plain frames and backgrounds match one another, so the pieces as given are tried only if under this share had any.
 FEW_FRAMED = 0.8
-# Tabs leave a piece less than this share of its box. Under the second, the box is as good as empty.
-TABBED_SHARE, EMPTY_SHARE = 0.85, 0.05
 MIRRORED = "perhaps mirrored, which lines of one pixel cannot tell"
-TABS, TABBED_TRUST = "interlocking pieces, whose tabs a grid does not follow", 0.2
 
 
 def seen_by_solver(fragments: Fragments) -> list[np.ndarray]:
@@ -49,8 +45,6 @@ def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
         return [dataclasses.replace(fragments, notes=(*fragments.notes, MIRRORED), trust=fragments.trust / 2)]
     bare = None if fragments.found else _masked(fragments, hints) or _unframed(fragments, hints)
     cleaned = bare or fragments
-    if not fragments.found and _have_tabs(cleaned.pieces):
-        return [dataclasses.replace(cleaned, notes=(*fragments.notes, TABS), trust=TABBED_TRUST)]
     pieces = _of_full_size(cleaned)
     if hints.rim is not None:
         if hints.rim and 2 * hints.rim + 2 > shortest_side(pieces):
@@ -88,17 +82,6 @@ def _without_traces(fragments: Fragments) -> Fragments:
     widths = ((depth, depth), (depth, depth), (0, 0))
     pieces = [np.pad(piece, widths, "edge") for piece in without_rim(fragments.pieces, depth)]
     return dataclasses.replace(fragments, pieces=pieces)
-
-
-def _have_tabs(pieces: list[np.ndarray]) -> bool:
-    masks = [visible(piece) for piece in sampled(pieces) if piece.shape[2] == 4]
-    if len(masks) < 2 or np.median([mask.mean() for mask in masks]) > TABBED_SHARE:
-        return False
-    from .photos.contours import largest_outline
-    from .photos.verdicts import interlock
-
-    outlines = [largest_outline(mask) for mask in masks if mask.mean() > EMPTY_SHARE]
-    return bool(outlines) and interlock(outlines)
 
 
 def _masked(fragments: Fragments, hints: Hints) -> Fragments | None:

@@ -16,7 +16,7 @@ from .photos.contours import BRIDGE, STRIP, Outline, sort_outlines, stray_share,
 from .photos.ground import Ground, likely_grounds
 from .photos.lifting import Lifted, at_one_scale, lift, place
 from .photos.straighten import box_corners
-from .photos.verdicts import MANY, are_pieces, heaps, interlock
+from .photos.verdicts import MANY, are_pieces, heaps
 
 # Outlines are found with the longer side reduced to the first. The shorter must then have the second.
 WORKING_SIDE, SHORTEST_SIDE = 1200, 32
@@ -169,11 +169,10 @@ def _lifted(table: Table) -> list[Lifted]:
 def _checked(where: str, table: Table | None) -> Table:
     if table is None or not table.outlines:
         raise VlhsaError(f"{where}: {NO_PIECES}")
-    if interlock(table.outlines):
-        raise VlhsaError(f"{where}: these are interlocking jigsaw pieces. Leave out --shape grid.")
     if piled := heaps(table.outlines)[:MOST_PLACES_NAMED]:
         places = "; ".join(", ".join(str(round(value * table.scale)) for value in one.box[0]) for one in piled)
-        raise VlhsaError(f"{where}: pieces touch or overlap near x, y = {places}. Lay them apart and try again.")
+        advice = "Lay them apart and try again. If they only touch, --shape free parts them."
+        raise VlhsaError(f"{where}: pieces touch or overlap near x, y = {places}. {advice}")
     return table
 
 
