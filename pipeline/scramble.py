@@ -26,7 +26,10 @@ def scramble(
     rotate: bool = False,
     seed: int = 0,
 ) -> Path:
-    """Cut and shuffle a picture into a new folder of pieces, or into a mosaic if `out` names a picture file."""
+    """Cut and shuffle a picture into a new folder of pieces, or into a mosaic if `out` names a picture file.
+
+    In a picture file, free-form fragments lie apart on a table.
+    """
     at_least("--seed", seed, 0)
     source, tearing = Path(picture), choose_tearing(geometry, grid=grid, gap=gap, jitter=jitter, rotate=rotate)
     target = Path(out or f"{source.stem}-pieces")
@@ -35,10 +38,13 @@ def scramble(
     rng = np.random.default_rng(seed)
     if tearing:
         from .pictures.tearing.painting import tear
+        from .pictures.tearing.table import lay_out
 
+        scraps = tear(whole_picture(source), style_of(tearing, rng), rng).pieces
         if is_picture(target):
-            raise VlhsaError(f"{target}: free-form fragments need a folder.")
-        _write_pieces(target, tear(whole_picture(source), style_of(tearing, rng), rng).pieces)
+            write_picture(target, Image.fromarray(lay_out(scraps, rng).photo))
+        else:
+            _write_pieces(target, scraps)
         return target
     cutter = choose_geometry(geometry or "jpwleg-5", grid, gap, jitter)
     pieces = rng.permutation(cutter.cut(fit_picture(source, cutter), rng))

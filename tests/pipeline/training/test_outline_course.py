@@ -105,3 +105,8 @@ def test_scrambled_scraps_cover_the_picture_once(cli, source, tmp_path):
     cli("scramble", source / "test/a.png", "--geometry=torn")
     areas = [np.asarray(Image.open(path))[..., 3].sum() / 255 for path in (tmp_path / "a-pieces").iterdir()]
     assert len(areas) == 16 and sum(areas) == pytest.approx(960 * 720, rel=0.02)
+
+
+def test_scraps_scrambled_onto_a_table_are_all_found_again(source, tmp_path):
+    solution = vlhsa.solve(vlhsa.scramble(source / "test/a.png", tmp_path / "table.jpg", geometry="torn"))
+    assert len(solution.poses) + len(solution.unplaced) == 16 and len(solution.groups[0]["pieces"]) > 8
