@@ -33,6 +33,7 @@ class Described(NamedTuple):
     alone: Tensor  # (P,) the logit that nothing lies opposite
     offsets: Tensor  # (P,) how far outside the point the true crack ran
     spreads: Tensor  # (P,) how far off that is likely to be
+    edges: Tensor  # (P, 3, 3) the colours at the three shallowest depths
 
 
 def facing(codes: Tensor) -> Tensor:
@@ -55,7 +56,8 @@ class PointNetwork(nn.Module):
         rings = Rings(traced.lengths)
         with torch.autocast(traced.points.device.type, enabled=False):
             palette = palette_of(traced.colors) if palette is None else palette
-            features = torch.cat([_shape(traced, rings), _colors(traced.colors, palette, rings)], 1)
+            colors = _colors(traced.colors, palette, rings)
+            features = torch.cat([_shape(traced, rings), colors.flatten(1)], 1)
         hidden = self.embed(padded(features))
         for block in self.near:
             hidden = block(hidden, rings)
@@ -69,10 +71,11 @@ class PointNetwork(nn.Module):
         hidden = F.layer_norm(hidden, (WIDTH,))
         codes = F.normalize(self.code(hidden)[: rings.points].float()) * self.log_length.exp()
         alone, offsets, spreads = self.crack(hidden)[: rings.points].float().unbind(1)
-        return Described(hidden, codes, 4 * alone + 0.6 * (2 * self.log_length).exp(), 3 * offsets, spreads.exp() + 0.2)
+        alone = 4 * alone + 0.6 * (2 * self.log_length).exp()
+        return Described(hidden, codes, alone, 3 * offsets, spreads.exp() + 0.2, colors[:, :3, :3].contiguous())
 
 
-def _squashed(values: Tensor) -> Tensor:
+def squashed(values: Tensor) -> Tensor:
     """Faint differences count, and strong ones do not drown them."""
     return values * (1 + values.abs()).rsqrt()
 
@@ -83,7 +86,7 @@ def _shape(traced: Traced, rings: Rings) -> Tensor:
     others = traced.points[torch.stack([rings.ahead(count) for count in by], 1)[: rings.points]]
     seen = (others - traced.points[:, None]) * traced.normals.conj()[:, None]
     lengths = STEP * torch.tensor(by, device=seen.device)
-    return torch.cat([_squashed(8 * seen.real * lengths.abs() ** -0.9), 3 * (1 - seen.imag / lengths)], 1)
+    return torch.cat([squashed(8 * seen.real * lengths.abs() ** -0.9), 3 * (1 - seen.imag / lengths)], 1)
 
 
 def _centred(read: Tensor, mean: Tensor) -> Tensor:
@@ -106,4 +109,4 @@ def _colors(read: Tensor, palette: Tensor, rings: Rings) -> Tensor:
     around = sum(further) / len(further)
     fine = halves[:, 1, :, :1] - halves[:, 0, :, :1], (before + after - 2 * whole)[..., :1]
     changes = torch.cat([*fine, after - before, whole - around, whole - whole.roll(-1, 1)], 2)
-    return torch.cat([1.5 * whole, _squashed(12 * changes) / 2, 2 - inside[:, 0] - inside[:, 1]], 2).flatten(1)
+    return torch.cat([1.5 * whole, squashed(12 * changes) / 2, 2 - inside[:, 0] - inside[:, 1]], 2)

@@ -5,10 +5,10 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from .points import WIDTH as POINT_WIDTH
-from .points import Described, facing
+from .points import Described, facing, squashed
 from .rings import RingBlock, Rings, padded
 
-WIDTH, DILATIONS, FEATURES = 64, (1, 3, 8), 15
+WIDTH, DILATIONS, FEATURES = 64, (1, 3, 8), 31
 # So many points make a usual seam.
 USUAL_LENGTH = 40
 
@@ -35,13 +35,20 @@ class SeamNetwork(nn.Module):
         )
         agreement = described.codes.index_select(0, points) * facing(described.codes.index_select(0, others))
         features = _features(measures, (described.spreads[points] + described.spreads[others]).detach())
-        hidden = self.embed(torch.cat([features, agreement], 1)) + 0.3 * (own + theirs + own * theirs)
+        hidden = self.embed(torch.cat([features, _steps(*(described.edges[index] for index in (points, others))), agreement], 1)) + 0.3 * (own + theirs + own * theirs)
         for block in self.blocks:
             hidden = block(hidden, rings)
         sums = rings.sums(F.silu(F.layer_norm(hidden, (WIDTH,))))
         with torch.autocast(sums.device.type, enabled=False):
             pooled = torch.cat([sums / USUAL_LENGTH, sums / (lengths[:, None] + 4)], 1)
             return 4 * (self.verdict(pooled) + self.direct(sums / USUAL_LENGTH))[:, 0]
+
+
+def _steps(own: Tensor, theirs: Tensor) -> Tensor:
+    """The steps in colour across the seam, beside those within each piece. Where a crack is tight, they are alike."""
+    across, within = own - theirs, (own[:, 0] - own[:, 2]).abs() + (theirs[:, 0] - theirs[:, 2]).abs()
+    together = torch.cat([across[:, 0], across[:, 1], across.abs().flatten(1), within.sum(1, keepdim=True)], 1)
+    return squashed(12 * together) / 2
 
 
 def _features(measures: Tensor, spreads: Tensor) -> Tensor:

@@ -1,5 +1,6 @@
 """Grow groups, then break them where they are weak and grow them again, keeping whatever scores best."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from .support import Merge, Seams, parted, weigh
 
 MOVES_EACH = 24
 # Mending ends when so many tries in a row gain less than these log-odds, or after that many times as many in all.
-PATIENCE, PROGRESS, MOST_TRIES = 2, 2.0, 4
+PATIENCE, PROGRESS, MOST_TRIES = 3, 2.0, 3
 # Groups are parted at the cuts whose log-odds are below each of these in turn. Few joins pass the last without a loop.
 WEAK = (3.0, 10.0)
 
@@ -57,7 +58,8 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         firm = best.seams.cuts > WEAK[attempt % len(WEAK)]
         if not firm.all():
             broken = parted(best.layout, best.seams.pairs[firm], rules.bodies)
-            again = grown(best.matches, broken, best.merges, "Mending weak joins", rng if attempt else None)
+            tight = dataclasses.replace(matches, outlines=matches.outlines.unworn())
+            again = grown(tight if attempt % 4 == 1 else best.matches, broken, best.merges, "Mending weak joins", rng if attempt else None)
             failures = 0 if again.seams.total > best.seams.total + PROGRESS else failures + 1
             best = again if again.seams.total > best.seams.total else best
     return best

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.special import expit
 
 from ....model.vlhsa import VLHSA
-from ...matching.outlines.contacts import touching
+from ...matching.outlines.contacts import DEEP, overlap, touching
 from ...matching.outlines.outlines import Layout
 from ..answer import Answer, Group, Join
 from .chances import firmest_tree, held_together
@@ -16,7 +16,7 @@ from .upright import as_matrices, squaring_turn, upright_turn
 
 # A join below the first is undone, and none is above the second unless the person made it.
 LEAST_KEPT, MOST_SURE = 0.5, 0.9999
-# A join that the person made is taken on trust, unless its seam scores below this.
+# A join that the person made is taken on trust, unless its pieces overlap or its seam scores below this.
 CONTRADICTED = -5.0
 # A contact of fewer points is only a corner.
 SIDE = 32
@@ -31,8 +31,10 @@ def rate_freely(network: VLHSA, placing: FreePlacing) -> Answer:
     matches, seams, request = placing.matches, placing.seams, placing.request
     pinned = np.equal(*placing.bodies[seams.pairs].T)
     contradicted = pinned & (seams.scores < CONTRADICTED)
+    for seam in np.flatnonzero(pinned):
+        contradicted[seam] |= overlap(matches.outlines, placing.layout, *seams.pairs[seam], DEEP)
     chances = np.where(pinned, 1.0, np.minimum(expit(seams.support), MOST_SURE))
-    chances[contradicted] = expit(seams.scores[contradicted])
+    chances[contradicted] = expit(CONTRADICTED)
     layout = parted(placing.layout, seams.pairs[chances >= LEAST_KEPT], placing.bodies)
     used = np.equal(*layout.groups[seams.pairs].T)
     tree = firmest_tree(seams.pairs[used], chances[used], seams.lengths[used], placing.bodies)

@@ -92,7 +92,7 @@ def _add_row(system: np.ndarray, place: complex, way: complex, wear: float, miss
 
 
 @kernel
-def _overlap(outlines: Outlines, layout: Layout, first: int, second: int, depth: float) -> bool:
+def overlap(outlines: Outlines, layout: Layout, first: int, second: int, depth: float) -> bool:
     points, normals, cracks = outlines.points, outlines.normals, outlines.cracks
     for one, two in ((first, second), (second, first)):
         turn, shift = relative(layout, one, two)
@@ -163,7 +163,7 @@ def _fit(
 ) -> bool:
     """Lets the moved pieces settle against the others. False if they overlap."""
     for first, second in pairs:
-        if _overlap(outlines, layout, first, second, ROUGHLY_DEEP):
+        if overlap(outlines, layout, first, second, ROUGHLY_DEEP):
             return False
     pivot = layout.turns[pairs[0][0]] * outlines.middles[pairs[0][0]] + layout.shifts[pairs[0][0]]
     for slack in SLACKS:
@@ -186,7 +186,7 @@ def _fit(
         pivot = moved
     count = 0
     for first, second in pairs:
-        count += _overlap(outlines, layout, first, second, DEEP)
+        count += overlap(outlines, layout, first, second, DEEP)
     return count == 0
 
 

@@ -11,6 +11,7 @@ from ....model.outlines.points import Described, Traced, facing
 
 # The side of a cell in the maps of nearest points, and how far outside an outline they reach.
 CELL, REACH = 6.0, 36.0
+UNWORN_SPREAD = 0.8
 
 
 class Outlines(NamedTuple):
@@ -30,6 +31,10 @@ class Outlines(NamedTuple):
     maps: np.ndarray  # for each piece, a square of cells round its middle: the point that is nearest to each
     map_starts: np.ndarray
     map_sides: np.ndarray
+
+    def unworn(self) -> "Outlines":
+        """Where cracks are tight but for stretches that fell out, the outlines fit best as they are."""
+        return self._replace(cracks=self.points, spreads=np.minimum(self.spreads, np.float32(UNWORN_SPREAD)))
 
 
 class Layout(NamedTuple):
@@ -73,7 +78,7 @@ def as_outlines(traced: Traced, described: Described) -> Outlines:
     points, normals = (values.cpu().numpy().astype(complex) for values in traced[1:3])
     codes, opposed, alone, offsets, spreads = (
         values.detach().cpu().contiguous().numpy()
-        for values in (described.codes, facing(described.codes), *described[2:])
+        for values in (described.codes, facing(described.codes), *described[2:5])
     )
     starts, cracks = np.append(0, np.cumsum(lengths)), points + offsets * normals
     rings = np.split(cracks, starts[1:-1])

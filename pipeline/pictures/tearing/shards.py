@@ -101,7 +101,7 @@ def _loss(depth: np.ndarray, style: Style, rng: np.random.Generator) -> np.ndarr
 
 
 def _gaps(shape: tuple[int, ...], style: Style, rng: np.random.Generator) -> np.ndarray:
-    shared = field(rng, shape, rng.uniform(14, 50)) + rng.uniform(-0.6, 0.5)
+    shared = field(rng, shape, rng.uniform(9, 40)) + rng.uniform(-0.6, 0.5)
     return style.gaps * np.clip(rng.uniform(1, 4) * shared, 0, 1) * (1 + 0.3 * shared)
 
 

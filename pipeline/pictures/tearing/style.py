@@ -70,8 +70,8 @@ def random_style(rng: np.random.Generator) -> Style:
     rough = between(0.3, 1.7) * (rng.random() > (0.05 if stone else 0.28))
     roughness = tuple((rough * between(0.5, 1.5) * pixels, between(0.6, 1.5) * blur) for pixels, blur in TORN)
     # Craggy cracks are mostly tight, with stretches fallen out. Without them, roughness would be taken for wear.
-    if craggy := rng.random() < (0.4 if stone else 0.1):
-        roughness = tuple((between(0.6, 1.5) * pixels, between(0.7, 1.3) * blur) for pixels, blur in CRAGGY)
+    if craggy := rng.random() < (0.45 if stone else 0.12):
+        roughness = tuple((between(0.4, 1.3) * pixels, between(0.7, 1.3) * blur) for pixels, blur in CRAGGY)
     style = Style(
         size=(round((area * aspect) ** 0.5), round((area / aspect) ** 0.5)),
         pieces=pieces,
@@ -80,7 +80,7 @@ def random_style(rng: np.random.Generator) -> Style:
         zigzag=sometimes(0.12, 12, 90),
         through=float(rng.choice([0, 0, 0.3, 1])),
         unequal=rng.random() ** 1.5,
-        wear=sometimes(0.4, 0.5, 3) if craggy else sometimes(0.9, 2, 10) if stone else sometimes(0.45, 0.7, 10),
+        wear=sometimes(0.3, 0.5, 3) if craggy else sometimes(0.9, 2, 10) if stone else sometimes(0.45, 0.7, 10),
         uneven=((between(0.1, 0.5), between(4, 16)), (sometimes(0.4, 0.15, 0.6), between(25, 70))),
         rounding=sometimes(0.2 if craggy else 0.6, 1.5, 7),
         gaps=sometimes(0.85 if craggy else 0.35 if stone else 0.12, 2, 8),

@@ -18,7 +18,7 @@ from ...runtime.precision import autocast
 from .lessons import Lesson
 
 ASKED = 768
-SHORTEST_JOIN = 16
+SHORTEST_JOIN, UNWORN_SHARE = 16, 0.25
 MOVES_EACH, MOST_MOVES = 12, 90
 # A move is right if its seam is within the first of these of its true place, in pixels, and wrong beyond the second.
 RIGHT, WRONG = 9.0, 19.0
@@ -41,6 +41,7 @@ def losses(network: OutlineNetwork, lesson: Lesson, rng: np.random.Generator, se
 def _second_loss(
     network: OutlineNetwork, outlines: Outlines, described: Described, lesson: Lesson, rng: np.random.Generator
 ) -> Tensor:
+    outlines = outlines.unworn() if rng.random() < UNWORN_SHARE else outlines
     truth = _true_layout(outlines, lesson.places)
     layout = _partly_solved(outlines, truth, rng)
     is_open = touching(outlines, layout)[1]

@@ -82,6 +82,7 @@ def test_rivalry_is_the_log_sum_of_the_odds_and_clusters_find_most_best_partners
 def test_settling_undoes_small_errors_in_the_poses_and_in_the_wear(matched):
     (matches, truth), rng = matched, np.random.default_rng(0)
     outlines = matches.outlines._replace(cracks=matches.outlines.cracks - 1.5 * matches.outlines.normals)
+    outlines = outlines._replace(spreads=outlines.spreads + 1.5)
     rivalry = partners.find_partners(outlines, np.arange(6), np.ones(len(outlines.owners), bool)).rivalry
     layout = truth._replace(shifts=truth.shifts + rng.normal(0, 1.5, (6, 2)) @ [1, 1j])
     for _ in range(3):

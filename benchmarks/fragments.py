@@ -1,0 +1,194 @@
+"""Free-form fragments and jigsaws, through the public `vlhsa.solve` with no hint. docs/fragments.md has the method."""
+
+import argparse
+import dataclasses
+import json
+import logging
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import cv2
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+
+import vlhsa
+from vlhsa.pipeline.answers.canvas import square
+from vlhsa.pipeline.assembly.answer import Request
+from vlhsa.pipeline.assembly.free.placing import place_freely
+from vlhsa.pipeline.assembly.free.upright import as_matrices
+from vlhsa.pipeline.matching.loaded import load_model
+from vlhsa.pipeline.matching.outlines.matches import match_outlines
+from vlhsa.pipeline.matching.puzzle import Puzzle
+from vlhsa.pipeline.pictures.geometry import PRESETS
+from vlhsa.pipeline.pictures.images import read_picture
+from vlhsa.pipeline.pictures.masks import visible
+from vlhsa.pipeline.pictures.tearing.painting import Torn, tear
+from vlhsa.pipeline.pictures.tearing.style import CONDITIONS, Style, random_style
+from vlhsa.pipeline.pictures.tearing.table import lay_out
+from vlhsa.pipeline.runtime.allocator import keep_freed_memory
+from vlhsa.pipeline.runtime.progress import log, progress
+from vlhsa.pipeline.runtime.stopping import Stopper
+from vlhsa.pipeline.scoring.touching import mark_joins
+from vlhsa.pipeline.sources.pictures import fit_picture
+
+from .cuts import load, pictures_in
+
+SURE = 0.8
+# Each row's style, and whether its pieces lie on a table.
+ROWS = {name: (style, name == "jigsaw") for name, style in CONDITIONS.items()}
+ROWS["table"] = CONDITIONS["fringed"], True
+ROWS["part-jigsaw"] = dataclasses.replace(CONDITIONS["jigsaw"], missing=16), True
+
+
+@dataclasses.dataclass
+class Tally:
+    """Means over puzzles, and sums of joins."""
+
+    marks: list[tuple[float, ...]] = dataclasses.field(default_factory=list)
+    sure: list[bool] = dataclasses.field(default_factory=list)
+    in_first_three: list[bool] = dataclasses.field(default_factory=list)
+
+    def add(self, torn: Torn, on_table: bool = False, seed: int = 0) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            laid, photo = lay_out(torn.pieces, np.random.default_rng(seed)) if on_table else None, Path(folder, "t.jpg")
+            if laid:
+                photo.write_bytes(laid.jpeg)
+            started = time.process_time()
+            try:
+                solution = vlhsa.solve(photo if laid else torn.pieces)
+            except vlhsa.VlhsaError as error:
+                print(f"Refused, which counts as no join: {error}")
+                self.marks.append((0, 100, 0, 0, time.process_time() - started))
+                return
+            seconds = time.process_time() - started
+        corners = laid.corners if laid else np.zeros((len(torn.pieces), 2))
+        which = _identified(torn, corners, solution) if laid else list(range(len(torn.pieces)))
+        poses, groups = np.tile(np.eye(2, 3), (len(corners), 1, 1)), np.full(len(corners), -1)
+        for pose in solution.poses:
+            piece = which[pose["piece"]]
+            poses[piece] = pose["matrix"] @ square(np.column_stack([np.eye(2), corners[piece]]))
+            groups[piece] = pose["group"]
+        marks = mark_joins(torn.pieces, torn.truth, poses, groups)
+        self.marks.append((marks.joins, marks.precision, marks.perfect, q_pos(torn, poses, groups), seconds))
+        joins = [(tuple(sorted(which[piece] for piece in join["pieces"])), join) for join in solution.joins]
+        self.sure += [pair in marks.right for pair, join in joins if join["confidence"] > SURE]
+        for piece in {piece for pair in marks.true for piece in pair}:
+            self.in_first_three.append(not marks.true.isdisjoint([pair for pair, _ in joins if piece in pair][:3]))
+
+    def row(self, name: str) -> str:
+        figures = " | ".join(f"{value:.1f}" for value in np.mean(self.marks, axis=0))
+        wrong = f"{len(self.sure) - sum(self.sure)} of {len(self.sure):,}"
+        return f"| {name} | {len(self.marks)} | {figures} | {wrong} | {100 * np.mean(self.in_first_three):.0f} |"
+
+
+def _identified(torn: Torn, corners: np.ndarray, solution: vlhsa.Solution) -> list[int]:
+    """The scrap that lies nearest to each piece that was found."""
+    middles = corners + [np.argwhere(visible(piece)).mean(0)[::-1] for piece in torn.pieces]
+    return [int(np.linalg.norm(middles - one["center"], axis=1).argmin()) for one in solution.found or ()]
+
+
+def q_pos(torn: Torn, poses: np.ndarray, groups: np.ndarray) -> float:
+    """With the largest piece in its place, the share of the others' area that covers their own true places."""
+    masks = [visible(piece).astype(np.uint8) for piece in torn.pieces]
+    areas = [int(mask.sum()) for mask in masks]
+    largest, covered = int(np.argmax(areas)), 0
+    aligned = square(torn.truth[largest]) @ np.linalg.inv(square(poses[largest]))
+    for piece, mask in enumerate(masks):
+        if piece != largest and groups[piece] == groups[largest] >= 0:
+            miss = np.linalg.inv(square(torn.truth[piece])) @ aligned @ square(poses[piece])
+            covered += int((cv2.warpAffine(mask, miss[:2], mask.shape[::-1], flags=cv2.INTER_NEAREST) & mask).sum())
+    return 100 * covered / (sum(areas) - areas[largest])
+
+
+def spread_over(folder: Path, count: int) -> list[Path]:
+    paths = pictures_in(folder)
+    return [paths[index] for index in np.random.default_rng(0).permutation(len(paths))[:count]]
+
+
+def generated(folder: Path, names: Iterable[str], count: int) -> Iterator[str]:
+    for name in names:
+        (style, on_table), tally = ROWS[name], Tally()
+        for seed, path in enumerate(progress(spread_over(folder, count), name)):
+            tally.add(tear(load(path), style, np.random.default_rng(seed)), on_table, seed)
+        yield tally.row(name)
+
+
+def given(folder: Path, names: Iterable[str]) -> Iterator[str]:
+    """`truth.json` holds, for each folder of pieces and each file in it, the matrix to the whole."""
+    truths = json.loads((folder / "truth.json").read_text())
+    for name in names:
+        tally = Tally()
+        for puzzle in (key for key in truths if key.startswith(name)):
+            pieces = [read_picture(folder / puzzle / file) for file in truths[puzzle]]
+            tally.add(Torn(pieces, np.array(list(truths[puzzle].values()))))
+        yield tally.row(name)
+
+
+def scale(path: Path, style: str, counts: list[int]) -> Iterator[str]:
+    """Pieces keep their size, and the picture is cropped to hold them. Times are also set against a 5x5 grid's."""
+    picture, grid = load(path), PRESETS["jpwleg-5"]
+    cut, seconds = list(grid.cut(fit_picture(path, grid), np.random.default_rng(0))), []
+    for _ in range(6):
+        started = time.process_time()
+        vlhsa.solve(cut, grid=grid.grid)
+        seconds.append(time.process_time() - started)
+    for count in counts:
+        height, width = (round(side * (count / max(counts)) ** 0.5) for side in picture.shape[:2])
+        enlarged = 2 if style == "jigsaw" else 1
+        broken = dataclasses.replace(CONDITIONS[style], size=(enlarged * width, enlarged * height), pieces=count)
+        (tally := Tally()).add(tear(picture[:height, :width], broken, np.random.default_rng(0)))
+        yield tally.row(f"{count} pieces, {tally.marks[0][-1] / np.median(seconds):.0f} times a 5x5")
+
+
+def fit(folder: Path, count: int) -> Iterator[str]:
+    """The weights in `assembly/free/support.py`, by logistic regression on every seam that the assembler makes."""
+    network, signs, right = load_model("bundled", None).outlines, [], []
+    for seed, path in enumerate(progress(spread_over(folder, count), "Solving")):
+        rng = np.random.default_rng(seed)
+        style = [CONDITIONS["fresco"], CONDITIONS["snipped"], Style(pieces=60), *[random_style(rng)] * 7][seed % 10]
+        torn = tear(load(path), style, rng)
+        placing = place_freely(match_outlines(network, Puzzle("", torn.pieces), Stopper()), Request(), Stopper())
+        order, layout = placing.matches.order, placing.layout
+        poses = as_matrices(layout.turns, layout.shifts / placing.matches.scale)
+        marks = mark_joins([torn.pieces[piece] for piece in order], torn.truth[order], poses, layout.groups)
+        for pair, own in zip(map(tuple, placing.seams.pairs.tolist()), placing.seams.signs):
+            if pair in marks.made:
+                signs.append([*own, 1])
+                right.append(pair in marks.right)
+    x, y = np.array(signs), np.array(right)
+    limits = [(0, None)] * (x.shape[1] - 1) + [(None, None)]
+    found = minimize(lambda w: np.logaddexp(0, (1 - 2 * y) * (x @ w)).sum() + w @ w, 0 * x[0], bounds=limits).x
+    yield f"Weights, then the bias: {found.round(2).tolist()}, from {len(y):,} seams of which {(~y).sum()} are wrong."
+    for low, high in ((0, 0.5), (0.5, 0.8), (0.8, 0.95), (0.95, 1)):
+        if (inside := (expit(x @ found) > low) & (expit(x @ found) <= high)).any():
+            yield f"From {low:.0%} to {high:.0%} confidence: {inside.sum():,} seams, {y[inside].mean():.1%} right."
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=["generated", "given", "scale", "fit"])
+    parser.add_argument("path", type=Path, help="a folder of pictures or of puzzles; for scale, one large picture")
+    parser.add_argument("names", nargs="*", help="rows; beginnings of puzzles' names; or for scale, a condition")
+    parser.add_argument("--count", type=int, nargs="+", default=[100], help="of pictures; for scale, of pieces")
+    chosen = parser.parse_args()
+    keep_freed_memory()
+    log.setLevel(logging.ERROR)
+    if chosen.what != "fit":
+        # The first solve also loads the networks and the compiled loops.
+        Tally().add(tear(np.full((9, 9, 3), 200, np.uint8), Style(size=(400, 300), pieces=4), np.random.default_rng(0)))
+        print("| | puzzles | Joins | Precision | Perfect | Q_pos | CPU s | sure and wrong | first three |")
+    lines = {
+        "generated": lambda: generated(chosen.path, chosen.names or ROWS, chosen.count[0]),
+        "given": lambda: given(chosen.path, chosen.names),
+        "scale": lambda: scale(chosen.path, (chosen.names or ["torn"])[0], chosen.count),
+        "fit": lambda: fit(chosen.path, chosen.count[0]),
+    }
+    for line in lines[chosen.what]():
+        print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()
