@@ -33,7 +33,7 @@ class Described(NamedTuple):
     alone: Tensor  # (P,) the logit that nothing lies opposite
     offsets: Tensor  # (P,) how far outside the point the true crack ran
     spreads: Tensor  # (P,) how far off that is likely to be
-    edges: Tensor  # (P, 3, 3) the colours at the three shallowest depths
+    edges: Tensor  # (P, 5, 3) the colours at the shallowest depths
 
 
 def facing(codes: Tensor) -> Tensor:
@@ -72,7 +72,7 @@ class PointNetwork(nn.Module):
         codes = F.normalize(self.code(hidden)[: rings.points].float()) * self.log_length.exp()
         alone, offsets, spreads = self.crack(hidden)[: rings.points].float().unbind(1)
         alone = 4 * alone + 0.6 * (2 * self.log_length).exp()
-        return Described(hidden, codes, alone, 3 * offsets, spreads.exp() + 0.2, colors[:, :3, :3].contiguous())
+        return Described(hidden, codes, alone, 3 * offsets, spreads.exp() + 0.2, colors[:, :5, :3].contiguous())
 
 
 def squashed(values: Tensor) -> Tensor:

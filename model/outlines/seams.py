@@ -35,7 +35,9 @@ class SeamNetwork(nn.Module):
         )
         agreement = described.codes.index_select(0, points) * facing(described.codes.index_select(0, others))
         features = _features(measures, (described.spreads[points] + described.spreads[others]).detach())
-        hidden = self.embed(torch.cat([features, _steps(*(described.edges[index] for index in (points, others))), agreement], 1)) + 0.3 * (own + theirs + own * theirs)
+        hidden = self.embed(
+            torch.cat([features, _steps(*(described.edges[index, :3] for index in (points, others))), agreement], 1)
+        ) + 0.3 * (own + theirs + own * theirs)
         for block in self.blocks:
             hidden = block(hidden, rings)
         sums = rings.sums(F.silu(F.layer_norm(hidden, (WIDTH,))))

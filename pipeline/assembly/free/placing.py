@@ -7,7 +7,6 @@ import numpy as np
 
 from ...matching.outlines.matches import Candidates, OutlineMatches
 from ...matching.outlines.outlines import Layout
-from ...matching.outlines.partners import find_partners
 from ...runtime.stopping import Stopper
 from ..answer import Request
 from .growing import Rules, grow
@@ -32,8 +31,6 @@ class FreePlacing(NamedTuple):
 
 def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) -> FreePlacing:
     start, rules = _decided(matches, request)
-    everywhere = np.ones(len(matches.outlines.owners), bool)
-    rivalry = find_partners(matches.outlines, np.arange(len(matches.order)), everywhere).rivalry
 
     def grown(
         known: OutlineMatches, layout: Layout, earlier: list[Merge], stage: str, noise: np.random.Generator | None
@@ -43,7 +40,7 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         return FreePlacing(
             known,
             layout,
-            weigh(known, rivalry, layout, rules.bodies, merges + made),
+            weigh(known, layout, rules.bodies, merges + made),
             merges + made,
             rest,
             rules.bodies,
@@ -59,7 +56,13 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         if not firm.all():
             broken = parted(best.layout, best.seams.pairs[firm], rules.bodies)
             tight = dataclasses.replace(matches, outlines=matches.outlines.unworn())
-            again = grown(tight if attempt % 4 == 1 else best.matches, broken, best.merges, "Mending weak joins", rng if attempt else None)
+            again = grown(
+                tight if attempt % 4 == 1 else best.matches,
+                broken,
+                best.merges,
+                "Mending weak joins",
+                rng if attempt else None,
+            )
             failures = 0 if again.seams.total > best.seams.total + PROGRESS else failures + 1
             best = again if again.seams.total > best.seams.total else best
     return best

@@ -8,8 +8,8 @@ from ....model.vlhsa import VLHSA
 from ...matching.outlines.contacts import DEEP, overlap, touching
 from ...matching.outlines.outlines import Layout
 from ..answer import Answer, Group, Join
+from .cells import board_of, lattice_turn
 from .chances import firmest_tree, held_together
-from .die import board_of, lattice_turn
 from .placing import FreePlacing
 from .support import parted
 from .upright import as_matrices, squaring_turn, upright_turn

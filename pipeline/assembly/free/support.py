@@ -39,14 +39,12 @@ class Seams(NamedTuple):
         return self.signs @ WEIGHTS + BIAS
 
 
-def weigh(
-    matches: OutlineMatches, rivalry: np.ndarray, layout: Layout, bodies: np.ndarray, merges: list[Merge]
-) -> Seams:
+def weigh(matches: OutlineMatches, layout: Layout, bodies: np.ndarray, merges: list[Merge]) -> Seams:
     """A seam's signs: its own score, the weakest cut between its pieces, which counts every loop, the sum of all seams
     of the worse placed piece, the weakest merge between them, and the better of that cut and that merge.
     """
     count, pairs = len(bodies), touching(matches.outlines, layout)[0]
-    contacts = contacts_of(matches.outlines, rivalry, layout, pairs)
+    contacts = contacts_of(matches.outlines, matches.rivalry, layout, pairs)
     pairs, scores = pairs[contacts.moves], matches.scores(contacts)
     ends = bodies[pairs]
     between = ends[:, 0] != ends[:, 1]

@@ -17,6 +17,7 @@ from ...runtime.stopping import Stopped, Stopper
 from ..order import neutral_order
 from ..puzzle import Puzzle
 from .contacts import Contacts, try_moves
+from .die import Die, find_die, propose_sides, side_scores
 from .outlines import Layout, Moves, Outlines, as_outlines
 from .partners import find_partners
 from .runs import propose, same_moves
@@ -48,14 +49,18 @@ class OutlineMatches:
     outlines: Outlines
     described: Described
     network: OutlineNetwork
+    rivalry: np.ndarray  # among all points, before any is taken
+    die: Die | None  # of a jigsaw with a grid. Whole sides then take the place of runs and of the second look.
 
     @property
     def prior(self) -> float:
-        return self.network.seams.prior.item()
+        return self.die.prior if self.die else self.network.seams.prior.item()
 
     @torch.inference_mode()
     def scores(self, contacts: Contacts) -> np.ndarray:
         """What each contact adds to the log-odds of the move that makes it."""
+        if self.die:
+            return side_scores(self.die, contacts)
         device, ends, scores = self.network.device, np.append(0, np.cumsum(contacts.lengths)), [np.zeros(0)]
         for start in range(0, len(contacts.lengths), CONTACTS_AT_ONCE):
             stop = min(start + CONTACTS_AT_ONCE, len(contacts.lengths))
@@ -73,6 +78,8 @@ class OutlineMatches:
 
     def candidates(self, layout: Layout, is_open: np.ndarray, each: int) -> tuple[Candidates, np.ndarray]:
         """About `each` for every piece that has open points, and the rivalry among those points."""
+        if self.die:
+            return self.ranked(layout, self.rivalry, propose_sides(self.die, layout, is_open, each)), self.rivalry
         partners = find_partners(self.outlines, layout.groups, is_open)
         moves = propose(self.outlines, layout, is_open, partners, each)
         return self.ranked(layout, partners.rivalry, moves), partners.rivalry
@@ -129,7 +136,10 @@ def match_outlines(network: OutlineNetwork, puzzle: Puzzle, stopper: Stopper) ->
             traced = Traced(*(values.to(network.device) for values in _traced([read[piece] for piece in some])))
             parts.append(network.points(traced, palette))
     described = Described(*map(torch.cat, zip(*parts)))
-    return OutlineMatches(puzzle, order, scale, as_outlines(whole, described), described, network)
+    outlines = as_outlines(whole, described)
+    rivalry = find_partners(outlines, np.arange(len(order)), np.ones(len(outlines.owners), bool)).rivalry
+    die = find_die(outlines, described.edges.cpu().numpy()) if puzzle.shape == "jigsaw" else None
+    return OutlineMatches(puzzle, order, scale, outlines, described, network, rivalry, die)
 
 
 def _traced(read: list[tuple[np.ndarray, ...]]) -> Traced:

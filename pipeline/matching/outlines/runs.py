@@ -18,13 +18,17 @@ SAME, ARM = 14.0, 70.0
 
 
 def propose(outlines: Outlines, layout: Layout, is_open: np.ndarray, partners: Partners, each: int) -> Moves:
-    """The moves that are among the best `each` of either piece. Runs that ask for the same move count together."""
     first, second, turns, shifts, scores, seams = _runs(outlines, is_open, *partners)
+    return best_moves(layout, Moves(first, second, turns, shifts), seams, scores, each)
+
+
+def best_moves(layout: Layout, moves: Moves, seams: np.ndarray, scores: np.ndarray, each: int) -> Moves:
+    """Those among the best `each` of either piece. Moves that do the same count together."""
     order = np.argsort(-scores)
-    moves, seams = Moves(first, second, turns, shifts).pick(order), seams[order]
-    leaders = same_moves(layout, moves, seams)
-    totals = np.bincount(leaders, scores[order], len(leaders))
-    order = np.argsort(-totals)[: len(np.unique(leaders))]
+    moves = moves.pick(order)
+    leaders = same_moves(layout, moves, seams[order])
+    totals, distinct = np.bincount(leaders, scores[order]), np.unique(leaders)
+    order = distinct[np.argsort(-totals[distinct])]
     return moves.pick(order[_among_best(moves.first[order], moves.second[order], len(layout.groups), each)])
 
 

@@ -1,0 +1,159 @@
+"""A jigsaw's sides, compared whole. Its tabs differ too little for single points to tell them apart."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .contacts import Contacts
+from .corners import SAMPLES, find_corners, side_places
+from .outlines import Layout, Moves, Outlines
+from .runs import best_moves
+
+# Pieces come from a die with a grid if the corners of this share of them misfit by less than the second.
+MOST, MISFIT = 0.8, 2.0
+# A side is flat if it strays from its chord by less than this share of it.
+FLAT = 0.09
+SHORTLIST, SIDES_AT_ONCE = 40, 256
+# From a pair's signs to its logit, as `benchmarks.fragments fit-die` finds them on validation pictures.
+WEIGHTS = np.array([0.0, 2.14, 0.0, 3.43, 0.27, 1.92, 1.89, 0.52, 0.0, 4.56])
+# In log-odds: a seam never says more than these against a move, or for it.
+WORST, BEST = -7.0, 14.0
+# A contact of fewer points is only a corner.
+LEAST_POINTS = 20
+PROPOSED_EACH = 10
+
+
+class Sides(NamedTuple):
+    """Side k of piece p is number 4p + k. Each is read at SAMPLES places."""
+
+    of_point: np.ndarray  # (P,)
+    points: np.ndarray
+    cracks: np.ndarray
+    codes: np.ndarray
+    facing: np.ndarray
+    colors: np.ndarray
+    flat: np.ndarray
+
+
+class Die(NamedTuple):
+    of_point: np.ndarray
+    curves: np.ndarray
+    partners: np.ndarray  # (sides, SHORTLIST), best first
+    scores: np.ndarray  # (sides, sides) the log of how much likelier a pair is to meet than two sides taken at random
+    prior: float
+
+
+def find_sides(outlines: Outlines, colors: np.ndarray) -> Sides | None:
+    rings = np.split(outlines.points, outlines.starts[1:-1])
+    corners, misfits = zip(*map(find_corners, rings))
+    if np.quantile(misfits, MOST) > MISFIT:
+        return None
+    places = np.concatenate([side_places(ring, own) for ring, own in zip(rings, corners)])
+    starts, lengths = (np.repeat(values, 4)[:, None] for values in (outlines.starts[:-1], np.diff(outlines.starts)))
+    whole, part = np.floor(places).astype(int), (places % 1).astype(np.float32)
+    low, high = starts + whole % lengths, starts + (whole + 1) % lengths
+
+    def along(values: np.ndarray) -> np.ndarray:
+        return values[low] + (values[high] - values[low]) * part.reshape(*part.shape, *[1] * (values.ndim - 1))
+
+    own = [(np.searchsorted(ends, np.arange(len(ring)), "right") - 1) % 4 for ring, ends in zip(rings, corners)]
+    points = along(outlines.points)
+    flat = np.abs(((points - points[:, :1]) / (points[:, -1:] - points[:, :1] + 1e-9)).imag).max(1) < FLAT
+    read = (along(values) for values in (outlines.cracks, outlines.codes, outlines.facing, colors))
+    return Sides(4 * outlines.owners + np.concatenate(own), points, *read, flat)  # type: ignore[call-arg]
+
+
+def compare(sides: Sides) -> tuple[np.ndarray, np.ndarray]:
+    """For each side, a shortlist of partners, and the signs that each is the true one. Higher is better."""
+    count, centred = len(sides.flat), sides.points - sides.points.mean(1, keepdims=True)
+    squares, owners = (np.abs(centred) ** 2).mean(1), np.arange(count) // 4
+    codes, facing = sides.codes.reshape(count, -1), sides.facing[:, ::-1].reshape(count, -1)
+    frame = [np.roll(sides.flat.reshape(-1, 4), by, 1).ravel() for by in (1, -1)]
+    partners, signs = [], []
+    for some in np.array_split(np.arange(count), -(-count // SIDES_AT_ONCE)):
+        apart = squares[some, None] + squares - 2 * np.abs(centred[some].conj() @ centred[:, ::-1].T) / SAMPLES
+        rough, agreeing = -np.log(apart + 4), codes[some] @ facing.T / SAMPLES
+        # A piece of the frame lies beside another, with their flat sides in line.
+        broken = (
+            (frame[0][some, None] != frame[1])
+            | (frame[1][some, None] != frame[0])
+            | sides.flat
+            | sides.flat[some, None]
+        )
+        ranking = np.where(owners[some, None] == owners, -np.inf, 2 * rough + agreeing - 6 * broken)
+        best = np.argsort(-ranking, 1)[:, : min(SHORTLIST, count - 4)]
+        own = [np.take_along_axis(values, best, 1) for values in (rough, agreeing, -1.0 * broken)]
+        shape = [*_misses(sides.points[some], sides.points[best]), _misses(sides.cracks[some], sides.cracks[best])[0]]
+        partners.append(best)
+        signs.append(np.stack([own[0], *shape, own[1], *_steps(sides.colors[some], sides.colors[best]), own[2]], 2))
+    return np.concatenate(partners), np.concatenate(signs)
+
+
+def _laid_on(own: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The turn and the shift that lay each curve of `own` best on one of `others`, which runs the other way."""
+    here, there = own.mean(-1, keepdims=True), others.mean(-1, keepdims=True)
+    turns = np.exp(1j * np.angle(((own - here).conj() * (others[..., ::-1] - there)).sum(-1, keepdims=True)))
+    return turns, there - turns * here
+
+
+def _misses(own: np.ndarray, others: np.ndarray) -> list[np.ndarray]:
+    """How little the curves miss each other sideways: after a rigid fit, and allowing for wear and for perspective."""
+    own = own - own.mean(1, keepdims=True)
+    turns, shifts = _laid_on(own[:, None], others)
+    others = (others[..., ::-1] - shifts) / turns
+    tangents = np.gradient(own, axis=1)
+    between = np.exp(1j * np.angle(tangents[:, None] + np.gradient(others, axis=2)))
+    misses, normals = ((others - own[:, None]) / between).imag, 1j * np.exp(1j * np.angle(tangents))
+    motions = [1 + 0 * own, 1j + 0 * own, 1j * own, normals, own, own.conj(), 1j * own.conj()]
+    basis = np.linalg.qr(np.stack([(motion * normals.conj()).real for motion in motions], 2))[0]
+    lefts = (misses - misses @ basis[..., :free] @ basis[..., :free].mT for free in (4, len(motions)))
+    return [-np.log(np.abs(left).mean(2) + 0.1) for left in lefts]
+
+
+def _steps(own: np.ndarray, others: np.ndarray) -> list[np.ndarray]:
+    """How little the colours step across the seam: as they are, and near and far apart from a change of light."""
+    steps = own[:, None, :, 1:] - others[:, :, ::-1, 1:]
+    level = np.abs(steps - steps.mean(2, keepdims=True))
+    return [
+        -np.log(values.mean((2, 3, 4)) + 0.03)
+        for values in (np.abs(steps), level[..., :2, :], level[..., 2:, :], level[..., 1:])
+    ]
+
+
+def find_die(outlines: Outlines, colors: np.ndarray) -> Die | None:
+    if len(outlines.radii) < 3 or (sides := find_sides(outlines, colors)) is None:
+        return None
+    (partners, signs), count = compare(sides), len(sides.flat)
+    logits = signs @ WEIGHTS
+    chances = np.exp(logits - logsumexp(logits, 1, keepdims=True))
+    prior, scores = -np.log(count / 2), np.full((count, count), WORST, np.float32)
+    odds = np.log(chances + 1e-30) - np.log(1 - chances + 1e-5)
+    odds[signs[..., -1] < 0] = -np.inf
+    np.put_along_axis(scores, partners, (odds - prior).clip(WORST, BEST), 1)
+    scores = (scores + scores.T) / 2
+    return Die(sides.of_point, sides.cracks, np.argsort(-scores, 1)[:, :SHORTLIST], scores, float(prior))
+
+
+def side_scores(die: Die, contacts: Contacts) -> np.ndarray:
+    """Each contact counts as the two sides that make most of it."""
+    own, theirs = die.of_point[contacts.points], die.of_point[contacts.others]
+    which, first = (
+        np.repeat(np.arange(len(contacts.lengths)), contacts.lengths),
+        contacts.lengths.cumsum() - contacts.lengths,
+    )
+    votes = np.bincount(16 * which + own % 4 * 4 + theirs % 4, minlength=16 * len(first)).reshape(-1, 16)
+    ends = (sides[first] // 4 * 4 + side for sides, side in zip((own, theirs), np.divmod(votes.argmax(1), 4)))
+    return np.where(votes.max(1) >= LEAST_POINTS, die.scores[tuple(ends)], 0)
+
+
+def propose_sides(die: Die, layout: Layout, is_open: np.ndarray, each: int) -> Moves:
+    free = np.bincount(die.of_point, is_open, len(die.scores)) > np.bincount(die.of_point, None, len(die.scores)) / 2
+    groups = np.repeat(layout.groups, 4)
+    possible = free[:, None] & free[die.partners] & (groups[:, None] != groups[die.partners])
+    possible &= np.take_along_axis(die.scores, die.partners, 1) > WORST / 2
+    asking, ranks = np.nonzero(possible & (possible.cumsum(1) <= PROPOSED_EACH))
+    own, other = np.unique(np.sort([asking, die.partners[asking, ranks]], 0), axis=1)
+    turns, shifts = _laid_on(die.curves[own], die.curves[other])
+    moves = Moves(own // 4, other // 4, turns[:, 0], shifts[:, 0])
+    return best_moves(layout, moves, die.curves[own].mean(1), die.scores[own, other].astype(float), each)
