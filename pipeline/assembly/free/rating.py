@@ -12,7 +12,7 @@ from .cells import board_of, lattice_turn
 from .chances import firmest_tree, held_together
 from .placing import FreePlacing
 from .support import parted
-from .upright import as_matrices, squaring_turn, upright_turn
+from .upright import as_matrices, frame_turn, lines_turn, upright_turn
 
 # A join below the first is undone, and none is above the second unless the person made it.
 LEAST_KEPT, MOST_SURE = 0.5, 0.9999
@@ -70,10 +70,11 @@ def _standing(
     for member in members:
         if held := placing.request.held.get(int(matches.order[member])):
             return np.exp(1j * np.angle(complex(*held[1][:, 0]))) / layout.turns[member], 1.0
-    if matches.puzzle.shape == "jigsaw" and len(sides):
+    square = frame_turn(matches, layout, members, is_open)
+    if square is None and matches.die and len(sides):
         square = lattice_turn(layout.places(matches.outlines)[members], sides)
-    else:
-        square = squaring_turn(matches, layout, members, is_open)
+    elif square is None:
+        square = lines_turn(matches, layout, members)
     return upright_turn(judge, matches, layout, members, square) if judge else (square, 0.25)
 
 

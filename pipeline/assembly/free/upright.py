@@ -23,8 +23,8 @@ def as_matrices(turns: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     return np.stack([turns.real, -turns.imag, shifts.real, turns.imag, turns.real, shifts.imag], 1).reshape(-1, 2, 3)
 
 
-def squaring_turn(matches: OutlineMatches, layout: Layout, members: np.ndarray, is_open: np.ndarray) -> complex:
-    """By the group's straight outer edges, or else by the lines in its picture."""
+def frame_turn(matches: OutlineMatches, layout: Layout, members: np.ndarray, is_open: np.ndarray) -> complex | None:
+    """The turn that squares the group's straight outer edges, if it has enough."""
     outlines, ways = matches.outlines, []
     for piece in members:
         own = slice(*outlines.starts[piece : piece + 2])
@@ -37,6 +37,11 @@ def squaring_turn(matches: OutlineMatches, layout: Layout, members: np.ndarray, 
     agreeing = np.abs(fourths[:: 1 + len(fourths) // 200, None] - fourths) < 4 * AGREEING
     if agreeing.sum(1).max(initial=0) >= LEAST_FRAME:
         return np.exp(-0.25j * np.angle(fourths[agreeing[agreeing.sum(1).argmax()]].sum()))
+    return None
+
+
+def lines_turn(matches: OutlineMatches, layout: Layout, members: np.ndarray) -> complex:
+    """The turn that squares the lines in the group's picture."""
     picture = _thumbnail(matches, layout, members, 1)
     grey = cv2.GaussianBlur(picture[..., :3].mean(2), (0, 0), 1.5)
     slopes = cv2.Scharr(grey, -1, 1, 0) + 1j * cv2.Scharr(grey, -1, 0, 1)
