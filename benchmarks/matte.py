@@ -1,4 +1,4 @@
-"""Rebuild bundled/matte.safetensors: python -m vlhsa.benchmarks.matte PICTURES [PICTURES ...]"""
+"""Rebuild bundled/matte.safetensors: python -m benchmarks.matte PICTURES [PICTURES ...]"""
 
 import argparse
 import dataclasses
@@ -13,15 +13,15 @@ from PIL import Image
 from safetensors.torch import save_file
 from torch.nn import functional as F
 
-from ..model.matte import MatteNet
-from ..pipeline.intake.cutouts.matte import WEIGHTS
-from ..pipeline.pictures.generated import text_page
-from ..pipeline.pictures.tearing.scenes import SIDE, Scene, random_scene
-from ..pipeline.pictures.tearing.shards import Shard, shatter
-from ..pipeline.pictures.tearing.style import random_style
-from ..pipeline.runtime.progress import log, progress
-from ..pipeline.training.optimizer import Optimizer
-from ..pipeline.training.recipe import Recipe
+from vlhsa.model.matte import MatteNet
+from vlhsa.pipeline.intake.cutouts.matte import WEIGHTS
+from vlhsa.pipeline.pictures.generated import text_page
+from vlhsa.pipeline.pictures.tearing.scenes import SIDE, Scene, random_scene
+from vlhsa.pipeline.pictures.tearing.shards import Shard, shatter
+from vlhsa.pipeline.pictures.tearing.style import random_style
+from vlhsa.pipeline.runtime.progress import log, progress
+from vlhsa.pipeline.training.optimizer import Optimizer
+from vlhsa.pipeline.training.recipe import Recipe
 
 PICTURES, PAGES, PUZZLES_OF_A_KIND = 400, 6, 20
 BATCH, CROP, TRIES_FOR_EDGE, RATE = 8, 112, 2, 7e-3

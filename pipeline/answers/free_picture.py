@@ -25,8 +25,8 @@ def free_canvas(fragments: Fragments, group: Group, style: Style) -> Canvas:
     assert group.poses is not None
     pieces, poses = [fragments.pieces[index] for index in group.pieces], group.poses
     reach = [_outer_points(piece) @ pose.T for piece, pose in zip(pieces, poses)]
-    lows = np.floor([points.min(0) for points in reach]).astype(int) - 1
-    highs = np.ceil([points.max(0) for points in reach]).astype(int) + 2
+    lows = np.floor([points.min(0) for points in reach]).astype(int)
+    highs = np.ceil([points.max(0) for points in reach]).astype(int) + 1
     gains = np.ones((len(pieces), 3), np.float32)
     if style.even_light:
         from .light import even_gains_at
@@ -87,7 +87,7 @@ def _homogeneous(points: np.ndarray) -> np.ndarray:
 
 def _outer_points(piece: np.ndarray) -> np.ndarray:
     if piece.shape[2] == 3 or not piece[..., 3].any():
-        return corners(piece)
+        return _homogeneous(np.array([(x, y) for x in (0, piece.shape[1] - 1) for y in (0, piece.shape[0] - 1)]))
     contours = cv2.findContours(np.ascontiguousarray(piece[..., 3]), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
     return _homogeneous(np.concatenate(contours))
 

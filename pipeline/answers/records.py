@@ -36,8 +36,10 @@ def earlier_records(path: Path) -> list[Record]:
 
 def is_handiwork(record: Record) -> bool:
     """Whether a person has locked, moved or set aside a piece. No solver could bring that back."""
-    moved = "locked" in record and record.get("confidence") is None
-    return moved or "true" in json.dumps(record.get("locked")) or bool(record.get("excluded"))
+    moved = ("locked" in record or "table" in record) and record.get("confidence") is None
+    joins = record["joins"] if isinstance(record.get("joins"), list) else []
+    decided = any(isinstance(join, dict) and "accepted" in join for join in joins)
+    return moved or decided or "true" in json.dumps(record.get("locked")) or bool(record.get("excluded"))
 
 
 class Records:

@@ -14,7 +14,7 @@ from ...errors import VlhsaError
 from ..pictures.geometry import Grid, parse_grid
 from ..runtime.options import one_of
 
-KINDS, SHAPES = ("mosaic", "table"), ("grid", "free", "jigsaw")
+KINDS, SHAPES = ("mosaic", "table"), ("grid", "free", "jigsaw", "strips")
 Margin = int | str | Sequence[int]
 Corners = str | Sequence[float] | Sequence[Sequence[float]]
 FARTHEST_CORNER = 10**6
@@ -71,7 +71,7 @@ def parse_hints(
         if kind == "table" or together:
             raise VlhsaError("--margin, --lines and --corners describe a mosaic, not photographs of a table.")
         kind = "mosaic"
-    if kind == "mosaic" and shape in ("free", "jigsaw"):
+    if kind == "mosaic" and shape not in (None, "grid"):
         raise VlhsaError(f"--shape {shape} is for loose pieces or a table. A mosaic's pieces lie on a grid.")
     if together and kind == "mosaic":
         raise VlhsaError("--together joins photographs of a table, not mosaics.")

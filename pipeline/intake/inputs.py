@@ -15,6 +15,7 @@ from .files import Pictures, PuzzleInput, read_pictures
 from .fragments import Fragments
 from .hints import Hints
 from .mosaics import Mosaic, read_mosaic, see_mosaic, views_of
+from .strips import may_be_shifted, read_strips
 
 if TYPE_CHECKING:
     from .table import Table
@@ -30,7 +31,7 @@ SOUND_GAIN = 1.0
 def read_input(puzzle: PuzzleInput, hints: Hints) -> list[Fragments]:
     """One reading, or one for each likely board of a mosaic, likeliest first. Their edges are as they were found.
 
-    If the pieces might as well be fragments of any outline, that reading comes last.
+    If the pieces might as well be fragments of any outline, or shifted strips, that reading comes last.
     """
     pictures = read_pictures(puzzle, several=hints.together or hints.kind == "table")
     return [accounted(reading, pictures) for reading in _readings(pictures, hints)]
@@ -48,6 +49,8 @@ def accounted(reading: Fragments, pictures: Pictures) -> Fragments:
 
 
 def _readings(pictures: Pictures, hints: Hints) -> list[Fragments]:
+    if hints.shape == "strips":
+        return [read_strips(pictures, hints)]
     if hints.shape in ("free", "jigsaw"):
         return _by_verdict(Verdict.OUTLINES, pictures, hints, list)
     if hints.together or hints.kind == "table":
@@ -93,6 +96,8 @@ def _read_loose(pictures: Pictures, hints: Hints) -> list[Fragments]:
         flags = "--kind mosaic, --margin, --lines and --corners"
         raise VlhsaError(f"{pictures.label}: holds several pictures. {flags} are for one.")
     cells = Fragments(pictures.label, pictures.names, pictures.arrays, hints.grid, rotate=bool(hints.rotate))
+    if not hints.shape and may_be_shifted(pictures.arrays, hints):
+        return [cells, read_strips(pictures, hints)]
     # Plain tiles are spared the libraries that follow outlines.
     if hints.shape or not (
         hints.background or any(one.shape[2] == 4 or has_plain_border(one) for one in cells.pieces[:3])

@@ -109,7 +109,8 @@ def look_at(picture: np.ndarray, hints: Hints) -> Table | None:
         # Where pieces have nearly the ground's colour, the keener mask keeps more of them whole.
         mask, (outlines, *rest) = max(strict, keen, key=lambda pair: _wholeness(pair[1].pieces))
         table = Table(photo, scale, ground, outlines, stray_share(mask, outlines), *rest)
-        tables.append(((table.shows_pieces, bool(outlines), _detail(small, outlines)), table))
+        is_clean = table.stray < STRAY_OF_COVERED * table.covered
+        tables.append(((table.shows_pieces, is_clean, bool(outlines), _detail(small, outlines)), table))
         if table.shows_pieces and all(one.elongation < STRIP for one in outlines) and len(outlines) >= MANY:
             break
     return max(tables, key=lambda pair: pair[0])[1] if tables else None

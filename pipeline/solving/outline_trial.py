@@ -27,7 +27,7 @@ def try_outlines(
     joined = sum(group.piece_confidence.sum() for group in answer.groups if len(group.pieces) > 1) / len(last.pieces)
     if joined >= (BEATS_GRID if others[0].found or others[0].is_loose else BEATS_PICTURE):
         return [last], matches
-    remark = f"its {len(last.pieces):,} outlines did not fit together. If they are fragments, add --shape {last.shape}."
+    remark = f"tried as {len(last.pieces):,} pieces off a grid, too few fitted. To insist, add --shape {last.shape}."
     settled = {"shape": "grid"}
     return [
         dataclasses.replace(one, remarks=(*one.remarks, remark), settled=one.settled | settled) for one in others

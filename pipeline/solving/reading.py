@@ -68,7 +68,7 @@ def read(
 
     def puzzle_of(one: Fragments) -> Puzzle:
         if one.shape != "grid":
-            return Puzzle(one.label, one.pieces, one.grid, True, seed=seed, shape=one.shape)
+            return Puzzle(one.label, one.pieces, one.grid, one.rotate, seed=seed, shape=one.shape)
         worn = None if gap is None else gap + 2 * one.rim
         pieces, grid = seen_by_solver(one), board or one.grid
         return Puzzle(one.label, pieces, grid, one.rotate, worn, tidy(caption or ""), seed, with_rims=with_rims(one))

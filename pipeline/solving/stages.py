@@ -11,18 +11,20 @@ from ...errors import VlhsaError
 from ..assembly.answer import Answer, Board, Group, Request
 from ..assembly.grid.placing import Placing, place_on_grid
 from ..assembly.grid.rating import rate_placing
+from ..assembly.strips import chain_strips
 from ..matching.loaded import Model
 from ..matching.puzzle import Puzzle
 from ..matching.sides.matches import SideMatches, match_sides
+from ..matching.strips import StripMatches, match_strips
 from ..runtime.stopping import Stopper
 
 if TYPE_CHECKING:
     from ..assembly.free.placing import FreePlacing
     from ..matching.outlines.matches import OutlineMatches
 
-# What each stage gives the next: on a grid, or free.
-Matches: TypeAlias = "SideMatches | OutlineMatches"
-Assembly: TypeAlias = "Placing | FreePlacing"
+# What each stage gives the next: on a grid, free, or of strips, whose chains are rated as they are made.
+Matches: TypeAlias = "SideMatches | OutlineMatches | StripMatches"
+Assembly: TypeAlias = "Placing | FreePlacing | Answer"
 
 _ALONE = np.zeros((1, 1), int)
 AS_IT_IS = Answer([Group(_ALONE[0], np.full(1, 0.9999), 1.0, board=Board(_ALONE, _ALONE))])
@@ -32,6 +34,8 @@ def match(model: Model, puzzle: Puzzle, stopper: Stopper) -> Matches:
     """Score the ways in which the pieces could join. It raises `Stopped` if the user ends it."""
     if puzzle.shape == "grid":
         return match_sides(model, puzzle, stopper)
+    if puzzle.shape == "strips":
+        return match_strips(puzzle, stopper)
     from ..matching.outlines.matches import match_outlines
 
     return match_outlines(model.outlines, puzzle, stopper)
@@ -47,6 +51,8 @@ def assemble(model: Model, matches: Matches, request: Request, stopper: Stopper)
         return place_on_grid(model.network, matches, request, stopper)
     if request.pins:
         raise VlhsaError(f"{matches.puzzle.label}: has no cells to pin. Give an earlier answer's JSON to --pins.")
+    if isinstance(matches, StripMatches):
+        return chain_strips(matches, request)
     from ..assembly.free.placing import place_freely
 
     return place_freely(matches, request, stopper)
@@ -57,6 +63,8 @@ def rate(model: Model, matches: Matches, assembly: Assembly, earlier: Answer | N
     if isinstance(matches, SideMatches):
         assert isinstance(assembly, Placing)
         return rate_placing(model, matches, assembly, earlier)
+    if isinstance(assembly, Answer):
+        return assembly
     from ..assembly.free.rating import rate_freely
 
     assert not isinstance(assembly, Placing)

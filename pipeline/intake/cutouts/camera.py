@@ -1,15 +1,19 @@
 """Perspective and distance, as a jigsaw reveals them: its pieces' corners span much the same area."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import least_squares
+from scipy.spatial.transform import Rotation
 
 from ..photos.contours import Outline
 from .features import sharpest_corners
 
 # Four corners count if their angles are square to within these degrees, and if this share of the pieces has such.
 SQUARE_WITHIN, LEAST_SQUARE, FEWEST = 25, 0.6, 8
+# They are sought among this many of the sharpest.
+CANDIDATES = 10
 # A phone's focal length, over the diagonal of its pictures.
 FOCAL = 0.65
 # Widths are corrected if they differ by this many standard errors, and this much: across a picture, or between two.
@@ -38,10 +42,16 @@ def near(view: np.ndarray, point: np.ndarray) -> np.ndarray:
 
 def _squares(outlines: Sequence[Outline]) -> np.ndarray:
     """(N, 4) complex: the corners of the pieces that have four square ones, or of none if too few do."""
-    quads = np.reshape([quad for one in outlines if len(quad := sharpest_corners(one, 4)) == 4], (-1, 4))
+    quads = [quad for one in outlines if (quad := _largest_square(sharpest_corners(one, CANDIDATES))) is not None]
+    return np.reshape(quads if len(quads) >= max(3, LEAST_SQUARE * len(outlines)) else [], (-1, 4)).astype(complex)
+
+
+def _largest_square(corners: np.ndarray) -> np.ndarray | None:
+    """The shoulders of sockets are sharp too, but span less. The tips of tabs are not."""
+    quads = np.reshape(list(itertools.combinations(corners, 4)), (-1, 4)).astype(complex)
     sides = np.roll(quads, -1, 1) - quads
-    square = (np.abs(np.angle(np.roll(sides, -1, 1) * sides.conj(), deg=True) + 90) < SQUARE_WITHIN).all(1)
-    return quads[square & (square.sum() >= max(3, LEAST_SQUARE * len(outlines)))]
+    quads = quads[(np.abs(np.angle(np.roll(sides, -1, 1) * sides.conj(), deg=True) + 90) < SQUARE_WITHIN).all(1)]
+    return quads[_log_widths(quads).argmax()] if len(quads) else None
 
 
 def _log_widths(quads: np.ndarray) -> np.ndarray:
@@ -65,8 +75,6 @@ def _step(widths: np.ndarray, usual: np.ndarray) -> float:
 
 def _tilted(tilt: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Undoes a camera's turn about the picture's two axes, in radians."""
-    from scipy.spatial.transform import Rotation
-
     focal = FOCAL * np.hypot(*size)
     lens = np.array([[focal, 0, size[0] / 2], [0, focal, size[1] / 2], [0, 0, 1]])
     view = lens @ Rotation.from_rotvec([*tilt, 0]).as_matrix() @ np.linalg.inv(lens)

@@ -12,8 +12,8 @@ STEP, SMOOTHING = 0.01, 2.5
 # Within this many steps, the outline of a socket turns through the second in degrees, and a tab's through the third.
 # No corner turns through more than 180.
 REACH, SOCKET, TAB = 91, 195, 215
-# This share of a jigsaw's pieces has from the second to the third of them. With more, an outline is only frayed.
-MOST_TABBED, FEWEST_KNOBS, MOST_KNOBS = 0.6, 2, 6
+# This share of a jigsaw's pieces has from the second to the third, counting shoulders. More means a frayed outline.
+MOST_TABBED, FEWEST_KNOBS, MOST_KNOBS = 0.6, 2, 9
 # Between the chords of this many steps before and after it, a corner turns through the second in degrees.
 ARM, CORNER = 7, 45
 MOST_SAMPLED = 40

@@ -13,6 +13,7 @@ from safetensors.torch import load_file
 from ....model.matte import STRIDE, MatteNet
 from ...runtime.progress import progress
 from ..fragments import Box
+from .colors import second_look
 
 WEIGHTS = Path(__file__).parents[3] / "bundled" / "matte.safetensors"
 # Wider pieces are looked at reduced to this many pixels.
@@ -41,7 +42,7 @@ def find_matte(photo: np.ndarray, ground: np.ndarray, width: float) -> Matte:
         start = np.array([left, top]) - CONTEXT
         seen = (_window(one, start, shape).astype(np.float32) for one in (small, bare))
         tile[:] = _odds(*seen)[CONTEXT:, CONTEXT:][: tile.shape[0], : tile.shape[1]]
-    return Matte(odds, np.divide(photo.shape[1::-1], size))
+    return Matte(second_look(small, bare, odds), np.divide(photo.shape[1::-1], size))
 
 
 @functools.cache

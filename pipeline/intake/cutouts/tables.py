@@ -15,6 +15,7 @@ from ..photos.contours import Outline, in_reading_order, usual_area
 from ..photos.ground import PEDESTAL
 from ..table import NO_PIECES, Table
 from .camera import near, true_views
+from .colors import SURE
 from .features import have_tabs
 from .matte import MARGIN, Matte, cut_out, find_matte
 from .patches import Patch, find_patches, on_mat
@@ -95,7 +96,7 @@ def _surveyed(where: str, picture: np.ndarray, table: Table | None) -> tuple[Tab
         if joined := find_patches(mask):
             # The lesser measure, as pieces that touch inflate either.
             width = min(width / matte.scale.max(), usual_area([one.outline for one in joined]) ** 0.5)
-            return table, matte, find_patches(mask, width)
+            return table, matte, find_patches(mask, width, matte.odds > SURE)
     raise VlhsaError(f"{where}: {NO_PIECES}")
 
 
