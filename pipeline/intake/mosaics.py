@@ -17,6 +17,8 @@ from .hints import Hints
 MOST_INTACT = 0.75
 # Among all the ways to tilt a picture some line up by chance, so a board at an angle must gain this much more.
 TILT_COST = 0.3
+# One cut each way may lie level in a tilted board. Clear cuts that gain this are more than that.
+SURELY_LEVEL = 1.5
 # A board whose sides are level to within these pixels is left to the search for margins, which resamples nothing.
 LEVEL = 1.5
 SIDES = ("top", "right", "bottom", "left")
@@ -47,7 +49,8 @@ def see_mosaic(label: str, picture: np.ndarray, hints: Hints) -> Mosaic:
 def views_of(label: str, mosaic: Mosaic, hints: Hints) -> list[Mosaic]:
     """The mosaic, and if its cuts are unclear, a board that lies in it at an angle."""
     told = hints.corners or hints.cuts or hints.margin
-    tilted = None if told or mosaic.lattices[0].is_clear else _tilted(label, mosaic.picture, hints)
+    level = mosaic.lattices[0].is_clear and mosaic.lattices[0].gain > SURELY_LEVEL
+    tilted = None if told or level else _tilted(label, mosaic.picture, hints)
     return [mosaic, tilted] if tilted else [mosaic]
 
 
@@ -99,7 +102,7 @@ def _from_ahead(label: str, photo: np.ndarray, corners: np.ndarray, size: tuple[
 def _tilted(label: str, photo: np.ndarray, hints: Hints) -> Mosaic | None:
     from .cuts.perspective import find_board, frontal_size
 
-    if (board := find_board(photo)) is None or board.grid == (1, 1):
+    if (board := find_board(photo)) is None:
         return None
     if np.abs(np.roll(board.corners, -1, axis=0) - board.corners).min(1).max() < LEVEL:
         return None

@@ -46,11 +46,12 @@ def find_board(photo: np.ndarray) -> Outlined | None:
     while len(quads := _plausible(quads, grey.shape)):
         maps = np.array([cv2.getPerspectiveTransform(UNIT_SQUARE, quad) for quad in quads.astype(np.float32)])
         down, across = _gains(maps, drawn[0]), _gains(maps[..., [1, 0, 2]], drawn[1])
-        totals = down.max(1) + across.max(1)
+        totals = down[:, :, None] + across[:, None]
+        totals[:, 0, 0] = 0  # A bare frame is no board.
         if totals.max() <= gain:
             break
-        best, gain = totals.argmax(), totals.max()
-        grid = int(down[best].argmax()) + 1, int(across[best].argmax()) + 1
+        (best, rows, columns), gain = np.unravel_index(totals.argmax(), totals.shape), totals.max()
+        grid = int(rows) + 1, int(columns) + 1
         board = Outlined(((quads[best] + 0.5) * scale).round(1), grid)
         # A side may not show, where a dark picture meets a dark frame. The cuts then run on past the last line.
         quads = _grown(maps[best], grid)
