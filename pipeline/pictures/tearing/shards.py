@@ -26,6 +26,7 @@ def shatter(style: Style, rng: np.random.Generator) -> list[Shard]:
     labels = crack(style, rng)
     lapping = style.fringe * field(rng, labels.shape, 25) if style.fringe else None
     gaps = _gaps(labels.shape, style, rng) if style.gaps else None
+    holes = _holes(labels.shape, style, rng) if style.holes else None
     marks = _pen_marks(labels, style, rng) if style.marks else None
     halo = (tuple(rng.integers(0, 200, 3).tolist()), PAPER, SHADE, SHADE)[rng.integers(4)]
     numbers, shards = labels.astype(np.float32), []
@@ -39,6 +40,8 @@ def shatter(style: Style, rng: np.random.Generator) -> list[Shard]:
         kept = depth - _loss(depth, style, rng)
         if gaps is not None:
             kept -= seen_through(gaps, matrix, size) * np.maximum(1 + 0.35 * field(rng, cell.shape, 5), 0)
+        if holes is not None:
+            kept = np.minimum(kept, seen_through(holes, matrix, size, border=cv2.BORDER_REPLICATE))
         reach, coats = kept, [] if marks is None else [(seen_through(marks, matrix, size), SHADE)]
         if lapping is not None:
             others = seen_through(numbers + 1, matrix, size, cv2.INTER_NEAREST) - 1
@@ -55,7 +58,8 @@ def shatter(style: Style, rng: np.random.Generator) -> list[Shard]:
         if style.bevel:
             coats.append((0.55 * np.clip(1 - kept / (1.5 * style.bevel), 0, 1), SHADE))
         if style.halo:
-            coats.append((np.clip(1 - reach / (1.5 * style.halo), 0, 1), halo))
+            specks = np.clip(1.5 * field(rng, cell.shape, 0.8) + 0.5, 0, 1) if style.speckled else 1
+            coats.append((specks * np.clip(1 - reach / (1.5 * style.halo), 0, 1), halo))
         if (alpha := _largest_part(np.clip(reach + 0.5, 0, 1))) is not None:
             shards.append(Shard(matrix, alpha, cell > 0.5, *_layered(coats, cell.shape)))
     return shards
@@ -103,6 +107,12 @@ def _loss(depth: np.ndarray, style: Style, rng: np.random.Generator) -> np.ndarr
 def _gaps(shape: tuple[int, ...], style: Style, rng: np.random.Generator) -> np.ndarray:
     shared = field(rng, shape, rng.uniform(9, 40)) + rng.uniform(-0.6, 0.5)
     return style.gaps * np.clip(rng.uniform(1, 4) * shared, 0, 1) * (1 + 0.3 * shared)
+
+
+def _holes(shape: tuple[int, ...], style: Style, rng: np.random.Generator) -> np.ndarray:
+    """About how far each pixel lies outside the nearest."""
+    rough = field(rng, shape, style.holes) + rng.uniform(0.05, 0.3) * field(rng, shape, 0.25 * style.holes)
+    return 1.2 * style.holes * (rng.uniform(1, 1.8) - rough)
 
 
 def _pen_marks(labels: np.ndarray, style: Style, rng: np.random.Generator) -> np.ndarray:

@@ -29,6 +29,7 @@ class Style:
     uneven: Roughness = ((0.4, 9),)  # how that varies, as a share of it
     rounding: float = 0  # the blur that rounds corners
     gaps: float = 0  # further loss, which both sides of a crack share, and which comes and goes
+    holes: float = 0  # the size of whole patches that fell out, wherever the cracks ran
     chips: float = 0  # the depth of bites
     crumbling: float = 0  # how readily corners break off
     jagged: float = 0  # fine noise on the outline, as from a coarse mask
@@ -36,6 +37,7 @@ class Style:
     fringe: float = 0  # the width of the white core that a tear lays bare
     flaking: float = 0  # how far paint has come off beside the edge
     halo: float = 0  # the width of a rim of one colour, left by cutting out
+    speckled: bool = False  # the halo comes and goes from pixel to pixel, as along a hard mask
     bevel: float = 0  # the width of a dark rim
     shadow: float = 0  # the length of a shadow that was taken for part of the piece
     skew: float = 0  # how far each piece is stretched by the camera, as a share
@@ -70,7 +72,7 @@ def random_style(rng: np.random.Generator) -> Style:
     rough = between(0.3, 1.7) * (rng.random() > (0.05 if stone else 0.28))
     roughness = tuple((rough * between(0.5, 1.5) * pixels, between(0.6, 1.5) * blur) for pixels, blur in TORN)
     # Craggy cracks are mostly tight, with stretches fallen out. Without them, roughness would be taken for wear.
-    if craggy := rng.random() < (0.45 if stone else 0.12):
+    if craggy := rng.random() < (0.5 if stone else 0.18):
         roughness = tuple((between(0.4, 1.3) * pixels, between(0.7, 1.3) * blur) for pixels, blur in CRAGGY)
     style = Style(
         size=(round((area * aspect) ** 0.5), round((area / aspect) ** 0.5)),
@@ -80,17 +82,19 @@ def random_style(rng: np.random.Generator) -> Style:
         zigzag=sometimes(0.12, 12, 90),
         through=float(rng.choice([0, 0, 0.3, 1])),
         unequal=rng.random() ** 1.5,
-        wear=sometimes(0.3, 0.5, 3) if craggy else sometimes(0.9, 2, 10) if stone else sometimes(0.45, 0.7, 10),
+        wear=sometimes(0.25, 0.5, 3) if craggy else sometimes(0.9, 2, 10) if stone else sometimes(0.45, 0.7, 10),
         uneven=((between(0.1, 0.5), between(4, 16)), (sometimes(0.4, 0.15, 0.6), between(25, 70))),
         rounding=sometimes(0.2 if craggy else 0.6, 1.5, 7),
-        gaps=sometimes(0.85 if craggy else 0.35 if stone else 0.12, 2, 8),
+        gaps=sometimes(0.7 if craggy else 0.45 if stone else 0.12, 2, 10),
+        holes=sometimes(0.55 if craggy else 0.15 if stone else 0.04, 5, 22),
         chips=sometimes(0.35 if stone else 0.15, 4, 20),
         crumbling=sometimes(0.5 if stone else 0.1, 0.5, 3),
-        jagged=sometimes(0.25, 0.3, 1),
+        jagged=sometimes(0.5 if craggy else 0.2, 0.3, 1),
         marks=round(pieces * sometimes(0.15 if stone else 0, 1, 4)),
         fringe=sometimes(0.03 if stone else 0.3, 1.5, 8),
         flaking=sometimes(0.2 if stone else 0.04, 1.5, 7),
         halo=sometimes(0.4, 0.5, 2.5),
+        speckled=rng.random() < 0.4,
         bevel=sometimes(0.15, 1, 4),
         shadow=sometimes(0.1, 1, 4),
         skew=sometimes(0.25, 0.002, 0.012),
@@ -111,6 +115,7 @@ def random_style(rng: np.random.Generator) -> Style:
         wear=sometimes(0.8, 0.5, 3),
         rounding=sometimes(0.6, 1, 3),
         gaps=0,
+        holes=0,
         crumbling=0,
         chips=sometimes(0.15, 3, 10),
         fringe=0,
