@@ -15,7 +15,7 @@ from vlhsa.pipeline.pictures.geometry import PRESETS, Geometry
 from vlhsa.pipeline.pictures.images import is_picture
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import progress
-from vlhsa.pipeline.solving.stages import Matches
+from vlhsa.pipeline.matching.sides.matches import SideMatches
 from vlhsa.pipeline.sources.pictures import fit_picture
 
 from .stages import answered, matched
@@ -41,7 +41,7 @@ def fewest_swaps(layout: np.ndarray, truth: np.ndarray) -> int:
 
 
 def correct(
-    model: Model, matches: Matches, first: Answer, truth: np.ndarray, seed: int, lock_right: bool = False
+    model: Model, matches: SideMatches, first: Answer, truth: np.ndarray, seed: int, lock_right: bool = False
 ) -> int:
     """Lock one misplaced piece, chosen at random, in its true place and solve again, until all is right."""
     layout, columns = first.board.cells.ravel(), first.board.grid[1]

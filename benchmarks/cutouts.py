@@ -73,7 +73,8 @@ def main() -> None:
     arguments = parser.parse_args()
     paths = pictures_in(arguments.pictures)
     guesses: dict[str, collections.Counter] = collections.defaultdict(collections.Counter)
-    errors, counted, strips = collections.defaultdict(list), collections.Counter[str](), []
+    errors: dict[str, list] = collections.defaultdict(list)
+    counted, strips = collections.Counter[str](), []
     for seed, path in enumerate(paths[:: max(1, len(paths) // arguments.count)][: arguments.count]):
         picture, rng = load(path, (534, 534)), np.random.default_rng(seed)
         for name in TABLES:

@@ -99,7 +99,7 @@ def q_pos(torn: Torn, poses: np.ndarray, groups: np.ndarray) -> float:
     for piece, mask in enumerate(masks):
         if piece != largest and groups[piece] == groups[largest] >= 0:
             miss = np.linalg.inv(square(torn.truth[piece])) @ aligned @ square(poses[piece])
-            covered += int((cv2.warpAffine(mask, miss[:2], mask.shape[::-1], flags=cv2.INTER_NEAREST) & mask).sum())
+            covered += int((cv2.warpAffine(mask, miss[:2], mask.shape[::-1], flags=cv2.INTER_NEAREST) * mask).sum())
     return 100 * covered / (sum(areas) - areas[largest])
 
 

@@ -52,7 +52,7 @@ def crop(scene: Scene, rng: np.random.Generator) -> np.ndarray:
             break
     near = cv2.morphologyEx(alpha, cv2.MORPH_GRADIENT, np.ones((2 * NEAR + 1,) * 2, np.uint8))
     order = rng.permutation(3)
-    return np.rot90(np.dstack([photo[..., order], ground[..., order], alpha, near]), rng.integers(4))
+    return np.rot90(np.dstack([photo[..., order], ground[..., order], alpha, near]), int(rng.integers(4)))
 
 
 def train(folders: list[Path], steps: int) -> MatteNet:

@@ -18,7 +18,7 @@ class Decisions(NamedTuple):
 
 def decisions_of(record: dict[str, Any], source: str) -> Decisions:
     """Every group is held as it lies. But if any join has `accepted`, true or false, only the accepted ones are."""
-    poses = {}
+    poses: dict[Any, tuple[int, np.ndarray]] = {}
     for pose in _listed(record, "poses", source):
         name, group = pose.get("piece"), pose.get("group", 0)
         if type(name) not in (str, int) or type(group) is not int:

@@ -47,9 +47,12 @@ def free_canvas(fragments: Fragments, group: Group, style: Style) -> Canvas:
         alpha = np.clip(FIRMER * drawn[..., 3] - (FIRMER - 1) / 8, 0, 1)
         if fringe(index).any() and fragments.shape == "free":
             near = np.flatnonzero(((lows < highs[index]) & (highs > lows[index])).all(1))
-            above = [warped(np.float32(visible(pieces[k]) & ~fringe(k)), k) for k in near.tolist() if k != index]
+            above = [
+                warped((visible(pieces[k]) & ~fringe(k)).astype(np.float32), k) for k in near.tolist() if k != index
+            ]
             if above:
-                alpha *= 1 - warped(np.float32(fringe(index)), index) * cv2.erode(np.max(above, axis=0), None)
+                covered = cv2.erode(np.max(above, axis=0), np.ones((3, 3), np.uint8))
+                alpha *= 1 - warped(fringe(index).astype(np.float32), index) * covered
         colors = drawn[..., :3] / np.maximum(drawn[..., 3:], 1e-3) * (alpha[..., None] > 0)
         result = np.dstack([colors, 255 * alpha]).round().clip(0, 255).astype(np.uint8)
         return _crossed_out(result) if style.mark_doubtful and group.piece_confidence[index] < DOUBTFUL else result

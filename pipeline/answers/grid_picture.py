@@ -40,7 +40,7 @@ def grid_canvas(fragments: Fragments, group: Group, style: Style) -> Canvas:
         height, width = ys[-1], xs[-1]
     poses: list[np.ndarray] = []
     for (row, column), box in zip(np.ndindex(board.grid), boxes):
-        size, index = _size(box), board.cells[row, column]
+        size, index = _size(box), int(board.cells[row, column])
         if index == HOLE:
             pixels = functools.partial(np.broadcast_to, HOLE_COLOR, (size[1], size[0], 3))
         else:

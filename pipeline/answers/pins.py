@@ -46,8 +46,8 @@ def with_pins_file(options: dict[str, Any], path: Path) -> dict[str, Any]:
     if is_free_form(record):
         _check_version(record, str(path))
         given = {name: value for name, value in options.items() if value is not None}
-        kept = {"decisions": decisions_of(record, str(path)), "excluded": _excluded(record, str(path))}
-        return _options(record["options"], str(path)) | given | kept
+        decided = {"decisions": decisions_of(record, str(path)), "excluded": _excluded(record, str(path))}
+        return _options(record["options"], str(path)) | given | decided
     grid, pins, excluded, earlier = pins_of(record, str(path))
     if options.get("grid") and parse_grid(options["grid"]) not in (grid, parse_grid(earlier["grid"])):
         raise VlhsaError(f"{path}: is a {grid[0]}x{grid[1]} answer, which --grid contradicts.")

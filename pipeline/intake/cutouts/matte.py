@@ -102,4 +102,4 @@ def _untinted(colors: np.ndarray, alpha: np.ndarray, depth: int) -> np.ndarray:
     if not pure.any():
         return colors
     nearest = cv2.distanceTransformWithLabels(1 - pure, cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL)[1]
-    return colors[pure > 0][nearest - 1]
+    return colors[pure > 0][np.asarray(nearest, int) - 1]

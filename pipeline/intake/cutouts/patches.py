@@ -34,7 +34,7 @@ class Patch(NamedTuple):
 
     @property
     def area(self) -> int:
-        return np.count_nonzero(self.mask)
+        return int(np.count_nonzero(self.mask))
 
     @property
     def outline(self) -> Outline:
@@ -93,8 +93,8 @@ def on_mat(mask: np.ndarray, width: float) -> np.ndarray:
     grounds = _connected(cv2.morphologyEx(1 - mask, cv2.MORPH_OPEN, _disc(2), borderValue=[0]), LEAST_AREA)
     if (ground := max(grounds, key=lambda one: one.area, default=None)) is None:
         return mask
-    mat = cv2.fillConvexPoly(np.zeros_like(mask), cv2.convexHull(ground.outline.points), [1])
-    joined = around[labels].astype(np.uint8)
+    mat: np.ndarray = cv2.fillConvexPoly(np.zeros_like(mask), cv2.convexHull(ground.outline.points), [1])
+    joined = around[np.asarray(labels, int)].astype(np.uint8)
     thick = cv2.morphologyEx(joined & mat, cv2.MORPH_OPEN, _disc(SLIVER * width / 2), borderValue=[0])
     return (mask & ~joined) | (joined & mat & cv2.dilate(thick, _disc(SLIVER * width / 2)))
 

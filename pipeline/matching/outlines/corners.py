@@ -14,7 +14,7 @@ SAMPLES = 48
 def find_corners(ring: np.ndarray) -> tuple[np.ndarray, float]:
     """The points that best make a rectangle with their arms along its sides, and their misfit in squared radians."""
     leaving, arriving = np.roll(ring, -FAR) - np.roll(ring, -NEAR), np.roll(ring, NEAR) - np.roll(ring, FAR)
-    bend = sum(np.angle((np.roll(ring, -by) - ring) * (ring - np.roll(ring, by)).conj()) for by in (3, 5))
+    bend = np.sum([np.angle((np.roll(ring, -by) - ring) * (ring - np.roll(ring, by)).conj()) for by in (3, 5)], 0)
     peaks = (bend > np.roll(bend, 1)) & (bend >= np.roll(bend, -1))
     best = np.sort(np.argsort(-np.where(peaks, bend, -np.inf))[:CANDIDATES])
     tried = best[QUADRUPLES[QUADRUPLES[:, 3] < len(best)]]

@@ -55,7 +55,7 @@ def resurfaced(picture: np.ndarray, style: Style, rng: np.random.Generator) -> n
     contrast = 0 if rng.random() < (0.8 if style.cracks == "die" else 0.15) else rng.uniform(0.05, 0.4)
     base = rng.uniform(130, 235) + rng.normal(0, 6, 3) - contrast * picture[::8, ::8].mean((0, 1))
     stains = sum(rng.uniform(0, 4) * field(rng, picture.shape, blur) for blur in (1, 5, 30)) * (rng.random() < 0.7)
-    faded = cv2.transform(picture.astype(np.float32), np.column_stack([contrast * np.eye(3), base]))
+    faded: np.ndarray = cv2.transform(picture.astype(np.float32), np.column_stack([contrast * np.eye(3), base]))
     for _ in range(rng.integers(9) * (style.cracks == "cells")):
         start = rng.integers(min(faded.shape[:2]))
         band = np.s_[start : start + round(np.exp(rng.uniform(0.3, 4)))]

@@ -35,7 +35,8 @@ def random_scene(shards: Sequence[Shard], pictures: Sequence[np.ndarray], rng: n
         ground = light * color * (1 + misfit)
     photo, ground, alpha = (values.round().clip(0, 255).astype(np.uint8) for values in (photo, ground, 255 * alpha))
     if rng.random() < (0.5 if drawn else 0.9):
-        photo = cv2.imdecode(cv2.imencode(".jpg", photo, [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(65, 97))])[1], 1)
+        jpeg = cv2.imencode(".jpg", photo, [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(65, 97))])[1]
+        photo = np.asarray(cv2.imdecode(jpeg, cv2.IMREAD_COLOR))
     return Scene(photo, ground, alpha)
 
 
@@ -65,7 +66,7 @@ def _blurred(values: np.ndarray, sigma: float) -> np.ndarray:
 
 def _ground_color(drawn: bool, rng: np.random.Generator) -> np.ndarray:
     grey = [rng.uniform(8, 55), rng.uniform(215, 250), rng.uniform(55, 215)][rng.choice(3, p=[0.45, 0.4, 0.15])]
-    color = grey + rng.normal(0, 3, 3) if rng.random() < 0.55 else rng.uniform(10, 235, 3)
+    color: np.ndarray = grey + rng.normal(0, 3, 3) if rng.random() < 0.55 else rng.uniform(10, 235, 3)
     if drawn and rng.random() < 0.6:
         color = 255 * (rng.integers(2, size=3) if rng.random() < 0.2 else np.full(3, rng.random() < 0.65))
     return color.clip(0, 255).astype(np.float32)
@@ -77,7 +78,7 @@ def _faces(
     faces, alpha = np.zeros((SIDE, SIDE, 3), np.float32), np.zeros((SIDE, SIDE), np.float32)
     zoom = rng.uniform(0.35, 1.15)
     for _ in range(TRIES):
-        shard = shards[rng.integers(len(shards))]
+        shard = shards[int(rng.integers(len(shards)))]
         middle = np.array(shard.alpha.shape[::-1]) / 2
         matrix = cv2.getRotationMatrix2D(middle.tolist(), rng.uniform(0, 360), zoom)
         matrix[:, 2] += rng.uniform(0, SIDE, 2) - middle
@@ -87,7 +88,7 @@ def _faces(
         showing, coat = (cv2.warpAffine(layer, matrix, (SIDE, SIDE)) for layer in (shard.showing, shard.coat))
         left, top, width, height = cv2.boundingRect(own)
         box = np.s_[top : top + height, left : left + width]
-        face = _print(pictures[rng.integers(len(pictures))], (width, height), ground, rng)
+        face = _print(pictures[int(rng.integers(len(pictures)))], (width, height), ground, rng)
         np.copyto(faces[box], face * showing[box] / 255 + coat[box], where=own[box][..., None] > 0)
         alpha[box] += own[box] / np.float32(255)
     return faces, alpha
@@ -98,7 +99,8 @@ def _print(picture: np.ndarray, size: tuple[int, int], ground: np.ndarray, rng: 
     matrix = cv2.getRotationMatrix2D((0, 0), rng.uniform(0, 360), 1 / _between(rng, 0.8, 4))
     matrix[:, 2] = rng.uniform(0.2, 0.8, 2) * picture.shape[1::-1]
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    face = cv2.warpAffine(picture, matrix, size, flags=flags, borderMode=cv2.BORDER_REFLECT).astype(np.float32)
+    face: np.ndarray = cv2.warpAffine(picture, matrix, size, flags=flags, borderMode=cv2.BORDER_REFLECT)
+    face = face.astype(np.float32)
     spot, kind = face[rng.integers(size[1]), rng.integers(size[0])], rng.random()
     away = rng.choice([-1, 1]) * rng.uniform(0.5, 1.5) + rng.normal(0, 0.4, 3)
     near = ground + (ground.mean() + 60) * _between(rng, 0.025, 0.2) * away
@@ -121,7 +123,7 @@ def _textured(color: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     shape = SIDE, SIDE
     shade = sum(_between(rng, 0.002, most) * field(rng, shape, blur) for most, blur in ((0.05, 0.7), (0.02, 6)))
     if rng.random() < 0.3:
-        grain = cv2.resize(field(rng, (SIDE // rng.integers(4, 40), SIDE), _between(rng, 0.6, 3)), shape)
+        grain = cv2.resize(field(rng, (SIDE // int(rng.integers(4, 40)), SIDE), _between(rng, 0.6, 3)), shape)
         turn = cv2.getRotationMatrix2D((SIDE / 2, SIDE / 2), rng.uniform(0, 180) * rng.integers(2), 1)
         shade += _between(rng, 0.01, 0.08) * cv2.warpAffine(grain, turn, shape, borderMode=cv2.BORDER_REFLECT)
     ground = (color + 10) * np.exp(np.asarray(shade)[..., None] * rng.uniform(0.8, 1.2, 3).astype(np.float32)) - 10
