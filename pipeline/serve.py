@@ -1,5 +1,6 @@
 """Serve the page on which a person finishes a puzzle with the solver."""
 
+import dataclasses
 import itertools
 import tempfile
 import threading
@@ -16,14 +17,16 @@ from .answers.style import Style
 from .intake.hints import HINTS, parse_hints
 from .matching.loaded import load_model
 from .page.desk import Desk
-from .page.files import Keeper
 from .page.game import Saved
+from .page.keeper import Keeper
 from .page.server import PageServer, listen
 from .page.sources import Source, on_disk, stored
 from .pictures.images import display_name, is_picture
 from .runtime.options import at_least
 from .runtime.progress import log
 from .solving.batch import protect_inputs
+from .work.folder import Work
+from .work.runs import BEST, find_weights, list_runs
 
 # Worn enough to leave a person something to do.
 SAMPLES = (
@@ -32,6 +35,7 @@ SAMPLES = (
     ("rocket.jpg", "5x7", 40),
     ("astronaut.png", "8x8", 24),
 )
+WORN = "This sample's pieces have lost their edges on purpose. Lines jump at every seam, and the solver may err."
 
 
 def make_sample(number: int, only_grid: tuple[int, int] | None) -> Source:
@@ -42,7 +46,7 @@ def make_sample(number: int, only_grid: tuple[int, int] | None) -> Source:
     with tempfile.TemporaryDirectory() as folder:
         mosaic = scramble(photograph(name), Path(folder, "mosaic.png"), grid=only_grid or grid, gap=gap, seed=number)
         files = [(f"sample-{Path(name).stem}.png", mosaic.read_bytes())]
-    return stored(files, "", {"grid": only_grid or grid}, only_copy=True)
+    return dataclasses.replace(stored(files, "", {"grid": only_grid or grid}, only_copy=True), note=WORN)
 
 
 def make_server(
@@ -72,7 +76,14 @@ def make_server(
     for_uploads = {"seed": options.get("seed", 0)} if puzzles else options
     keeper = Keeper(json_path, out, Style(**drawing), explain)
     desk = Desk(
-        model, for_uploads, effort, keeper, lambda: make_sample(next(numbers), model.trained.only_grid), saved, pins
+        model,
+        _models(model_name),
+        for_uploads,
+        effort,
+        keeper,
+        lambda: make_sample(next(numbers), model.trained.only_grid),
+        saved,
+        pins,
     )
     if puzzles:
         desk.jobs.start("Reading", lambda: desk.open(on_disk(puzzles, options)))
@@ -86,6 +97,14 @@ def serve(server: PageServer, browser: bool, say: Callable[[str], None]) -> None
             # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
         server.run_until_stopped()
+
+
+def _models(given: str) -> dict[str, str]:
+    """What the page may choose, by name: that of `--model`, the other runs of its work folder, and the bundled one."""
+    folder = find_weights(given).resolve().parent
+    runs = list_runs(Work(folder.parents[1])) if folder.parent.name == "runs" else []
+    others = {run.name: str(run) for run in runs if (run / BEST).exists()} | {"bundled": "bundled"}
+    return {folder.name: given} | {name: path for name, path in others.items() if name != folder.name}
 
 
 def _check(puzzles: list[Path], options: dict[str, Any], out: Path | None, json_path: Path | None) -> None:

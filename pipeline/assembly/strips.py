@@ -19,7 +19,7 @@ def chain_strips(matches: StripMatches, request: Request) -> Answer:
     left_over = place[list(request.excluded)]
     if len(left_over) == len(place):
         raise VlhsaError(f"{matches.puzzle.label}: every piece is set aside.")
-    odds, offsets = _log_odds(matches.scores), matches.offsets.copy()
+    odds, offsets = log_odds(matches.scores), matches.offsets.copy()
     odds[left_over] = odds[:, left_over] = -np.inf
     for first, second in place[np.reshape(list(request.apart), (-1, 2)).astype(int)]:
         odds[first, second] = odds[second, first] = -np.inf
@@ -29,7 +29,7 @@ def chain_strips(matches: StripMatches, request: Request) -> Answer:
     groups = [_group(matches, chain, links, offsets) for chain in chains[:1] + [one for one in chains[1:] if one[1:]]]
     unplaced = np.setdiff1d(matches.order, np.concatenate([group.pieces for group in groups]))
     joins = [(first, second, chance, True) for first, (second, chance) in links.items()]
-    chances = _against_rivals(odds)
+    chances = against_rivals(odds)
     for first, seconds in enumerate(np.argsort(-chances, axis=1)[:, :UNUSED_EACH].tolist()):
         unused = (one for one in seconds if one != links.get(first, (first,))[0] and chances[first, one] > 0)
         joins += [(first, second, min(float(chances[first, second]), 0.5), False) for second in unused]
@@ -37,7 +37,7 @@ def chain_strips(matches: StripMatches, request: Request) -> Answer:
     return Answer(groups, sorted(named, key=lambda join: -join.confidence), unplaced.tolist())
 
 
-def _log_odds(scores: np.ndarray) -> np.ndarray:
+def log_odds(scores: np.ndarray) -> np.ndarray:
     """Against having no neighbour. A strip against itself is one more stranger."""
     usual = np.median(scores)
     odds = SLOPE * ((scores - usual) / max(LEAST_SPREAD, 1.48 * np.median(np.abs(scores - usual))) - ALONE)
@@ -45,7 +45,7 @@ def _log_odds(scores: np.ndarray) -> np.ndarray:
     return odds.clip(max=200)
 
 
-def _against_rivals(odds: np.ndarray) -> np.ndarray:
+def against_rivals(odds: np.ndarray) -> np.ndarray:
     """The chance of each join, among those that want either of its edges."""
     weights = np.exp(odds)
     rivals = (weights.sum(0) - weights).clip(0) + (weights.sum(1, keepdims=True) - weights).clip(0)
@@ -73,7 +73,7 @@ def _linked(odds: np.ndarray, held: Links) -> Links:
         if waiting:
             first, (second, chance) = waiting.pop()
         else:
-            contested = _against_rivals(odds)
+            contested = against_rivals(odds)
             first, second = divmod(int(contested.argmax()), len(odds))
             if (chance := min(float(contested[first, second]), MOST_SURE)) < 0.5:
                 return links

@@ -19,7 +19,7 @@ from ...errors import VlhsaError
 from . import files
 from .desk import Desk
 from .jobs import explain
-from .settings import from_form
+from .settings import from_form, in_fields
 from .uploads import read_files, read_message
 
 STATIC = Path(__file__).parent / "static"
@@ -35,6 +35,11 @@ async def state(desk: Desk, request: Request) -> Response:
         await asyncio.wait([asyncio.wrap_future(desk.jobs.running)], timeout=NEWS_SECONDS)
     # As ASCII, which can carry a name that is not valid Unicode.
     return Response(json.dumps(desk.state()), media_type="application/json")
+
+
+async def unsaved(desk: Desk, request: Request) -> Response:
+    """Another tab may have made the changes."""
+    return JSONResponse(bool(desk.game and desk.game.unsaved))
 
 
 async def sheet(desk: Desk, request: Request) -> Response:
@@ -82,9 +87,7 @@ async def edit(desk: Desk, request: Request) -> Response:
 async def offers(desk: Desk, request: Request) -> Response:
     message = await read_message(request)
     game, board = desk.board_in(message)
-    if type(cell := message.get("cell")) is not int or not 0 <= cell < len(board.cells):
-        raise VlhsaError("That cell is not on the board.")
-    return JSONResponse(await asyncio.wrap_future(desk.jobs.thread.submit(game.offers, board, cell)))
+    return JSONResponse(await asyncio.wrap_future(desk.jobs.thread.submit(game.offers, board, message)))
 
 
 async def download(desk: Desk, request: Request) -> Response:
@@ -92,6 +95,7 @@ async def download(desk: Desk, request: Request) -> Response:
     makers: dict[str, Callable[[], files.File]] = {
         "record": lambda: files.record_file(game, board, desk.keeper.style),
         "picture": lambda: files.picture_file(game, board, desk.keeper.style),
+        "layers": lambda: files.layers_file(game, board, desk.keeper.style),
         "guide": lambda: files.guide_file(game, board),
         "original": lambda: files.original_file(game),
     }
@@ -100,7 +104,7 @@ async def download(desk: Desk, request: Request) -> Response:
     name, content = await run_in_threadpool(makers[what])
     if what == "record" and not desk.jobs.busy:
         desk.edit(game, board)
-        game.unsaved = False
+        game.unsaved, game.downloaded = False, True
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}"}
     return Response(content, headers=headers, media_type=mimetypes.guess_type(name)[0])
 
@@ -115,18 +119,20 @@ def make_app(desk: Desk, token: str) -> Starlette:
             except ClientDisconnect:
                 return Response(status_code=400)
             except Exception as error:
-                text = explain(error).encode(errors="replace")
+                text = in_fields(explain(error)).encode(errors="replace")
                 return PlainTextResponse(text, 400 if isinstance(error, VlhsaError) else 500)
 
         return Route(f"/api/{path}", answer, methods=[method])
 
     posted: dict[str, Any] = {"open": open_files, "sample": sample, "retry": retry, "reread": reread, "solve": solve}
     posted |= {"stop": stop, "board": edit, "offers": offers, "download/{what}": download}
-    routes = [api("GET", "state", state), api("GET", "sheet", sheet)]
+    routes = [api("GET", "state", state), api("GET", "unsaved", unsaved), api("GET", "sheet", sheet)]
     routes += [api("POST", path, endpoint) for path, endpoint in posted.items()]
     # Each static file has a route of its own, so that no request ever names a path.
-    for path in STATIC.iterdir():
+    for path in STATIC.rglob("*"):
         if path.suffix in TYPES:
             page = Response(path.read_bytes(), media_type=TYPES[path.suffix])
-            routes.append(Route("/" + path.name.removesuffix("index.html"), page, methods=["GET"]))
+            routes.append(
+                Route("/" + path.relative_to(STATIC).as_posix().removesuffix("index.html"), page, methods=["GET"])
+            )
     return Starlette(routes=[Mount(f"/{token}", routes=routes)])

@@ -6,12 +6,12 @@ from typing import Any
 
 from ...errors import VlhsaError
 from ..answers.pins import Pins, parse_answer
-from ..matching.loaded import Model
-from .draft import Draft, from_message
-from .files import Keeper
-from .game import Game, Saved
+from ..matching.loaded import Model, load_model
+from .game import Arrangement, Game, Saved, Solver
 from .jobs import Jobs
-from .settings import to_form
+from .keeper import Keeper
+from .opening import read_game
+from .settings import in_fields, to_form
 from .sources import Source, stored
 from .uploads import LIMITS
 
@@ -19,6 +19,7 @@ from .uploads import LIMITS
 @dataclasses.dataclass
 class Desk:
     model: Model
+    models: dict[str, str]  # what the page may choose, by name. The first is `model`.
     options: dict[str, Any]  # for `read`, on each upload
     effort: float
     keeper: Keeper
@@ -27,6 +28,7 @@ class Desk:
     pins: Pins = dataclasses.field(default_factory=dict)
     game: Game | None = None
     unread: Source | None = None  # what last failed to open, kept for another try with other settings
+    left: dict[str, str] = dataclasses.field(default_factory=dict)  # what became of earlier games' boards, by id
     jobs: Jobs = dataclasses.field(default_factory=Jobs)
 
     def state(self) -> dict[str, Any]:
@@ -35,7 +37,8 @@ class Desk:
         game, error, self.jobs.error = self.game, self.jobs.error, ""
         return {
             "job": None,
-            "error": error,
+            "error": in_fields(error),
+            "models": list(self.models),
             "limits": LIMITS,
             "settings": to_form(self.unread.options if self.unread else self.options),
             "retry": self.unread.label if self.unread else "",
@@ -47,16 +50,18 @@ class Desk:
 
     def current(self, puzzle_id: Any) -> Game:
         if not self.game or self.game.id != puzzle_id:
-            raise VlhsaError("Another tab has opened another puzzle. Reload this page to see it.")
+            fate = self.left.get(str(puzzle_id), "")
+            raise VlhsaError(f"Another tab has opened another puzzle. Reload this page to see it. {fate}".strip())
         return self.game
 
-    def board_in(self, message: dict[str, Any]) -> tuple[Game, Draft]:
+    def board_in(self, message: dict[str, Any]) -> tuple[Game, Arrangement]:
         game = self.current(message.get("id"))
-        return game, from_message(game.fragments, message.get("board"))
+        return game, game.parse(message.get("board"))
 
     def open(self, source: Source, saved: Saved | None = None) -> None:
-        self.unread, saved = source, saved or self.saved
-        game = Game(self.model, source, self.effort, self.jobs.watch, saved)
+        saved = saved or self.saved
+        self.unread = None if self.game and self.game.source is source else source
+        game = self._read(source, saved)
         if saved:
             game.resume(saved, self.pins)
         else:
@@ -79,7 +84,7 @@ class Desk:
         self.open(source, Saved(records[0][0], parse_answer(records[0][1], records[0][0])) if records else None)
 
     def open_sample(self) -> None:
-        game = Game(self.model, self.make_sample(), self.effort, self.jobs.watch)
+        game = self._read(self.make_sample())
         game.begin({})
         if self.saved:  # `--json` may hold that board, which is another puzzle's.
             self.keeper.json_path = None
@@ -88,22 +93,22 @@ class Desk:
     def retry(self, options: dict[str, Any]) -> None:
         if not self.unread:
             raise VlhsaError("There is nothing to read again.")
-        self.open(self.unread.read_with(options))
+        self.open(self.unread.overruled(options))
 
     def reread(self, earlier: Game, options: dict[str, Any]) -> None:
-        game = Game(self.model, earlier.source.read_with(options), self.effort, self.jobs.watch)
-        game.follow(earlier)
-        self._take(game)
+        game = self._read(earlier.source.overruled(options))
+        kept = game.follow(earlier)
+        game.unsaved, game.downloaded = earlier.unsaved and kept, earlier.downloaded
+        self._take(game, kept)
 
-    def edit(self, game: Game, board: Draft) -> None:
+    def edit(self, game: Game, board: Arrangement) -> None:
         game.edit(board)
         game.stopped = False
         self.keeper.changed(game)
 
-    def solve(self, game: Game, board: Draft) -> None:
+    def solve(self, game: Game, board: Arrangement) -> None:
         game.edit(board)
         game.solve(board)
-        game.unsaved |= game.board.cells != board.cells
         self.keeper.solved(game)
 
     def close(self) -> None:
@@ -111,8 +116,22 @@ class Desk:
             if self.game:
                 self.keeper.closed(self.game)
 
-    def _take(self, game: Game) -> None:
-        earlier, self.game, self.unread, self.saved, self.pins = self.game, game, None, None, {}
-        if earlier and earlier.source.paths != game.source.paths:
+    def _read(self, source: Source, saved: Saved | None = None) -> Game:
+        model, name = self.model, source.options.get("model")
+        if name and name != next(iter(self.models)):
+            if name not in self.models:
+                raise VlhsaError(f"{name}: is not among this server's models.")
+            model = load_model(self.models[name], str(model.network.device))
+        return read_game(Solver(model, self.effort, self.jobs.watch), source, saved)
+
+    def _take(self, game: Game, has_the_work: bool = False) -> None:
+        """Unless the new game has the work of the one before, that is saved first."""
+        earlier = self.game
+        same_files = earlier is not None and earlier.source.paths == game.source.paths
+        if earlier and not has_the_work and (fate := self.keeper.rescue(earlier, overwritten=same_files)):
+            self.left[earlier.id] = fate
+            game.warnings.append(f"Of {earlier.source.label}, as it was left: {fate}")
+        self.game, self.unread, self.saved, self.pins = game, None, None, {}
+        if earlier and not same_files:
             self.keeper.replaced(earlier)
         self.keeper.solved(game)

@@ -1,26 +1,32 @@
 """One open puzzle, and the board on which a person and the solver take turns."""
 
+import abc
+import functools
+import io
 import secrets
-from typing import Any, NamedTuple
+import zlib
+from pathlib import PurePath
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
+from PIL import Image
+
+from ...cache.versioned import fingerprint
 from ...errors import VlhsaError
-from ..answers.pins import Pins, pins_by_index, pins_of
-from ..assembly.answer import Answer, Pin, Request
-from ..assembly.grid.joins import offers
+from ..answers.pins import Pins
+from ..answers.solution import Solution
+from ..assembly.answer import Answer
+from ..intake.fragments import Fragments
 from ..matching.loaded import Model
-from ..matching.sides.matches import SideMatches
-from ..pictures.geometry import Grid
 from ..runtime.stopping import Stopper, Watch
-from ..solving.reading import read
-from ..solving.stages import assemble, match, rate
-from .draft import Draft, from_answer, from_record
-from .settings import to_form
-from .sheet import make_sheet
+from ..solving.reading import Reading
+from ..solving.stages import Matches, match
+from .settings import in_fields, to_form
 from .sources import Source
 
-# More than the page shows, since it drops those that would lie across an oblong cell.
-OFFERS = 12
-NO_BOARD = "these pieces do not lie on a grid, and the page shows only grids. Use `vlhsa solve`, or add --shape grid."
+# A saved board is in doubt if the solver bears out less than this share of its joins.
+BORNE_OUT = 0.5
+# Of a sheet: within what a phone's canvas can hold.
+MOST_PIXELS = 12_000_000
 
 
 class Saved(NamedTuple):
@@ -30,93 +36,117 @@ class Saved(NamedTuple):
     record: Any
 
 
-class Game:
-    """`board` is set by `begin`, `resume` or `solve`."""
+class Arrangement(Protocol):
+    """A board of either kind. Its fields are the page's message."""
 
-    board: Draft
+    def solution(self, fragments: Fragments, keep_lines: bool = False) -> Solution: ...
+    def record(self, fragments: Fragments, keep_lines: bool = False) -> dict[str, Any]: ...
 
-    def __init__(self, model: Model, source: Source, effort: float, watch: Watch, saved: Saved | None = None) -> None:
-        self.id, self.model, self.effort, self.watch = secrets.token_hex(8), model, effort, watch
+
+class Sheet(NamedTuple):
+    """All the pieces as one picture, which a browser loads far sooner than a thousand files."""
+
+    png: bytes
+    plan: dict[str, Any]  # where the page finds each piece in it
+
+
+def sheet_of(image: Image.Image, **plan: Any) -> Sheet:
+    # It only crosses the loopback, so packing it would waste time.
+    image.save(buffer := io.BytesIO(), "PNG", compress_level=0)
+    return Sheet(buffer.getvalue(), plan)
+
+
+class Solver(NamedTuple):
+    model: Model
+    effort: float
+    watch: Watch
+
+
+B = TypeVar("B", bound=Arrangement)
+
+
+class Game(abc.ABC, Generic[B]):
+    """`board` is set by `begin`, `resume` or `follow`."""
+
+    board: B
+    sheet: Sheet
+
+    def __init__(self, solver: Solver, source: Source, reading: Reading, warnings: list[str]) -> None:
+        self.model, self.effort, self.watch = solver
+        self.source, self.fragments, self.warnings = source, source.named(reading.fragments), warnings
+        self.puzzle, self.matches = reading.puzzle, reading.matches
+        # Games of one lineage have the same pieces, so the page keeps their boards in one history.
+        self.id = self.lineage = secrets.token_hex(8)
         self.answer: Answer | None = None
-        self.warnings: list[str] = []
-        self.unsaved = self.stopped = False
-        # The pieces must be numbered as they were when the board was saved.
-        earlier = pins_of(saved.record, saved.name).options if saved else {}
-        board = earlier.pop("board", None)
-        self.source = source.read_with(earlier)
-        if source.options.get("rotate"):
-            self.source = self.source.read_with({"rotate": True})
-        with source.telling(self.warnings):
-            reading = read(model, source.puzzle, Stopper(watch), board=board, **self.source.options)
-        fragments, self.puzzle, matches = reading
-        if fragments.shape != "grid":
-            raise VlhsaError(f"{source.label}: {NO_BOARD}")
-        self.matches = matches if isinstance(matches, SideMatches) else None
-        self.fragments = source.named(fragments)
-        if fragments.is_intact:
-            raise VlhsaError(f"{source.label}: {fragments.summary()}. If it is scrambled, give its grid.")
-        self.sheet = make_sheet(self.fragments)
+        self.unsaved = self.stopped = self.downloaded = False
 
-    def begin(self, pins: Pins) -> None:
-        self._solve(pins_by_index(self.fragments, pins), [], None)
+    @abc.abstractmethod
+    def begin(self, pins: Pins) -> None: ...
 
-    def resume(self, saved: Saved, pins: Pins) -> None:
-        """Show a saved board as it was left. A bare list of pins is solved, as is a board with more `pins`."""
-        self.board = board = from_record(self.fragments, saved.record, saved.name)
-        if pins or saved.record.get("piece_confidence") is None:
-            more = pins_by_index(self.fragments, pins)
-            cells = {pin[:2] for pin in more.values()}
-            kept = {piece: pin for piece, pin in board.pins.items() if pin[:2] not in cells}
-            self._solve(kept | more, [piece for piece in board.excluded if piece not in more], board.grid)
+    @abc.abstractmethod
+    def resume(self, saved: Saved, pins: Pins) -> None: ...
 
-    def follow(self, earlier: "Game") -> None:
-        """Solve a new reading of the same files. A person's work is kept if it still describes these pieces."""
-        board, ours, theirs = earlier.board, self.fragments, earlier.fragments
-        same_pieces = (ours.names, ours.kind) == (theirs.names, theirs.kind) and ours.grid in (theirs.grid, board.grid)
-        if ours.surround:
-            same_pieces &= ours.grid == theirs.grid
-        if same_pieces and (board.pins or board.excluded) and (ours.rotate or not any(board.turns)):
-            self.solve(board)
-            self.unsaved = True
-        else:
-            self.begin({})
+    @abc.abstractmethod
+    def follow(self, earlier: "Game") -> bool:
+        """Solve a new reading of the same files. True if all of a person's decisions could be kept."""
 
-    def edit(self, board: Draft) -> None:
+    @abc.abstractmethod
+    def solve(self, board: B) -> None:
+        """It never leaves a board that scores below this one."""
+
+    @abc.abstractmethod
+    def parse(self, message: Any) -> B: ...
+
+    @abc.abstractmethod
+    def offers(self, board: B, question: dict[str, Any]) -> Any: ...
+
+    @abc.abstractmethod
+    def summary(self) -> str: ...
+
+    @abc.abstractmethod
+    def _rated_afresh(self, board: B) -> tuple[B, float]:
+        """The board with figures that hold for these pieces, and the share of its joins that the solver bears out."""
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        pieces = zip(self.fragments.names, self.fragments.pieces)
+        return fingerprint(sorted(f"{name!a} {zlib.crc32(piece.tobytes())}" for name, piece in pieces))
+
+    def edit(self, board: B) -> None:
         self.unsaved |= board != self.board
         self.board = board
 
-    def solve(self, board: Draft) -> None:
-        self._solve(board.pins, board.excluded, board.grid)
-
-    def offers(self, board: Draft, cell: int) -> list[tuple[int, int, float]]:
-        """The likeliest pieces and turns for a cell, but for what is there, what is locked and what was set aside."""
-        barred, present = {*board.pins, *board.excluded}, (board.cells[cell], board.turns[cell])
-        with self.source.telling(self.warnings):
-            self.matches = self.matches or match(self.model, self.puzzle, Stopper())
-        count = OFFERS + 1 + len(barred) * (4 if self.fragments.rotate else 1)
-        likeliest = offers(self.matches, board.board, cell, count)
-        return [offer for offer in likeliest if offer[0] not in barred and offer[:2] != present][:OFFERS]
-
     def describe(self) -> dict[str, Any]:
-        summary = f"{self.fragments.description}: {self.fragments.summary(self.board.grid)}"
-        doubts = self.answer.doubts if self.answer else ()
+        doubts = [f"{self.source.label}: {doubt}" for doubt in (self.answer.doubts if self.answer else ())]
         return {
             "id": self.id,
+            "lineage": self.lineage,
+            "mode": "grid" if self.fragments.shape == "grid" else "table",
             "label": self.source.label,
             "names": list(self.fragments.names),
-            "tile": self.sheet.tile,
-            "tile_turns": self.sheet.turns,
-            "rotate": self.fragments.rotate,
-            "notes": [summary, *self.warnings, *(f"{self.source.label}: {doubt}" for doubt in doubts)],
+            "sheet": self.sheet.plan,
+            "rotate": self.fragments.rotate or self.fragments.shape in ("free", "jigsaw"),
+            "notes": [f"{self.fragments.description}: {self.summary()}", *map(in_fields, self.warnings + doubts)],
             "settings": to_form(self.source.options),
-            "original": self.source.upload is not None,
+            "original": self.source.storage is not None,
             "guide": bool(self.fragments.found),
         }
 
-    def _solve(self, pins: dict[int, Pin], excluded: list[int], grid: Grid | None) -> None:
-        request, stopper = Request(pins, excluded, grid, self.effort), Stopper(self.watch)
-        with self.source.telling(self.warnings):
-            self.matches = self.matches or match(self.model, self.puzzle, stopper)
-            assembly = assemble(self.model, self.matches, request, stopper)
-            self.answer = answer = rate(self.model, self.matches, assembly, self.answer)
-        self.board, self.stopped = from_answer(self.fragments, answer, request), answer.stopped
+    def _matched(self, stopper: Stopper) -> Matches:
+        self.matches = self.matches or match(self.model, self.puzzle, stopper)
+        return self.matches
+
+    def _verified(self, board: B, saved: Saved) -> B:
+        """A file's figures are believed only if it was saved from these very pieces."""
+        if saved.record.get("fingerprint") == self.fingerprint:
+            return board
+        board, share = self._rated_afresh(board)
+        if share < BORNE_OUT:
+            label, theirs = self.source.label, str(saved.record.get("input"))
+            if PurePath(theirs).name != PurePath(label).name:
+                raise VlhsaError(
+                    f"{saved.name}: is a board of {theirs}, and its joins do not suit the pieces of {label}. "
+                    'If it is theirs all the same, change its "input" to that name.'
+                )
+            self.warnings.append(f"{saved.name}: most of its joins look wrong. It may be another puzzle's board.")
+        return board

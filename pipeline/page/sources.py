@@ -14,6 +14,7 @@ from ...errors import VlhsaError
 from ..intake.fragments import Fragments
 from ..pictures.images import display_name
 from ..runtime.progress import log
+from .settings import to_form
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,15 +25,11 @@ class Source:
     names: dict[str, str] = dataclasses.field(default_factory=dict)  # what each stored file was called
     only_copy: bool = False  # pasted or made here, so the person has no file of it
     storage: tempfile.TemporaryDirectory | None = None  # removed with the last reference to it
+    note: str = ""  # what the page should say of it
 
     @property
     def puzzle(self) -> Path | list[Path]:
         return self.paths if len(self.paths) > 1 else self.paths[0]
-
-    @property
-    def upload(self) -> Path | None:
-        """The file, if it is one alone and is stored here."""
-        return self.paths[0] if self.storage and self.paths[0].is_file() else None
 
     @property
     def stem(self) -> str:
@@ -43,6 +40,12 @@ class Source:
 
     def read_with(self, options: dict[str, Any]) -> "Source":
         return dataclasses.replace(self, options=self.options | options)
+
+    def overruled(self, options: dict[str, Any]) -> "Source":
+        """A saved board's cuts, and what else came with them, give way to another grid or kind."""
+        before, after = to_form(self.options), to_form(self.options | options)
+        recut = any(before[name] != after[name] for name in ("grid", "kind", "shape"))
+        return self.read_with(options | {"cuts": None} if recut else options)
 
     def named(self, fragments: Fragments) -> Fragments:
         names = [self.names.get(name, name) if isinstance(name, str) else name for name in fragments.names]

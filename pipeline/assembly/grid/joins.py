@@ -3,10 +3,9 @@
 import numpy as np
 
 from ....model.decoding.doubt import seam_fits
-from ....model.decoding.objective import SHARPNESS, Decoded
-from ....model.decoding.odds import expit, log_softmax
-from ...matching.sides.matches import SideMatches
-from ..answer import HOLE, Board, Join
+from ....model.decoding.objective import Decoded
+from ....model.decoding.odds import expit
+from ..answer import Join
 
 RIVALS_PER_PIECE = 3
 LEAST_CHANCE = 0.001
@@ -36,23 +35,3 @@ def rated_joins(decoded: Decoded, names: np.ndarray, sure: np.ndarray, with_seam
             joins[frozenset((first, second))] = Join(first, second, float(rivals[seam]), False)
             listed[[first, second]] += 1
     return sorted(joins.values(), key=lambda join: -join.confidence)
-
-
-def offers(matches: SideMatches, board: Board, cell: int, count: int) -> list[tuple[int, int, float]]:
-    """The likeliest (piece, turn, probability) for one cell, given the pieces around it."""
-    slots, placed = matches.slots, board.cells.ravel() != HOLE
-    objective = matches.scores.objective(board.grid, np.arange(len(slots.order)), {}, {})
-    table, lying = objective.table, np.argsort(slots.order)[board.cells.ravel()]
-    layout = lying * table.turns + (board.turns.ravel() - slots.turns[lying]) % table.turns
-    around = np.append(np.where(placed, layout, table.stances), table.stances)[objective.beside[cell]]
-    stances = np.arange(table.stances)
-    stances = stances[~np.isin(stances // table.turns, around // table.turns)]
-    stances = stances[~np.isin(slots.order[stances // table.turns], matches.puzzle.empty)]
-    if slots.oblong and placed.any():
-        stances = stances[stances % 2 == round((layout[placed] % 2).mean())]
-    if not len(stances):
-        return []
-    fits = table.gain(np.arange(4), stances[:, None], around).sum(1) + objective.placing(stances, np.array(cell))
-    chances, (offered, spins) = np.exp(log_softmax(SHARPNESS * fits)), np.divmod(stances, table.turns)
-    found = zip(slots.order[offered].tolist(), ((spins + slots.turns[offered]) % 4).tolist(), chances.tolist())
-    return sorted(found, key=lambda offer: -offer[2])[:count]

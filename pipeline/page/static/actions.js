@@ -1,8 +1,7 @@
-// Each button's action: what it does, and when it can. Keys use the same table.
+// Each button's action: what it does, and when it can. Keys use the same table, and a mode adds its own.
 
-import { suspects } from "./board.js";
 import { redraw } from "./canvas.js";
-import * as editing from "./editing.js";
+import { nextDoubt, travel } from "./editing.js";
 import { openSample } from "./opening.js";
 import { download, post } from "./server.js";
 import { TRAY_STEP, runJob, showError, withBoard } from "./session.js";
@@ -10,7 +9,6 @@ import { element, state, update } from "./state.js";
 import { view } from "./view.js";
 
 const idle = () => !state.job;
-const holding = () => idle() && editing.selectedPieces().length > 0;
 
 const looking = (change) => () => {
   change();
@@ -23,7 +21,7 @@ async function save(what) {
   update({ status: "Downloaded.", unsaved: state.unsaved && what !== "record" });
 }
 
-export const ACTIONS = {
+const SHARED = {
   files: { run: () => element("files").click(), when: idle },
   folder: { run: () => element("folder").click(), when: idle },
   sample: { run: openSample, when: idle },
@@ -34,14 +32,10 @@ export const ACTIONS = {
   stop: { run: () => post("stop") },
 
   solve: { run: () => runJob("solve", withBoard()), when: idle },
-  nextDoubt: { run: editing.nextDoubt, when: () => suspects(state.board).length },
-  lock: { run: editing.lock, when: holding },
-  carry: { run: editing.carry, when: holding, pressed: () => state.carried },
-  turn: { run: editing.turn, when: holding },
-  setAside: { run: editing.setAside, when: holding },
+  nextDoubt: { run: nextDoubt, when: () => state.mode.suspects(state.board).length },
   several: { run: () => update({ several: !state.several }), pressed: () => state.several },
-  undo: { run: () => editing.travel("undo", "Undone."), when: () => idle() && state.history.past.length },
-  redo: { run: () => editing.travel("redo", "Redone."), when: () => idle() && state.history.future.length },
+  undo: { run: () => travel("undo", "Undone."), when: () => idle() && state.history.past.length },
+  redo: { run: () => travel("redo", "Redone."), when: () => idle() && state.history.future.length },
   moreTray: { run: () => update({ trayLength: state.trayLength + 4 * TRAY_STEP }) },
 
   zoomIn: { run: looking(() => view.zoom(1.4)) },
@@ -49,13 +43,16 @@ export const ACTIONS = {
   fit: { run: looking(() => view.fit()) },
 
   picture: { run: () => save("picture") },
+  layers: { run: () => save("layers") },
   record: { run: () => save("record") },
   guide: { run: () => save("guide"), shown: () => state.puzzle?.guide },
   original: { run: () => save("original"), shown: () => state.puzzle?.original },
 };
 
+export const actions = () => ({ ...SHARED, ...state.mode?.actions });
+
 export async function perform(name) {
-  const { run, when = () => true } = ACTIONS[name];
+  const { run, when = () => true } = actions()[name];
   try {
     if (when()) await run();
   } catch (error) {

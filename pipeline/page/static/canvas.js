@@ -1,113 +1,21 @@
-// Draw the board. The pieces are kept assembled off screen, so a frame costs one copy however many there are.
+// The canvas, which the open puzzle's mode draws on once for each frame in which something has changed.
 
-import { HOLE, cellAt, columnOf, isDoubtful, rowOf } from "./board.js";
-import { stamps } from "./marks.js";
 import { element, onChange, state } from "./state.js";
 import { view } from "./view.js";
 
-// Some browsers refuse a canvas larger than these.
-const MOST_PIXELS = 16_000_000;
-const LONGEST_SIDE = 16_000;
-const canvas = element("board");
+export const canvas = element("board");
 const pen = canvas.getContext("2d");
-const assembled = { canvas: document.createElement("canvas"), board: null, sheet: null };
 let waiting = false;
-
-function assemble({ board, sheet }) {
-  if (board === assembled.board) return;
-  const [wide, high] = [view.size[0] * board.columns, view.size[1] * board.rows];
-  const scale = Math.min(1, Math.sqrt(MOST_PIXELS / (wide * high)), LONGEST_SIDE / Math.max(wide, high));
-  const [width, height] = view.size.map((extent) => Math.max(1, Math.floor(extent * scale)));
-  const before = sheet === assembled.sheet && view.shape === assembled.shape ? assembled.board : null;
-  if (!before) Object.assign(assembled.canvas, { width: width * board.columns, height: height * board.rows });
-  const own = assembled.canvas.getContext("2d");
-  board.cells.forEach((piece, cell) => {
-    if (piece === before?.cells[cell] && board.turns[cell] === before.turns[cell]) return;
-    const box = [columnOf(board, cell) * width, rowOf(board, cell) * height, width, height];
-    own.clearRect(...box);
-    if (piece !== HOLE) sheet.draw(own, piece, board.turns[cell], ...box);
-  });
-  Object.assign(assembled, { board, sheet, shape: view.shape });
-}
-
-/** The outer edge of a set of cells, moved by some rows and columns. */
-function outline(cells, down, across) {
-  const { board } = state;
-  const path = new Path2D();
-  for (const cell of cells) {
-    const [x, y, width, height] = view.box(cell, down, across);
-    const side = (below, beside, fromX, fromY, toX, toY) => {
-      if (cells.has(cellAt(board, rowOf(board, cell) + below, columnOf(board, cell) + beside))) return;
-      path.moveTo(fromX, fromY);
-      path.lineTo(toX, toY);
-    };
-    side(-1, 0, x, y, x + width, y);
-    side(1, 0, x, y + height, x + width, y + height);
-    side(0, -1, x, y, x, y + height);
-    side(0, 1, x + width, y, x + width, y + height);
-  }
-  return path;
-}
-
-function highlight(cells, down = 0, across = 0, weight = 3) {
-  const path = outline(cells, down, across);
-  Object.assign(pen, { lineCap: "square", strokeStyle: "#fff", lineWidth: weight + 3 }).stroke(path);
-  Object.assign(pen, { strokeStyle: "#1f62e0", lineWidth: weight }).stroke(path);
-}
-
-/** Each [first cell, length] of cells side by side. A large block then takes few strokes to draw. */
-function runs(board, cells) {
-  const found = [];
-  for (const cell of cells) {
-    if (columnOf(board, cell) > 0 && cells.has(cell - 1)) continue;
-    let length = 1;
-    while (columnOf(board, cell + length) > 0 && cells.has(cell + length)) length++;
-    found.push([cell, length]);
-  }
-  return found;
-}
-
-function drawCarried({ board, sheet, selection, carried }) {
-  const { piece, down, across } = carried;
-  if (piece !== undefined) {
-    highlight(new Set([0]), Math.round(down), Math.round(across));
-    return sheet.draw(pen, piece, carried.turns, ...view.box(0, down, across));
-  }
-  const strips = runs(board, selection);
-  const widened = ([x, y, width, height], length) => [x, y, width * length, height];
-  pen.fillStyle = "#808080c0";
-  for (const [cell, length] of strips) pen.fillRect(...widened(view.box(cell), length));
-  highlight(selection, Math.round(down), Math.round(across));
-  const [width, height] = [assembled.canvas.width / board.columns, assembled.canvas.height / board.rows];
-  for (const [cell, length] of strips) {
-    const source = [columnOf(board, cell) * width, rowOf(board, cell) * height, width * length, height];
-    pen.drawImage(assembled.canvas, ...source, ...widened(view.box(cell, down, across), length));
-  }
-  highlight(selection, down, across, 1);
-}
+let framed = null;
 
 function draw() {
   waiting = false;
-  const { board, selection, cursor, carried } = state;
-  if (!board || !view.width) return;
-  assemble(state);
+  if (!state.board || !view.width) return;
   const [width, height] = [view.width, view.height].map((extent) => Math.round(extent * devicePixelRatio));
   if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
   pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
   pen.clearRect(0, 0, view.width, view.height);
-  const whole = [view.x, view.y, board.columns * view.cellWidth, board.rows * view.cellHeight];
-  Object.assign(pen, { fillStyle: "#8883", strokeStyle: "#8888", lineWidth: 1 }).fillRect(...whole);
-  pen.drawImage(assembled.canvas, ...whole);
-  const marks = element("show-marks").checked && stamps(view.cellWidth, view.cellHeight);
-  for (const cell of view.visibleCells()) {
-    if (carried && carried.piece === undefined && selection.has(cell)) continue;
-    if (board.cells[cell] === HOLE) pen.strokeRect(...view.box(cell));
-    else if (marks && board.locked[cell]) marks.lock(pen, ...view.box(cell));
-    else if (marks && isDoubtful(board, cell)) marks.doubt(pen, ...view.box(cell));
-  }
-  if (carried) return drawCarried(state);
-  highlight(selection);
-  if (canvas.matches(":focus-visible")) highlight(new Set([cursor]), 0, 0, 1);
+  state.mode.draw(pen, element("show-marks").checked);
 }
 
 export function redraw() {
@@ -115,13 +23,14 @@ export function redraw() {
   waiting = true;
 }
 
-function reframe(width = view.width, height = view.height) {
-  if (!state.board) return;
-  view.frame(width, height, state.board, state.sheet.cellSize(state.board));
+onChange(() => {
+  if (state.board && state.board !== framed) view.frame(state.mode.frame());
+  framed = state.board;
   redraw();
-}
-
-onChange(() => state.board === view.board ? redraw() : reframe());
-new ResizeObserver(() => reframe(canvas.clientWidth, canvas.clientHeight)).observe(canvas);
+});
+new ResizeObserver(() => {
+  view.resize(canvas.clientWidth, canvas.clientHeight);
+  redraw();
+}).observe(canvas);
 for (const type of ["focus", "blur"]) canvas.addEventListener(type, redraw);
 element("show-marks").addEventListener("change", redraw);

@@ -4,6 +4,10 @@ import "./keys.js";
 import "./offers.js";
 import "./panel.js";
 import "./pointer.js";
+import { grid } from "./grid/mode.js";
 import { runJob } from "./session.js";
+import { modes } from "./state.js";
+import { table } from "./table/mode.js";
 
+Object.assign(modes, { grid, table });
 runJob();

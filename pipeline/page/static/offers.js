@@ -1,29 +1,26 @@
-// Ask the solver what else might go in the selected cell.
+// Ask the solver what might go with the selection.
 
 import { post } from "./server.js";
 import { showError, withBoard } from "./session.js";
 import { onChange, state, update } from "./state.js";
 
-const SHOWN = 4;
 const PAUSE = 80; // milliseconds, so that a held arrow key asks nothing
-let wanted = {};
+let wanted = { about: [] };
 let timer;
 
-async function ask(question) {
-  if (question !== wanted) return;
-  const offers = await (await post("offers", withBoard({ cell: question.cell }))).json();
-  if (question === wanted) {
-    update({ offers: offers.filter(([piece, turns]) => state.sheet.fits(state.board, piece, turns)).slice(0, SHOWN) });
-  }
+export const askFor = async (question) => (await post("offers", withBoard(question))).json();
+
+async function ask(asked) {
+  const offers = await askFor(asked.question);
+  if (asked === wanted) update({ offers: state.mode.sift?.(offers) ?? offers });
 }
 
+// A mode's `wants` gives a question, if it has one, and all that the answer depends on.
 onChange(() => {
-  const { board, selection, job } = state;
-  const [first] = selection;
-  const cell = selection.size === 1 && !job && !board.locked[first] ? first : null;
-  if (cell === wanted.cell && board === wanted.board) return;
-  wanted = { cell, board };
+  const { question, about = [] } = (state.board && !state.job && state.mode.wants()) || {};
+  if (about.length === wanted.about.length && about.every((value, index) => value === wanted.about[index])) return;
+  wanted = { question, about };
   clearTimeout(timer);
-  if (cell !== null) timer = setTimeout(() => ask(wanted).catch(showError), PAUSE);
-  update({ offers: cell === null ? [] : null });
+  if (question) timer = setTimeout(() => ask(wanted).catch(showError), PAUSE);
+  update({ offers: question ? null : [], preview: null });
 });

@@ -1,13 +1,21 @@
 // Bring a puzzle in: chosen, dropped or pasted files, a sample, or the same files read in another way.
 
+import { request } from "./server.js";
 import { runJob, showError, withBoard } from "./session.js";
 import { element, state, update } from "./state.js";
 
 const form = element("reading");
 const settings = () => Object.fromEntries(new FormData(form));
 
+/** Beside an open puzzle the form describes that one, and after a refusal it is filled in for the refused file. */
+function settingsForUpload() {
+  if (element("welcome").hidden) return null;
+  return Object.fromEntries(Object.entries(settings()).filter(([name, text]) => !state.retry || text !== state.settings[name]));
+}
+
 async function mayLeave() {
-  if (!state.unsaved) return true;
+  // The server is asked too, as the changes may be another tab's.
+  if (!state.unsaved && !(await (await request("unsaved")).json())) return true;
   const dialog = element("discard");
   dialog.returnValue = "";
   dialog.showModal();
@@ -27,8 +35,7 @@ async function upload(files, { folder = "", pasted = false } = {}) {
   checkLimits(files);
   if (!(await mayLeave())) return;
   const body = new FormData();
-  // Beside an open puzzle, the form describes that puzzle and not the new one.
-  body.append("about", JSON.stringify({ folder, pasted, settings: element("welcome").hidden ? null : settings() }));
+  body.append("about", JSON.stringify({ folder, pasted, settings: settingsForUpload() }));
   // Encoded, because browsers alter quotation marks and line breaks in a name.
   for (const file of files) body.append("files", file, encodeURIComponent(file.name));
   await runJob("open", body);
@@ -81,8 +88,12 @@ addEventListener("drop", (event) => {
   dropped(event.dataTransfer).catch(showError);
 });
 
-form.addEventListener("submit", async (event) => {
+async function readAgain() {
+  if (element("welcome").hidden) await runJob("reread", withBoard({ settings: settings() }));
+  else if (state.retry) await runJob("retry", { settings: settings() });
+}
+
+form.addEventListener("submit", (event) => {
   event.preventDefault();
-  if (!element("welcome").hidden) return state.retry && (await mayLeave()) && runJob("retry", { settings: settings() });
-  if (await mayLeave()) await runJob("reread", withBoard({ settings: settings() }));
+  readAgain().catch(showError);
 });

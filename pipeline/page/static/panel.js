@@ -1,10 +1,7 @@
 // Everything around the board. Names come from people's files, so they are only ever set as text.
 
-import { ACTIONS } from "./actions.js";
-import { tray } from "./board.js";
-import { allLocked, bringBack, place, trayTurns } from "./editing.js";
-import { element, onChange, state } from "./state.js";
-import { countWords, headline, percent, pieceName } from "./words.js";
+import { actions } from "./actions.js";
+import { element, onChange, state, watching } from "./state.js";
 
 const form = element("reading");
 const button = (action) => document.querySelector(`[data-action="${action}"]`);
@@ -14,39 +11,23 @@ function write(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
-/** Run `render` only when one of the things that it shows has changed. */
-function watching(inputs, render) {
-  let last = [];
-  onChange(() => {
-    const now = inputs();
-    if (now.some((value, index) => value !== last[index])) render();
-    last = now;
-  });
-}
-
-function pieceButton(piece, turns, caption, act) {
-  const made = document.createElement("button");
-  made.title = made.ariaLabel = [pieceName(state.puzzle, piece), caption].filter(Boolean).join(", ");
-  made.dataset.piece = piece;
-  made.append(state.sheet.thumbnail(piece, turns), caption);
-  made.addEventListener("click", () => {
-    act();
-    // This button is about to go, and the focus must not go with it.
-    element("board").focus();
-  });
-  return made;
+function showSettings(settings) {
+  // The first model is the server's own, which needs no name.
+  form.elements.model.replaceChildren(...state.models.map((name, index) => new Option(name, index ? name : "")));
+  for (const [name, value] of Object.entries(settings)) form.elements[name].value = value;
 }
 
 function showScreen() {
   const atDesk = Boolean(state.puzzle) && !state.choosing;
   const known = Boolean(state.limits);
   document.body.classList.toggle("at-desk", atDesk);
+  document.body.dataset.mode = state.puzzle?.mode ?? "grid";
   element("desk").hidden = !atDesk;
   element("welcome").hidden = atDesk || !known;
   element(atDesk ? "reading-again" : "reading-first").append(form);
   form.hidden = !known;
   if (!known) return;
-  for (const [name, value] of Object.entries(atDesk ? state.puzzle.settings : state.settings)) form.elements[name].value = value;
+  showSettings(atDesk ? state.puzzle.settings : state.settings);
   const submit = form.querySelector("button");
   submit.hidden = !atDesk && !state.retry;
   write(submit, atDesk ? "Read again" : `Read ${state.retry} again`);
@@ -75,7 +56,7 @@ function showNotices() {
 }
 
 function showButtons() {
-  for (const [name, { when, pressed, shown }] of Object.entries(ACTIONS)) {
+  for (const [name, { when, pressed, shown }] of Object.entries(actions())) {
     if (!state.board && button(name).closest("#desk")) continue;
     // Not `disabled`, which would drop the keyboard's focus.
     if (when) button(name).ariaDisabled = !when();
@@ -85,32 +66,14 @@ function showButtons() {
 }
 
 function showBoardFacts() {
-  write(element("headline"), headline(state.board));
-  write(element("counts"), countWords(state.board));
-  write(button("lock").lastChild, allLocked() ? "Unlock" : "Lock");
+  write(element("headline"), state.mode.headline(state.board));
+  write(element("counts"), state.mode.countWords(state.board));
+  write(button("lock").lastChild, state.mode.allLocked() ? "Unlock" : "Lock");
 }
 
-function showTray() {
-  const pieces = tray(state.board, state.puzzle.names.length);
-  const caption = (piece) => (state.board.excluded.includes(piece) ? "set aside" : "left over");
-  const shown = pieces.slice(0, state.trayLength);
-  element("tray").replaceChildren(...shown.map((piece) => pieceButton(piece, trayTurns(piece), caption(piece), () => bringBack(piece))));
-  write(element("tray-title"), pieces.length ? `Tray (${pieces.length})` : "Tray");
-  button("moreTray").hidden = shown.length === pieces.length;
-}
-
-function showOffers() {
-  const [cell] = state.selection;
-  const offer = ([piece, turns, chance]) => pieceButton(piece, turns, percent(chance), () => place(piece, turns, cell));
-  element("offers").replaceChildren(...(state.offers ?? []).map(offer));
-  element("offers").dataset.empty = state.offers ? "Select one unlocked cell to see them." : "Looking…";
-}
-
-watching(() => [state.puzzle?.id, state.choosing, Boolean(state.limits), state.retry], showScreen);
+watching(() => [state.puzzle?.id, state.choosing, Boolean(state.limits), state.retry, JSON.stringify(state.settings)], showScreen);
 watching(() => [state.puzzle], showNotes);
 watching(() => [state.error, state.job], showNotices);
 watching(() => [state.board, state.selection], () => state.board && showBoardFacts());
-watching(() => [state.board, state.trayLength], () => state.board && showTray());
-watching(() => [state.offers], showOffers);
 watching(() => [state.status], () => write(element("status"), state.status));
 onChange(showButtons);

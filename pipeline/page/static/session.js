@@ -2,12 +2,13 @@
 
 import { History } from "./history.js";
 import { post, request } from "./server.js";
-import { Sheet } from "./sheet.js";
-import { state, update } from "./state.js";
-import { solvedWords } from "./words.js";
+import { modes, state, update } from "./state.js";
+import { view } from "./view.js";
+import { counted } from "./words.js";
 
 export const TRAY_STEP = 48;
-const NO_SELECTION = { selection: new Set(), cursor: 0, anchor: 0 };
+const NO_SELECTION = { selection: new Set(), cursor: 0, anchor: 0, spot: null };
+const STOPPED = "Stopped. This is the best board so far.";
 let sent = null;
 let sending = Promise.resolve();
 
@@ -36,29 +37,43 @@ export async function runJob(path, body) {
     if (path) await post(path, body);
     let news;
     while ((news = await (await request("state")).json()).job) update({ job: news.job });
-    await adopt(news);
+    await adopt(news, path);
   } catch (error) {
     showError(error);
   }
   update({ job: null });
 }
 
-async function adopt({ puzzle, board, error, limits, unsaved, stopped, settings, retry }) {
-  update({ limits, error, unsaved, settings, retry });
+async function loadSheet({ id, mode, sheet }) {
+  const response = await request(`sheet?id=${id}`);
+  return new modes[mode].Sheet(await createImageBitmap(await response.blob()), sheet);
+}
+
+/** Another reading of the same pieces carries on the history, so that it can be undone. */
+async function takeUp(puzzle, board, stopped) {
+  const sheet = await loadSheet(puzzle);
+  const history = puzzle.lineage === state.puzzle?.lineage ? state.history : History.restore(puzzle.lineage, board);
+  if (history === state.history) history.commit(board);
+  const forgotten = history.forgotten && `The oldest ${counted(history.forgotten, "step")} of undo did not outlast the reload.`;
+  const status = forgotten || (stopped ? STOPPED : modes[puzzle.mode].FIRST_STEP);
+  history.forgotten = 0;
+  update({ puzzle, sheet, history, status, offers: [], preview: null, choosing: false, trayLength: TRAY_STEP, ...NO_SELECTION });
+}
+
+async function adopt({ puzzle, board, error, limits, models, unsaved, stopped, settings, retry }, path) {
+  // The form must now describe the file that was refused, and not the puzzle that is open.
+  const refused = error && retry && (path === "open" || path === "retry");
+  update({ limits, models, error, unsaved, settings, retry, ...(refused && { choosing: true }) });
   if (!puzzle) return;
-  const before = state.board;
   if (puzzle.id === state.puzzle?.id) {
-    const reshaped = before.columns !== board.columns || before.rows !== board.rows;
+    const { board: before, mode } = state;
     state.history.commit(board);
-    update({ puzzle, status: error ? "" : solvedWords(before, board, stopped), ...(reshaped && NO_SELECTION) });
-  } else {
-    const sheet = await Sheet.load(puzzle);
-    const history = History.restore(puzzle.id, board);
-    const status = solvedWords(null, board, stopped);
-    update({ puzzle, sheet, history, status, choosing: false, trayLength: TRAY_STEP, ...NO_SELECTION });
-  }
+    const status = error ? "" : stopped ? STOPPED : mode.solvedWords(before, board);
+    update({ puzzle, status, ...(!mode.sameShape(before, board) && NO_SELECTION) });
+    view.refit();
+  } else await takeUp(puzzle, board, stopped);
   sent = JSON.stringify(state.board) === JSON.stringify(board) ? state.board : null;
   sendBoard();
 }
 
-addEventListener("pagehide", () => state.history?.store(state.puzzle.id, state.board !== sent));
+addEventListener("pagehide", () => state.history?.store(state.puzzle.lineage, state.board !== sent));

@@ -1,17 +1,29 @@
 // What the page shows. Modules change it through `update`, and those that draw listen with `onChange`.
 
+/** For each kind of board, `grid` and `table`: how it is drawn, edited and told of. */
+export const modes = {};
+
+/** An edit that cannot be made, and why. */
+export class Refusal extends Error {}
+
 export const state = {
   puzzle: null, // the server's description of the pieces
+  get mode() {
+    return modes[this.puzzle?.mode];
+  },
   sheet: null, // their pictures
   history: null,
   get board() {
     return this.history?.present;
   },
   selection: new Set(),
-  cursor: 0, // the cell that keys act from
+  cursor: 0, // the cell or the piece that keys act from
   anchor: 0, // the corner that a block grows from
-  carried: null, // {down, across}: how far the selection is being moved, in cells. Or {piece, down, across}, from the tray.
-  offers: [],
+  spot: null, // the middle of the selected stretch of a fragment's edge
+  // On a grid {down, across}, in cells, with a `piece` if it comes from the tray. On a table {pieces, motion}.
+  carried: null,
+  offers: [], // null while they are awaited
+  preview: null, // the offer that is shown in place
   several: false,
   choosing: false, // whether the welcome screen hides an open puzzle
   trayLength: 0,
@@ -19,6 +31,7 @@ export const state = {
   error: "",
   status: "",
   limits: null,
+  models: [],
   settings: {}, // how the next upload will be read
   retry: "", // the name of an upload that could not be read, and may be tried again
   unsaved: false, // whether a person has changed the board since it was downloaded
@@ -28,6 +41,16 @@ const listeners = [];
 
 export function onChange(listener) {
   listeners.push(listener);
+}
+
+/** Run `render` only when one of the things that it shows has changed. */
+export function watching(inputs, render) {
+  let last = [];
+  onChange(() => {
+    const now = inputs();
+    if (now.some((value, index) => value !== last[index])) render();
+    last = now;
+  });
 }
 
 export function update(changes = {}) {

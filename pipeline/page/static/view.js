@@ -1,10 +1,8 @@
-// Zoom and pan: where the board lies on the canvas, in CSS pixels.
-
-import { cellAt, columnOf, rowOf } from "./board.js";
+// Zoom and pan: where the pieces lie on the canvas, in CSS pixels.
 
 const MARGIN = 16;
-const LARGEST_CELL = 600;
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const LARGEST_PIECE = 600;
+export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 export const view = {
   x: 0,
@@ -14,79 +12,67 @@ export const view = {
   width: 0,
   height: 0,
 
-  /** Take a new canvas size or board shape. A view that shows the whole board goes on doing so. */
-  frame(width, height, board, size) {
-    const shape = String([board.rows, board.columns, size]);
+  /** `bounds` is the box around the pieces, and `unit` the size of one. A new `shape` is shown whole. */
+  frame({ bounds, unit, shape }) {
     const reshaped = shape !== this.shape;
-    Object.assign(this, { width, height, board, size, shape });
-    if (this.fitted || reshaped) this.fit();
+    Object.assign(this, { bounds, unit, shape });
+    if (reshaped) this.fit();
   },
 
-  get cellWidth() {
-    return this.size[0] * this.scale;
+  resize(width, height) {
+    Object.assign(this, { width, height });
+    this.refit();
   },
-  get cellHeight() {
-    return this.size[1] * this.scale;
+
+  /** A view that shows the whole board goes on doing so. */
+  refit() {
+    if (this.fitted && this.bounds) this.fit();
   },
+
   get fittingScale() {
     const [width, height] = [this.width, this.height].map((extent) => Math.max(1, extent - 2 * MARGIN));
-    return Math.min(width / (this.board.columns * this.size[0]), height / (this.board.rows * this.size[1]));
+    return Math.min(width / this.bounds[2], height / this.bounds[3]);
   },
 
   fit() {
+    const [left, top, width, height] = this.bounds;
     this.scale = this.fittingScale;
-    this.x = (this.width - this.board.columns * this.cellWidth) / 2;
-    this.y = (this.height - this.board.rows * this.cellHeight) / 2;
+    this.x = this.width / 2 - (left + width / 2) * this.scale;
+    this.y = this.height / 2 - (top + height / 2) * this.scale;
     this.fitted = true;
   },
 
   zoom(factor, x = this.width / 2, y = this.height / 2) {
-    const largest = Math.max(this.fittingScale, LARGEST_CELL / Math.min(...this.size));
-    const ratio = clamp(this.scale * factor, this.fittingScale / 2, largest) / this.scale;
+    const largest = Math.max(this.fittingScale, LARGEST_PIECE / this.unit);
+    const ratio = clamp(this.scale * factor, Math.min(this.scale, this.fittingScale / 2), largest) / this.scale;
     this.scale *= ratio;
     this.pan((x - this.x) * (1 - ratio), (y - this.y) * (1 - ratio));
   },
 
   /** Some of the board always stays in sight. */
   pan(across, down) {
-    this.x = clamp(this.x + across, 3 * MARGIN - this.board.columns * this.cellWidth, this.width - 3 * MARGIN);
-    this.y = clamp(this.y + down, 3 * MARGIN - this.board.rows * this.cellHeight, this.height - 3 * MARGIN);
+    const [left, top, width, height] = this.bounds.map((extent) => extent * this.scale);
+    this.x = clamp(this.x + across, 3 * MARGIN - left - width, this.width - 3 * MARGIN - left);
+    this.y = clamp(this.y + down, 3 * MARGIN - top - height, this.height - 3 * MARGIN - top);
     this.fitted = false;
   },
 
-  reveal(cell) {
-    if (this.fitted) return;
-    const [x, y, width, height] = this.box(cell);
+  /** Pan until a box of the screen is in sight. */
+  reveal([x, y, width, height]) {
     const needed = (start, extent, room) => Math.max(MARGIN - start, Math.min(0, room - MARGIN - start - extent));
-    this.pan(needed(x, width, this.width), needed(y, height, this.height));
+    const by = [needed(x, width, this.width), needed(y, height, this.height)];
+    if (Math.hypot(...by) > 1) this.pan(...by);
   },
 
-  box(cell, down = 0, across = 0) {
-    const [row, column] = [rowOf(this.board, cell) + down, columnOf(this.board, cell) + across];
-    return [this.x + column * this.cellWidth, this.y + row * this.cellHeight, this.cellWidth, this.cellHeight];
+  holds(x, y) {
+    return x >= 0 && y >= 0 && x < this.width && y < this.height;
   },
 
-  /** The row and column under a point, with their fractions. */
-  place(x, y) {
-    return [(y - this.y) / this.cellHeight, (x - this.x) / this.cellWidth];
+  toScreen([x, y]) {
+    return [this.x + x * this.scale, this.y + y * this.scale];
   },
 
-  cellUnder(x, y) {
-    const inside = x >= 0 && y >= 0 && x < this.width && y < this.height;
-    return inside ? cellAt(this.board, ...this.place(x, y).map(Math.floor)) : null;
-  },
-
-  nearestCell(x, y) {
-    const [row, column] = this.place(x, y).map(Math.floor);
-    return cellAt(this.board, clamp(row, 0, this.board.rows - 1), clamp(column, 0, this.board.columns - 1));
-  },
-
-  *visibleCells() {
-    const [first, last] = [this.nearestCell(0, 0), this.nearestCell(this.width, this.height)];
-    for (let row = rowOf(this.board, first); row <= rowOf(this.board, last); row++) {
-      for (let column = columnOf(this.board, first); column <= columnOf(this.board, last); column++) {
-        yield cellAt(this.board, row, column);
-      }
-    }
+  fromScreen([x, y]) {
+    return [(x - this.x) / this.scale, (y - this.y) / this.scale];
   },
 };

@@ -1,4 +1,5 @@
 import contextlib
+import io
 import json
 import threading
 import types
@@ -9,11 +10,19 @@ from urllib.parse import quote
 import numpy as np
 import pytest
 from PIL import Image
+from playwright.sync_api import expect
 
 from vlhsa.pipeline.demo import photograph
 from vlhsa.pipeline.serve import make_server
 
 SIDE = 96
+PATIENCE_MS = 45_000
+HAND_OVER = """([kind, name, bytes]) => {
+    const data = new DataTransfer();
+    data.items.add(new File([new Uint8Array(bytes)], name));
+    dispatchEvent(new (kind === "paste" ? ClipboardEvent : DragEvent)(kind, {clipboardData: data, dataTransfer: data}));
+}"""
+expect.set_options(timeout=PATIENCE_MS)
 
 
 class Client:
@@ -103,3 +112,87 @@ def cut(tmp_path):
         )
 
     return cut
+
+
+class Person:
+    def __init__(self, page):
+        self.page = page
+
+    def read(self, expression):
+        modules = "const {state} = await import('./state.js'), {view} = await import('./view.js');"
+        modules += "const {lattice} = await import('./grid/lattice.js');"
+        return self.page.evaluate(f"async () => {{ {modules} return {expression}; }}")
+
+    @property
+    def board(self):
+        return self.read("state.board")
+
+    def wait(self):
+        expect(self.page.locator("#job")).to_be_hidden()
+        self.page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
+
+    def opened(self, label):
+        expect(self.page.locator("#label")).to_contain_text(label)
+        self.wait()
+
+    def at(self, cell):
+        canvas, (x, y, width, height) = self.page.locator("#board").bounding_box(), self.read(f"lattice.box({cell})")
+        return canvas["x"] + x + width / 2, canvas["y"] + y + height / 2
+
+    def middle(self, selector):
+        box = self.page.locator(selector).bounding_box()
+        return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+    def drag(self, start, end):
+        self.page.mouse.move(*start)
+        self.page.mouse.down()
+        self.page.mouse.move(*end, steps=2)
+        self.page.mouse.up()
+
+    def click(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+
+    def press(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+
+    def hand_over(self, kind, name, content):
+        self.page.evaluate(HAND_OVER, [kind, name, list(content)])
+
+    def download(self, action):
+        self.click("Download")
+        with self.page.expect_download() as download:
+            self.page.click(f"[data-action={action}]")
+        return download.value.path().read_bytes()
+
+    def sees(self, picture):
+        """Whether the board on the screen looks like a picture."""
+        self.wait()
+        x, y, width, height = self.read(
+            "[view.x, view.y, lattice.width * state.board.columns, lattice.height * state.board.rows]"
+        )
+        shot = Image.open(io.BytesIO(self.page.locator("#board").screenshot())).crop((x, y, x + width, y + height))
+        shown, wanted = (
+            np.asarray(one.convert("RGB").resize((24, 24)), int) for one in (shot, Image.fromarray(picture))
+        )
+        return np.abs(shown - wanted).mean() < 6
+
+
+@pytest.fixture
+def visit(browser):
+    pages, faults = [], []
+
+    def visit(client, **device):
+        pages.append(page := browser.new_page(**{"viewport": {"width": 900, "height": 700}} | device))
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("request", lambda sent: sent.url.startswith((client.address, "blob:")) or faults.append(sent.url))
+        page.goto(client.address)
+        expect(page.locator("main > :visible")).to_have_count(1)
+        (person := Person(page)).wait()
+        return person
+
+    yield visit
+    for page in pages:
+        page.close()
+    assert faults == []

@@ -10,94 +10,7 @@ from hypothesis import strategies as st
 from PIL import Image
 from playwright.sync_api import expect
 
-PATIENCE_MS = 120_000
 MARKUP = "<img src=x onerror=\"document.title='hit'\">&amp;.png"
-HAND_OVER = """([kind, name, bytes]) => {
-    const data = new DataTransfer();
-    data.items.add(new File([new Uint8Array(bytes)], name));
-    dispatchEvent(new (kind === "paste" ? ClipboardEvent : DragEvent)(kind, {clipboardData: data, dataTransfer: data}));
-}"""
-expect.set_options(timeout=PATIENCE_MS)
-
-
-class Person:
-    def __init__(self, page):
-        self.page = page
-
-    def read(self, expression):
-        modules = "const {state} = await import('./state.js'), {view} = await import('./view.js');"
-        return self.page.evaluate(f"async () => {{ {modules} return {expression}; }}")
-
-    @property
-    def board(self):
-        return self.read("state.board")
-
-    def wait(self):
-        expect(self.page.locator("#job")).to_be_hidden()
-        self.page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
-
-    def opened(self, label):
-        expect(self.page.locator("#label")).to_contain_text(label)
-        self.wait()
-
-    def at(self, cell):
-        canvas, (x, y, width, height) = self.page.locator("#board").bounding_box(), self.read(f"view.box({cell})")
-        return canvas["x"] + x + width / 2, canvas["y"] + y + height / 2
-
-    def middle(self, selector):
-        box = self.page.locator(selector).bounding_box()
-        return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-
-    def drag(self, start, end):
-        self.page.mouse.move(*start)
-        self.page.mouse.down()
-        self.page.mouse.move(*end, steps=2)
-        self.page.mouse.up()
-
-    def click(self, name):
-        self.page.get_by_role("button", name=name, exact=True).click()
-
-    def press(self, *keys):
-        for key in keys:
-            self.page.keyboard.press(key)
-
-    def download(self, action):
-        self.click("Download")
-        with self.page.expect_download() as download:
-            self.page.click(f"[data-action={action}]")
-        return download.value.path().read_bytes()
-
-    def sees(self, picture):
-        """Whether the board on the screen looks like a picture."""
-        self.wait()
-        x, y, width, height = self.read(
-            "[view.x, view.y, view.cellWidth * state.board.columns, view.cellHeight * state.board.rows]"
-        )
-        shot = Image.open(io.BytesIO(self.page.locator("#board").screenshot())).crop((x, y, x + width, y + height))
-        shown, wanted = (
-            np.asarray(one.convert("RGB").resize((24, 24)), int) for one in (shot, Image.fromarray(picture))
-        )
-        return np.abs(shown - wanted).mean() < 6
-
-
-@pytest.fixture
-def visit(browser):
-    pages, faults = [], []
-
-    def visit(client, **device):
-        pages.append(page := browser.new_page(**{"viewport": {"width": 900, "height": 700}} | device))
-        page.set_default_timeout(PATIENCE_MS)
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda sent: sent.url.startswith((client.address, "blob:")) or faults.append(sent.url))
-        page.goto(client.address)
-        expect(page.locator("main > :visible")).to_have_count(1)
-        (person := Person(page)).wait()
-        return person
-
-    yield visit
-    for page in pages:
-        page.close()
-    assert faults == []
 
 
 def test_upload_drag_lock_solve_undo_reload_and_download(start, cut, visit):
@@ -240,16 +153,15 @@ def test_ways_in_errors_and_names_as_text(start, cut, visit):
     person.press("Delete")
     before = person.board
 
-    page.evaluate(HAND_OVER, ["drop", MARKUP, [1, 2, 3]])
+    person.hand_over("drop", MARKUP, b"123")
     person.click("Carry on")
     expect(page.get_by_role("alert")).to_contain_text(f"{MARKUP}: is not a readable")
     person.wait()
     assert person.board == before and page.locator("img[src=x]").count() == 0
 
     Image.open(puzzle.mosaic).resize((64, 64), Image.Resampling.NEAREST).save(small := io.BytesIO(), "PNG")
-    person.click("Open…")
     page.fill("[name=grid]", "2x2")
-    page.evaluate(HAND_OVER, ["paste", "image.png", list(small.getvalue())])
+    person.hand_over("paste", "image.png", small.getvalue())
     person.click("Carry on")
     person.opened("image.png")
     assert person.download("original") == small.getvalue() and page.is_hidden("#error")
@@ -270,8 +182,8 @@ def test_edits_agree_with_numpy(start, visit):
     def edit(name, cells, *arguments):
         count = cells.size
         board = {"rows": len(cells), "columns": len(cells.T), "cells": cells.ravel().tolist(), "turns": [0] * count}
-        board |= {"locked": [False] * count, "sureness": [1] * count, "excluded": []}
-        call = "async ([name, ...given]) => (await import('./board.js'))[name](...given).board"
+        board |= {"locked": [False] * count, "sureness": [1] * count, "excluded": [], "tray_turns": []}
+        call = "async ([name, ...given]) => (await import('./grid/board.js'))[name](...given).board"
         after = page.evaluate(call, [name, board, *arguments])
         return (np.reshape(after[layer], (after["rows"], after["columns"])) for layer in ("cells", "turns"))
 
@@ -288,7 +200,7 @@ def test_edits_agree_with_numpy(start, visit):
 
     moves()
     cells = np.arange(12).reshape(3, 4)
-    after, turns = edit("turn", cells, list(range(12)), False)
+    after, turns = edit("turn", cells, list(range(12)), False, 12)
     assert np.array_equal(after, np.rot90(cells, 3)) and (turns == 3).all()
     after, turns = edit("turn", cells, cells[1:, 1:3].ravel().tolist(), False)
     assert np.array_equal(after[1:, 1:3], np.rot90(cells[1:, 1:3], 3)) and turns.sum() == 12

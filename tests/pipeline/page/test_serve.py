@@ -13,7 +13,7 @@ import typer
 from PIL import Image
 
 from vlhsa.cli import app
-from vlhsa.pipeline.page import game
+from vlhsa.pipeline.page.grid import game
 
 FORM = {"grid": "", "rotate": "", "kind": ""}
 

@@ -12,7 +12,7 @@ from vlhsa import VlhsaError
 from vlhsa.benchmarks.cuts import Cut, cut, load, neighbour_accuracy, rightly_placed
 from vlhsa.benchmarks.stages import answered, matched
 from vlhsa.pipeline.assembly.answer import Pin, Request
-from vlhsa.pipeline.assembly.grid.joins import offers
+from vlhsa.pipeline.assembly.grid.corrections import offers
 from vlhsa.pipeline.demo import photograph
 from vlhsa.pipeline.matching.loaded import load_model
 from vlhsa.pipeline.matching.puzzle import Puzzle

@@ -1,29 +1,18 @@
 // The board and its edits. A board is never changed: each edit returns a new one, which makes undo a list of boards.
 //
 // `cells` (a piece, or HOLE), `turns` (anticlockwise quarters), `locked` and `sureness` run row by row. A piece that a
-// person has placed has no sureness. `excluded` lists the pieces that they set aside.
+// person has placed has no sureness. `excluded` lists the pieces that they set aside, and `tray_turns` how those in the
+// tray last lay.
+
+import { Refusal } from "../state.js";
 
 export const HOLE = -1;
-const DOUBTFUL = 0.5;
-const SURE = 0.9;
 const EMPTY = { cells: HOLE, turns: 0, locked: false, sureness: null };
 const LAYERS = Object.keys(EMPTY);
-
-/** An edit that cannot be made, and why. */
-export class Refusal extends Error {}
 
 export const rowOf = (board, cell) => Math.floor(cell / board.columns);
 export const columnOf = (board, cell) => cell % board.columns;
 export const filled = (board, cells) => [...cells].filter((cell) => board.cells[cell] !== HOLE);
-export const isDoubtful = (board, cell) => !board.locked[cell] && (board.sureness[cell] ?? 1) < DOUBTFUL;
-export const doubtful = (board) => [...board.cells.keys()].filter((cell) => isDoubtful(board, cell));
-
-/** Where to look for a fault: the doubtful pieces or, failing those, the least sure ones first. */
-export function suspects(board) {
-  const unsure = [...board.cells.keys()].filter((cell) => !board.locked[cell] && (board.sureness[cell] ?? 1) < SURE);
-  const marked = doubtful(board);
-  return marked.length ? marked : unsure.sort((one, other) => board.sureness[one] - board.sureness[other]);
-}
 
 export function cellAt(board, row, column) {
   return row >= 0 && row < board.rows && column >= 0 && column < board.columns ? row * board.columns + column : null;
@@ -49,6 +38,8 @@ export function tray(board, count) {
   return [...Array(count).keys()].filter((piece) => !placed.has(piece));
 }
 
+export const restingTurns = (board, piece) => board.tray_turns.find(([other]) => other === piece)?.[1] ?? 0;
+
 const contents = (board, cell) => Object.fromEntries(LAYERS.map((layer) => [layer, board[layer][cell]]));
 
 /** `changes` lists [cell, contents]. What the solver said of those cells, and of the whole, no longer holds. */
@@ -59,12 +50,20 @@ function changed(board, changes) {
     for (const layer of LAYERS) next[layer][cell] = held[layer];
     next.sureness[cell] = null;
   }
+  const placed = new Set(next.cells);
+  const leaving = filled(board, changes.map(([cell]) => cell)).map((cell) => [board.cells[cell], board.turns[cell]]);
+  next.tray_turns = [...board.tray_turns, ...leaving].filter(([piece, turns]) => turns && !placed.has(piece));
   return next;
+}
+
+function requireUnlocked(board, cells) {
+  if ([...cells].some((cell) => board.locked[cell])) throw new Refusal("That is locked. Unlock it first.");
 }
 
 /** `targets` maps cells to where they go. A piece in the way is passed back along the moves to a cell left free. */
 function rearranged(board, targets, quarters = 0) {
   const sources = new Map([...targets].map(([from, to]) => [to, from]));
+  requireUnlocked(board, targets.keys());
   if (sources.has(null)) throw new Refusal("That would leave the board.");
   const changes = [];
   for (const [from, to] of targets) {
@@ -76,7 +75,7 @@ function rearranged(board, targets, quarters = 0) {
     while (sources.has(free)) free = sources.get(free);
     changes.push([free, contents(board, to)]);
   }
-  return { board: changed(board, changes), cells: [...targets.values()] };
+  return { board: changed(board, changes), chosen: [...targets.values()] };
 }
 
 export function move(board, cells, down, across) {
@@ -84,9 +83,10 @@ export function move(board, cells, down, across) {
   return rearranged(board, new Map([...cells].map((cell) => [cell, target(cell)])));
 }
 
-/** Turn a block clockwise as one, by a quarter or by a half. The whole board changes its shape if it must. */
-export function turn(board, cells, half) {
-  if ([...cells].length === board.cells.length) return { board: turnWhole(board), cells: [...cells] };
+/** Turn a block clockwise as one, by a quarter or by a half. The whole board changes its shape if it must, and takes
+ * its locks and the rest of the `count` pieces round with it. */
+export function turn(board, cells, half, count) {
+  if ([...cells].length === board.cells.length) return { board: turnWhole(board, count), chosen: [...cells] };
   const { top, bottom, left, right } = bounds(board, cells);
   const shift = Math.trunc((bottom - top - (right - left)) / 2);
   const target = (row, column) =>
@@ -97,8 +97,11 @@ export function turn(board, cells, half) {
   return rearranged(board, targets, half ? 2 : 3);
 }
 
-function turnWhole(board) {
-  const next = { ...board, rows: board.columns, columns: board.rows };
+function turnWhole(board, count) {
+  const next = { ...board, rows: board.columns, columns: board.rows, up_confidence: null };
+  next.tray_turns = tray(board, count)
+    .map((piece) => [piece, (restingTurns(board, piece) + 3) % 4])
+    .filter(([, turns]) => turns);
   const sources = board.cells.map((_, cell) => cellAt(board, board.rows - 1 - columnOf(next, cell), rowOf(next, cell)));
   for (const layer of LAYERS) next[layer] = sources.map((cell) => board[layer][cell]);
   next.turns = next.turns.map((turns, cell) => (next.cells[cell] === HOLE ? 0 : (turns + 3) % 4));
@@ -108,14 +111,15 @@ function turnWhole(board) {
 export function lock(board, cells, locked) {
   const next = { ...board, locked: [...board.locked] };
   for (const cell of filled(board, cells)) next.locked[cell] = locked;
-  return { board: next, cells: [...cells] };
+  return { board: next, chosen: [...cells] };
 }
 
 export function setAside(board, cells) {
+  requireUnlocked(board, cells);
   const taken = filled(board, cells);
   const next = changed(board, taken.map((cell) => [cell, EMPTY]));
   next.excluded = [...board.excluded, ...taken.map((cell) => board.cells[cell])];
-  return { board: next, cells: [...cells] };
+  return { board: next, chosen: [...cells] };
 }
 
 /** The piece that was in `cell` goes where this one came from, which may be the tray. */
@@ -125,5 +129,5 @@ export function place(board, piece, turns, cell) {
   const swap = from < 0 ? [] : [[from, contents(board, cell)]];
   const next = changed(board, [...swap, [cell, { ...EMPTY, cells: piece, turns }]]);
   next.excluded = board.excluded.filter((other) => other !== piece);
-  return { board: next, cells: [cell] };
+  return { board: next, chosen: [cell] };
 }

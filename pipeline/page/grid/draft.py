@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import VlhsaError
-from ..answers.pins import indices, pins_by_index, pins_of
-from ..answers.solution import Solution, allowing_for, to_solution
-from ..assembly.answer import HOLE, Answer, Board, Group, Join, Pin, Request
-from ..intake.fragments import Fragments
-from ..pictures.geometry import Grid, parse_grid
+from ....errors import VlhsaError
+from ...answers.pins import indices, pins_by_index, pins_of
+from ...answers.solution import Solution, allowing_for, to_solution
+from ...assembly.answer import HOLE, Answer, Board, Group, Join, Pin, Request
+from ...intake.fragments import Fragments
+from ...pictures.geometry import Grid, parse_grid
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Draft:
     confidence: float | None
     excluded: list[int]  # set aside by the person, unlike a piece that the solver left over
     up_confidence: float | None = None
+    tray_turns: list[list[int]] = dataclasses.field(default_factory=list)  # a piece off the board, and its turns
 
     @property
     def grid(self) -> Grid:
@@ -65,6 +66,7 @@ class Draft:
             "confidence": self.confidence,
             "locked": self.shaped(self.locked).tolist(),
             "excluded": [fragments.names[piece] for piece in self.excluded],
+            "tray_turns": [[fragments.names[piece], turns] for piece, turns in self.tray_turns],
         }
 
 
@@ -80,7 +82,8 @@ def from_answer(fragments: Fragments, answer: Answer, request: Request) -> Draft
         board.turns.ravel().tolist(),
         [piece in request.pins for piece in cells],
         [sure.get(piece) for piece in cells],
-        round(group.confidence, 4),
+        # With every piece locked, the solver has had no say.
+        None if set(board.pieces) <= request.pins.keys() else round(group.confidence, 4),
         list(request.excluded),
         answer.up_confidence and round(answer.up_confidence, 4),
     )
@@ -101,8 +104,12 @@ def from_record(fragments: Fragments, record: dict[str, Any], source: str) -> Dr
     except TypeError as error:
         raise VlhsaError(f"{source}: piece_confidence must have {rows} rows of {columns}.") from error
     excluded = list(indices(fragments, everything.excluded, "set aside"))
+    try:
+        resting = [[*indices(fragments, [name], "turn"), turns] for name, turns in record.get("tray_turns") or []]
+    except (TypeError, ValueError) as error:
+        raise VlhsaError(f"{source}: tray_turns must be a list of pieces, each with its turns.") from error
     locks, whole, up = [piece in locked for piece in cells], record.get("confidence"), record.get("up_confidence")
-    board = Draft(rows, columns, cells, turns, locks, sureness, whole, excluded, up)
+    board = Draft(rows, columns, cells, turns, locks, sureness, whole, excluded, up, resting)
     return from_message(fragments, vars(board), source)
 
 
@@ -111,14 +118,14 @@ def from_message(fragments: Fragments, message: Any, source: str = "The board") 
         board = Draft(**message)
         if _is_sound(board, fragments):
             return board
-    except TypeError:
+    except (TypeError, ValueError):
         pass
     raise VlhsaError(f"{source}: is not a board of {fragments.label}.")
 
 
 def _is_sound(board: Draft, fragments: Fragments) -> bool:
     layers = (board.cells, board.turns, board.locked, board.sureness)
-    if not all(type(values) is list for values in (*layers, board.excluded)):
+    if not all(type(values) is list for values in (*layers, board.excluded, board.tray_turns)):
         return False
     if not all(type(number) is int for number in (*board.grid, *board.cells, *board.turns, *board.excluded)):
         return False
@@ -129,6 +136,7 @@ def _is_sound(board: Draft, fragments: Fragments) -> bool:
         and len(set(used)) == len(used)
         and set(used) <= set(range(len(fragments.pieces)))
         and set(board.turns) <= set(range(4 if fragments.rotate else 1))
+        and all(piece in range(len(fragments.pieces)) and turns in range(4) for piece, turns in board.tray_turns)
         and all(lock is False or (lock is True and piece != HOLE) for piece, lock in zip(board.cells, board.locked))
         and all(sure is None or 0 <= sure <= 1 for sure in (*board.sureness, board.confidence, board.up_confidence))
     )

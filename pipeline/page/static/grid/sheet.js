@@ -1,17 +1,11 @@
 // The pictures of the pieces, which the server sends as one sheet of equal tiles.
 
 import { HOLE } from "./board.js";
-import { request } from "./server.js";
 
 const THUMBNAIL = 128;
 
 export class Sheet {
-  static async load(puzzle) {
-    const response = await request(`sheet?id=${puzzle.id}`);
-    return new Sheet(await createImageBitmap(await response.blob()), ...puzzle.tile, puzzle.tile_turns);
-  }
-
-  constructor(bitmap, width, height, tileTurns) {
+  constructor(bitmap, { tile: [width, height], turns: tileTurns }) {
     Object.assign(this, { bitmap, width, height, tileTurns });
     // A quarter turn of an oblong piece would not fit its cell.
     this.oblong = Math.max(width / height, height / width) > 1.15;

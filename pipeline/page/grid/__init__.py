@@ -1,0 +1,1 @@
+"""Pieces in the cells of a board."""

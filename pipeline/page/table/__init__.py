@@ -1,0 +1,1 @@
+"""Free-form fragments on an open table."""
