@@ -40,7 +40,7 @@ def solving_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bo
     from .pipeline.answers.pins import parse_pins
     from .pipeline.intake.hints import HINTS
 
-    options = {name: given.get(name) for name in (*HINTS, "gap", "caption", "seed", "effort")}
+    options = {name: given.get(name) for name in (*HINTS, "gap", "caption", "seed", "effort", "reference")}
     options["pins"] = parse_pins(assignments("--pin", given["pin"]))
     return options, {name: given[name] for name in ("mark_doubtful", "keep_lines", "even_light")}
 
@@ -56,6 +56,7 @@ def solve(
     rotate: flags.Rotate = None,
     pin: flags.Pin = None,
     pins: flags.PinsFile = None,
+    reference: flags.Reference = None,
     effort: flags.Effort = 1.0,
     kind: flags.Kind = None,
     shape: flags.Shape = None,
@@ -98,6 +99,7 @@ def serve(
     rotate: flags.Rotate = None,
     pin: flags.Pin = None,
     pins: flags.PinsFile = None,
+    reference: flags.Reference = None,
     effort: flags.Effort = 1.0,
     kind: flags.Kind = None,
     shape: flags.Shape = None,

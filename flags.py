@@ -73,6 +73,7 @@ Pin = Annotated[
 PinsFile = Annotated[
     Path | None, option("Keep the locked pieces of an earlier answer's JSON.", "--pins", metavar="FILE")
 ]
+Reference = Annotated[Path | None, option("A picture of the whole, such as a box lid.", metavar="PICTURE")]
 Model = Annotated[str, option("A run folder, or `bundled`.", metavar="RUN")]
 Caption = Annotated[str | None, option("What the picture shows, for a model trained with captions.")]
 Rotate = Annotated[

@@ -11,11 +11,11 @@ from scipy.sparse.csgraph import connected_components
 
 from vlhsa.pipeline.assembly.answer import Answer, Pin
 from vlhsa.pipeline.matching.loaded import Model, load_model
+from vlhsa.pipeline.matching.sides.matches import SideMatches
 from vlhsa.pipeline.pictures.geometry import PRESETS, Geometry
 from vlhsa.pipeline.pictures.images import is_picture
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import progress
-from vlhsa.pipeline.matching.sides.matches import SideMatches
 from vlhsa.pipeline.sources.pictures import fit_picture
 
 from .stages import answered, matched

@@ -21,6 +21,11 @@ def pictures_in(*folders: Path) -> list[Path]:
     return [path for folder in folders for path in sorted(folder.glob("*")) if is_picture(path)]
 
 
+def spread_over(folder: Path, count: int) -> list[Path]:
+    paths = pictures_in(folder)
+    return [paths[index] for index in np.random.default_rng(0).permutation(len(paths))[:count]]
+
+
 def load(path: Path, size: tuple[int, int] | None = None) -> np.ndarray:
     """The picture, or its middle scaled to (height, width)."""
     image = on_white(read_picture(path))

@@ -11,8 +11,6 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit
 
 import vlhsa
 from vlhsa.pipeline.answers.canvas import square
@@ -34,9 +32,11 @@ from vlhsa.pipeline.runtime.stopping import Stopper
 from vlhsa.pipeline.scoring.touching import mark_joins
 from vlhsa.pipeline.sources.pictures import fit_picture
 
-from .cuts import load, pictures_in
+from .cuts import load, spread_over
+from .fitting import logistic_lines
 
 SURE = 0.8
+HEADING = "| | puzzles | Joins | Precision | Perfect | Q_pos | CPU s | sure and wrong | first three |"
 # Each row's style, and whether its pieces lie on a table.
 ROWS = {name: (style, name == "jigsaw") for name, style in CONDITIONS.items()}
 ROWS["table"] = CONDITIONS["fringed"], True
@@ -51,14 +51,14 @@ class Tally:
     sure: list[bool] = dataclasses.field(default_factory=list)
     in_first_three: list[bool] = dataclasses.field(default_factory=list)
 
-    def add(self, torn: Torn, on_table: bool = False, seed: int = 0) -> None:
+    def add(self, torn: Torn, on_table: bool = False, seed: int = 0, reference: np.ndarray | None = None) -> None:
         with tempfile.TemporaryDirectory() as folder:
             laid, photo = lay_out(torn.pieces, np.random.default_rng(seed)) if on_table else None, Path(folder, "t.jpg")
             if laid:
                 photo.write_bytes(laid.jpeg)
             started = time.process_time()
             try:
-                solution = vlhsa.solve(photo if laid else torn.pieces)
+                solution = vlhsa.solve(photo if laid else torn.pieces, reference=reference)
             except vlhsa.VlhsaError as error:
                 print(f"Refused, which counts as no join: {error}")
                 self.marks.append((0, 100, 0, 0, time.process_time() - started))
@@ -101,11 +101,6 @@ def q_pos(torn: Torn, poses: np.ndarray, groups: np.ndarray) -> float:
             miss = np.linalg.inv(square(torn.truth[piece])) @ aligned @ square(poses[piece])
             covered += int((cv2.warpAffine(mask, miss[:2], mask.shape[::-1], flags=cv2.INTER_NEAREST) * mask).sum())
     return 100 * covered / (sum(areas) - areas[largest])
-
-
-def spread_over(folder: Path, count: int) -> list[Path]:
-    paths = pictures_in(folder)
-    return [paths[index] for index in np.random.default_rng(0).permutation(len(paths))[:count]]
 
 
 def generated(folder: Path, names: Iterable[str], count: int) -> Iterator[str]:
@@ -158,13 +153,7 @@ def fit(folder: Path, count: int) -> Iterator[str]:
             if pair in marks.made:
                 signs.append([*own, 1])
                 right.append(pair in marks.right)
-    x, y = np.array(signs), np.array(right)
-    limits = [(0, None)] * (x.shape[1] - 1) + [(None, None)]
-    found = minimize(lambda w: np.logaddexp(0, (1 - 2 * y) * (x @ w)).sum() + w @ w, 0 * x[0], bounds=limits).x
-    yield f"Weights, then the bias: {found.round(2).tolist()}, from {len(y):,} seams of which {(~y).sum()} are wrong."
-    for low, high in ((0, 0.5), (0.5, 0.8), (0.8, 0.95), (0.95, 1)):
-        if (inside := (expit(x @ found) > low) & (expit(x @ found) <= high)).any():
-            yield f"From {low:.0%} to {high:.0%} confidence: {inside.sum():,} seams, {y[inside].mean():.1%} right."
+    return logistic_lines(np.array(signs), np.array(right), "seams", rising=True)
 
 
 def main() -> None:
@@ -179,7 +168,7 @@ def main() -> None:
     if chosen.what != "fit":
         # The first solve also loads the networks and the compiled loops.
         Tally().add(tear(np.full((9, 9, 3), 200, np.uint8), Style(size=(400, 300), pieces=4), np.random.default_rng(0)))
-        print("| | puzzles | Joins | Precision | Perfect | Q_pos | CPU s | sure and wrong | first three |")
+        print(HEADING)
     lines = {
         "generated": lambda: generated(chosen.path, chosen.names or ROWS, chosen.count[0]),
         "given": lambda: given(chosen.path, chosen.names),

@@ -7,7 +7,7 @@ from typing import Any
 
 from .answers.pins import Pins, with_pins_file
 from .answers.solution import Solution
-from .intake.files import PuzzleInput
+from .intake.files import Picture, PuzzleInput
 from .intake.hints import Corners, Margin
 from .matching.loaded import load_model
 from .runtime.options import PathLike
@@ -36,6 +36,7 @@ def solve(
     corners: Corners | None = None,
     cuts: Mapping[str, Any] | None = None,
     explain: PathLike | None = None,
+    reference: Picture | None = None,
 ) -> Solution:
     """Reassemble a folder, ZIP archive or list of pieces, a scrambled mosaic, or a photograph of pieces on a table.
 
@@ -44,13 +45,13 @@ def solve(
     `rotate` allows quarter turns, and is on by default only for a table. `together` takes a list or folder as several
     photographs of one table. `grid`, `kind`, `shape`, `margin`, `corners`, `lines`, `rim` and `background` are guessed
     if left out. `cuts` says exactly how a mosaic was cut, as an earlier answer's options hold it. `explain` is a folder
-    for pictures of what each stage saw.
+    for pictures of what each stage saw. `reference` is a picture of the whole, or of a part of it.
 
     Ctrl-C during the search raises a `KeyboardInterrupt` whose `solution` is the best layout so far.
     """
     options: dict[str, Any] = {"grid": grid, "gap": gap, "caption": caption, "seed": seed, "rotate": rotate}
     options |= {"kind": kind, "margin": margin, "lines": lines, "rim": rim, "background": background}
-    options |= {"shape": shape, "corners": corners, "cuts": cuts}
+    options |= {"shape": shape, "corners": corners, "cuts": cuts, "reference": reference}
     options = with_pins_file(options, Path(pins)) if isinstance(pins, str | os.PathLike) else options | {"pins": pins}
     options["explain"] = Path(explain) if explain else None
     solution = solve_input(load_model(model, device), puzzle, effort=effort, together=together, **options)

@@ -23,6 +23,7 @@ class Solution:
     `reading` says in a line how the input was read, and `options` are the keywords of `solve` that read it so again.
     `grid`, `layout`, `turns` and the confidences describe the largest of `groups`. Each of `poses` has the matrix from
     a piece's file to `image()`. `joins` are the likeliest pairs of neighbours, used or not.
+    `reference_matrix` leads from `image()` to the reference picture, if the pieces were found in one.
     """
 
     input: str
@@ -43,6 +44,7 @@ class Solution:
     groups: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
     poses: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
     joins: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
+    reference_matrix: list[list[float]] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `vlhsa solve --json` writes."""
@@ -65,6 +67,13 @@ class Solution:
         from .guide import draw_guides
 
         return draw_guides(self._fragments, self._answer)
+
+    def overlay(self) -> Image.Image | None:
+        """The pieces over the dimmed reference picture, if they were found in one."""
+        from .overlay import draw_overlay
+
+        shown = [group for group in self._answer.groups if group.in_reference is not None]
+        return draw_overlay(self._fragments, shown[0]) if shown else None
 
     def _canvas(self, style: Style) -> Canvas:
         return draw(self._fragments, self._answer, style)
@@ -94,6 +103,7 @@ def to_solution(fragments: Fragments, answer: Answer, keep_lines: bool = False) 
     groups, largest = [_described(group, names) for group in answer.groups], answer.groups[0]
     several = len(fragments.photographs) > 1
     found = [one.to_dict() | ({"photograph": one.photograph} if several else {}) for one in fragments.found]
+    drawn = draw(fragments, answer, Style(keep_lines=keep_lines)).poses
     return Solution(
         input=fragments.label,
         grid=answer.board.grid,
@@ -111,11 +121,12 @@ def to_solution(fragments: Fragments, answer: Answer, keep_lines: bool = False) 
         up_confidence=None if answer.up_confidence is None else round(float(answer.up_confidence), 4),
         left_out=[{"name": one.name, "reason": one.reason} for one in fragments.left_out],
         groups=groups,
-        poses=_poses(fragments, answer, keep_lines),
+        poses=_poses(fragments, answer, drawn, keep_lines),
         joins=[
             {"pieces": [names[first], names[second]], "confidence": round(float(sure), 4), "used": bool(used)}
             for first, second, sure, used in answer.joins
         ],
+        reference_matrix=_reference_matrix(fragments, answer, drawn),
     )
 
 
@@ -152,14 +163,23 @@ def _by_cell(group: Group, values: np.ndarray) -> list[list[Any]]:
     return cells.tolist()
 
 
-def _poses(fragments: Fragments, answer: Answer, keep_lines: bool) -> list[dict[str, Any]]:
+def _reference_matrix(fragments: Fragments, answer: Answer, drawn: np.ndarray) -> list[list[float]] | None:
+    for group, poses in zip(answer.groups, np.split(drawn, np.cumsum([len(one.pieces) for one in answer.groups]))):
+        if group.in_reference is not None:
+            from .overlay import reference_matrix
+
+            return reference_matrix(fragments, group, poses)
+    return None
+
+
+def _poses(fragments: Fragments, answer: Answer, drawn: np.ndarray, keep_lines: bool) -> list[dict[str, Any]]:
     placed = [
         (piece, number, sure)
         for number, group in enumerate(answer.groups)
         for piece, sure in zip(group.pieces.tolist(), group.piece_confidence.tolist())
     ]
     to_files = fragments.matrices(uncut=keep_lines and bool(fragments.uncut))[[piece for piece, _, _ in placed]]
-    matrices = draw(fragments, answer, Style(keep_lines=keep_lines)).poses @ np.linalg.inv(square(to_files))
+    matrices = drawn @ np.linalg.inv(square(to_files))
     return [
         {"piece": fragments.names[piece], "group": number, "confidence": round(sure, 4), "matrix": matrix}
         for (piece, number, sure), matrix in zip(placed, (matrices.round(6) + 0.0).tolist())

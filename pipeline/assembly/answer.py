@@ -62,6 +62,7 @@ class Group:
     confidence: float
     poses: np.ndarray | None = None  # (pieces, 2, 3): from a piece's pixels (x, y, 1) to the group's own frame
     board: Board | None = None
+    in_reference: np.ndarray | None = None  # (pieces, 2, 3): from a piece's pixels, counted from its middle
 
 
 class Join(NamedTuple):

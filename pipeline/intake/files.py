@@ -16,7 +16,16 @@ from PIL import Image
 
 from ...errors import VlhsaError
 from ..pictures.geometry import MAX_PIECES
-from ..pictures.images import MAX_PIXELS, display_name, find_files, is_picture, opened_file, picture_array, too_large
+from ..pictures.images import (
+    MAX_PIXELS,
+    display_name,
+    find_files,
+    is_picture,
+    on_white,
+    opened_file,
+    picture_array,
+    too_large,
+)
 from ..runtime.options import PathLike
 from ..runtime.progress import progress
 from .archives import check_members, members, opened_archive, stored_path, unpacked
@@ -50,13 +59,13 @@ class Given(NamedTuple):
     decode: Callable[[], Iterable[np.ndarray]]
 
 
-def read_pictures(puzzle: PuzzleInput, several: bool = False) -> Pictures:
+def read_pictures(puzzle: PuzzleInput, several: bool = False, may_be_one: bool = False) -> Pictures:
     """A folder or list must hold at least two pictures, unless each may show `several` pieces."""
-    least = 1 if several else 2
+    least = 1 if several or may_be_one else 2
     if isinstance(puzzle, str | os.PathLike):
         path, label = Path(puzzle), display_name(Path(puzzle))
         if path.is_dir():
-            return _in_folder(label, path, least)
+            return _in_folder(label, path, least, several)
         if path.suffix.lower() == ".zip":
             return _in_archive(label, path, several)
         return _decoded(label, [_on_disk(None, path)], 1)
@@ -66,6 +75,13 @@ def read_pictures(puzzle: PuzzleInput, several: bool = False) -> Pictures:
         _check_count(label, len(puzzle), 1)
         return _decoded(label, [_given(one, f"piece {index}") for index, one in enumerate(puzzle)], least)
     return _decoded("mosaic", [_given(puzzle, "mosaic")], 1)
+
+
+def read_reference(picture: Picture) -> np.ndarray:
+    pages = _decoded("The reference", [given := _given(picture, "The reference")], 1).arrays
+    if len(pages) > 1:
+        raise VlhsaError(f"{given.name}: has {len(pages):,} pages, and a reference is one picture.")
+    return np.asarray(on_white(pages[0]))
 
 
 def piece_files(folder: Path) -> list[Path]:
@@ -102,8 +118,8 @@ def _stored(name: str | None, where: str, opened: Callable[[], contextlib.Abstra
     return Given(name, header, decode)
 
 
-def _in_folder(label: str, folder: Path, least: int) -> Pictures:
-    paths, others, unlike = _sorted_out(folder, scans=least == 1)
+def _in_folder(label: str, folder: Path, least: int, scans: bool) -> Pictures:
+    paths, others, unlike = _sorted_out(folder, scans)
     _check_count(label, len(paths), 1, others)
     names = _short_names([path.relative_to(folder) for path in paths])
     pictures = _decoded(label, list(map(_on_disk, names, paths)), least, others)

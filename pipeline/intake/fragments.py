@@ -70,6 +70,7 @@ class Fragments:
     found: Sequence[Found] = ()
     own_sizes: bool = False  # pieces may truly differ in size, so each row and column takes its own measure
     shape: str = "grid"  # or free or jigsaw: pieces are then RGBA cut-outs at any angle
+    reference: np.ndarray | None = None  # RGB: a picture of the whole
     settled: dict[str, Any] = dataclasses.field(default_factory=dict)  # hints that would give this reading
     given: dict[str, Any] = dataclasses.field(default_factory=dict)  # the user's hints
 

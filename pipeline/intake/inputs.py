@@ -28,13 +28,14 @@ ENOUGH_FOR_GRID = 0.7
 SOUND_GAIN = 1.0
 
 
-def read_input(puzzle: PuzzleInput, hints: Hints) -> list[Fragments]:
+def read_input(puzzle: PuzzleInput, hints: Hints, may_be_one: bool = False) -> list[Fragments]:
     """One reading, or one for each likely board of a mosaic, likeliest first. Their edges are as they were found.
 
     If the pieces might as well be fragments of any outline, or shifted strips, that reading comes last.
     """
-    pictures = read_pictures(puzzle, several=hints.together or hints.kind == "table")
-    return [accounted(reading, pictures) for reading in _readings(pictures, hints)]
+    pictures = read_pictures(puzzle, hints.together or hints.kind == "table", may_be_one)
+    lone = may_be_one and len(pictures.arrays) == 1 and not hints.grid
+    return [accounted(reading, pictures) for reading in (_or_lone if lone else _readings)(pictures, hints)]
 
 
 def accounted(reading: Fragments, pictures: Pictures) -> Fragments:
@@ -56,6 +57,16 @@ def _readings(pictures: Pictures, hints: Hints) -> list[Fragments]:
     if hints.together or hints.kind == "table":
         return _read_photographs(pictures, hints)
     return _read_loose(pictures, hints) if len(pictures.arrays) > 1 else _read_one(pictures, hints)
+
+
+def _or_lone(pictures: Pictures, hints: Hints) -> list[Fragments]:
+    """Beside a reference, a picture that is no puzzle is one loose piece."""
+    from .cutouts.reader import read_lone
+
+    with contextlib.suppress(VlhsaError):
+        if not (readings := _readings(pictures, hints))[0].is_intact:
+            return readings
+    return [read_lone(pictures, hints)]
 
 
 def _by_verdict(

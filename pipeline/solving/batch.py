@@ -43,7 +43,10 @@ def solve_files(
     options = with_pins_file(options, pins_path) if pins_path else options
     jobs = [puzzles] if options.get("together") else [[puzzle] for puzzle in puzzles]
     pictures = _picture_paths([job[0] for job in jobs], out)
-    inputs, outputs = [*puzzles, *filter(None, [pins_path])], [*pictures, *filter(None, [json_path])]
+    inputs, outputs = (
+        [*puzzles, *filter(None, [pins_path, options.get("reference")])],
+        [*pictures, *filter(None, [json_path])],
+    )
     protect_inputs(inputs, outputs + ([explain / "1-read.png"] if explain else []))
     for picture in pictures:
         require_own_picture(picture)
@@ -109,10 +112,14 @@ def protect_inputs(puzzles: list[Path], outputs: list[Path]) -> None:
 
 
 def _save_guides(solution: Solution, picture: Path, mark: str, others: list[Path]) -> list[Path]:
+    """The guides to a table, and the overlay on a reference."""
     guides = solution.guides() if solution.found else []
     count = len(solution._fragments.photographs)
     endings = [f"-{number}" * (count > 1) for number in range(count)] + ["-assembled"] * (len(guides) - count)
-    paths = [free_name(picture.with_name(f"{picture.stem}-guide{ending}.jpg")) for ending in endings]
+    endings = [f"guide{ending}" for ending in endings]
+    if solution.reference_matrix and (overlay := solution.overlay()):
+        guides, endings = [*guides, overlay], [*endings, "overlay"]
+    paths = [free_name(picture.with_name(f"{picture.stem}-{ending}.jpg")) for ending in endings]
     if paths:
         protect_inputs(others, paths)
     for path, guide in zip(paths, guides):

@@ -11,7 +11,7 @@ from ...model.decoding.settling import SMALL
 from ..assembly.answer import Board, Request
 from ..assembly.grid.placing import merit, place_on_grid
 from ..intake.edges import edge_readings, seen_by_solver, with_rims
-from ..intake.files import PuzzleInput
+from ..intake.files import Picture, PuzzleInput, read_reference
 from ..intake.fragments import Fragments
 from ..intake.hints import Hints, as_options, parse_hints
 from ..intake.inputs import read_input
@@ -56,6 +56,7 @@ def read(
     caption: str | None = None,
     seed: int = 0,
     board: Grid | None = None,
+    reference: Picture | None = None,
     **hinted: Any,
 ) -> Reading:
     """`hinted` holds the arguments of `parse_hints`. `board` is the answer's grid, where turns made it another."""
@@ -76,10 +77,11 @@ def read(
     def matcher(one: Fragments) -> SideMatches:
         return match_sides(model, puzzle_of(one), stopper)
 
-    readings, tried = try_outlines(model, read_input(given, assumed), puzzle_of, stopper)
+    whole = None if reference is None else read_reference(reference)
+    readings, tried = try_outlines(model, read_input(given, assumed, may_be_one=whole is not None), puzzle_of, stopper)
     if (cut := readings[0]).shape != "grid":
         _report(cut, puzzle := puzzle_of(cut))
-        return Reading(dataclasses.replace(cut, given=as_options(hints)), puzzle, tried)
+        return Reading(dataclasses.replace(cut, given=as_options(hints), reference=whole), puzzle, tried)
     cut, matches = _best_cut(model, readings, assumed, matcher, stopper)
     fragments, *others = edge_readings(cut, assumed)
     if others and len(fragments.pieces) <= MOST_FOR_RIMS and model.config.seams:
@@ -88,7 +90,7 @@ def read(
     if fragments.found and hints.rotate is None and not fragments.rotate:
         log.warning(f"{fragments.label}: {model.trained.folder} cannot turn pieces, so they must lie nearly upright.")
     _report(fragments, puzzle)
-    return Reading(dataclasses.replace(fragments, given=as_options(hints)), puzzle, matches)
+    return Reading(dataclasses.replace(fragments, given=as_options(hints), reference=whole), puzzle, matches)
 
 
 def _report(fragments: Fragments, puzzle: Puzzle) -> None:

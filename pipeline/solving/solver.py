@@ -24,7 +24,7 @@ from ..runtime.options import at_least
 from ..runtime.progress import log
 from ..runtime.stopping import Stopped, Stopper, terminal_stopper
 from .reading import read
-from .stages import AS_IT_IS, assemble, match, rate
+from .stages import AS_IT_IS, assemble, consult, match, rate
 
 
 def solve_input(
@@ -51,7 +51,7 @@ def solve_input(
         if fragments.is_intact:
             return to_solution(fragments, AS_IT_IS)
         with _stoppable(stopper, fragments, puzzle, request):
-            matches = tried or match(model, puzzle, stopper)
+            matches = consult(tried or match(model, puzzle, stopper), fragments.reference, stopper)
             assembly = assemble(model, matches, request, stopper)
             answer = rate(model, matches, assembly)
     answer = dataclasses.replace(answer, stopped=stopper.stopped)

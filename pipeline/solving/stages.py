@@ -3,6 +3,7 @@
 The free-form parts are imported late, since they load numba, which a small grid never needs.
 """
 
+import dataclasses
 from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..matching.loaded import Model
 from ..matching.puzzle import Puzzle
 from ..matching.sides.matches import SideMatches, match_sides
 from ..matching.strips import StripMatches, match_strips
+from ..runtime.progress import log
 from ..runtime.stopping import Stopper
 
 if TYPE_CHECKING:
@@ -39,6 +41,28 @@ def match(model: Model, puzzle: Puzzle, stopper: Stopper) -> Matches:
     from ..matching.outlines.matches import match_outlines
 
     return match_outlines(model.outlines, puzzle, stopper)
+
+
+def consult(matches: Matches, reference: np.ndarray | None, stopper: Stopper) -> Matches:
+    """Add what a picture of the whole shows. One that does not show the pieces changes nothing."""
+    if reference is None:
+        return matches
+    from ..matching.reference.cells import score_cells
+    from ..matching.reference.sightings import sight
+
+    puzzle = matches.puzzle
+    if isinstance(matches, StripMatches):
+        log.warning(f"{puzzle.label}: the reference is ignored for shifted strips. To use it, add --shape free.")
+        return matches
+    if sightings := sight(puzzle, reference, stopper):
+        if not isinstance(matches, SideMatches):
+            return dataclasses.replace(matches, sightings=sightings)
+        if cells := score_cells(matches.slots, sightings, reference, puzzle.rotate):
+            return dataclasses.replace(matches, cells=cells)
+    log.warning(
+        f"{puzzle.label}: the pieces were not found in the reference, so it is ignored. It may show another picture."
+    )
+    return matches
 
 
 @overload

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from ..answer import HOLE, Board
 
@@ -26,6 +26,21 @@ def board_of(pieces: np.ndarray, places: np.ndarray, turns: np.ndarray, pairs: n
     spots = np.zeros(len(pieces), complex)
     for piece in order[1:]:
         spots[piece] = spots[before[piece]] + 1j ** round(np.angle(places[piece] - places[before[piece]]) / (np.pi / 2))
+    return _filled(pieces, spots, turns)
+
+
+def board_at(pieces: np.ndarray, places: np.ndarray, turns: np.ndarray, steps: np.ndarray) -> Board | None:
+    """For pieces that need not touch. `steps` run between some that do, and show how large a cell is."""
+    across = np.abs(steps.real) > np.abs(steps.imag)
+    width, height = (np.abs(steps[way] if way.any() else steps).mean() for way in (across, ~across))
+    cells, spots = places.real / width + 1j * places.imag / height, np.zeros(len(pieces), complex)
+    order, before = breadth_first_order(minimum_spanning_tree(np.abs(cells[:, None] - cells) + 1), 0, directed=False)
+    for piece in order[1:]:
+        spots[piece] = spots[before[piece]] + np.round(cells[piece] - cells[before[piece]])
+    return _filled(pieces, spots, turns)
+
+
+def _filled(pieces: np.ndarray, spots: np.ndarray, turns: np.ndarray) -> Board | None:
     rows, columns = ((values - values.min()).round().astype(int) for values in (spots.imag, spots.real))
     cells = np.full((rows.max() + 1, columns.max() + 1), HOLE)
     quarters = np.zeros_like(cells)

@@ -8,6 +8,7 @@ from ....model.vlhsa import VLHSA
 from ...matching.outlines.contacts import DEEP, overlap, touching
 from ...matching.outlines.outlines import Layout
 from ..answer import Answer, Group, Join
+from .anchoring import anchored
 from .cells import board_of, lattice_turn
 from .chances import firmest_tree, held_together
 from .placing import FreePlacing
@@ -53,8 +54,10 @@ def rate_freely(network: VLHSA, placing: FreePlacing) -> Answer:
             up_chances.append(up)
     placed = np.concatenate([group.pieces for group in groups])
     unplaced = np.setdiff1d(np.arange(len(matches.puzzle.pieces)), placed).tolist()
-    doubts = [doubt for doubt, holds in ((NO_JOINS, sizes.max() == 1), (BAD_PINS, contradicted.any())) if holds]
-    return Answer(groups, _joins(placing, chances, used, tree), unplaced, up_chances[0], doubts=doubts)
+    unjoined = sizes.max() == 1 and not matches.sightings
+    doubts = [doubt for doubt, holds in ((NO_JOINS, unjoined), (BAD_PINS, contradicted.any())) if holds]
+    answer = Answer(groups, _joins(placing, chances, used, tree), unplaced, up_chances[0], doubts=doubts)
+    return anchored(answer, matches.puzzle.pieces, matches.sightings, request) if matches.sightings else answer
 
 
 def _standing(

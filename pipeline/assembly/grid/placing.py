@@ -18,6 +18,7 @@ from ...runtime.stopping import Stopper
 from ..answer import HOLE, Board, Pin, Request
 from .shapes import candidate_grids, grown_grids, length_cost, likely_grids
 from .way_up import allowed_turns, way_up
+from .windows import Shown, best_corner, framing, guided, shown_of, sure_box
 
 # What a grid's score must gain for each hole that it needs: most puzzles are complete.
 HOLE_COST = 2.0
@@ -38,6 +39,7 @@ class Placing:
     grids_tried: int  # 0 if the grid was given
     up_confidence: float | None = None
     stopped: bool = False
+    window: tuple[Shown, complex] | None = None  # what a reference shows, and the board's top left cell in it
 
 
 def place_on_grid(network: VLHSA, matches: SideMatches, request: Request, stopper: Stopper) -> Placing:
@@ -47,26 +49,36 @@ def place_on_grid(network: VLHSA, matches: SideMatches, request: Request, stoppe
     clusters = _clusters(matches, kept, grids[0], stopper)
     if inferred and clusters:
         grids = list(dict.fromkeys(grids + _holding(grown_grids(clusters), pins)))
-    if inferred and puzzle.rotate and not pins:
+    shown, corners = shown_of(matches.cells, kept) if matches.cells else None, {}
+    if shown:
+        exchanged = [grid[::-1] for grid in grids if puzzle.rotate and not (request.grid or pins)]
+        grids = framing(shown, list(dict.fromkeys(grids + exchanged + _holding([sure_box(shown)] * inferred, pins))))
+    elif inferred and puzzle.rotate and not pins:
         grids = list(dict.fromkeys((min(grid), max(grid)) for grid in grids))
 
     def objective_on(grid: Grid) -> Objective:
         positions = {piece: pin.row * grid[1] + pin.column for piece, pin in pins.items()}
         turns = {piece: pin.turn for piece, pin in pins.items() if pin.turn is not None}
-        return matches.scores.objective(grid, kept, positions, turns)
+        objective = matches.scores.objective(grid, kept, positions, turns)
+        if not shown:
+            return objective
+        corners[grid] = best_corner(shown, objective, pins, lambda: first_layout(objective, clusters))
+        return guided(objective, shown, corners[grid])
 
-    likely = likely_grids(clusters, grids) if inferred and clusters else grids
+    likely = likely_grids(clusters, grids) if inferred and clusters and len(grids) > 2 * bool(shown) else grids
     objective, shape_chance = _best_shape(matches, kept, likely, objective_on, clusters, stopper)
     decoded = _search(matches, objective, clusters, request.effort, stopper)
 
     items, turns = np.divmod(decoded.layout[: objective.cells].reshape(objective.grid), objective.table.turns)
     items = np.minimum(items, len(kept))
     cells = np.append(slots.order[kept], HOLE)[items]
-    board, up = Board(cells, (turns + np.append(slots.turns[kept], 0)[items]) % 4 * (cells != HOLE)), None
-    if puzzle.rotate and not request.any_way_up:
+    board = Board(cells, (turns + np.append(slots.turns[kept], 0)[items]) % 4 * (cells != HOLE))
+    up, window = 1.0 if shown and puzzle.rotate else None, shown and (shown, corners[objective.grid])
+    if puzzle.rotate and not (request.any_way_up or shown):
         exchange_cost = np.inf if request.grid or pins else 0 if inferred else EXCHANGE_COST
         board, up = way_up(network, puzzle.pieces, board, allowed_turns(decoded, exchange_cost))
-    return Placing(board, decoded, kept, list(pins), clusters, shape_chance, len(grids) * inferred, up, stopper.stopped)
+    tried = len(grids) * inferred
+    return Placing(board, decoded, kept, list(pins), clusters, shape_chance, tried, up, stopper.stopped, window)
 
 
 def merit(matches: SideMatches, stopper: Stopper) -> float:

@@ -1,5 +1,6 @@
 """How far a filled board can be trusted: each piece, each join and the whole."""
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -16,11 +17,12 @@ from ...matching.sides.matches import SideMatches
 from ...matching.sides.shortlist import Shortlist
 from ...work.runs import BUNDLED
 from ...work.trained import Trained
-from ..answer import Answer, Group
+from ..answer import HOLE, Answer, Group
 from .joins import rated_joins
 from .placing import Placing
 from .shapes import MOST_HOLES
 from .turn_check import looks_turned
+from .windows import chances_of
 
 LARGE_CALIBRATION = BUNDLED / "large-confidence.json"
 LOOK_TURNED = "some pieces look turned. Give --rotate to find their turns too."
@@ -37,6 +39,9 @@ def rate_placing(model: Model, matches: SideMatches, placing: Placing, earlier: 
     pieces, whole = _calibrated(model.trained, decoded, pinned, matches.scores.with_seams)
     if isinstance(matches.scores, Shortlist) and matches.scores.chance is not None and not pinned:
         whole = min(whole, matches.scores.chance)
+    if placing.window:
+        pieces = np.maximum(pieces, chances_of(*placing.window, decoded))
+        whole = max(whole, float(pieces.prod()))
     trust, doubts = np.full(2, placing.shape_chance), []
     if pinned and (borne_out := _pins_chance(placing)) < 1:
         trust *= borne_out
@@ -51,6 +56,11 @@ def rate_placing(model: Model, matches: SideMatches, placing: Placing, earlier: 
     by_piece = np.zeros(len(order))
     by_piece[order[placing.kept]] = pieces
     group = Group(board.pieces, by_piece[board.pieces], float(whole * trust[1]), board=board)
+    if matches.cells and placing.window:
+        in_reference = matches.cells.near(
+            placing.window[1], np.argwhere(board.cells != HOLE), board.turns[board.cells != HOLE]
+        )
+        group = dataclasses.replace(group, in_reference=in_reference)
     unplaced = np.setdiff1d(order, board.pieces).tolist()
     return Answer([group], joins, unplaced, placing.up_confidence, placing.stopped, doubts)
 

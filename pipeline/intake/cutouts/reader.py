@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from ...pictures.masks import visible
+from ..cleaning.backgrounds import has_plain_border
 from ..files import Pictures
 from ..fragments import Fragments
 from ..hints import Hints
@@ -11,6 +12,7 @@ from ..photos.contours import largest_outline
 from ..table import Table, look_at
 from .features import have_tabs, some_of
 from .loose import read_loose
+from .shapes import is_plausible
 from .tables import read_scattered
 
 NOTES = {"free": "free-form", "jigsaw": "a jigsaw"}
@@ -28,3 +30,15 @@ def read_cutouts(pictures: Pictures, hints: Hints, looks: Sequence[Table | None]
     shape = hints.shape or seen
     notes, settled = (*fragments.notes, NOTES[shape]), fragments.settled | {"shape": shape}
     return dataclasses.replace(fragments, shape=shape, notes=notes, rotate=True, settled=settled)
+
+
+def read_lone(pictures: Pictures, hints: Hints) -> Fragments:
+    """One piece: on a table, on a flat ground, cut out, or filling its picture."""
+    picture = pictures.arrays[0]
+    table = look_at(picture, hints) if picture.shape[2] == 3 and not has_plain_border(picture) else None
+    if table and len(table.outlines) == 1 and is_plausible(table):
+        fragments = read_scattered(pictures, [table], hints, least=1)
+    else:
+        fragments = read_loose(pictures, hints)
+    settled = fragments.settled | {"shape": "free"}
+    return dataclasses.replace(fragments, description="One piece", shape="free", rotate=True, settled=settled)

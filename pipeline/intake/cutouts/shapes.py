@@ -57,7 +57,7 @@ def judge_files(pieces: Sequence[np.ndarray], hints: Hints) -> Verdict:
 def judge_tables(tables: Sequence[Table], hints: Hints, surely_tables: bool) -> Verdict:
     """Unless the user has said that these are tables, they may be pictures of anything."""
     outlines = [one for table in tables for one in table.outlines]
-    if len(outlines) < 2 or not (surely_tables or _is_plausible(tables[0])):
+    if len(outlines) < 2 or not (surely_tables or is_plausible(tables[0])):
         return Verdict.GRID
     sizes = float(np.median([_range(one.area for one in table.outlines) for table in tables if table.outlines]))
     if have_tabs(outlines) and sizes < JIGSAW_RANGE:
@@ -84,7 +84,7 @@ def _are_solid(outlines: Sequence[Outline]) -> bool:
     return bool(np.median([one.area / max(one.hull_area, 1) for one in outlines]) > SOLID)
 
 
-def _is_plausible(table: Table) -> bool:
+def is_plausible(table: Table) -> bool:
     breadth = np.median([one.box[1].min() for one in table.outlines]) * table.scale
     is_clean = table.ground.noise < PLAIN and table.stray < STRAY * table.covered
     return bool(is_clean and table.covered > LEAST_COVERED and breadth > NARROWEST)

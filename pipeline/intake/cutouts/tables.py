@@ -36,7 +36,7 @@ class Sighting(NamedTuple):
     fault: str | None
 
 
-def read_scattered(pictures: Pictures, looks: Sequence[Table | None], hints: Hints) -> Fragments:
+def read_scattered(pictures: Pictures, looks: Sequence[Table | None], hints: Hints, least: int = 2) -> Fragments:
     label, several = pictures.label, len(looks) > 1
     places = [label + f": in photograph {name}" * several for name in pictures.names]
     tables, mattes, patches = zip(*map(_surveyed, places, pictures.arrays, looks))
@@ -45,7 +45,7 @@ def read_scattered(pictures: Pictures, looks: Sequence[Table | None], hints: Hin
     )
     sightings = [_sighted(*seen, index, jigsaw) for index, seen in enumerate(zip(patches, mattes))]
     kept = [[one for one in own if one.fault is None] for own in sightings]
-    if (count := sum(map(len, kept))) < 2:
+    if (count := sum(map(len, kept))) < least:
         raise VlhsaError(f"{label}: shows only one shape. If pieces touch or overlap, lay them apart.")
     outlines, sizes = (
         [[one.outline for one in own] for own in kept],

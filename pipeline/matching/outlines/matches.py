@@ -1,6 +1,7 @@
 """Free-form pieces after the first look. Moves are proposed and judged afresh as the groups grow."""
 
 import dataclasses
+import functools
 from typing import NamedTuple
 
 import cv2
@@ -16,11 +17,13 @@ from ...runtime.precision import autocast
 from ...runtime.stopping import Stopped, Stopper
 from ..order import neutral_order
 from ..puzzle import Puzzle
+from ..reference.sightings import Sightings
 from .contacts import Contacts, try_moves
 from .die import Die, find_die, propose_sides, side_scores
 from .outlines import Layout, Moves, Outlines, as_outlines
 from .partners import find_partners
 from .runs import propose, same_moves
+from .sighted import Sighted, agreement, sighted_moves, sighted_outlines
 from .tracing import probes, read_colors, steps, trace
 
 MOST_PIECES = 2000
@@ -51,16 +54,23 @@ class OutlineMatches:
     network: OutlineNetwork
     rivalry: np.ndarray  # among all points, before any is taken
     die: Die | None  # of a jigsaw with a grid. Whole sides then take the place of runs and of the second look.
+    sightings: Sightings | None = None  # in a reference picture
+
+    @functools.cached_property
+    def sighted(self) -> Sighted | None:
+        return sighted_outlines(self.outlines, self.order, self.scale, self.sightings) if self.sightings else None
 
     @property
     def prior(self) -> float:
         return self.die.prior if self.die else self.network.seams.prior.item()
 
-    @torch.inference_mode()
     def scores(self, contacts: Contacts) -> np.ndarray:
         """What each contact adds to the log-odds of the move that makes it."""
-        if self.die:
-            return side_scores(self.die, contacts)
+        scores = side_scores(self.die, contacts) if self.die else self._second_look(contacts)
+        return scores + agreement(self.sighted, self.outlines.owners, contacts) if self.sighted else scores
+
+    @torch.inference_mode()
+    def _second_look(self, contacts: Contacts) -> np.ndarray:
         device, ends, scores = self.network.device, np.append(0, np.cumsum(contacts.lengths)), [np.zeros(0)]
         for start in range(0, len(contacts.lengths), CONTACTS_AT_ONCE):
             stop = min(start + CONTACTS_AT_ONCE, len(contacts.lengths))
@@ -79,10 +89,14 @@ class OutlineMatches:
     def candidates(self, layout: Layout, is_open: np.ndarray, each: int) -> tuple[Candidates, np.ndarray]:
         """About `each` for every piece that has open points, and the rivalry among those points."""
         if self.die:
-            return self.ranked(layout, self.rivalry, propose_sides(self.die, layout, is_open, each)), self.rivalry
-        partners = find_partners(self.outlines, layout.groups, is_open)
-        moves = propose(self.outlines, layout, is_open, partners, each)
-        return self.ranked(layout, partners.rivalry, moves), partners.rivalry
+            moves, rivalry = propose_sides(self.die, layout, is_open, each), self.rivalry
+        else:
+            partners = find_partners(self.outlines, layout.groups, is_open)
+            moves, rivalry = propose(self.outlines, layout, is_open, partners, each), partners.rivalry
+        if self.sighted:
+            shown = sighted_moves(self.sighted, layout, is_open, self.outlines.owners)
+            moves = Moves(*map(np.concatenate, zip(moves, shown)))
+        return self.ranked(layout, rivalry, moves), rivalry
 
     def ranked(self, layout: Layout, rivalry: np.ndarray, moves: Moves) -> Candidates:
         """Those of the moves that are possible, each once."""

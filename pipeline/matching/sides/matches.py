@@ -1,6 +1,7 @@
 """The matcher for pieces on a grid: it scores how each side meets the others."""
 
 import dataclasses
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from .shortlist import Shortlist, shortlist
 from .slots import Slots, into_slots
 from .strips import are_thin, strip_seams
 
+if TYPE_CHECKING:
+    from ..reference.cells import Cells
+
 # Up to this many pieces, upright and turned, every seam and position is scored.
 ALL_SCORED = {False: 144, True: 64}
 
@@ -34,6 +38,7 @@ class SideMatches:
     attention: np.ndarray | None = None  # (pieces, words), kept only for the report
     # The last assembly's, by the slots that took part. They depend on neither pins nor grid, and take long to join.
     clusters: dict[bytes, Clusters] = dataclasses.field(default_factory=dict)
+    cells: "Cells | None" = None  # of a reference picture
 
 
 def match_sides(model: Model, puzzle: Puzzle, stopper: Stopper) -> SideMatches:

@@ -1,0 +1,25 @@
+"""Logistic fits of the few weights that stand in the code."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+
+BANDS = (0, 0.2, 0.5, 0.8, 0.95, 1)
+
+
+def logistic_lines(signs: np.ndarray, right: np.ndarray, things: str, rising: bool = False) -> Iterator[str]:
+    """The last sign is a constant. If `rising`, no other may count against."""
+    limits = [(0 if rising else None, None)] * (signs.shape[1] - 1) + [(None, None)]
+
+    def cost(weights: np.ndarray) -> float:
+        return np.logaddexp(0, (1 - 2 * right) * (signs @ weights)).sum() + 0.1 * weights @ weights
+
+    found = minimize(cost, 0 * signs[0], bounds=limits).x
+    yield f"Weights: {found.round(2).tolist()}, from {len(right):,} {things}, of which {right.sum():,} are true."
+    chances = expit(signs @ found)
+    for low, high in itertools.pairwise(BANDS):
+        if (inside := (chances > low) & (chances <= high)).any():
+            yield f"From {low:.0%} to {high:.0%}: {inside.sum():,} {things}, {right[inside].mean():.1%} true."

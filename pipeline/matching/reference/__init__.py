@@ -1,0 +1,1 @@
+"""Pieces against a picture of the whole. Points are x + iy."""

@@ -1,0 +1,165 @@
+"""The cells of a grid in the reference, and how well each piece suits each of them."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ...pictures.masks import visible
+from ..sides.slots import Slots
+from .sightings import ENOUGH, Sightings
+from .swatches import read_at, resized, zoomed
+from .views import as_view, fit_view, near_views, seen
+
+# The gaps that are tried, as shares of a piece's side, on so many pieces that lie together.
+GAPS, NEARBY = np.linspace(0.8, -0.05, 400), 20
+# A piece is on the grid if it lies within this share of a cell of one.
+ON_GRID = 0.2
+# Pieces are compared at between so many pixels a side, and each keeps so many of its best cells.
+SIDES, KEPT, COMPARED_AT_ONCE = (4, 24), 96, 1 << 22
+# A piece gains nothing from a cell that it misses by this many times what sighted pieces miss theirs by.
+# Each halving of that miss gains the second, and no cell loses more than the third. They are chosen on validation data.
+TOLERATED, HALVING, WORST = 5.0, 5.0, -12.0
+# A difference in a piece's mean colour counts for this much, beside one in its pattern.
+MEAN_SHARE = 0.15
+QUARTERS = 0.3 * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
+
+
+class Cells(NamedTuple):
+    """The cell in row r and column c has its middle at (c + 0.5, r + 0.5) of `view`. A stance is as in the decoder."""
+
+    view: np.ndarray
+    pitch: complex  # a cell's width and height, in the pieces' pixels
+    shape: tuple[int, int]
+    best: np.ndarray  # (slots, turns, KEPT) cells, counted row by row
+    gains: np.ndarray  # for each of those, log-odds against the piece not being in the reference at all
+
+    def near(self, corner: complex, cells: np.ndarray, turns: np.ndarray) -> np.ndarray:
+        """`near_views` of pieces in these rows and columns of a board, with these anticlockwise quarter turns."""
+        return near_views(self.view, corner + cells @ [1j, 1] + 0.5 + 0.5j, (-1j) ** turns, self.pitch)
+
+
+def score_cells(slots: Slots, sightings: Sightings, reference: np.ndarray, rotate: bool) -> Cells | None:
+    """None if the sighted pieces lie on no grid."""
+    lying, turns = np.argsort(slots.order)[sightings.pieces], 4 if rotate else 1
+    whole = sightings.scale * np.exp(1j * np.angle((sightings.turns**turns).sum()) / turns)
+    quarters = np.round(-np.angle(sightings.turns / whole) / (np.pi / 2)).astype(int) % 4
+    given = np.array([complex(*np.rot90(slots.pieces[slot], -slots.turns[slot]).shape[1::-1]) for slot in lying])
+    middles = sightings.turns * (given - 1 - 1j) / 2 + sightings.shifts
+    sizes = np.where(quarters % 2, 1j * given.conj(), given)
+    size = complex(np.median(sizes.real), np.median(sizes.imag))
+    arms = (sightings.turns * 1j**quarters)[:, None] * _times(QUARTERS, size)
+    view, pitch, spots, on_grid = _lattice(middles, arms, whole, size)
+    if (on_grid := on_grid & (quarters < turns)).sum() < max(ENOUGH, len(spots) / 2):
+        return None
+    rim = seen(np.linalg.inv(view), _times(np.array([0, 1, 1j, 1 + 1j]), complex(*reference.shape[1::-1])))
+    reach = 2 * len(slots.order) ** 0.5 + np.ptp(spots[on_grid].real) + np.ptp(spots[on_grid].imag)
+    (left, right), (top, bottom) = (
+        (
+            min(own.min(), round(max(edge.min(), own.min() - reach))),
+            max(own.max() + 1, round(min(edge.max(), own.max() + reach))),
+        )
+        for own, edge in ((spots[on_grid].real, rim.real), (spots[on_grid].imag, rim.imag))
+    )
+    view, spots = view @ as_view(1, complex(left, top)), spots[on_grid] - complex(left, top)
+    shape = int(bottom - top), int(right - left)
+    side = int(np.clip(sightings.scale * (size.real * size.imag) ** 0.5, *SIDES))
+    shown, within = _shown(reference, view, shape, _over(size, pitch), side, sightings.scale * abs(size) / 2**0.5)
+    own = np.array(
+        [np.rot90(small, by) for small in (_small(one, side) for one in slots.pieces) for by in range(turns)]
+    )
+    stances = (lying * turns + (quarters - slots.turns[lying]) % turns)[on_grid]
+    best, gains = _compared(
+        own.reshape(len(own), -1, 4), shown, within, stances, (spots.imag * shape[1] + spots.real).astype(int)
+    )
+    return Cells(view, pitch, shape, *(values.reshape(len(slots.order), turns, -1) for values in (best, gains)))
+
+
+def _times(points: np.ndarray, size: complex) -> np.ndarray:
+    return points.real * size.real + 1j * points.imag * size.imag
+
+
+def _over(points: np.ndarray | complex, size: complex) -> np.ndarray:
+    return _times(np.asarray(points), 1 / size.real + 1j / size.imag)
+
+
+def _lattice(
+    middles: np.ndarray, arms: np.ndarray, whole: complex, size: complex
+) -> tuple[np.ndarray, complex, np.ndarray, np.ndarray]:
+    """The view of the cells, their size, each piece's cell, and whether it fits. It spreads from the thick of them."""
+    apart = np.abs(middles[:, None] - middles)
+    order = np.argsort(apart[np.sort(apart)[:, :NEARBY].sum(1).argmin()])
+    near, pitches = middles[order[:NEARBY]] / whole, size + (1 + 1j) * GAPS * min(size.real, size.imag)
+    across, down = (np.exp(2j * np.pi * part(near) / part(pitches)[:, None]).sum(1) for part in (np.real, np.imag))
+    best = int((np.abs(across) + np.abs(down)).argmax())
+    pitch, phase = complex(pitches[best]), complex(np.angle(across[best]), np.angle(down[best])) / (2 * np.pi)
+    view, count = as_view(whole, whole * complex(_times(np.array(phase - 0.5 - 0.5j), pitch))), NEARBY
+    stretch = np.diag([pitch.real, pitch.imag, 1])
+    while True:
+        inside = seen(np.linalg.inv(view @ stretch), middles) - 0.5 - 0.5j
+        spots = np.round(inside)
+        on_grid = np.abs(inside - spots) < ON_GRID
+        if count >= 4 * max(len(middles), NEARBY) or not len(used := order[:count][on_grid[order[:count]]]):
+            return view @ stretch, pitch, spots, on_grid
+        own = _times(spots[used] + 0.5 + 0.5j, pitch)[:, None] + _times(QUARTERS, size)
+        view, count = fit_view(own.ravel(), (middles[:, None] + arms)[used].ravel()), 2 * count
+
+
+def _small(piece: np.ndarray, side: int) -> np.ndarray:
+    """Its colours, and a weight of 0 where it is not whole."""
+    layers = np.dstack([piece[..., :3], 255 * visible(piece).astype(np.uint8)])
+    small = cv2.resize(layers, (side, side), interpolation=cv2.INTER_AREA)
+    small[..., 3] = small[..., 3] > 250
+    return small
+
+
+def _shown(
+    reference: np.ndarray, view: np.ndarray, shape: tuple[int, int], fill: np.ndarray, side: int, pixels: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """What the reference shows where each cell's piece would lie, and whether all of that is within it."""
+    steps, zoom = (np.arange(side) + 0.5) / side - 0.5, min(1, 1.5 * side / pixels)
+    middles = np.add.outer(1j * np.arange(shape[0]), np.arange(shape[1])).reshape(-1, 1) + 0.5 + 0.5j
+    points = seen(view, middles + _times(np.add.outer(1j * steps, steps).ravel(), complex(fill)))
+    within = (np.abs(_over(points + 0.5 + 0.5j, complex(*reference.shape[1::-1])).view(float) - 0.5) < 0.5).mean(
+        1
+    ) > 0.95
+    picture = resized(reference, zoom).astype(np.float32)
+    return np.concatenate(
+        [read_at(picture, some) for some in np.array_split(zoomed(points, zoom), 1 + len(points) // 30_000)]
+    ), within
+
+
+def _compared(
+    own: np.ndarray, shown: np.ndarray, within: np.ndarray, stances: np.ndarray, cells: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sighted `stances` in their `cells` show how the reference has faded, and how near a true match comes."""
+    known = own[stances, :, 3] > 0
+    tones = np.linalg.lstsq(own[stances][known].astype(np.float32), shown[cells][known])[0]
+    shown = shown - tones[3]
+    # Channels first, for products over the pixels.
+    planes, squares = np.ascontiguousarray(shown.transpose(2, 1, 0)), np.square(shown).sum(2).T
+
+    def misses(some: np.ndarray, among: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+        weights = some[..., 3] / np.maximum(some[..., 3].sum(1, keepdims=True), 1).astype(np.float32)
+        colors = (some[..., :3] @ tones[:3]).transpose(2, 0, 1)
+        means, power = (
+            (weights * colors).sum(2, keepdims=True),
+            (weights * np.square(colors).sum(0)).sum(1, keepdims=True),
+        )
+        total = power + weights @ squares[:, among] - 2 * ((weights * colors) @ planes[..., among]).sum(0)
+        of_means = np.square(means - weights @ planes[..., among]).sum(0)
+        return np.maximum(total - (1 - MEAN_SHARE) * of_means, 0), np.maximum(power - np.square(means).sum(0), 0)
+
+    # A true match misses by the noise, and by a share of the piece's own pattern.
+    true, patterns = misses(own[stances], cells)
+    noise = 3 + 0.5 * np.quantile(true.diagonal(), 0.1)
+    share, kept = np.median(true.diagonal() / (patterns[:, 0] + 10 * noise)), min(KEPT, len(shown))
+    best, gains = [], []
+    for some in np.array_split(own, 1 + len(own) * len(shown) // COMPARED_AT_ONCE):
+        missed, patterns = misses(some, np.s_[:])
+        usual = noise + share * patterns
+        found = HALVING * np.log2((TOLERATED + 0.3) / (missed / usual + 0.3))
+        found = np.where(within, np.maximum(found, WORST), 0)
+        best.append(np.argpartition(-found, kept - 1)[:, :kept].copy())
+        gains.append(np.take_along_axis(found, best[-1], 1))
+    return np.concatenate(best), np.concatenate(gains)

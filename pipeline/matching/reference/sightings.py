@@ -1,0 +1,105 @@
+"""Where each piece shows in a reference picture, whose scale and angle are not known."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...pictures.masks import visible
+from ...runtime.stopping import Stopped, Stopper
+from ..order import neutral_order
+from ..puzzle import Puzzle
+from .search import DISC, find
+from .swatches import RADIUS, Swatch, as_grey, make_swatches, zoomed
+
+STAGE = "Looking in the reference"
+ALL_ROUND = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+# The scale is sought with so many pieces, in steps of this factor, from that at which they would cover this share.
+PROBES, SCALE_STEP, USUAL_COVER = 10, 1.2, 0.55
+# Scales are tried while a piece's radius is so many pixels, and while there are at most so many places for each piece,
+# or in all.
+LEAST_RADIUS, PLACES_EACH, PLACES = 3.0, 600, 300_000
+# So many sure pieces end the search, and so many show that this is the right picture.
+CONVINCING, ENOUGH = 3, 2
+# A grid needs only some of its pieces, to show where its cells lie.
+MOST_OF_GRID, LOOKED_AT_ONCE = 150, 128
+# From a fit's signs to the log-odds that it is right, as `benchmarks.reference fit` finds them on validation pictures.
+WEIGHTS = np.array([6.5, 1.1, -6.1])
+SURE, CERTAIN = 2.5, 10.0
+
+
+class Sightings(NamedTuple):
+    """A piece's pixel z lies at `turns * z + shifts` in the reference."""
+
+    pieces: np.ndarray
+    turns: np.ndarray
+    shifts: np.ndarray
+    signs: np.ndarray
+
+    @property
+    def odds(self) -> np.ndarray:
+        return np.minimum(self.signs @ WEIGHTS, CERTAIN)
+
+    @property
+    def scale(self) -> float:
+        return float(np.median(np.abs(self.turns)))
+
+    def pick(self, which: np.ndarray) -> "Sightings":
+        return Sightings(*(values[which] for values in self))
+
+    def sure(self) -> "Sightings":
+        return self.pick(self.odds > SURE)
+
+
+def sight(puzzle: Puzzle, reference: np.ndarray, stopper: Stopper) -> Sightings | None:
+    """The sure sightings. None if the reference seems to be of another picture."""
+    order = [piece for piece in neutral_order(puzzle.pieces, puzzle.seed) if piece not in puzzle.empty]
+    area = sum(visible(puzzle.pieces[piece]).sum() for piece in order)
+    order = order[: 4 * MOST_OF_GRID] if puzzle.shape == "grid" else order
+    swatches, grey = dict(zip(order, make_swatches([puzzle.pieces[piece] for piece in order]))), as_grey(reference)
+    # Small pieces are the slowest to find, and the least sure.
+    zoom, report = float(np.median([one.zoom for one in swatches.values()])), stopper.stage(STAGE)
+    order.sort(key=lambda piece: (swatches[piece].zoom > zoom, -swatches[piece].detail))
+    probes, tried = {piece: swatches[piece] for piece in order[:PROBES]}, []
+    for scale in _scales(grey, area, RADIUS / zoom, len(puzzle.pieces)):
+        if report(0):
+            raise Stopped
+        tried.append(look_for(probes, grey, scale, ALL_ROUND).sure())
+        if len(tried[-1].pieces) >= CONVINCING:
+            break
+    best = max(tried, key=lambda one: one.signs[:, 0].sum(), default=None)
+    if best is None or len(best.pieces) < min(ENOUGH, (len(order) + 1) // 2):
+        return None
+    angles, found = ALL_ROUND, [best]
+    if puzzle.shape == "grid":
+        order, turns = order[:MOST_OF_GRID], 4 if puzzle.rotate else 1
+        angles = (np.angle((best.turns**turns).sum()) + 2 * np.pi * np.arange(turns)) / turns
+    rest = [piece for piece in order if piece not in best.pieces]
+    for start in range(0, len(rest), LOOKED_AT_ONCE):
+        if report(start / len(rest)):
+            raise Stopped
+        some = {piece: swatches[piece] for piece in rest[start : start + LOOKED_AT_ONCE]}
+        found.append(look_for(some, grey, best.scale, angles).sure())
+    return Sightings(*map(np.concatenate, zip(*found)))
+
+
+def _scales(grey: np.ndarray, area: float, radius: float, count: int) -> Iterator[float]:
+    """In the reference's pixels for one of a piece, likeliest first."""
+    most_places = max(PLACES, PLACES_EACH * count)
+    least, most = max(LEAST_RADIUS, DISC * (grey.size / most_places) ** 0.5) / radius, min(grey.shape) / 2 / radius
+    guess = float(np.clip((USUAL_COVER * grey.size / area) ** 0.5, least, most))
+    scales = (guess * SCALE_STEP**step for step in sorted(range(-30, 30), key=abs))
+    return (scale for scale in scales if least <= scale <= most)
+
+
+def look_for(swatches: dict[int, Swatch], grey: np.ndarray, scale: float, angles: np.ndarray) -> Sightings:
+    """Each piece's best fit, sure or not."""
+    found = []
+    for zoom in sorted({one.zoom for one in swatches.values()}):
+        some = {piece: one for piece, one in swatches.items() if one.zoom == zoom}
+        fits = find(list(some.values()), grey, scale / zoom, angles)
+        middles = zoomed(np.array([one.middle for one in some.values()]), 1 / zoom)
+        misfit, rivals = (np.log(1.03 - values) for values in (fits.likeness, fits.rivalry))
+        signs = np.column_stack([rivals - misfit, -misfit, np.ones(len(some))])
+        found.append((np.array(list(some)), zoom * fits.turns, fits.places - zoom * fits.turns * middles, signs))
+    return Sightings(*map(np.concatenate, zip(*found)))

@@ -1,0 +1,82 @@
+"""Pieces in grey, each shrunk until the largest disc inside it has about one size."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ...pictures.masks import visible
+
+# That disc's radius, and the rim that is not looked at, in a swatch's pixels.
+RADIUS, RIM = 16.0, 1.2
+POINTS = 256
+# Pieces share a zoom if their sizes are within this factor, down and up to so many steps from the usual size.
+SIZE_STEP, SMALLER, LARGER = 1.5, 1, 2
+MIDDLE = 0.5 + 0.5j
+
+
+class Swatch(NamedTuple):
+    zoom: float  # from the piece's pixels
+    grey: np.ndarray
+    inside: np.ndarray
+    middle: complex  # of a disc that lies inside and shows much
+    points: np.ndarray  # spread over all of it, as seen from the middle
+    detail: float  # in grey levels
+
+    def softened(self, blur: float) -> np.ndarray:
+        """What lies outside does not bleed in."""
+        weights = self.inside.astype(np.float32)
+        return _blurred(self.grey * weights, blur) / (_blurred(weights, blur) + 1e-6)
+
+
+def as_grey(picture: np.ndarray) -> np.ndarray:
+    return cv2.cvtColor(np.ascontiguousarray(picture[..., :3]), cv2.COLOR_RGB2GRAY).astype(np.float32)
+
+
+def resized(picture: np.ndarray, zoom: float) -> np.ndarray:
+    """The point z comes to lie at `zoomed(z, zoom)`."""
+    short = max(0, int(2 / zoom) + 1 - min(picture.shape[:2]))
+    picture = cv2.copyMakeBorder(picture, 0, short, 0, short, cv2.BORDER_REPLICATE)
+    return cv2.resize(picture, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA if zoom < 1 else cv2.INTER_CUBIC)
+
+
+def zoomed(points: np.ndarray, zoom: float | np.ndarray) -> np.ndarray:
+    return (points + MIDDLE) * zoom - MIDDLE
+
+
+def read_at(picture: np.ndarray, points: np.ndarray) -> np.ndarray:
+    flat = points.astype(np.complex64).reshape(-1, points.shape[-1])
+    read = cv2.remap(picture, flat.real.copy(), flat.imag.copy(), cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    return read.reshape(*points.shape, *picture.shape[2:])
+
+
+def make_swatches(pieces: list[np.ndarray]) -> list[Swatch]:
+    radii = np.array([_radius(piece) for piece in pieces])
+    usual = float(np.median(radii))
+    steps = np.round(np.log(radii / usual) / np.log(SIZE_STEP)).clip(-SMALLER, LARGER)
+    return [_swatch(piece, RADIUS / (usual * SIZE_STEP**step)) for piece, step in zip(pieces, steps.tolist())]
+
+
+def _depths(mask: np.ndarray) -> np.ndarray:
+    return cv2.distanceTransform(np.pad(mask, 1).astype(np.uint8), cv2.DIST_L2, 5)[1:-1, 1:-1]
+
+
+def _radius(piece: np.ndarray) -> float:
+    step = 1 + min(piece.shape[:2]) // 100
+    return max(step * float(_depths(visible(piece[::step, ::step])).max()), 1.0)
+
+
+def _blurred(values: np.ndarray, blur: float) -> np.ndarray:
+    return cv2.GaussianBlur(values, (0, 0), blur)
+
+
+def _swatch(piece: np.ndarray, zoom: float) -> Swatch:
+    grey, depths = resized(as_grey(piece), zoom), _depths(resized(visible(piece).astype(np.float32), zoom) > 0.9)
+    inside = depths >= min(1 + RIM * (piece.shape[2] == 4), depths.max())
+    plain = Swatch(zoom, grey, inside, 0j, np.zeros(0), 0.0)
+    detail = _blurred(np.abs(plain.softened(1) - plain.softened(4)) * inside, RADIUS / 2)
+    y, x = np.unravel_index(((detail + 0.1) * np.minimum(depths, RADIUS) ** 4).argmax(), depths.shape)
+    # Steps of the golden ratio spread the points evenly, with no rows or columns of their own.
+    everywhere = np.argwhere(inside) @ np.array([1j, 1]) - complex(x, y)
+    points = everywhere[(np.arange(POINTS) * 0.618034 % 1 * len(everywhere)).astype(int)]
+    return plain._replace(middle=complex(x, y), points=points, detail=float(detail[y, x]))
