@@ -14,26 +14,18 @@ import numpy as np
 
 import vlhsa
 from vlhsa.pipeline.answers.canvas import square
-from vlhsa.pipeline.assembly.answer import Request
-from vlhsa.pipeline.assembly.free.placing import place_freely
-from vlhsa.pipeline.assembly.free.upright import as_matrices
-from vlhsa.pipeline.matching.loaded import load_model
-from vlhsa.pipeline.matching.outlines.matches import match_outlines
-from vlhsa.pipeline.matching.puzzle import Puzzle
 from vlhsa.pipeline.pictures.geometry import PRESETS
 from vlhsa.pipeline.pictures.images import read_picture
 from vlhsa.pipeline.pictures.masks import visible
 from vlhsa.pipeline.pictures.tearing.painting import Torn, tear
-from vlhsa.pipeline.pictures.tearing.style import CONDITIONS, Style, random_style
+from vlhsa.pipeline.pictures.tearing.style import CONDITIONS, Style
 from vlhsa.pipeline.pictures.tearing.table import lay_out
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import log, progress
-from vlhsa.pipeline.runtime.stopping import Stopper
 from vlhsa.pipeline.scoring.touching import mark_joins
 from vlhsa.pipeline.sources.pictures import fit_picture
 
 from .cuts import load, spread_over
-from .fitting import logistic_lines
 
 SURE = 0.8
 HEADING = "| | puzzles | Joins | Precision | Perfect | Q_pos | CPU s | sure and wrong | first three |"
@@ -138,42 +130,22 @@ def scale(path: Path, style: str, counts: list[int]) -> Iterator[str]:
         yield tally.row(f"{count} pieces, {tally.marks[0][-1] / np.median(seconds):.0f} times a 5x5")
 
 
-def fit(folder: Path, count: int) -> Iterator[str]:
-    """The weights in `assembly/free/support.py`, by logistic regression on every seam that the assembler makes."""
-    network, signs, right = load_model("bundled", None).outlines, [], []
-    for seed, path in enumerate(progress(spread_over(folder, count), "Solving")):
-        rng = np.random.default_rng(seed)
-        style = [CONDITIONS["fresco"], CONDITIONS["snipped"], Style(pieces=60), *[random_style(rng)] * 7][seed % 10]
-        torn = tear(load(path), style, rng)
-        placing = place_freely(match_outlines(network, Puzzle("", torn.pieces), Stopper()), Request(), Stopper())
-        order, layout = placing.matches.order, placing.layout
-        poses = as_matrices(layout.turns, layout.shifts / placing.matches.scale)
-        marks = mark_joins([torn.pieces[piece] for piece in order], torn.truth[order], poses, layout.groups)
-        for pair, own in zip(map(tuple, placing.seams.pairs.tolist()), placing.seams.signs):
-            if pair in marks.made:
-                signs.append([*own, 1])
-                right.append(pair in marks.right)
-    return logistic_lines(np.array(signs), np.array(right), "seams", rising=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["generated", "given", "scale", "fit"])
+    parser.add_argument("what", choices=["generated", "given", "scale"])
     parser.add_argument("path", type=Path, help="a folder of pictures or of puzzles; for scale, one large picture")
     parser.add_argument("names", nargs="*", help="rows; beginnings of puzzles' names; or for scale, a condition")
     parser.add_argument("--count", type=int, nargs="+", default=[100], help="of pictures; for scale, of pieces")
     chosen = parser.parse_args()
     keep_freed_memory()
     log.setLevel(logging.ERROR)
-    if chosen.what != "fit":
-        # The first solve also loads the networks and the compiled loops.
-        Tally().add(tear(np.full((9, 9, 3), 200, np.uint8), Style(size=(400, 300), pieces=4), np.random.default_rng(0)))
-        print(HEADING)
+    # The first solve also loads the networks and the compiled loops.
+    Tally().add(tear(np.full((9, 9, 3), 200, np.uint8), Style(size=(400, 300), pieces=4), np.random.default_rng(0)))
+    print(HEADING)
     lines = {
         "generated": lambda: generated(chosen.path, chosen.names or ROWS, chosen.count[0]),
         "given": lambda: given(chosen.path, chosen.names),
         "scale": lambda: scale(chosen.path, (chosen.names or ["torn"])[0], chosen.count),
-        "fit": lambda: fit(chosen.path, chosen.count[0]),
     }
     for line in lines[chosen.what]():
         print(line, flush=True)

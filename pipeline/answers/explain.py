@@ -13,7 +13,7 @@ from ..assembly.answer import Answer, Join
 from ..intake.fragments import Fragments
 from .canvas import Canvas, corners
 from .picture_files import free_name, mark_of, save_picture
-from .solution import allowing_for, draw
+from .solution import draw
 from .style import Style
 
 WIDTH, LETTER, LEAST_CELL, MOST_CELL = 1400, 14, 48, 160
@@ -44,7 +44,7 @@ def explain_reading(folder: Path, fragments: Fragments, seen: list[np.ndarray]) 
 
 
 def explain_answer(folder: Path, fragments: Fragments, answer: Answer) -> None:
-    answer = allowing_for(fragments.trust, answer)
+    answer = answer.trusted(fragments.trust)
     sure = {piece: one for group in answer.groups for piece, one in zip(group.pieces.tolist(), group.piece_confidence)}
     title = "The least sure pieces, each with its likeliest neighbours. Those in blue were used."
     _save(folder / "3-match.png", fragments, _partners(fragments, answer.joins, sure), title)

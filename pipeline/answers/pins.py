@@ -47,7 +47,7 @@ def with_pins_file(options: dict[str, Any], path: Path) -> dict[str, Any]:
         _check_version(record, str(path))
         given = {name: value for name, value in options.items() if value is not None}
         decided = {"decisions": decisions_of(record, str(path)), "excluded": _excluded(record, str(path))}
-        return _options(record["options"], str(path)) | given | decided
+        return recorded_options(record["options"], str(path)) | given | decided
     grid, pins, excluded, earlier = pins_of(record, str(path))
     if options.get("grid") and parse_grid(options["grid"]) not in (grid, parse_grid(earlier["grid"])):
         raise VlhsaError(f"{path}: is a {grid[0]}x{grid[1]} answer, which --grid contradicts.")
@@ -114,7 +114,7 @@ def pins_of(record: Any, source: str = "The answer") -> Pinned:
         if name is not None and lock:
             pins[name] = Pin(*divmod(position, grid[1]), turn)
     assumed = {"grid": grid, "board": grid, "rotate": any(turns) or None}
-    options = _options(record.get("options") or {}, source)
+    options = recorded_options(record.get("options") or {}, source)
     if options.get("kind") == "mosaic" and not options.keys() & {"cuts", "margin", "lines"}:
         options |= implied_by_summary(record.get("reading"))  # All that an earlier release kept of its cuts.
     return Pinned(grid, pins, _excluded(record, source), assumed | options)
@@ -133,7 +133,7 @@ def _excluded(record: dict[str, Any], source: str) -> list[Name]:
     return excluded
 
 
-def _options(recorded: Any, source: str) -> dict[str, Any]:
+def recorded_options(recorded: Any, source: str) -> dict[str, Any]:
     try:
         options = {name: recorded[name] for name in HINTS if name != "together" and recorded.get(name) is not None}
         parse_hints(**options)

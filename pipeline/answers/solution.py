@@ -99,7 +99,7 @@ def _drawn(fragments: Fragments, group: Group, style: Style) -> Canvas:
 
 def to_solution(fragments: Fragments, answer: Answer, keep_lines: bool = False) -> Solution:
     """The poses lead to the picture as it is drawn with or without `keep_lines`."""
-    answer, names = allowing_for(fragments.trust, answer), np.array(fragments.names, object)
+    answer, names = answer.trusted(fragments.trust), np.array(fragments.names, object)
     groups, largest = [_described(group, names) for group in answer.groups], answer.groups[0]
     several = len(fragments.photographs) > 1
     found = [one.to_dict() | ({"photograph": one.photograph} if several else {}) for one in fragments.found]
@@ -128,20 +128,6 @@ def to_solution(fragments: Fragments, answer: Answer, keep_lines: bool = False) 
         ],
         reference_matrix=_reference_matrix(fragments, answer, drawn),
     )
-
-
-def allowing_for(trust: float, answer: Answer) -> Answer:
-    """`trust` is the chance that the input was read rightly. A pinned piece is certain however it was read."""
-    groups = [
-        dataclasses.replace(
-            group,
-            piece_confidence=np.where(group.piece_confidence < 1, group.piece_confidence * trust, 1),
-            confidence=group.confidence * trust,
-        )
-        for group in answer.groups
-    ]
-    joins = [join._replace(confidence=join.confidence * trust) for join in answer.joins] if trust < 1 else answer.joins
-    return dataclasses.replace(answer, groups=groups, joins=joins)
 
 
 def _described(group: Group, names: np.ndarray) -> dict[str, Any]:

@@ -85,3 +85,16 @@ class Answer:
     def board(self) -> Board:
         """That of the largest group, or one of no cells."""
         return self.groups[0].board or Board(np.zeros((0, 0), int), np.zeros((0, 0), int))
+
+    def trusted(self, trust: float) -> "Answer":
+        """`trust` is the chance of something that all of it rests on. A pinned piece is certain regardless."""
+        groups = [
+            dataclasses.replace(
+                group,
+                piece_confidence=np.where(group.piece_confidence < 1, group.piece_confidence * trust, 1),
+                confidence=group.confidence * trust,
+            )
+            for group in self.groups
+        ]
+        joins = [join._replace(confidence=join.confidence * trust) for join in self.joins] if trust < 1 else self.joins
+        return dataclasses.replace(self, groups=groups, joins=joins)

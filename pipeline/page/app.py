@@ -46,6 +46,18 @@ async def sheet(desk: Desk, request: Request) -> Response:
     return Response(desk.current(request.query_params.get("id")).sheet.png, media_type="image/png")
 
 
+async def underlay(desk: Desk, request: Request) -> Response:
+    if not (picture := desk.current(request.query_params.get("id")).underlay):
+        raise HTTPException(404)
+    return Response(picture.png, media_type="image/png")
+
+
+async def reference(desk: Desk, request: Request) -> None:
+    about, sent = await read_files(request)
+    game = desk.current(about.get("id"))
+    desk.jobs.start("Reading", lambda: desk.refer(game, sent))
+
+
 async def open_files(desk: Desk, request: Request) -> None:
     about, sent = await read_files(request)
     options = from_form(about["settings"]) if about.get("settings") else {}
@@ -125,8 +137,8 @@ def make_app(desk: Desk, token: str) -> Starlette:
         return Route(f"/api/{path}", answer, methods=[method])
 
     posted: dict[str, Any] = {"open": open_files, "sample": sample, "retry": retry, "reread": reread, "solve": solve}
-    posted |= {"stop": stop, "board": edit, "offers": offers, "download/{what}": download}
-    routes = [api("GET", "state", state), api("GET", "unsaved", unsaved), api("GET", "sheet", sheet)]
+    posted |= {"reference": reference, "stop": stop, "board": edit, "offers": offers, "download/{what}": download}
+    routes = [api("GET", endpoint.__name__, endpoint) for endpoint in (state, unsaved, sheet, underlay)]
     routes += [api("POST", path, endpoint) for path, endpoint in posted.items()]
     # Each static file has a route of its own, so that no request ever names a path.
     for path in STATIC.rglob("*"):

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...errors import VlhsaError
 from ..answers.pins import Pins, parse_answer
+from ..intake.files import read_reference
 from ..matching.loaded import Model, load_model
 from .game import Arrangement, Game, Saved, Solver
 from .jobs import Jobs
@@ -109,6 +110,14 @@ class Desk:
     def solve(self, game: Game, board: Arrangement) -> None:
         game.edit(board)
         game.solve(board)
+        self.keeper.solved(game)
+
+    def refer(self, game: Game, files: list[tuple[str, bytes]]) -> None:
+        if len(files) != 1:
+            raise VlhsaError("A reference is one picture file.")
+        with (source := stored(files, "", {})).telling(game.warnings):
+            picture = read_reference(source.paths[0])
+        game.refer(picture)
         self.keeper.solved(game)
 
     def close(self) -> None:

@@ -1,6 +1,7 @@
 """One open puzzle, and the board on which a person and the solver take turns."""
 
 import abc
+import dataclasses
 import functools
 import io
 import secrets
@@ -8,6 +9,7 @@ import zlib
 from pathlib import PurePath
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
+import numpy as np
 from PIL import Image
 
 from ...cache.versioned import fingerprint
@@ -19,7 +21,7 @@ from ..intake.fragments import Fragments
 from ..matching.loaded import Model
 from ..runtime.stopping import Stopper, Watch
 from ..solving.reading import Reading
-from ..solving.stages import Matches, match
+from ..solving.stages import Matches, consult, match
 from .settings import in_fields, to_form
 from .sources import Source
 
@@ -78,7 +80,8 @@ class Game(abc.ABC, Generic[B]):
         # Games of one lineage have the same pieces, so the page keeps their boards in one history.
         self.id = self.lineage = secrets.token_hex(8)
         self.answer: Answer | None = None
-        self.unsaved = self.stopped = self.downloaded = False
+        self.unsaved = self.stopped = self.downloaded = self.consulted = False
+        self.underlay: Sheet | None = None
 
     @abc.abstractmethod
     def begin(self, pins: Pins) -> None: ...
@@ -93,6 +96,10 @@ class Game(abc.ABC, Generic[B]):
     @abc.abstractmethod
     def solve(self, board: B) -> None:
         """It never leaves a board that scores below this one."""
+
+    @abc.abstractmethod
+    def solve_afresh(self) -> None:
+        """Keeping the person's decisions alone."""
 
     @abc.abstractmethod
     def parse(self, message: Any) -> B: ...
@@ -116,6 +123,18 @@ class Game(abc.ABC, Generic[B]):
         self.unsaved |= board != self.board
         self.board = board
 
+    def refer(self, reference: np.ndarray) -> None:
+        """Solve again with a picture of the whole. One that does not show the pieces changes nothing."""
+        stopper, warnings = Stopper(self.watch), list[str]()
+        with self.source.telling(warnings):
+            matches = consult(before := self._matched(stopper), reference, stopper)
+        if matches is before:
+            raise VlhsaError(" ".join(warnings))
+        self.matches, self.source = matches, self.source.read_with({"reference": reference})
+        self.fragments = dataclasses.replace(self.fragments, reference=reference)
+        self.solve_afresh()
+        self.unsaved = True
+
     def describe(self) -> dict[str, Any]:
         doubts = [f"{self.source.label}: {doubt}" for doubt in (self.answer.doubts if self.answer else ())]
         return {
@@ -130,11 +149,23 @@ class Game(abc.ABC, Generic[B]):
             "settings": to_form(self.source.options),
             "original": self.source.storage is not None,
             "guide": bool(self.fragments.found),
+            "reference": self.underlay and self.underlay.plan,
         }
 
     def _matched(self, stopper: Stopper) -> Matches:
         self.matches = self.matches or match(self.model, self.puzzle, stopper)
+        if not self.consulted:
+            self.matches, self.consulted = consult(self.matches, self.fragments.reference, stopper), True
         return self.matches
+
+    def _keep(self, answer: Answer) -> Answer:
+        self.answer, self.underlay = answer, None
+        for group in answer.groups:
+            if group.in_reference is not None:
+                from .underlay import make_underlay
+
+                self.underlay = make_underlay(self.fragments, group)
+        return answer
 
     def _verified(self, board: B, saved: Saved) -> B:
         """A file's figures are believed only if it was saved from these very pieces."""

@@ -1,7 +1,7 @@
 """Read a puzzle's files, and choose the kind of game that suits their pieces."""
 
 from ...errors import VlhsaError
-from ..answers.pins import _options, is_free_form, pins_of
+from ..answers.pins import is_free_form, pins_of, recorded_options
 from ..runtime.stopping import Stopper
 from ..solving.reading import read
 from .game import Game, Saved, Solver
@@ -14,7 +14,9 @@ def read_game(solver: Solver, source: Source, saved: Saved | None = None) -> Gam
     earlier = {}
     if saved:
         free = is_free_form(saved.record)
-        earlier = _options(saved.record["options"], saved.name) if free else pins_of(saved.record, saved.name).options
+        earlier = (
+            recorded_options(saved.record["options"], saved.name) if free else pins_of(saved.record, saved.name).options
+        )
     board, turned = earlier.pop("board", None), {"rotate": True} if source.options.get("rotate") else {}
     source, warnings = source.read_with(earlier | turned), [source.note] if source.note else []
     options = {name: value for name, value in source.options.items() if name != "model"}

@@ -24,6 +24,7 @@ from ..runtime.options import at_least
 from ..runtime.progress import log
 from ..runtime.stopping import Stopped, Stopper, terminal_stopper
 from .reading import read
+from .sorting import sort_out
 from .stages import AS_IT_IS, assemble, consult, match, rate
 
 
@@ -53,7 +54,7 @@ def solve_input(
         with _stoppable(stopper, fragments, puzzle, request):
             matches = consult(tried or match(model, puzzle, stopper), fragments.reference, stopper)
             assembly = assemble(model, matches, request, stopper)
-            answer = rate(model, matches, assembly)
+            answer = sort_out(model, matches, assembly, rate(model, matches, assembly), request, stopper)
     answer = dataclasses.replace(answer, stopped=stopper.stopped)
     fragments = _remarked(fragments, request, answer)
     if explain:

@@ -20,6 +20,8 @@ AGREEING, DRIFT = 0.2, 0.15
 ON_TOP, BESIDE = 0.2, 2.0
 # A group that stands square by its own frame stays so, if the reference is within this many radians of that.
 ASKEW = 0.12
+# In widths. Joins are more exact than sightings, so a piece may stay this far from its own.
+SLACK = 0.04
 ARMS = 0.3 * 1j ** np.arange(4)
 MOST_SURE = 0.9999
 
@@ -48,7 +50,10 @@ def anchored(answer: Answer, pieces: list[np.ndarray], sightings: Sightings, req
     anchors.sort(key=lambda one: (-len(one.group.pieces), -one.odds))
     view, places, parts = _view(anchors, sightings), np.full(len(pieces), np.nan, complex), []
     for anchor in anchors:
-        members, (turns, shifts) = anchor.group.pieces, _lying(part := _laid(anchor, view))
+        members, (turns, shifts) = (
+            anchor.group.pieces,
+            _lying(part := _laid(anchor, view, middles[anchor.group.pieces])),
+        )
         there = places.copy()
         there[members] = turns * middles[members] + shifts
         refused = (abs(there[a] - there[b]) for a, b in request.apart if (a in members) != (b in members))
@@ -100,14 +105,32 @@ def _view(anchors: list[Anchor], sightings: Sightings) -> np.ndarray:
     return fit_view(np.exp(1j * (square if group.board or abs(angle - square) < ASKEW else angle)) * own, there)
 
 
-def _laid(anchor: Anchor, view: np.ndarray) -> Group:
+def _laid(anchor: Anchor, view: np.ndarray, middles: np.ndarray) -> Group:
     """The group in the view's frame, with each piece's chance of lying there."""
     group, there = anchor.group, seen(np.linalg.inv(view), anchor.there)
     turn, (turns, shifts) = np.exp(1j * np.angle(similarity(anchor.own, there)[0])), _lying(group)
-    poses = as_matrices(turn * turns, turn * (shifts - anchor.own.mean()) + there.mean())
+    own, turns = turn * (anchor.own - anchor.own.mean()) + there.mean(), turn * turns
+    shifts = turn * (shifts - anchor.own.mean()) + there.mean()
+    if not group.board:
+        turns, shifts = _drawn_in(
+            turns, shifts, turns * middles + shifts, own.reshape(-1, len(ARMS)), there.reshape(-1, len(ARMS))
+        )
+    poses = as_matrices(turns, shifts)
     sure = min(float(expit(anchor.odds)), MOST_SURE)
     each = np.maximum(anchor.each, sure * group.piece_confidence)
     return Group(group.pieces, each, max(sure * group.confidence, float(each.prod())), poses)
+
+
+def _drawn_in(
+    turns: np.ndarray, shifts: np.ndarray, places: np.ndarray, own: np.ndarray, there: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Errors add up across wide gaps, so each piece follows the nearest sighted one to within SLACK of its sighting."""
+    here, target = own.mean(1), there.mean(1)
+    angles = np.angle(((own - here[:, None]).conj() * (there - target[:, None])).sum(1))
+    misses = np.abs(there - own).mean(1) / np.abs(own[:, 0] - here) * abs(ARMS[0])
+    shares, nearest = 1 - SLACK / np.maximum(misses, SLACK), np.abs(places[:, None] - here).argmin(1)
+    by = np.exp(1j * shares * angles)[nearest]
+    return by * turns, by * (shifts - here[nearest]) + (here + shares * (target - here))[nearest]
 
 
 def _gathered(parts: list[Group], places: np.ndarray, largest: Group) -> Group:

@@ -15,8 +15,8 @@ MOST, MISFIT = 0.8, 1.3
 # A side is flat if it strays from its chord by less than this share of it.
 FLAT = 0.09
 SHORTLIST, SIDES_AT_ONCE = 40, 256
-# From a pair's signs to its logit, as `benchmarks.fragments fit-die` finds them on validation pictures.
-WEIGHTS = np.array([0.0, 2.14, 0.0, 3.43, 0.27, 1.92, 1.89, 0.52, 0.0, 4.56])
+# From a pair's signs to its logit, as `benchmarks.joins die` finds them on validation pictures.
+WEIGHTS = np.array([2.14, 3.43, 0.27, 1.92, 1.89, 0.52, 4.56])
 # In log-odds: a seam never says more than these against a move, or for it.
 WORST, BEST = -7.0, 14.0
 # A contact of fewer points is only a corner.
@@ -83,10 +83,10 @@ def compare(sides: Sides) -> tuple[np.ndarray, np.ndarray]:
         )
         ranking = np.where(owners[some, None] == owners, -np.inf, 2 * rough + agreeing - 6 * broken)
         best = np.argsort(-ranking, 1)[:, : min(SHORTLIST, count - 4)]
-        own = [np.take_along_axis(values, best, 1) for values in (rough, agreeing, -1.0 * broken)]
-        shape = [*_misses(sides.points[some], sides.points[best]), _misses(sides.cracks[some], sides.cracks[best])[0]]
+        codes_agree, frame_holds = (np.take_along_axis(values, best, 1) for values in (agreeing, -1.0 * broken))
+        shape = [_misses(curves[some], curves[best]) for curves in (sides.points, sides.cracks)]
         partners.append(best)
-        signs.append(np.stack([own[0], *shape, own[1], *_steps(sides.colors[some], sides.colors[best]), own[2]], 2))
+        signs.append(np.stack([*shape, codes_agree, *_steps(sides.colors[some], sides.colors[best]), frame_holds], 2))
     return np.concatenate(partners), np.concatenate(signs)
 
 
@@ -97,28 +97,24 @@ def _laid_on(own: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return turns, there - turns * here
 
 
-def _misses(own: np.ndarray, others: np.ndarray) -> list[np.ndarray]:
-    """How little the curves miss each other sideways: after a rigid fit, and allowing for wear and for perspective."""
+def _misses(own: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """How little the curves miss each other sideways, after a rigid fit that allows for wear."""
     own = own - own.mean(1, keepdims=True)
     turns, shifts = _laid_on(own[:, None], others)
     others = (others[..., ::-1] - shifts) / turns
     tangents = np.gradient(own, axis=1)
     between = np.exp(1j * np.angle(tangents[:, None] + np.gradient(others, axis=2)))
     misses, normals = ((others - own[:, None]) / between).imag, 1j * np.exp(1j * np.angle(tangents))
-    motions = [1 + 0 * own, 1j + 0 * own, 1j * own, normals, own, own.conj(), 1j * own.conj()]
+    motions = [1 + 0 * own, 1j + 0 * own, 1j * own, normals]
     basis = np.linalg.qr(np.stack([(motion * normals.conj()).real for motion in motions], 2))[0]
-    lefts = (misses - misses @ basis[..., :free] @ basis[..., :free].mT for free in (4, len(motions)))
-    return [-np.log(np.abs(left).mean(2) + 0.1) for left in lefts]
+    return -np.log(np.abs(misses - misses @ basis @ basis.mT).mean(2) + 0.1)
 
 
 def _steps(own: np.ndarray, others: np.ndarray) -> list[np.ndarray]:
     """How little the colours step across the seam: as they are, and near and far apart from a change of light."""
     steps = own[:, None, :, 1:] - others[:, :, ::-1, 1:]
     level = np.abs(steps - steps.mean(2, keepdims=True))
-    return [
-        -np.log(values.mean((2, 3, 4)) + 0.03)
-        for values in (np.abs(steps), level[..., :2, :], level[..., 2:, :], level[..., 1:])
-    ]
+    return [-np.log(values.mean((2, 3, 4)) + 0.03) for values in (np.abs(steps), level[..., :2, :], level[..., 2:, :])]
 
 
 def find_die(outlines: Outlines, colors: np.ndarray) -> Die | None:

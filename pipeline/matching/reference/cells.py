@@ -12,7 +12,9 @@ from .swatches import read_at, resized, zoomed
 from .views import as_view, fit_view, near_views, seen
 
 # The gaps that are tried, as shares of a piece's side, on so many pieces that lie together.
-GAPS, NEARBY = np.linspace(0.8, -0.05, 400), 20
+GAPS, NEARBY = np.linspace(1.2, -0.05, 500), 20
+# Whatever fits a pitch fits its half too. From so many pieces on, the wider is the likelier, by this for each piece.
+WIDER_FROM, WIDER = 5, 0.1
 # A piece is on the grid if it lies within this share of a cell of one.
 ON_GRID = 0.2
 # Pieces are compared at between so many pixels a side, and each keeps so many of its best cells.
@@ -91,7 +93,7 @@ def _lattice(
     order = np.argsort(apart[np.sort(apart)[:, :NEARBY].sum(1).argmin()])
     near, pitches = middles[order[:NEARBY]] / whole, size + (1 + 1j) * GAPS * min(size.real, size.imag)
     across, down = (np.exp(2j * np.pi * part(near) / part(pitches)[:, None]).sum(1) for part in (np.real, np.imag))
-    best = int((np.abs(across) + np.abs(down)).argmax())
+    best = int((np.abs(across) + np.abs(down) + WIDER * (len(near) - WIDER_FROM + 0.5) * GAPS).argmax())
     pitch, phase = complex(pitches[best]), complex(np.angle(across[best]), np.angle(down[best])) / (2 * np.pi)
     view, count = as_view(whole, whole * complex(_times(np.array(phase - 0.5 - 0.5j), pitch))), NEARBY
     stretch = np.diag([pitch.real, pitch.imag, 1])

@@ -10,10 +10,14 @@ from .swatches import RADIUS, Swatch, read_at, resized, zoomed
 
 # The coarse look is at a disc of this radius. The blur that goes with it is in a swatch's pixels.
 DISC, DISC_BLUR = 5.5, 1.2
-CANDIDATES, ROUNDS = 8, 6
-SCORES_AT_ONCE, SWATCHES_AT_ONCE = 1 << 24, 64
+CANDIDATES, MORE_CANDIDATES, ROUNDS = 8, 24, 6
+PLACES_AT_ONCE, KERNELS_AT_ONCE, SWATCHES_AT_ONCE = 2048, 256, 64
+# A fit may lay this share of a swatch on other pieces.
+OVERLAP = 0.15
 # A fit may change the scale by this factor. Two are rivals if they lay the swatch this share of its radius apart.
 STRETCH, RIVAL = 1.25, 0.35
+# Chance gives this correlation, even where there is no room for a rival.
+LEAST_RIVAL = 0.3
 # What is flatter than this, in grey levels, matches nothing.
 NOISE = 0.5
 _SQUARE = np.add.outer(1j * np.arange(-5, 6), np.arange(-5, 6))
@@ -29,12 +33,13 @@ class Fits(NamedTuple):
     rivalry: np.ndarray  # that of the best fit elsewhere
 
 
-def find(swatches: list[Swatch], grey: np.ndarray, scale: float, angles: np.ndarray) -> Fits:
-    """`scale` is in the picture's pixels for one of a swatch."""
-    coarse, fine = DISC / RADIUS / scale, min(1, 1 / scale)
-    turns, places = _coarse_look(swatches, resized(grey, coarse), np.exp(1j * angles))
+def find(swatches: list[Swatch], grey: np.ndarray, scale: float, angles: np.ndarray, taken: np.ndarray) -> Fits:
+    """`scale` is in the picture's pixels for one of a swatch. `taken` is 1 where other pieces lie, and 0 elsewhere."""
+    coarse, fine, count = DISC / RADIUS / scale, min(1, 1 / scale), MORE_CANDIDATES if taken.any() else CANDIDATES
+    free = cv2.dilate(resized(taken, coarse), np.ones((3, 3), np.uint8)) < 0.5
+    turns, places = _coarse_look(swatches, resized(grey, coarse), np.exp(1j * angles), free, count)
     picture = cv2.GaussianBlur(resized(grey, fine), (0, 0), 0.6)
-    slopes = np.dstack([picture, *np.gradient(picture)[::-1]])
+    slopes = np.dstack([picture, *np.gradient(picture)[::-1], resized(taken, fine)])
     turns, places, parts = turns * scale * fine, zoomed(places, fine / coarse), []
     for start in range(0, len(swatches), SWATCHES_AT_ONCE):
         some = slice(start, start + SWATCHES_AT_ONCE)
@@ -50,22 +55,20 @@ def _trends(points: np.ndarray, degree: int) -> np.ndarray:
     return np.linalg.qr(np.stack(terms, -1))[0].astype(np.float32)
 
 
-def _coarse_look(swatches: list[Swatch], picture: np.ndarray, turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each swatch, the turns and places at which its disc correlates best."""
+def _coarse_look(
+    swatches: list[Swatch], picture: np.ndarray, turns: np.ndarray, free: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each swatch, the turns and `free` places at which its disc correlates best."""
     disc, trends = _SQUARE[_IN_DISC], _trends(_SQUARE[_IN_DISC], 1)
     discs = np.array([_disc(one, disc * RADIUS / DISC / turns[:, None], trends) for one in swatches])
     padded = np.pad(picture - picture.mean(), 5, mode="edge")
     windows = np.lib.stride_tricks.sliding_window_view(padded, _SQUARE.shape)
-    scores = np.empty((len(swatches), *picture.shape), np.float16)
-    rows, kernels = max(1, SCORES_AT_ONCE // 16 // (len(disc) * picture.shape[1])), torch.from_numpy(discs)
-    for top in range(0, len(picture), rows):
-        seen = torch.from_numpy(_normalised(windows[top : top + rows][:, :, _IN_DISC], trends)).flatten(0, 1).T
-        at_once = max(1, SCORES_AT_ONCE // 8 // (len(turns) * seen.shape[1]))
-        best = torch.cat(
-            [(some.flatten(0, 1) @ seen).unflatten(0, some.shape[:2]).amax(1) for some in kernels.split(at_once)]
-        )
-        scores[:, top : top + rows] = best.half().unflatten(1, (-1, picture.shape[1])).numpy()
-    ys, xs = np.unravel_index([_peaks(one.astype(np.float32)) for one in scores], picture.shape)
+    scores, kernels = np.full((len(swatches), *picture.shape), -1, np.float16), torch.from_numpy(discs)
+    for ys, xs in np.array_split(np.array(free.nonzero()), 1 + free.sum() // PLACES_AT_ONCE, axis=1):
+        seen = torch.from_numpy(_normalised(windows[ys, xs][:, _IN_DISC], trends)).T
+        parts = [(some @ seen).amax(1) for some in kernels.split(max(1, KERNELS_AT_ONCE // len(turns)))]
+        scores[:, ys, xs] = torch.cat(parts).half().numpy()
+    ys, xs = np.unravel_index([_peaks(one.astype(np.float32), count) for one in scores], picture.shape)
     return turns[(windows[ys, xs][..., _IN_DISC] @ discs.mT).argmax(2)], xs + 1j * ys
 
 
@@ -78,13 +81,13 @@ def _normalised(values: np.ndarray, trends: np.ndarray) -> np.ndarray:
     return values / np.sqrt(np.einsum("...i,...i", values, values) + NOISE**2 * values.shape[-1])[..., None]
 
 
-def _peaks(scores: np.ndarray) -> np.ndarray:
+def _peaks(scores: np.ndarray, count: int) -> np.ndarray:
     peaks = np.flatnonzero(scores >= cv2.dilate(scores, np.ones((5, 5), np.uint8)))
-    return np.resize(peaks[np.argsort(-scores.flat[peaks])[:CANDIDATES]], CANDIDATES)
+    return np.resize(peaks[np.argsort(-scores.flat[peaks])[:count]], count)
 
 
 def _best_fits(swatches: list[Swatch], slopes: np.ndarray, turns: np.ndarray, places: np.ndarray, scale: float) -> Fits:
-    """Gauss-Newton on the correlation, from every candidate at once. `slopes` holds the picture and its gradient."""
+    """Gauss-Newton on the correlation, from all candidates. `slopes` holds the picture, its gradient and `taken`."""
     points = np.array([one.points for one in swatches])
     trends, arms = _trends(points, 2), (points / RADIUS).astype(np.complex64)[:, None]
     # The picture's own pixels are the blur, where they are larger than a swatch's.
@@ -103,7 +106,8 @@ def _best_fits(swatches: list[Swatch], slopes: np.ndarray, turns: np.ndarray, pl
         turns = turns + (change[..., 2] + 1j * change[..., 3]) / RADIUS
         turns *= np.abs(turns).clip(scale / STRETCH, scale * STRETCH) / np.abs(turns)
     laid = turns[..., None] * points[:, None] + places[..., None]
-    likeness = (_normalised(read_at(slopes, laid)[..., 0], trends) * own).sum(2)
+    read = read_at(slopes, laid)
+    likeness = (_normalised(read[..., 0], trends) * own).sum(2) * (read[..., 3].mean(2) < OVERLAP)
     best = np.arange(len(swatches)), likeness.argmax(1)
     elsewhere = np.abs(laid - laid[best][:, None]).mean(2) > RIVAL * RADIUS * scale
-    return Fits(turns[best], places[best], likeness[best], np.where(elsewhere, likeness, 0).max(1))
+    return Fits(turns[best], places[best], likeness[best], np.where(elsewhere, likeness, 0).max(1).clip(LEAST_RIVAL))

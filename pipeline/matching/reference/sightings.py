@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from ...pictures.masks import visible
@@ -13,7 +14,8 @@ from .search import DISC, find
 from .swatches import RADIUS, Swatch, as_grey, make_swatches, zoomed
 
 STAGE = "Looking in the reference"
-ALL_ROUND = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+# What the first look misses is sought again at finer angles, in the room that the other pieces leave.
+ALL_ROUND, FINER = (np.linspace(0, 2 * np.pi, count, endpoint=False) for count in (24, 56))
 # The scale is sought with so many pieces, in steps of this factor, from that at which they would cover this share.
 PROBES, SCALE_STEP, USUAL_COVER = 10, 1.2, 0.55
 # Scales are tried while a piece's radius is so many pixels, and while there are at most so many places for each piece,
@@ -70,17 +72,31 @@ def sight(puzzle: Puzzle, reference: np.ndarray, stopper: Stopper) -> Sightings 
     best = max(tried, key=lambda one: one.signs[:, 0].sum(), default=None)
     if best is None or len(best.pieces) < min(ENOUGH, (len(order) + 1) // 2):
         return None
-    angles, found = ALL_ROUND, [best]
+    looks = [ALL_ROUND, FINER]
     if puzzle.shape == "grid":
         order, turns = order[:MOST_OF_GRID], 4 if puzzle.rotate else 1
-        angles = (np.angle((best.turns**turns).sum()) + 2 * np.pi * np.arange(turns)) / turns
-    rest = [piece for piece in order if piece not in best.pieces]
-    for start in range(0, len(rest), LOOKED_AT_ONCE):
-        if report(start / len(rest)):
-            raise Stopped
-        some = {piece: swatches[piece] for piece in rest[start : start + LOOKED_AT_ONCE]}
-        found.append(look_for(some, grey, best.scale, angles).sure())
-    return Sightings(*map(np.concatenate, zip(*found)))
+        looks = [(np.angle((best.turns**turns).sum()) + 2 * np.pi * np.arange(turns)) / turns]
+    for number, angles in enumerate(looks):
+        rest, taken = (
+            [piece for piece in order if piece not in best.pieces],
+            _taken(puzzle, best, grey) if number else None,
+        )
+        for start in range(0, len(rest), LOOKED_AT_ONCE):
+            if report((number + start / len(rest)) / len(looks)):
+                raise Stopped
+            some = {piece: swatches[piece] for piece in rest[start : start + LOOKED_AT_ONCE]}
+            best = Sightings(*map(np.concatenate, zip(best, look_for(some, grey, best.scale, angles, taken).sure())))
+    return best
+
+
+def _taken(puzzle: Puzzle, found: Sightings, grey: np.ndarray) -> np.ndarray:
+    taken = np.zeros_like(grey)
+    for piece, turn, shift, _ in zip(*found):
+        mask = visible(puzzle.pieces[piece]).astype(np.uint8)
+        for ring in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+            laid = turn * (ring @ np.array([1, 1j])) + shift
+            cv2.fillPoly(taken, [np.hstack([laid.real, laid.imag]).round().astype(np.int32)], 1)
+    return taken
 
 
 def _scales(grey: np.ndarray, area: float, radius: float, count: int) -> Iterator[float]:
@@ -92,12 +108,14 @@ def _scales(grey: np.ndarray, area: float, radius: float, count: int) -> Iterato
     return (scale for scale in scales if least <= scale <= most)
 
 
-def look_for(swatches: dict[int, Swatch], grey: np.ndarray, scale: float, angles: np.ndarray) -> Sightings:
+def look_for(
+    swatches: dict[int, Swatch], grey: np.ndarray, scale: float, angles: np.ndarray, taken: np.ndarray | None = None
+) -> Sightings:
     """Each piece's best fit, sure or not."""
     found = []
     for zoom in sorted({one.zoom for one in swatches.values()}):
         some = {piece: one for piece, one in swatches.items() if one.zoom == zoom}
-        fits = find(list(some.values()), grey, scale / zoom, angles)
+        fits = find(list(some.values()), grey, scale / zoom, angles, 0 * grey if taken is None else taken)
         middles = zoomed(np.array([one.middle for one in some.values()]), 1 / zoom)
         misfit, rivals = (np.log(1.03 - values) for values in (fits.likeness, fits.rivalry))
         signs = np.column_stack([rivals - misfit, -misfit, np.ones(len(some))])

@@ -11,7 +11,7 @@ from ...pictures.masks import visible
 RADIUS, RIM = 16.0, 1.2
 POINTS = 256
 # Pieces share a zoom if their sizes are within this factor, down and up to so many steps from the usual size.
-SIZE_STEP, SMALLER, LARGER = 1.5, 1, 2
+SIZE_STEP, SMALLER, LARGER = 1.5, 2, 2
 MIDDLE = 0.5 + 0.5j
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....errors import VlhsaError
 from ...answers.pins import indices, pins_by_index, pins_of
-from ...answers.solution import Solution, allowing_for, to_solution
+from ...answers.solution import Solution, to_solution
 from ...assembly.answer import HOLE, Answer, Board, Group, Join, Pin, Request
 from ...intake.fragments import Fragments
 from ...pictures.geometry import Grid, parse_grid
@@ -71,7 +71,7 @@ class Draft:
 
 
 def from_answer(fragments: Fragments, answer: Answer, request: Request) -> Draft:
-    board, group = answer.board, allowing_for(fragments.trust, answer).groups[0]
+    board, group = answer.board, answer.trusted(fragments.trust).groups[0]
     cells, sure = (
         board.cells.ravel().tolist(),
         dict(zip(group.pieces.tolist(), group.piece_confidence.round(4).tolist())),

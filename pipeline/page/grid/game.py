@@ -70,6 +70,9 @@ class GridGame(Game[Draft]):
         self.board = dataclasses.replace(solved, tray_turns=resting, up_confidence=board.up_confidence)
         self.unsaved |= solved.cells != board.cells
 
+    def solve_afresh(self) -> None:
+        self.board = self._solved(self.board.pins, self.board.excluded, self.board.grid if self.board.pins else None)
+
     def parse(self, message: Any) -> Draft:
         return from_message(self.fragments, message)
 
@@ -101,11 +104,11 @@ class GridGame(Game[Draft]):
             placing = assemble(self.model, matches, request, stopper)
             if given:
                 placing = no_worse(matches, placing, given)
-            if given and self.fragments.rotate and not pins:
+            if given and self.fragments.rotate and not (pins or placing.window):
                 placing = dataclasses.replace(placing, board=turned_like(placing.board, given))
-            self.answer = rate(self.model, matches, placing, self.answer)
-        self.stopped = self.answer.stopped
-        return from_answer(self.fragments, self.answer, request)
+            answer = self._keep(rate(self.model, matches, placing, self.answer))
+        self.stopped = answer.stopped
+        return from_answer(self.fragments, answer, request)
 
     def _rated_afresh(self, board: Draft) -> tuple[Draft, float]:
         """A piece can be right only where the solver's own is the same, or wrong."""

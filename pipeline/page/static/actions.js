@@ -3,6 +3,7 @@
 import { redraw } from "./canvas.js";
 import { nextDoubt, travel } from "./editing.js";
 import { openSample } from "./opening.js";
+import { chooseReference } from "./reference.js";
 import { download, post } from "./server.js";
 import { TRAY_STEP, runJob, showError, withBoard } from "./session.js";
 import { element, state, update } from "./state.js";
@@ -25,6 +26,7 @@ const SHARED = {
   files: { run: () => element("files").click(), when: idle },
   folder: { run: () => element("folder").click(), when: idle },
   sample: { run: openSample, when: idle },
+  reference: { run: chooseReference, when: idle },
   home: { run: () => update({ choosing: true }) },
   back: { run: () => update({ choosing: false }), shown: () => state.puzzle },
   help: { run: () => element("help").showModal() },

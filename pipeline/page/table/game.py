@@ -54,6 +54,9 @@ class TableGame(Game[Spread]):
         self.board = board if worse else solved
         self.unsaved |= regrouped and not worse
 
+    def solve_afresh(self) -> None:
+        self.board = self._solved(self.board.request(self.effort), self.board, stay=False)
+
     def parse(self, message: Any) -> Spread:
         return from_message(self.fragments, message)
 
@@ -90,16 +93,16 @@ class TableGame(Game[Spread]):
                 self.advised = key, Adviser(matches, layout, board.excluded)
         return self.advised[1]
 
-    def _solved(self, request: Request, before: Spread | None) -> Spread:
+    def _solved(self, request: Request, before: Spread | None, stay: bool = True) -> Spread:
         stopper = Stopper(self.watch)
         with self.source.telling(self.warnings):
             placing = assemble(self.model, self._matched(stopper), request, stopper)
             if isinstance(placing, FreePlacing):
                 # They now hold the wear that the layout shows.
                 self.matches = placing.matches
-            self.answer = rate(self.model, self._matched(stopper), placing)
+            answer = self._keep(rate(self.model, self._matched(stopper), placing))
         self.stopped = stopper.stopped
-        return from_answer(self.fragments, self.rings, self.answer, before)
+        return from_answer(self.fragments, self.rings, answer, before, stay)
 
     def _rated_afresh(self, board: Spread) -> tuple[Spread, float]:
         """A join keeps its figure if its seam speaks for it, and a piece if any of its joins does."""

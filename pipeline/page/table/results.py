@@ -10,7 +10,6 @@ from ....errors import VlhsaError
 from ...answers.canvas import square
 from ...answers.decisions import decisions_of
 from ...answers.pins import indices
-from ...answers.solution import allowing_for
 from ...assembly.answer import Answer, Group, Join
 from ...intake.fragments import Fragments
 from ...matching.outlines.outlines import Layout
@@ -18,9 +17,11 @@ from .laying import lay_out
 from .spread import Pose, Spread, from_message, pose_of
 
 
-def from_answer(fragments: Fragments, rings: list[np.ndarray], answer: Answer, before: Spread | None = None) -> Spread:
-    """The decisions of the spread `before` are kept, and its groups stay where they lay."""
-    answer, layout = allowing_for(fragments.trust, answer), Layout.apart(len(rings))
+def from_answer(
+    fragments: Fragments, rings: list[np.ndarray], answer: Answer, before: Spread | None = None, stay: bool = True
+) -> Spread:
+    """The decisions of the spread `before` are kept, and its groups may `stay` where they lay."""
+    answer, layout = answer.trusted(fragments.trust), Layout.apart(len(rings))
     sureness: list[float | None] = [None] * len(rings)
     for group in answer.groups:
         assert group.poses is not None
@@ -28,7 +29,7 @@ def from_answer(fragments: Fragments, rings: list[np.ndarray], answer: Answer, b
         layout.turns[group.pieces], layout.shifts[group.pieces] = _turns_and_shifts(group.poses)
         for piece, sure in zip(group.pieces, group.piece_confidence.tolist()) if len(group.pieces) > 1 else ():
             sureness[piece] = round(sure, 4)
-    poses = list(map(pose_of, *lay_out(rings, layout, before.layout if before else None)[1:]))
+    poses = list(map(pose_of, *lay_out(rings, layout, before.layout if before and stay else None)[1:]))
     kept = before or Spread(
         poses, [], [], [], [], sureness, None, answer.up_confidence and round(answer.up_confidence, 4)
     )

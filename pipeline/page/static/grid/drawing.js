@@ -2,6 +2,7 @@
 
 import { canvas } from "../canvas.js";
 import { isDoubtful } from "../doubts.js";
+import { drawReference } from "../reference.js";
 import { state } from "../state.js";
 import { view } from "../view.js";
 import { HOLE, cellAt, columnOf, rowOf } from "./board.js";
@@ -91,6 +92,10 @@ export function draw(pen, marked) {
   assemble(state);
   const whole = [view.x, view.y, board.columns * lattice.width, board.rows * lattice.height];
   Object.assign(pen, { fillStyle: "#8883", strokeStyle: "#8888", lineWidth: 1 }).fillRect(...whole);
+  pen.save();
+  pen.transform(lattice.width, 0, 0, lattice.height, view.x, view.y);
+  drawReference(pen);
+  pen.restore();
   pen.drawImage(assembled.canvas, ...whole);
   const marks = marked && stamps(lattice.width, lattice.height);
   for (const cell of lattice.visible()) {

@@ -3,11 +3,12 @@
 import { canvas } from "../canvas.js";
 import { isDoubtful } from "../doubts.js";
 import { AMBER, ASIDE, PADLOCK, QUESTION } from "../marks.js";
+import { drawReference } from "../reference.js";
 import { state } from "../state.js";
 import { clamp, view } from "../view.js";
 import { approachOf, pivot } from "./editing.js";
 import { Layer } from "./layer.js";
-import { at, compose, distance, transform } from "./poses.js";
+import { at, compose, distance, inverse, transform } from "./poses.js";
 import { carrying, survey, withGroups } from "./spread.js";
 
 const BLUE = "#1f62e0";
@@ -98,7 +99,22 @@ function drawOffer(pen, offer) {
   layers.offered.show(pen, [board, offer], () => ({ box: sheet.box(there, pieces), draw }));
 }
 
+/** It lies under the largest group that has a piece of it, and moves with that. */
+function drawBeneath(pen) {
+  const { board, puzzle, carried } = state;
+  const { poses } = puzzle.reference;
+  const [group] = survey(board).groups.filter((pieces) => pieces.some((piece) => poses[piece])).sort((a, b) => b.length - a.length);
+  const piece = group.find((one) => poses[one]);
+  pen.save();
+  pen.transform(view.scale, 0, 0, view.scale, view.x, view.y);
+  if (carried?.pieces.has(piece) && carried.motion) transform(pen, carried.motion);
+  transform(pen, compose(board.poses[piece], inverse(poses[piece])));
+  drawReference(pen);
+  pen.restore();
+}
+
 export function draw(pen, marked) {
+  if (state.puzzle.reference) drawBeneath(pen);
   const { board, sheet, selection, spot, carried, preview, cursor } = state;
   const [{ order }, marks, held] = [survey(board), marked ? drawMarks : null, carried?.pieces];
   layers.still.show(pen, [board, sheet, marked, held], () => scene(order.filter((piece) => !held?.has(piece)), pictures, marks));

@@ -1,0 +1,61 @@
+"""Loose pieces of a grid may come from several pictures. Each part is then solved as a puzzle of its own."""
+
+import dataclasses
+
+import numpy as np
+
+from ..assembly.answer import HOLE, Answer, Board, Group, Request
+from ..assembly.grid.placing import Placing
+from ..assembly.grid.splits import likeliest_split
+from ..matching.loaded import Model
+from ..matching.puzzle import Puzzle
+from ..matching.sides.matches import SideMatches
+from ..runtime.stopping import Stopper
+from .stages import AS_IT_IS, Assembly, Matches, assemble, match, rate
+
+# Below this chance a split only lowers the confidence, since it would spoil a hard puzzle.
+SURE_SPLIT = 0.75
+ALONE = dataclasses.replace(
+    AS_IT_IS, groups=[dataclasses.replace(AS_IT_IS.groups[0], piece_confidence=np.zeros(1), confidence=0.0)]
+)
+
+
+def sort_out(
+    model: Model, matches: Matches, assembly: Assembly, answer: Answer, request: Request, stopper: Stopper
+) -> Answer:
+    """The answer in several groups, or less sure as it is. Free-form pieces fall into groups by themselves."""
+    if not (isinstance(matches, SideMatches) and isinstance(assembly, Placing) and assembly.grids_tried):
+        return answer
+    if request.pins or matches.cells or stopper.stopped or not matches.scores.with_seams:
+        return answer
+    if not (split := likeliest_split(matches, assembly)):
+        return answer
+    if split.chance < SURE_SPLIT:
+        return answer.trusted(1 - split.chance)
+    parts = [_solved(model, matches.puzzle, part, Request(effort=request.effort), stopper) for part in split.parts]
+    parts.sort(key=lambda part: -len(part.groups[0].pieces))
+    groups = sorted((group for part in parts for group in part.groups), key=lambda group: -len(group.pieces))
+    groups = [group for group in groups if len(group.pieces) > 1] or groups[:1]
+    placed = np.concatenate([group.pieces for group in groups])
+    joins = sorted((join for part in parts for join in part.joins), key=lambda join: -join.confidence)
+    unplaced = np.setdiff1d(np.arange(len(matches.puzzle.pieces)), placed).tolist()
+    doubts = list(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
+    return Answer(groups, joins, unplaced, parts[0].up_confidence, doubts=doubts).trusted(split.chance)
+
+
+def _solved(model: Model, puzzle: Puzzle, pieces: np.ndarray, request: Request, stopper: Stopper) -> Answer:
+    """They are matched again, so that their colours are judged among themselves."""
+    answer = ALONE
+    if len(pieces) > 1:
+        own, rims = ([every[piece] for piece in pieces] if every else [] for every in (puzzle.pieces, puzzle.with_rims))
+        matches = match(model, dataclasses.replace(puzzle, pieces=own, with_rims=rims or None), stopper)
+        assembly = assemble(model, matches, request, stopper)
+        answer = sort_out(model, matches, assembly, rate(model, matches, assembly), request, stopper)
+    joins = [join._replace(first=int(pieces[join.first]), second=int(pieces[join.second])) for join in answer.joins]
+    return dataclasses.replace(answer, groups=[_renumbered(group, pieces) for group in answer.groups], joins=joins)
+
+
+def _renumbered(group: Group, pieces: np.ndarray) -> Group:
+    assert group.board is not None
+    board = Board(np.append(pieces, HOLE)[group.board.cells], group.board.turns)
+    return dataclasses.replace(group, pieces=board.pieces, board=board)
