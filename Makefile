@@ -4,7 +4,7 @@ RANKS ?= 2
 PUZZLES ?= 130
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint model outline-model bench bench-accuracy bench-memory bench-corrections bench-scale
+.PHONY: demo test lint model outline-model bench bench-accuracy bench-memory bench-corrections bench-fragments bench-scale
 
 demo: $(VENV)/.installed
 	@$(BIN)/vlhsa demo
@@ -27,6 +27,8 @@ model: $(VENV)/.installed
 
 outline-model: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.bundle --outlines "$(PICTURES)" "$(EVERYDAY)" "$(WORK)" $(addprefix --set ,$(SET))
+	$(BIN)/python -m benchmarks.joins seams "$(PICTURES)/val" "$(EVERYDAY)/val"
+	$(BIN)/python -m benchmarks.joins die "$(PICTURES)/val" "$(EVERYDAY)/val"
 
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.speed $(if $(JSON),--json "$(JSON)")
@@ -38,6 +40,13 @@ bench-accuracy: $(VENV)/.installed
 
 bench-corrections: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.corrections "$(PICTURES)"
+
+bench-fragments: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.fragments generated "$(PICTURES)/test"
+	$(BIN)/python -m benchmarks.reference wide-gap "$(PICTURES)/test"
+	$(BIN)/python -m benchmarks.reference fresco "$(PICTURES)/test"
+	$(BIN)/python -m benchmarks.sorting grids "$(PICTURES)/test"
+	$(BIN)/python -m benchmarks.sorting torn "$(PICTURES)/test"
 
 bench-scale: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.scale "$(CLASSIC)" $(if $(PLOT),--plot "$(PLOT)")

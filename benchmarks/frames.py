@@ -1,18 +1,25 @@
-"""What a frame of the page costs in headless Chromium with no GPU, on a small board and on a large one."""
+"""What a frame of the page costs in headless Chromium with no GPU, on two boards and on a table of scraps."""
 
 import argparse
 import shutil
 import tempfile
 import threading
+from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+from PIL import Image
 from playwright.sync_api import Page, sync_playwright
 
 from vlhsa.pipeline.demo import photograph
+from vlhsa.pipeline.pictures.tearing.painting import tear
+from vlhsa.pipeline.pictures.tearing.style import Style
 from vlhsa.pipeline.scramble import scramble
 from vlhsa.pipeline.serve import make_server
 
-GRIDS = ("5x5", "25x40")
+from .cuts import load
+
+GRIDS, SCRAPS = ("5x5", "25x40"), Style(size=(2400, 1800), pieces=400)
 FRAMES = 60
 # One event for each frame, as a hand would give.
 ANIMATE = """async ([kind, frames]) => {
@@ -28,7 +35,7 @@ ANIMATE = """async ([kind, frames]) => {
 
 
 def measure(page: Page) -> dict[str, float]:
-    """Milliseconds of CPU on the page's thread. Every piece is locked, so that each has a mark to draw."""
+    """Milliseconds of CPU on the page's thread. For the last three every piece is locked, and so has a mark to draw."""
     meter = page.context.new_cdp_session(page)
     meter.send("Performance.enable")
 
@@ -51,10 +58,25 @@ def measure(page: Page) -> dict[str, float]:
 
     page.wait_for_selector("#job", state="hidden")
     page.keyboard.press("Control+a")
-    page.keyboard.press("l")
     costs = {"drag every piece": drag("left")}
-    page.keyboard.press("Escape")
-    return costs | {"drag one": drag("left"), "undo, redo": cost("undo"), "pan": drag("right"), "zoom": cost("zoom")}
+    for key in ("Control+z", "Escape"):
+        page.keyboard.press(key)
+    page.mouse.click(400, 400)
+    page.keyboard.press("b")  # On a table this breaks the piece off its group.
+    costs["drag one"] = drag("left")
+    for key in ("Control+a", "l", "Escape"):
+        page.keyboard.press(key)
+    return costs | {"undo, redo": cost("undo"), "pan": drag("right"), "zoom": cost("zoom")}
+
+
+def puzzles(folder: Path) -> Iterator[tuple[str, Path, dict[str, str]]]:
+    picture = photograph("coffee.png")
+    for grid in GRIDS:
+        yield grid, scramble(picture, folder / f"{grid}.png", grid=grid, gap=0), {"grid": grid}
+    (scraps := folder / "scraps").mkdir()
+    for index, piece in enumerate(tear(load(picture), SCRAPS, np.random.default_rng(0)).pieces):
+        Image.fromarray(piece).save(scraps / f"{index}.png")
+    yield "scraps", scraps, {"shape": "free"}
 
 
 def main() -> None:
@@ -65,25 +87,21 @@ def main() -> None:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=["--disable-gpu", "--disable-quic"]
         )
-        for grid in GRIDS:
-            mosaic = scramble(photograph("coffee.png"), Path(folder, f"{grid}.png"), grid=grid, gap=0)
-            server = make_server(
-                [mosaic], model, "cpu", {"grid": grid, "effort": 0}, {}, json_path=mosaic.with_suffix(".json")
-            )
+        for name, path, hints in puzzles(Path(folder)):
+            server = make_server([path], model, "cpu", hints | {"effort": 0}, {}, json_path=path.with_suffix(".json"))
             (thread := threading.Thread(target=server.run_until_stopped)).start()
             try:
                 with browser.new_page(viewport={"width": 1280, "height": 800}) as page:
                     page.goto(server.address)
                     page.wait_for_selector("#desk", timeout=600_000)
-                    columns[grid] = measure(page)
+                    columns[name] = measure(page)
             finally:
                 server.should_exit = True
                 thread.join()
     print("Milliseconds of CPU for a frame, at 1280x800. Sixty frames a second allow 16.7.")
-    print(f"{'':18}" + "".join(f"{grid:>8}" for grid in GRIDS) + f"{'ratio':>8}")
+    print(f"{'':18}" + "".join(f"{name:>8}" for name in columns))
     for action in columns[GRIDS[0]]:
-        small, large = (columns[grid][action] for grid in GRIDS)
-        print(f"{action:18}{small:8.1f}{large:8.1f}{large / small:8.1f}")
+        print(f"{action:18}" + "".join(f"{costs[action]:8.1f}" for costs in columns.values()))
 
 
 if __name__ == "__main__":

@@ -116,9 +116,10 @@ def _is_current(home: Work, source: Source) -> bool:
 def _write(home: Work, source: Source, folder: Path, earlier: dict[str, str]) -> None:
     require_space(home.puzzles_path, source.size)
     with write_arrays(home.puzzles_path) as writer:
-        if not append_puzzles(writer, progress(source.puzzles, "Preparing", source.count)):
+        if not (entries := append_puzzles(writer, progress(source.puzzles, "Preparing", source.count))):
             raise VlhsaError(f"{folder}: holds nothing that could be read.")
         facts = ("kind", "grid", "gap", "jitter", "center", "rotate", "inputs", "skipped", "tearing")
         writer.header |= {name: getattr(source, name) for name in facts}
-        writer.header["earlier_splits"] = earlier
+        gone = sorted(earlier.keys() - {entry.id for entry in entries})
+        writer.header["earlier_splits"] = {name: earlier[name] for name in gone}
         writer.header["name"] = display_name(folder.resolve().name)

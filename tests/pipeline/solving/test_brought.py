@@ -153,7 +153,8 @@ def test_ctrl_c_before_any_match_still_gives_a_solution_of_the_pins(monkeypatch)
     with pytest.raises(KeyboardInterrupt) as interrupt:
         vlhsa.solve(MIXED, grid="3x4", pins={5: (1, 2)})
     solution = interrupt.value.solution
-    assert solution.stopped and flat(solution.layout) == [None] * 6 + [5] + [None] * 5 and len(solution.unplaced) == 11
+    assert solution.stopped and flat(solution.layout) == [None] * 6 + [5] + [None] * 5
+    assert solution.unplaced == [piece for piece in range(len(MIXED)) if piece != 5]
 
 
 def test_a_table_gets_its_picture_its_guide_and_the_places_of_its_pieces(cli, tmp_path):

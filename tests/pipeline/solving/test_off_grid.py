@@ -19,7 +19,9 @@ from vlhsa.pipeline.pictures.tearing.table import lay_out
 from vlhsa.pipeline.runtime.stopping import Stopper
 
 CUTS, TOPS = [0, 22, 55, 80, 118, 140, 171, 200], [0, 25, 9, 31, 2, 17, 40]
-STRIPS = [whole("astronaut.png", 200, 300)[top : 260 + top // 2, a:b] for a, b, top in zip(CUTS, CUTS[1:], TOPS)]
+STRIPS = [
+    whole("astronaut.png", 512, 512)[top : 460 + top // 2, 150 + a : 150 + b] for a, b, top in zip(CUTS, CUTS[1:], TOPS)
+]
 
 
 def photographed(pieces):
