@@ -10,7 +10,7 @@ from ....model.decoding.confidence import Calibration, board_kind
 from ....model.decoding.doubt import mean_fits, seam_fits
 from ....model.decoding.large_confidence import large_evidence
 from ....model.decoding.objective import SHARPNESS, Decoded, seam_objective
-from ....model.decoding.odds import expit
+from ....model.decoding.odds import expit, log_softmax
 from ....model.decoding.settling import SMALL, first_layout
 from ...matching.loaded import Model
 from ...matching.sides.matches import SideMatches
@@ -39,6 +39,8 @@ def rate_placing(model: Model, matches: SideMatches, placing: Placing, earlier: 
     pieces, whole = _calibrated(model.trained, decoded, pinned, matches.scores.with_seams)
     if isinstance(matches.scores, Shortlist) and matches.scores.chance is not None and not pinned:
         whole = min(whole, matches.scores.chance)
+    if decoded.objective.size <= SMALL and not pinned:
+        pieces, whole = np.minimum(pieces, edges := _edges_chance(decoded)), min(whole, edges)
     if placing.window:
         pieces = np.maximum(pieces, chances_of(*placing.window, decoded))
         whole = max(whole, float(pieces.prod()))
@@ -82,6 +84,15 @@ def _calibrated(trained: Trained, decoded: Decoded, pinned: list[int], joint: bo
 def _large_calibration() -> Calibration:
     record = read_record(LARGE_CALIBRATION, "Install vlhsa again.", ("piece", "layout"))
     return Calibration(record["piece"], record["layout"])
+
+
+def _edges_chance(decoded: Decoded) -> float:
+    """The chance that the picture does not begin at another row or column. No exchange of two pieces shows that."""
+    objective, layout = decoded.objective, decoded.layout
+    board, bench = layout[: objective.cells].reshape(objective.grid), layout[objective.cells :]
+    rolled = [np.roll(board, by, axis) for axis in (0, 1) for by in range(1, objective.grid[axis])]
+    totals = np.array([objective.total(np.append(one, bench)) for one in (board, *rolled)])
+    return float(np.exp(log_softmax(SHARPNESS * totals)[0]))
 
 
 def _pins_chance(placing: Placing) -> float:
