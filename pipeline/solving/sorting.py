@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from ...model.decoding.odds import expit
 from ..assembly.answer import HOLE, Answer, Board, Group, Request
 from ..assembly.grid.placing import Placing
 from ..assembly.grid.splits import likeliest_split
@@ -14,14 +15,22 @@ from ..runtime.stopping import Stopper
 from .stages import AS_IT_IS, Assembly, Matches, assemble, match, rate
 
 # Below this chance a split only lowers the confidence, since it would spoil a hard puzzle.
-SURE_SPLIT = 0.75
+SURE_SPLIT = 0.55
+# In log-odds. What came out of a mixed box is likelier to be mixed itself, the more so the fewer pieces it has.
+MIXED_AGAIN = 3.0
 ALONE = dataclasses.replace(
     AS_IT_IS, groups=[dataclasses.replace(AS_IT_IS.groups[0], piece_confidence=np.zeros(1), confidence=0.0)]
 )
 
 
 def sort_out(
-    model: Model, matches: Matches, assembly: Assembly, answer: Answer, request: Request, stopper: Stopper
+    model: Model,
+    matches: Matches,
+    assembly: Assembly,
+    answer: Answer,
+    request: Request,
+    stopper: Stopper,
+    odds: float = 0,
 ) -> Answer:
     """The answer in several groups, or less sure as it is. Free-form pieces fall into groups by themselves."""
     if not (isinstance(matches, SideMatches) and isinstance(assembly, Placing) and assembly.grids_tried):
@@ -30,8 +39,8 @@ def sort_out(
         return answer
     if not (split := likeliest_split(matches, assembly)):
         return answer
-    if split.chance < SURE_SPLIT:
-        return answer.trusted(1 - split.chance)
+    if (chance := float(expit(split.odds + odds))) < SURE_SPLIT:
+        return answer.trusted(1 - chance)
     parts = [_solved(model, matches.puzzle, part, Request(effort=request.effort), stopper) for part in split.parts]
     parts.sort(key=lambda part: -len(part.groups[0].pieces))
     groups = sorted((group for part in parts for group in part.groups), key=lambda group: -len(group.pieces))
@@ -40,7 +49,7 @@ def sort_out(
     joins = sorted((join for part in parts for join in part.joins), key=lambda join: -join.confidence)
     unplaced = np.setdiff1d(np.arange(len(matches.puzzle.pieces)), placed).tolist()
     doubts = list(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
-    return Answer(groups, joins, unplaced, parts[0].up_confidence, doubts=doubts).trusted(split.chance)
+    return Answer(groups, joins, unplaced, parts[0].up_confidence, doubts=doubts).trusted(chance)
 
 
 def _solved(model: Model, puzzle: Puzzle, pieces: np.ndarray, request: Request, stopper: Stopper) -> Answer:
@@ -50,7 +59,9 @@ def _solved(model: Model, puzzle: Puzzle, pieces: np.ndarray, request: Request, 
         own, rims = ([every[piece] for piece in pieces] if every else [] for every in (puzzle.pieces, puzzle.with_rims))
         matches = match(model, dataclasses.replace(puzzle, pieces=own, with_rims=rims or None), stopper)
         assembly = assemble(model, matches, request, stopper)
-        answer = sort_out(model, matches, assembly, rate(model, matches, assembly), request, stopper)
+        answer = sort_out(
+            model, matches, assembly, rate(model, matches, assembly), request, stopper, MIXED_AGAIN / len(pieces)
+        )
     joins = [join._replace(first=int(pieces[join.first]), second=int(pieces[join.second])) for join in answer.joins]
     return dataclasses.replace(answer, groups=[_renumbered(group, pieces) for group in answer.groups], joins=joins)
 

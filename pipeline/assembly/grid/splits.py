@@ -8,7 +8,6 @@ import numpy as np
 from ....model.decoding.clusters import Clusters
 from ....model.decoding.frames import dense_box
 from ....model.decoding.objective import Grid, Objective, seam_objective
-from ....model.decoding.odds import expit
 from ....model.decoding.settling import SMALL, SURE_BARS, clustered, first_layout
 from ....model.decoding.table import SeamTable
 from ...matching.sides.matches import SideMatches
@@ -30,8 +29,8 @@ class Split(NamedTuple):
     signs: np.ndarray
 
     @property
-    def chance(self) -> float:
-        return float(expit(self.signs @ WEIGHTS))
+    def odds(self) -> np.ndarray:
+        return self.signs @ WEIGHTS
 
 
 class Laid(NamedTuple):
