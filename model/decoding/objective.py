@@ -40,6 +40,7 @@ class Objective:
     unary: np.ndarray  # (stances of items, places), or one column of zeros if positions are not scored
     homes: np.ndarray  # for each stance of an item, the place that it is pinned to, or -1
     scores: Scores | None = None
+    guided: bool = False  # `unary` may say more than the seams do, as it does from a reference picture
 
     @property
     def cells(self) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .beam import Beam
 from .clusters import Clusters
-from .decoders import restarts
+from .decoders import hungarian, restarts
 from .doubt import doubtful_places, firm_parts
 from .frames import framed
 from .objective import Decoded, Objective
@@ -49,7 +49,8 @@ def first_layout(objective: Objective, clusters: Clusters | None, report: Report
         return Beam(objective).from_corner(0, BEAM_WIDTH // 4)
     board = framed(clusters, objective)
     board.join(FRAMED_BARS, report)
-    return board.layout(objective.size)
+    layout = board.layout(objective.size)
+    return max(layout, hungarian(objective), key=objective.total) if objective.guided else layout
 
 
 def settle_small(objective: Objective, seed: int, effort: float, report: Report = never) -> Decoded:

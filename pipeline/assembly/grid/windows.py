@@ -100,7 +100,7 @@ def guided(objective: Objective, shown: Shown, corner: complex) -> Objective:
         places, pinned = _places(shown.sure_spots - corner, grid), homes.reshape(-1, turns).max(1) >= 0
         free = (places >= 0) & ~np.isin(places, homes) & ~pinned[shown.sure // turns]
         homes[shown.sure[free]] = places[free]
-    return dataclasses.replace(objective, unary=unary, homes=homes)
+    return dataclasses.replace(objective, unary=unary, homes=homes, guided=unary is not objective.unary)
 
 
 def chances_of(shown: Shown, corner: complex, decoded: Decoded) -> np.ndarray:

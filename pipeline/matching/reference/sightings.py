@@ -17,7 +17,7 @@ STAGE = "Looking in the reference"
 # What the first look misses is sought again at finer angles, in the room that the other pieces leave.
 ALL_ROUND, FINER = (np.linspace(0, 2 * np.pi, count, endpoint=False) for count in (24, 56))
 # The scale is sought with so many pieces, in steps of this factor, from that at which they would cover this share.
-PROBES, SCALE_STEP, USUAL_COVER = 10, 1.2, 0.55
+PROBES, SCALE_STEP, USUAL_COVER = (10, 40), 1.2, 0.55
 # Scales are tried while a piece's radius is so many pixels, and while there are at most so many places for each piece,
 # or in all.
 LEAST_RADIUS, PLACES_EACH, PLACES = 3.0, 600, 300_000
@@ -62,7 +62,7 @@ def sight(puzzle: Puzzle, reference: np.ndarray, stopper: Stopper) -> Sightings 
     # Small pieces are the slowest to find, and the least sure.
     zoom, report = float(np.median([one.zoom for one in swatches.values()])), stopper.stage(STAGE)
     order.sort(key=lambda piece: (swatches[piece].zoom > zoom, -swatches[piece].detail))
-    probes, tried = {piece: swatches[piece] for piece in order[:PROBES]}, []
+    probes, tried = {piece: swatches[piece] for piece in order[: round(np.clip(len(order) / 8, *PROBES))]}, []
     for scale in _scales(grey, area, RADIUS / zoom, len(puzzle.pieces)):
         if report(0):
             raise Stopped
