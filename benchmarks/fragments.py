@@ -63,10 +63,11 @@ class Tally:
             piece = which[pose["piece"]]
             poses[piece] = pose["matrix"] @ square(np.column_stack([np.eye(2), corners[piece]]))
             groups[piece] = pose["group"]
-        marks = mark_joins(torn.pieces, torn.truth, poses, groups)
-        self.marks.append((marks.joins, marks.precision, marks.perfect, q_pos(torn, poses, groups), seconds))
         joins = [(tuple(sorted(which[piece] for piece in join["pieces"])), join) for join in solution.joins]
-        self.sure += [pair in marks.right for pair, join in joins if join["confidence"] > SURE]
+        sure = [pair for pair, join in joins if join["confidence"] > SURE]
+        marks = mark_joins(torn.pieces, torn.truth, poses, groups, sure)
+        self.marks.append((marks.joins, marks.precision, marks.perfect, q_pos(torn, poses, groups), seconds))
+        self.sure += [pair in marks.right for pair in sure]
         for piece in {piece for pair in marks.true for piece in pair}:
             self.in_first_three.append(not marks.true.isdisjoint([pair for pair, _ in joins if piece in pair][:3]))
 

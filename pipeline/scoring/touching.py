@@ -1,6 +1,6 @@
 """Marks for free-form answers. They go by the pieces' masks and poses alone."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import cv2
@@ -18,7 +18,7 @@ Pair = tuple[int, int]
 class JoinMarks(NamedTuple):
     true: set[Pair]  # the pairs that truly touch, lower piece first
     made: set[Pair]  # those that touch in the answer
-    right: set[Pair]  # those of either that lie rightly against each other
+    right: set[Pair]  # those of either, or claimed, that lie rightly against each other
 
     @property
     def joins(self) -> float:
@@ -33,15 +33,21 @@ class JoinMarks(NamedTuple):
         return 100 * (self.true | self.made <= self.right)
 
 
-def mark_joins(pieces: list[np.ndarray], truth: np.ndarray, poses: np.ndarray, groups: np.ndarray) -> JoinMarks:
-    """`truth` and `poses` are (N, 2, 3). A piece in group -1 is left over, and one whose truth is NaN is a stranger."""
+def mark_joins(pieces: list[np.ndarray], truth: np.ndarray, poses: np.ndarray, groups: np.ndarray, claimed: Collection[Pair] = ()) -> JoinMarks:
+    """`truth` and `poses` are (N, 2, 3). A piece in group -1 is left over, and one whose truth is NaN is a stranger.
+
+    Pairs that are `claimed` as joins are judged too, where they come nearest, even if they do not quite touch.
+    """
     masks = [visible(piece).astype(np.uint8) for piece in pieces]
     width = float(np.median([mask.sum() for mask in masks])) ** 0.5
     outlines = [_outline(mask, width / SAMPLES_PER_WIDTH) for mask in masks]
     belongs = np.where(np.isfinite(truth).all((1, 2)), 0, -1)
     true, made = (dict(_touching(outlines, *lying, width)) for lying in ((truth, belongs), (poses, groups)))
-    right = set()
-    for (first, second), stretch in (made | true).items():
+    right, nearly = set(), {}
+    for first, second in set(claimed) - made.keys() - true.keys():
+        gaps = KDTree(_moved(outlines[second], poses[second])).query(_moved(outlines[first], poses[first]))[0]
+        nearly[first, second] = outlines[first][gaps.argsort()[: int(LEAST_SEAM * SAMPLES_PER_WIDTH)]]
+    for (first, second), stretch in (nearly | made | true).items():
         if groups[first] == groups[second] >= 0 and belongs[first] == belongs[second] >= 0:
             seen, real = (
                 _moved(_moved(stretch, by[first]), cv2.invertAffineTransform(by[second])) for by in (poses, truth)

@@ -13,7 +13,7 @@ from ...matching.outlines.outlines import Layout
 # In log-odds. More than this makes no difference.
 CERTAIN = 15.0
 # From a seam's signs to the log-odds that it is right, as `benchmarks.joins seams` finds them on validation pictures.
-WEIGHTS, BIAS = np.array([0.1, 0.15, 0.15, 0.1, 0.4]), 0.0
+WEIGHTS, BIAS = np.array([0.0, 0.0, 0.55]), 0.5
 # Two pieces, and the log-odds with which their groups were merged.
 Merge = tuple[int, int, float]
 
@@ -40,8 +40,8 @@ class Seams(NamedTuple):
 
 
 def weigh(matches: OutlineMatches, layout: Layout, bodies: np.ndarray, merges: list[Merge]) -> Seams:
-    """A seam's signs: its own score, the weakest cut between its pieces, which counts every loop, the sum of all seams
-    of the worse placed piece, the weakest merge between them, and the better of that cut and that merge.
+    """A seam's signs: its own score, the weakest cut between its pieces, which counts every loop, and the better
+    of that cut and the weakest merge between them.
     """
     count, pairs = len(bodies), touching(matches.outlines, layout)[0]
     contacts = contacts_of(matches.outlines, matches.rivalry, layout, pairs)
@@ -49,9 +49,8 @@ def weigh(matches: OutlineMatches, layout: Layout, bodies: np.ndarray, merges: l
     ends = bodies[pairs]
     between = ends[:, 0] != ends[:, 1]
     cut = matches.prior + _weakest_cuts(ends, scores, count)
-    sums = matches.prior + np.bincount(ends[between].ravel(), np.repeat(scores[between], 2), count)
     merged = _weakest_merges(pairs, merges, bodies)
-    signs = np.column_stack([scores, cut, sums[ends].min(1), merged, np.maximum(cut, merged)])
+    signs = np.column_stack([scores, cut, np.maximum(cut, merged)])
     signs[~between, 1:] = CERTAIN
     total = scores.sum() + matches.prior * (count - len(np.unique(layout.groups)))
     return Seams(pairs, contacts.lengths, signs.clip(-CERTAIN, CERTAIN), float(total))

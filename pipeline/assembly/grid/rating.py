@@ -39,7 +39,7 @@ def rate_placing(model: Model, matches: SideMatches, placing: Placing, earlier: 
     pieces, whole = _calibrated(model.trained, decoded, pinned, matches.scores.with_seams)
     if isinstance(matches.scores, Shortlist) and matches.scores.chance is not None and not pinned:
         whole = min(whole, matches.scores.chance)
-    if decoded.objective.size <= SMALL and not pinned:
+    if decoded.objective.size <= SMALL and matches.scores.with_seams and not pinned:
         pieces, whole = np.minimum(pieces, edges := _edges_chance(decoded)), min(whole, edges)
     if placing.window:
         pieces = np.maximum(pieces, chances_of(*placing.window, decoded))
