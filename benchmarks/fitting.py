@@ -10,14 +10,13 @@ from scipy.special import expit
 BANDS = (0, 0.2, 0.5, 0.8, 0.95, 1)
 
 
-def logistic_lines(signs: np.ndarray, right: np.ndarray, things: str, rising: bool = False) -> Iterator[str]:
-    """The last sign is a constant. If `rising`, no other may count against."""
-    limits = [(0 if rising else None, None)] * (signs.shape[1] - 1) + [(None, None)]
+def logistic_lines(signs: np.ndarray, right: np.ndarray, things: str) -> Iterator[str]:
+    """The last sign is a constant."""
 
     def cost(weights: np.ndarray) -> float:
         return np.logaddexp(0, (1 - 2 * right) * (signs @ weights)).sum() + 0.1 * weights @ weights
 
-    found = minimize(cost, 0 * signs[0], bounds=limits).x
+    found = minimize(cost, 0 * signs[0]).x
     yield f"Weights: {found.round(2).tolist()}, from {len(right):,} {things}, of which {right.sum():,} are true."
     chances = expit(signs @ found)
     for low, high in itertools.pairwise(BANDS):

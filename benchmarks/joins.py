@@ -47,11 +47,11 @@ def seams(paths: list[Path], model: str) -> Iterator[str]:
         placing, order = place_freely(matches, Request(), Stopper()), matches.order
         poses = as_matrices(placing.layout.turns, placing.layout.shifts / matches.scale)
         marks = mark_joins([torn.pieces[piece] for piece in order], torn.truth[order], poses, placing.layout.groups)
-        for pair, own in zip(map(tuple, placing.seams.pairs.tolist()), placing.seams.signs):
+        for pair, own in zip(map(tuple, placing.seams.pairs.tolist()), placing.seams.firmness):
             if pair in marks.made:
-                signs.append([*own, 1])
+                signs.append([own, 1])
                 right.append(pair in marks.right)
-    return logistic_lines(np.array(signs), np.array(right), "seams", rising=True)
+    return logistic_lines(np.array(signs), np.array(right), "seams")
 
 
 def die(paths: list[Path], model: str) -> Iterator[str]:

@@ -33,7 +33,9 @@ class JoinMarks(NamedTuple):
         return 100 * (self.true | self.made <= self.right)
 
 
-def mark_joins(pieces: list[np.ndarray], truth: np.ndarray, poses: np.ndarray, groups: np.ndarray, claimed: Collection[Pair] = ()) -> JoinMarks:
+def mark_joins(
+    pieces: list[np.ndarray], truth: np.ndarray, poses: np.ndarray, groups: np.ndarray, claimed: Collection[Pair] = ()
+) -> JoinMarks:
     """`truth` and `poses` are (N, 2, 3). A piece in group -1 is left over, and one whose truth is NaN is a stranger.
 
     Pairs that are `claimed` as joins are judged too, where they come nearest, even if they do not quite touch.

@@ -12,8 +12,8 @@ from ...matching.outlines.outlines import Layout
 
 # In log-odds. More than this makes no difference.
 CERTAIN = 15.0
-# From a seam's signs to the log-odds that it is right, as `benchmarks.joins seams` finds them on validation pictures.
-WEIGHTS, BIAS = np.array([0.0, 0.0, 0.55]), 0.5
+# From a seam's firmness to the log-odds that it is right, as `benchmarks.joins seams` finds them on validation pictures.
+SLOPE, BIAS = 0.55, 0.57
 # Two pieces, and the log-odds with which their groups were merged.
 Merge = tuple[int, int, float]
 
@@ -23,37 +23,25 @@ class Seams(NamedTuple):
 
     pairs: np.ndarray
     lengths: np.ndarray  # in points
-    signs: np.ndarray
+    scores: np.ndarray
+    cuts: np.ndarray  # the log-odds of the weakest cut between the two, which counts every loop
+    firmness: np.ndarray  # that, or the weakest merge between them if it is better
     total: float  # the log-odds of the layout, against every piece lying alone
 
     @property
-    def scores(self) -> np.ndarray:
-        return self.signs[:, 0]
-
-    @property
-    def cuts(self) -> np.ndarray:
-        return self.signs[:, 1]
-
-    @property
     def support(self) -> np.ndarray:
-        return self.signs @ WEIGHTS + BIAS
+        return SLOPE * self.firmness + BIAS
 
 
 def weigh(matches: OutlineMatches, layout: Layout, bodies: np.ndarray, merges: list[Merge]) -> Seams:
-    """A seam's signs: its own score, the weakest cut between its pieces, which counts every loop, and the better
-    of that cut and the weakest merge between them.
-    """
     count, pairs = len(bodies), touching(matches.outlines, layout)[0]
     contacts = contacts_of(matches.outlines, matches.rivalry, layout, pairs)
     pairs, scores = pairs[contacts.moves], matches.scores(contacts)
     ends = bodies[pairs]
-    between = ends[:, 0] != ends[:, 1]
-    cut = matches.prior + _weakest_cuts(ends, scores, count)
-    merged = _weakest_merges(pairs, merges, bodies)
-    signs = np.column_stack([scores, cut, np.maximum(cut, merged)])
-    signs[~between, 1:] = CERTAIN
+    cuts = np.where(ends[:, 0] == ends[:, 1], CERTAIN, matches.prior + _weakest_cuts(ends, scores, count))
+    firmness = np.maximum(cuts, _weakest_merges(pairs, merges, bodies)).clip(-CERTAIN, CERTAIN)
     total = scores.sum() + matches.prior * (count - len(np.unique(layout.groups)))
-    return Seams(pairs, contacts.lengths, signs.clip(-CERTAIN, CERTAIN), float(total))
+    return Seams(pairs, contacts.lengths, scores, cuts, firmness, float(total))
 
 
 def _weakest_cuts(ends: np.ndarray, scores: np.ndarray, count: int) -> np.ndarray:

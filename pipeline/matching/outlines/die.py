@@ -16,7 +16,7 @@ MOST, MISFIT = 0.8, 1.3
 FLAT = 0.09
 SHORTLIST, SIDES_AT_ONCE = 40, 256
 # From a pair's signs to its logit, as `benchmarks.joins die` finds them on validation pictures.
-WEIGHTS = np.array([2.14, 3.43, 0.27, 1.92, 1.89, 0.52, 4.56])
+WEIGHTS = np.array([1.43, 4.71, 0.23, 2.19, 4.11])
 # In log-odds: a seam never says more than these against a move, or for it.
 WORST, BEST = -7.0, 14.0
 # A contact of fewer points is only a corner.
@@ -86,7 +86,7 @@ def compare(sides: Sides) -> tuple[np.ndarray, np.ndarray]:
         codes_agree, frame_holds = (np.take_along_axis(values, best, 1) for values in (agreeing, -1.0 * broken))
         shape = [_misses(curves[some], curves[best]) for curves in (sides.points, sides.cracks)]
         partners.append(best)
-        signs.append(np.stack([*shape, codes_agree, *_steps(sides.colors[some], sides.colors[best]), frame_holds], 2))
+        signs.append(np.stack([*shape, codes_agree, _steps(sides.colors[some], sides.colors[best]), frame_holds], 2))
     return np.concatenate(partners), np.concatenate(signs)
 
 
@@ -110,11 +110,9 @@ def _misses(own: np.ndarray, others: np.ndarray) -> np.ndarray:
     return -np.log(np.abs(misses - misses @ basis @ basis.mT).mean(2) + 0.1)
 
 
-def _steps(own: np.ndarray, others: np.ndarray) -> list[np.ndarray]:
-    """How little the colours step across the seam: as they are, and near and far apart from a change of light."""
-    steps = own[:, None, :, 1:] - others[:, :, ::-1, 1:]
-    level = np.abs(steps - steps.mean(2, keepdims=True))
-    return [-np.log(values.mean((2, 3, 4)) + 0.03) for values in (np.abs(steps), level[..., :2, :], level[..., 2:, :])]
+def _steps(own: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """How little the colours step across the seam."""
+    return -np.log(np.abs(own[:, None, :, 1:] - others[:, :, ::-1, 1:]).mean((2, 3, 4)) + 0.03)
 
 
 def find_die(outlines: Outlines, colors: np.ndarray) -> Die | None:
