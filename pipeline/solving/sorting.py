@@ -11,7 +11,7 @@ from ..assembly.grid.splits import likeliest_split
 from ..matching.loaded import Model
 from ..matching.puzzle import Puzzle
 from ..matching.sides.matches import SideMatches
-from ..runtime.stopping import Stopper
+from ..runtime.stopping import Stopped, Stopper
 from .stages import AS_IT_IS, Assembly, Matches, assemble, match, rate
 
 # Below this chance a split only lowers the confidence, since it would spoil a hard puzzle.
@@ -41,7 +41,10 @@ def sort_out(
         return answer
     if (chance := float(expit(split.odds + odds))) < SURE_SPLIT:
         return answer.trusted(1 - chance)
-    parts = [_solved(model, matches.puzzle, part, Request(effort=request.effort), stopper) for part in split.parts]
+    try:
+        parts = [_solved(model, matches.puzzle, part, Request(effort=request.effort), stopper) for part in split.parts]
+    except Stopped:
+        return answer.trusted(1 - chance)
     parts.sort(key=lambda part: -len(part.groups[0].pieces))
     groups = sorted((group for part in parts for group in part.groups), key=lambda group: -len(group.pieces))
     groups = [group for group in groups if len(group.pieces) > 1] or groups[:1]
