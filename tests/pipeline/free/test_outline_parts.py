@@ -85,7 +85,7 @@ def test_settling_undoes_small_errors_in_the_poses_and_in_the_wear(matched):
     outlines = outlines._replace(spreads=outlines.spreads + 1.5)
     rivalry = partners.find_partners(outlines, np.arange(6), np.ones(len(outlines.owners), bool)).rivalry
     layout = truth._replace(shifts=truth.shifts + rng.normal(0, 1.5, (6, 2)) @ [1, 1j])
-    for _ in range(3):
+    for _ in range(8):  # The wear is held back on purpose, so it takes several rounds.
         outlines, layout = settle(outlines, rivalry, layout, np.arange(6))
     misses = (layout.turns - truth.turns) * outlines.middles + layout.shifts - truth.shifts
     assert np.abs(misses - misses.mean()).max() < 1.5
