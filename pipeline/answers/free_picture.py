@@ -8,6 +8,7 @@ import numpy as np
 
 from ..assembly.answer import Group
 from ..intake.fragments import Fragments
+from ..pictures.depths import depths
 from ..pictures.masks import visible
 from .canvas import Canvas, Layer, corners
 from .style import DOUBTFUL, Style
@@ -70,11 +71,6 @@ def outline_of(piece: np.ndarray) -> np.ndarray:
     """Its pixels (x, y, 1) along the edge of its largest part."""
     contours: Sequence = cv2.findContours(visible(piece).astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
     return _homogeneous(max(contours, key=cv2.contourArea)) if contours else corners(piece)
-
-
-def depths(mask: np.ndarray) -> np.ndarray:
-    """How far each pixel lies from the edge."""
-    return cv2.distanceTransform(np.pad(mask, 1).astype(np.uint8), cv2.DIST_L2, 5)[1:-1, 1:-1]
 
 
 def middle_of(piece: np.ndarray) -> np.ndarray:

@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
+from ..pictures.depths import depths
 from ..pictures.images import fill_transparent
 from ..pictures.masks import visible
-from .free_picture import depths
 
 Cell = tuple[int, int]
 SAMPLES = 32

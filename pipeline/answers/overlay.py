@@ -40,10 +40,8 @@ def draw_overlay(fragments: Fragments, group: Group) -> Image.Image:
     scale = float(np.median(np.abs(np.linalg.det(matrices[:, :, :2])))) ** 0.5
     zoom = float(np.clip(longest / scale, *SIDES)) / longest
     grey = cv2.cvtColor(resized(fragments.reference, zoom), cv2.COLOR_RGB2GRAY)
-    picture, shrink = (
-        Image.fromarray(cv2.convertScaleAbs(grey, None, DIMMED, (1 - DIMMED) * GREY)).convert("RGB"),
-        min(zoom * scale, 1),
-    )
+    picture = Image.fromarray(cv2.convertScaleAbs(grey, None, DIMMED, (1 - DIMMED) * GREY)).convert("RGB")
+    shrink = min(zoom * scale, 1)
     for index, pose in zip(group.pieces, _zooming(zoom) @ square(matrices) @ _zooming(1 / shrink)):
         piece = resized(np.asarray(Image.fromarray(fragments.pieces[index]).convert("RGBA").convert("RGBa")), shrink)
         reach = np.array([(x, y, 1) for x in (-1, piece.shape[1]) for y in (-1, len(piece))]) @ pose[:2].T

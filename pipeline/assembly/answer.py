@@ -9,6 +9,8 @@ import numpy as np
 from ..pictures.geometry import Grid
 
 HOLE = -1
+# A confidence of 1 is kept for what a person has decided.
+MOST_SURE = 0.9999
 
 
 class Pin(NamedTuple):

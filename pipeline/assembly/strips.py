@@ -4,13 +4,13 @@ import numpy as np
 
 from ...errors import VlhsaError
 from ..matching.strips import StripMatches
-from .answer import Answer, Board, Group, Join, Request
+from .answer import MOST_SURE, Answer, Board, Group, Join, Request
 
 # In deviations of the scores of strangers: the score of having no neighbour, and the log-odds that each one is worth.
 ALONE, SLOPE = 1.5, 1.5
 # Strangers' scores differ by at least this.
 LEAST_SPREAD = 0.5
-MOST_SURE, UNUSED_EACH = 0.9999, 2
+UNUSED_EACH = 2
 Links = dict[int, tuple[int, float]]  # the strip after each, and the chance of that
 
 

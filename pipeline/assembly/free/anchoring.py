@@ -10,8 +10,8 @@ from scipy.special import expit
 from ...matching.reference.sightings import Sightings
 from ...matching.reference.views import as_view, fit_view, near_views, seen, similarity
 from ...pictures.masks import visible
-from ..answer import Answer, Group, Request
-from .cells import board_at
+from ..answer import MOST_SURE, Answer, Group, Request
+from .cells import board_at, in_order
 from .upright import as_matrices
 
 # In widths. Sightings agree within the first, and beyond that within this share of their distance.
@@ -23,7 +23,6 @@ ASKEW = 0.12
 # In widths. Joins are more exact than sightings, so a piece may stay this far from its own.
 SLACK = 0.04
 ARMS = 0.3 * 1j ** np.arange(4)
-MOST_SURE = 0.9999
 
 
 class Anchor(NamedTuple):
@@ -50,10 +49,9 @@ def anchored(answer: Answer, pieces: list[np.ndarray], sightings: Sightings, req
     anchors.sort(key=lambda one: (-len(one.group.pieces), -one.odds))
     view, places, parts = _view(anchors, sightings), np.full(len(pieces), np.nan, complex), []
     for anchor in anchors:
-        members, (turns, shifts) = (
-            anchor.group.pieces,
-            _lying(part := _laid(anchor, view, middles[anchor.group.pieces])),
-        )
+        members = anchor.group.pieces
+        part = _laid(anchor, view, middles[members])
+        turns, shifts = _lying(part)
         there = places.copy()
         there[members] = turns * middles[members] + shifts
         refused = (abs(there[a] - there[b]) for a, b in request.apart if (a in members) != (b in members))
@@ -138,9 +136,9 @@ def _gathered(parts: list[Group], places: np.ndarray, largest: Group) -> Group:
     pieces, each, poses = (
         np.concatenate([getattr(part, name) for part in parts]) for name in ("pieces", "piece_confidence", "poses")
     )
-    board, order = None, np.argsort(pieces)
+    board = None
     if largest.board:
         steps = np.diff(places[largest.board.neighbours()])[:, 0]
         board = board_at(pieces, places[pieces], poses[:, :, 0] @ [1, 1j], steps)
-    order = order[np.searchsorted(pieces[order], board.pieces)] if board else order
+    order = in_order(pieces, board)
     return Group(pieces[order], each[order], math.prod(part.confidence for part in parts), poses[order], board)

@@ -40,6 +40,12 @@ def board_at(pieces: np.ndarray, places: np.ndarray, turns: np.ndarray, steps: n
     return _filled(pieces, spots, turns)
 
 
+def in_order(pieces: np.ndarray, board: Board | None) -> np.ndarray:
+    """The indices that list a group's pieces row by row, or by number if it has no board."""
+    order = np.argsort(pieces)
+    return order[np.searchsorted(pieces[order], board.pieces)] if board else order
+
+
 def _filled(pieces: np.ndarray, spots: np.ndarray, turns: np.ndarray) -> Board | None:
     rows, columns = ((values - values.min()).round().astype(int) for values in (spots.imag, spots.real))
     cells = np.full((rows.max() + 1, columns.max() + 1), HOLE)

@@ -7,16 +7,16 @@ from scipy.special import expit
 from ....model.vlhsa import VLHSA
 from ...matching.outlines.contacts import DEEP, overlap, touching
 from ...matching.outlines.outlines import Layout
-from ..answer import Answer, Group, Join
+from ..answer import MOST_SURE, Answer, Group, Join
 from .anchoring import anchored
-from .cells import board_of, lattice_turn
+from .cells import board_of, in_order, lattice_turn
 from .chances import firmest_tree, held_together
 from .placing import FreePlacing
 from .support import parted
 from .upright import as_matrices, frame_turn, lines_turn, upright_turn
 
-# A join below the first is undone, and none is above the second unless the person made it.
-LEAST_KEPT, MOST_SURE = 0.5, 0.9999
+# A join below this is undone.
+LEAST_KEPT = 0.5
 # A join that the person made is taken on trust, unless its pieces overlap or its seam scores below this.
 CONTRADICTED = -5.0
 # A contact of fewer points is only a corner.
@@ -94,8 +94,7 @@ def _group(
     pieces, turns = matches.order[members], turn * layout.turns[members]
     if matches.puzzle.shape == "jigsaw" and len(sides):
         board = board_of(pieces, turn * layout.places(matches.outlines)[members], turns, sides)
-    order = np.argsort(pieces)
-    order = order[np.searchsorted(pieces[order], board.pieces)] if board else order
+    order = in_order(pieces, board)
     poses = as_matrices(turns, turn * layout.shifts[members] / matches.scale)
     each, whole = held_together(tree[members][:, members])
     return Group(pieces[order], each[order], whole * trust, poses[order], board)

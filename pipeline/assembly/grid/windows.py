@@ -9,7 +9,7 @@ import numpy as np
 from ....model.decoding.objective import Decoded, Grid, Objective, turned_layout
 from ....model.decoding.odds import logsumexp
 from ....model.decoding.settling import SMALL
-from ..answer import Pin
+from ..answer import MOST_SURE, Pin
 
 if TYPE_CHECKING:
     from ...matching.reference.cells import Cells
@@ -107,4 +107,4 @@ def chances_of(shown: Shown, corner: complex, decoded: Decoded) -> np.ndarray:
     """For each piece, the chance that it lies rightly, by the reference alone."""
     own = np.arange(len(shown.spots)), decoded.turns
     there = _places(shown.spots[own] - corner, decoded.objective.grid) == decoded.positions[:, None]
-    return np.minimum((shown.chances[own] * there).sum(1) * (decoded.positions >= 0), 0.9999)
+    return np.minimum((shown.chances[own] * there).sum(1) * (decoded.positions >= 0), MOST_SURE)

@@ -77,10 +77,8 @@ def sight(puzzle: Puzzle, reference: np.ndarray, stopper: Stopper) -> Sightings 
         order, turns = order[:MOST_OF_GRID], 4 if puzzle.rotate else 1
         looks = [(np.angle((best.turns**turns).sum()) + 2 * np.pi * np.arange(turns)) / turns]
     for number, angles in enumerate(looks):
-        rest, taken = (
-            [piece for piece in order if piece not in best.pieces],
-            _taken(puzzle, best, grey) if number else None,
-        )
+        rest = [piece for piece in order if piece not in best.pieces]
+        taken = _taken(puzzle, best, grey) if number else None
         for start in range(0, len(rest), LOOKED_AT_ONCE):
             if report((number + start / len(rest)) / len(looks)):
                 raise Stopped

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ...pictures.depths import depths
 from ...pictures.masks import visible
 
 # That disc's radius, and the rim that is not looked at, in a swatch's pixels.
@@ -57,13 +58,9 @@ def make_swatches(pieces: list[np.ndarray]) -> list[Swatch]:
     return [_swatch(piece, RADIUS / (usual * SIZE_STEP**step)) for piece, step in zip(pieces, steps.tolist())]
 
 
-def _depths(mask: np.ndarray) -> np.ndarray:
-    return cv2.distanceTransform(np.pad(mask, 1).astype(np.uint8), cv2.DIST_L2, 5)[1:-1, 1:-1]
-
-
 def _radius(piece: np.ndarray) -> float:
     step = 1 + min(piece.shape[:2]) // 100
-    return max(step * float(_depths(visible(piece[::step, ::step])).max()), 1.0)
+    return max(step * float(depths(visible(piece[::step, ::step])).max()), 1.0)
 
 
 def _blurred(values: np.ndarray, blur: float) -> np.ndarray:
@@ -71,11 +68,11 @@ def _blurred(values: np.ndarray, blur: float) -> np.ndarray:
 
 
 def _swatch(piece: np.ndarray, zoom: float) -> Swatch:
-    grey, depths = resized(as_grey(piece), zoom), _depths(resized(visible(piece).astype(np.float32), zoom) > 0.9)
-    inside = depths >= min(1 + RIM * (piece.shape[2] == 4), depths.max())
+    grey, depth = resized(as_grey(piece), zoom), depths(resized(visible(piece).astype(np.float32), zoom) > 0.9)
+    inside = depth >= min(1 + RIM * (piece.shape[2] == 4), depth.max())
     plain = Swatch(zoom, grey, inside, 0j, np.zeros(0), 0.0)
     detail = _blurred(np.abs(plain.softened(1) - plain.softened(4)) * inside, RADIUS / 2)
-    y, x = np.unravel_index(((detail + 0.1) * np.minimum(depths, RADIUS) ** 4).argmax(), depths.shape)
+    y, x = np.unravel_index(((detail + 0.1) * np.minimum(depth, RADIUS) ** 4).argmax(), depth.shape)
     # Steps of the golden ratio spread the points evenly, with no rows or columns of their own.
     everywhere = np.argwhere(inside) @ np.array([1j, 1]) - complex(x, y)
     points = everywhere[(np.arange(POINTS) * 0.618034 % 1 * len(everywhere)).astype(int)]
