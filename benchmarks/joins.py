@@ -1,4 +1,4 @@
-"""Fit the weights that judge free-form joins, on validation pictures. New outline weights need both fits again."""
+"""Fit the weights that judge free-form joins, on validation pictures. New outline weights need `seams` and `die` again."""
 
 import argparse
 import dataclasses
@@ -6,10 +6,13 @@ import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
+import cv2
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import log_softmax
 
+from vlhsa.model.outlines.sizes import USUAL_WIDTH
+from vlhsa.pipeline.matching.outlines.corners import QUADRUPLES, quadruples
+from vlhsa.pipeline.matching.outlines.tracing import steps, trace
+from vlhsa.pipeline.pictures.tearing.shards import shatter
 from vlhsa.pipeline.answers.canvas import square
 from vlhsa.pipeline.assembly.answer import Request
 from vlhsa.pipeline.assembly.free.placing import place_freely
@@ -26,7 +29,7 @@ from vlhsa.pipeline.runtime.stopping import Stopper
 from vlhsa.pipeline.scoring.touching import mark_joins
 
 from .cuts import load, spread_over
-from .fitting import logistic_lines
+from .fitting import choice_lines, logistic_lines
 
 # In pixels of the outlines. The middles of two sides that meet lie within this.
 MEETING = 25
@@ -35,6 +38,11 @@ MEETING = 25
 def _matched(path: Path, style: Style, rng: np.random.Generator, model: str) -> tuple[Torn, OutlineMatches]:
     torn = tear(resurfaced(load(path), style, rng), style, rng)
     return torn, match_outlines(load_model(model, None).outlines, Puzzle("", torn.pieces), Stopper())
+
+
+def _jigsaw(rng: np.random.Generator) -> Style:
+    style = next(one for one in map(random_style, itertools.repeat(rng)) if one.cracks == "die")
+    return dataclasses.replace(style, size=(960, 720), pieces=48)
 
 
 def seams(paths: list[Path], model: str) -> Iterator[str]:
@@ -59,27 +67,37 @@ def die(paths: list[Path], model: str) -> Iterator[str]:
     signs, wanted = [], []
     for seed, path in enumerate(progress(paths, "Comparing sides")):
         rng = np.random.default_rng(seed)
-        style = next(one for one in map(random_style, itertools.repeat(rng)) if one.cracks == "die")
-        style = dataclasses.replace(style, size=(960, 720), pieces=48) if seed % 2 else CONDITIONS["jigsaw"]
-        torn, matches = _matched(path, style, rng, model)
+        torn, matches = _matched(path, _jigsaw(rng) if seed % 2 else CONDITIONS["jigsaw"], rng, model)
         if sides := find_sides(matches.outlines, matches.described.edges.numpy()):
             (partners, own), truths = compare(sides), square(torn.truth[matches.order]).repeat(4, 0)
             middles = np.array(list(map(seen, truths, sides.points.mean(1) / matches.scale)))
             apart = np.abs(middles[partners] - middles[:, None]) * matches.scale
             signs.append(own[apart.min(1) < MEETING])
             wanted.append(apart.argmin(1)[apart.min(1) < MEETING])
-    x, y = np.concatenate(signs), np.concatenate(wanted)
+    return choice_lines(np.concatenate(signs), np.concatenate(wanted), "sides")
 
-    def cost(weights: np.ndarray) -> float:
-        return -log_softmax(x @ weights, 1)[range(len(y)), y].sum() + weights @ weights
 
-    found = minimize(cost, np.ones(x.shape[2]), bounds=[(0, None)] * x.shape[2]).x
-    yield f"Weights: {found.round(2).tolist()}"
-    yield f"Of {len(y):,} sides, {np.mean((x @ found).argmax(1) == y):.1%} pick rightly."
+def corners(paths: list[Path], model: str) -> Iterator[str]:
+    """The weights in `matching/outlines/corners.py`. Outlines are blurred, as small photographs leave them."""
+    signs, wanted = [], []
+    for seed in progress(range(len(paths)), "Finding corners"):
+        rng = np.random.default_rng(seed)
+        shards, blur = shatter(_jigsaw(rng), rng), rng.uniform(0.3, 3)
+        scale = USUAL_WIDTH / np.median([shard.alpha.sum() / 255 for shard in shards]) ** 0.5
+        for shard in shards[::2]:
+            ring = steps(trace(cv2.GaussianBlur(shard.alpha, (0, 0), blur), scale))[0]
+            tried, own = quadruples(ring)
+            upright = seen(square(shard.matrix), ring)
+            # Of all points, a corner spans the largest rectangle with the middle, and the four lie in four quarters.
+            spans = ((upright - upright.mean()) ** 2).imag[tried]
+            if len(tried) == len(QUADRUPLES):
+                signs.append(-own)
+                wanted.append(np.abs(spans @ [1, -1, 1, -1]).argmax())
+    return choice_lines(np.array(signs), np.array(wanted), "pieces")
 
 
 def main() -> None:
-    runs = {run.__name__: run for run in (seams, die)}
+    runs = {run.__name__: run for run in (seams, die, corners)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=runs)
     parser.add_argument("folders", type=Path, nargs="+", help="of validation pictures")

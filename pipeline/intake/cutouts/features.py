@@ -1,6 +1,6 @@
 """What an outline shows as one walks along it: corners, tabs and sockets."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
@@ -11,11 +11,15 @@ from ..photos.contours import Outline
 STEP, SMOOTHING = 0.01, 2.5
 # Within this many steps, the outline of a socket turns through the second in degrees, and a tab's through the third.
 # No corner turns through more than 180.
-REACH, SOCKET, TAB = 91, 195, 215
+REACH, SOCKET, TAB = 91, 175, 200
 # This share of a jigsaw's pieces has from the second to the third, counting shoulders. More means a frayed outline.
 MOST_TABBED, FEWEST_KNOBS, MOST_KNOBS = 0.6, 2, 9
 # Between the chords of this many steps before and after it, a corner turns through the second in degrees.
 ARM, CORNER = 7, 45
+# Craggy cracks make knobs too. A die's pieces also differ in area by less than this factor, or have so many deep dents.
+DIE_CUT, DENTED = 1.5, 3
+# Sizes are compared between these quantiles.
+SMALL_AND_LARGE = (0.15, 0.85)
 MOST_SAMPLED = 40
 
 
@@ -24,8 +28,15 @@ def some_of(items: Sequence) -> Sequence:
 
 
 def have_tabs(outlines: Sequence[Outline]) -> bool:
-    tabbed = [FEWEST_KNOBS <= knobs(one) <= MOST_KNOBS for one in some_of(outlines)]
-    return len(tabbed) > 1 and sum(tabbed) >= MOST_TABBED * len(tabbed)
+    sample = some_of(outlines)
+    if len(sample) < 2 or np.mean([FEWEST_KNOBS <= knobs(one) <= MOST_KNOBS for one in sample]) < MOST_TABBED:
+        return False
+    return size_range(one.area for one in sample) < DIE_CUT or bool(np.median([one.dents for one in sample]) >= DENTED)
+
+
+def size_range(values: Iterable[float]) -> float:
+    small, large = np.quantile(list(values), SMALL_AND_LARGE)
+    return float(large / max(small, 1))
 
 
 def knobs(outline: Outline) -> int:

@@ -1,6 +1,6 @@
 """Whether pieces belong on a grid or need their outlines, as far as their shapes tell."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,12 +9,11 @@ from ..photos.contours import STRIP, Outline, largest_outline
 from ..photos.verdicts import is_pile
 from ..table import Table
 from . import Verdict
-from .features import have_tabs, sharpest_corners, some_of
+from .features import have_tabs, sharpest_corners, size_range, some_of
 from .loose import rough_masks
 
-# Sizes are compared between these quantiles. A grid's cells differ by less than the first factor, even when worn.
+# A grid's cells differ by less than the first factor, even when worn.
 # Up to the second they may be blobs, or up to the third if they fill equal files to the fourth.
-SMALL_AND_LARGE = (0.15, 0.85)
 ALIKE, SIMILAR, LOOSELY_ALIKE, FILLS_FILE = 1.12, 1.35, 1.6, 0.4
 # The share of its box that a rectangle fills, that a worn one does, and that a blob does.
 RECTANGLE, WORN, BLOB = 0.925, 0.7, 0.62
@@ -38,7 +37,7 @@ def judge_files(pieces: Sequence[np.ndarray], hints: Hints) -> Verdict:
     outlines = list(map(largest_outline, masks))
     boxes = np.array([np.sort(np.ptp(one.points, axis=0)) + 1 for one in outlines])
     areas = np.array([mask.sum() for mask in masks])
-    fill, sides, sizes = np.median(areas / boxes.prod(1)), max(map(_range, boxes.T)), _range(areas)
+    fill, sides, sizes = np.median(areas / boxes.prod(1)), max(map(size_range, boxes.T)), size_range(areas)
     if fill > RECTANGLE or np.median([one.area for one in outlines] / areas) < WHOLE:
         return Verdict.GRID
     opaque, equal_files = (
@@ -59,7 +58,7 @@ def judge_tables(tables: Sequence[Table], hints: Hints, surely_tables: bool) -> 
     outlines = [one for table in tables for one in table.outlines]
     if len(outlines) < 2 or not (surely_tables or is_plausible(tables[0])):
         return Verdict.GRID
-    sizes = float(np.median([_range(one.area for one in table.outlines) for table in tables if table.outlines]))
+    sizes = float(np.median([size_range(one.area for one in table.outlines) for table in tables if table.outlines]))
     if have_tabs(outlines) and sizes < JIGSAW_RANGE:
         return Verdict.OUTLINES if surely_tables or len(outlines) >= MANY else Verdict.EITHER
     fill, elongation = np.median([(one.fill, one.elongation) for one in outlines], axis=0)
@@ -73,11 +72,6 @@ def judge_tables(tables: Sequence[Table], hints: Hints, surely_tables: bool) -> 
     cornered = np.mean([len(sharpest_corners(one, 3)) == 3 for one in some_of(outlines)]) >= CORNERED
     broken = surely_tables or (len(outlines) >= MANY and cornered and _is_printed(tables[0]))
     return Verdict.OUTLINES if broken and (sizes > UNEQUAL or fill < WORN) else Verdict.EITHER
-
-
-def _range(values: Iterable[float]) -> float:
-    small, large = np.quantile(list(values), SMALL_AND_LARGE)
-    return float(large / max(small, 1))
 
 
 def _are_solid(outlines: Sequence[Outline]) -> bool:

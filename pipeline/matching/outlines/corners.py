@@ -4,29 +4,39 @@ import itertools
 
 import numpy as np
 
-# A corner's arms run between so many points from it. The nearest ones are rounded off.
-NEAR, FAR = 2, 7
-CANDIDATES = 14
+from ....model.outlines.sizes import USUAL_WIDTH
+
+# A corner's arms run between so many points from it. The nearest ones are rounded off. Further on, a tab's turn back.
+NEAR, FAR, FURTHER = 2, 7, 12
+CANDIDATES = 16
+# From the signs of four points to their misfit, as `benchmarks.joins corners` finds them on validation pictures.
+WEIGHTS = np.array([12.97, 4.99, 18.55, 9.99, 12.42, 8.96])
 QUADRUPLES = np.array(list(itertools.combinations(range(CANDIDATES), 4)))
 SAMPLES = 48
 
 
 def find_corners(ring: np.ndarray) -> tuple[np.ndarray, float]:
-    """The points that best make a rectangle with their arms along its sides, and their misfit in squared radians."""
-    leaving, arriving = np.roll(ring, -FAR) - np.roll(ring, -NEAR), np.roll(ring, NEAR) - np.roll(ring, FAR)
-    bend = np.sum([np.angle((np.roll(ring, -by) - ring) * (ring - np.roll(ring, by)).conj()) for by in (3, 5)], 0)
+    """The likeliest four points, and their misfit."""
+    tried, signs = quadruples(ring)
+    misfits = signs @ WEIGHTS
+    return tried[misfits.argmin()], float(misfits.min())
+
+
+def quadruples(ring: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every four of the sharpest bends, and the signs that they are no corners. Each sign is 0 for a true rectangle."""
+    bend = np.angle((np.roll(ring, -2 * NEAR) - ring) * (ring - np.roll(ring, 2 * NEAR)).conj())
     peaks = (bend > np.roll(bend, 1)) & (bend >= np.roll(bend, -1))
     best = np.sort(np.argsort(-np.where(peaks, bend, -np.inf))[:CANDIDATES])
     tried = best[QUADRUPLES[QUADRUPLES[:, 3] < len(best)]]
     chords = np.roll(ring[tried], -1, 1) - ring[tried]
     before = np.roll(chords, 1, 1)
-    askew = np.angle(leaving[tried] * chords.conj()) ** 2 + np.angle(arriving[tried] * before.conj()) ** 2
-    unsquare = np.angle(chords * before.conj() / 1j) ** 2
-    area, own = (ring[tried].conj() * chords).imag.sum(1), (ring.conj() * np.roll(ring, -1)).imag.sum()
-    misfits = (askew / 2 + 2 * unsquare + (bend[tried] / np.pi - 1) ** 2).sum(1) + np.log(
-        np.abs(area / own) + 1e-9
-    ) ** 2
-    return tried[misfits.argmin()], float(misfits.min())
+    angles = [np.angle(chords * before.conj() / 1j), bend[tried] - np.pi / 2]
+    for start, end in ((NEAR, FAR), (FAR, FURTHER)):
+        leaving, arriving = np.roll(ring, -end) - np.roll(ring, -start), np.roll(ring, start) - np.roll(ring, end)
+        angles.append(np.angle(np.hstack([leaving[tried] * chords.conj(), arriving[tried] * before.conj()])))
+    area = np.abs((ring[tried].conj() * chords).imag.sum(1)) / 2 + 1
+    sizes = [np.log(area / whole) for whole in (abs(np.vdot(ring, np.roll(ring, -1)).imag) / 2 + 1, USUAL_WIDTH**2)]
+    return tried, np.column_stack([*((angle**2).mean(1) for angle in angles), *np.abs(sizes)])
 
 
 def side_places(ring: np.ndarray, corners: np.ndarray) -> np.ndarray:
