@@ -1,4 +1,4 @@
-"""Fit the weights that judge free-form joins, on validation pictures. New outline weights need `seams` and `die` again."""
+"""Fit the weights that judge free-form joins, on validation pictures. New outline weights need `seams` and `die`."""
 
 import argparse
 import dataclasses
@@ -10,19 +10,19 @@ import cv2
 import numpy as np
 
 from vlhsa.model.outlines.sizes import USUAL_WIDTH
-from vlhsa.pipeline.matching.outlines.corners import QUADRUPLES, quadruples
-from vlhsa.pipeline.matching.outlines.tracing import steps, trace
-from vlhsa.pipeline.pictures.tearing.shards import shatter
 from vlhsa.pipeline.answers.canvas import square
 from vlhsa.pipeline.assembly.answer import Request
 from vlhsa.pipeline.assembly.free.placing import place_freely
 from vlhsa.pipeline.assembly.free.upright import as_matrices
 from vlhsa.pipeline.matching.loaded import load_model
+from vlhsa.pipeline.matching.outlines.corners import QUADRUPLES, quadruples
 from vlhsa.pipeline.matching.outlines.die import compare, find_sides
 from vlhsa.pipeline.matching.outlines.matches import OutlineMatches, match_outlines
+from vlhsa.pipeline.matching.outlines.tracing import steps, trace
 from vlhsa.pipeline.matching.puzzle import Puzzle
 from vlhsa.pipeline.matching.reference.views import seen
 from vlhsa.pipeline.pictures.tearing.painting import Torn, resurfaced, tear
+from vlhsa.pipeline.pictures.tearing.shards import shatter
 from vlhsa.pipeline.pictures.tearing.style import CONDITIONS, Style, random_style
 from vlhsa.pipeline.runtime.progress import progress
 from vlhsa.pipeline.runtime.stopping import Stopper

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ..layers import silent
 from .rings import RingBlock, Rings, padded
 from .sizes import DEPTHS, STEP
 
@@ -45,27 +46,30 @@ class PointNetwork(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.embed = nn.Linear(FEATURES, WIDTH)
+        self.told = silent(nn.Linear(3, 2 * WIDTH, bias=False))
         self.near = nn.ModuleList(RingBlock(WIDTH, dilation) for dilation in NEAR_DILATIONS)
         self.context = nn.Linear(2 * WIDTH, WIDTH)
         self.far = nn.ModuleList(RingBlock(WIDTH, dilation) for dilation in FAR_DILATIONS)
         self.code, self.crack = nn.Linear(WIDTH, CODE), nn.Linear(WIDTH, 3)
         self.log_length = nn.Parameter(torch.tensor([1.6]))
 
-    def forward(self, traced: Traced, palette: Tensor | None = None) -> Described:
-        """`palette` is the whole puzzle's, if these are only some of its pieces."""
+    def forward(self, traced: Traced, wear: float | None = None, palette: Tensor | None = None) -> Described:
+        """`wear` is the median of the offsets, if known. `palette` is the puzzle's, if these are only some pieces."""
         rings = Rings(traced.lengths)
         with torch.autocast(traced.points.device.type, enabled=False):
             palette = palette_of(traced.colors) if palette is None else palette
             colors = _colors(traced.colors, palette, rings)
             features = torch.cat([_shape(traced, rings), colors.flatten(1)], 1)
+            early, late = self.told(features.new_tensor(_wear(wear))).chunk(2)
         hidden = self.embed(padded(features))
+        hidden = hidden + early.to(hidden.dtype)
         for block in self.near:
             hidden = block(hidden, rings)
         # Wear is best judged over the whole piece, and the whole puzzle.
         pieces = F.layer_norm(rings.sums(F.silu(hidden)) / traced.lengths[:, None], (WIDTH,))
         with torch.autocast(hidden.device.type, enabled=False):
-            context = self.context(torch.cat([pieces, pieces.mean(0).expand_as(pieces)], 1))
-        hidden = hidden + F.pad(context, (0, 0, 0, 1)).index_select(0, rings.owner).to(hidden.dtype)
+            context = self.context(torch.cat([pieces, pieces.mean(0).expand_as(pieces)], 1)) + late
+        hidden = hidden + rings.spread(context).to(hidden.dtype)
         for block in self.far:
             hidden = block(hidden, rings)
         hidden = F.layer_norm(hidden, (WIDTH,))
@@ -78,6 +82,10 @@ class PointNetwork(nn.Module):
 def squashed(values: Tensor) -> Tensor:
     """Faint differences count, and strong ones do not drown them."""
     return values * (1 + values.abs()).rsqrt()
+
+
+def _wear(wear: float | None) -> list[float]:
+    return [0.0] * 3 if wear is None else [2.0, 0.6 * (wear - 3), 2 * (max(wear, 0) ** 0.5 - 1.5)]
 
 
 def _shape(traced: Traced, rings: Rings) -> Tensor:

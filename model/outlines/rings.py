@@ -32,6 +32,10 @@ class Rings:
         totals = values.new_zeros(self.count + 1, values.shape[1], dtype=torch.float32)
         return totals.index_add(0, self.owner, values.float())[:-1]
 
+    def spread(self, values: Tensor) -> Tensor:
+        """Each ring's row, for every one of its points."""
+        return F.pad(values, (0, 0, 0, 1)).index_select(0, self.owner)
+
 
 class _Window(torch.autograd.Function):
     """Each row between those before and after it. A shift undoes its opposite, so the gradient needs no scatter."""

@@ -8,7 +8,8 @@ from .points import WIDTH as POINT_WIDTH
 from .points import Described, facing, squashed
 from .rings import RingBlock, Rings, padded
 
-WIDTH, DILATIONS, FEATURES = 64, (1, 3, 8), 31
+WIDTH, FEATURES = 64, 31
+NEAR_DILATIONS, FAR_DILATIONS = (1, 3, 8), (2, 5)
 # So many points make a usual seam.
 USUAL_LENGTH = 40
 
@@ -20,7 +21,9 @@ class SeamNetwork(nn.Module):
         super().__init__()
         self.sides = nn.Linear(POINT_WIDTH, 2 * WIDTH)
         self.embed = nn.Linear(FEATURES + WIDTH, WIDTH)
-        self.blocks = nn.ModuleList(RingBlock(WIDTH, dilation) for dilation in DILATIONS)
+        self.blocks = nn.ModuleList(RingBlock(WIDTH, dilation) for dilation in NEAR_DILATIONS)
+        self.context = nn.Linear(WIDTH, WIDTH)
+        self.far = nn.ModuleList(RingBlock(WIDTH, dilation) for dilation in FAR_DILATIONS)
         self.verdict = nn.Sequential(nn.Linear(2 * WIDTH, WIDTH), nn.SiLU(), nn.Linear(WIDTH, 1))
         self.direct = nn.Linear(WIDTH, 1, bias=False)
         self.prior = nn.Parameter(torch.tensor([-3.0]))
@@ -39,6 +42,13 @@ class SeamNetwork(nn.Module):
             torch.cat([features, _steps(*(described.edges[index, :3] for index in (points, others))), agreement], 1)
         ) + 0.3 * (own + theirs + own * theirs)
         for block in self.blocks:
+            hidden = block(hidden, rings)
+        # A step in light or a wider gap means little if the whole seam shares it.
+        means = rings.sums(F.layer_norm(hidden, (WIDTH,))) / lengths[:, None]
+        with torch.autocast(means.device.type, enabled=False):
+            context = self.context(means)
+        hidden = hidden + rings.spread(context).to(hidden.dtype)
+        for block in self.far:
             hidden = block(hidden, rings)
         sums = rings.sums(F.silu(F.layer_norm(hidden, (WIDTH,))))
         with torch.autocast(sums.device.type, enabled=False):

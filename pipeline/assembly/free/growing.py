@@ -29,6 +29,7 @@ class Rules(NamedTuple):
     aside: np.ndarray  # true for a piece that must not be joined
     apart: frozenset[tuple[int, int]]  # pairs, lower first, that must not touch
     each: int  # moves tried for each piece in a round
+    lowest: float = LOWEST_BAR
 
 
 class Grown(NamedTuple):
@@ -50,7 +51,7 @@ def grow(
     With `noise`, moves of about equal odds are taken in another order.
     """
     # Among more pieces, the best of the wrong moves looks better.
-    ceiling = sure = HIGHEST_BAR + np.log(max(len(layout.groups) / USUAL_PIECES, 1))
+    ceiling = sure = max(HIGHEST_BAR + np.log(max(len(layout.groups) / USUAL_PIECES, 1)), rules.lowest)
     each = min(FEW_EACH, rules.each)
     merges: list[Merge] = []
     while True:
@@ -62,15 +63,15 @@ def grow(
         if each < rules.each and not stopped and not (standing > sure).any():
             each = rules.each
             continue
-        if not (found.odds > LOWEST_BAR).any() or (stopped and merges):
+        if not (found.odds > rules.lowest).any() or (stopped and merges):
             return Grown(matches, layout, merges, found)
-        bar = min(ceiling, max(LOWEST_BAR + BAR_SHARE * (standing.max() - LOWEST_BAR), LOWEST_BAR))
+        bar = min(ceiling, max(rules.lowest + BAR_SHARE * (standing.max() - rules.lowest), rules.lowest))
         ranking = standing + (noise.gumbel(size=len(standing)) if noise else 0)
-        chosen = [move for move in np.argsort(-ranking) if ranking[move] > bar and found.odds[move] > LOWEST_BAR]
+        chosen = [move for move in np.argsort(-ranking) if ranking[move] > bar and found.odds[move] > rules.lowest]
         layout = layout.copy()
         made = _merge(matches, layout, rivalry, found, chosen or [int(np.argmax(found.odds))], bar, rules)
         merges += made
-        ceiling = max(bar - 0.5, LOWEST_BAR) if bar < sure else ceiling
+        ceiling = max(bar - 0.5, rules.lowest) if bar < sure else ceiling
         outlines, layout = settle(matches.outlines, rivalry, layout, rules.bodies)
         matches = dataclasses.replace(matches, outlines=outlines)
 
@@ -78,8 +79,7 @@ def grow(
 def _allowed(matches: OutlineMatches, layout: Layout, found: Candidates, rules: Rules) -> Candidates:
     if not rules.apart:
         return found
-    kept = [move for move in range(len(found.odds)) if not _forbidden(matches, layout, found, move, rules)]
-    return Candidates(found.moves.pick(kept), found.odds[kept], found.contest[kept])
+    return found.pick([move for move in range(len(found.odds)) if not _forbidden(matches, layout, found, move, rules)])
 
 
 def _forbidden(matches: OutlineMatches, layout: Layout, found: Candidates, move: int, rules: Rules) -> bool:

@@ -121,8 +121,7 @@ class Adviser:
             return Candidates(moves, np.zeros(0), np.zeros(0))
         rivalry = self.matches.rivalry if self.matches.die else self.partners.rivalry
         found = self.matches.ranked(self.layout, rivalry, moves)
-        kept = self._allowed(found.moves, rejected)
-        return Candidates(found.moves.pick(kept), found.odds[kept], found.contest[kept])
+        return found.pick(self._allowed(found.moves, rejected))
 
     def _offers(self, moves: Moves, rejected: Sequence[Placed], most: int) -> list[Offer]:
         found = self._ranked(moves, rejected, most)

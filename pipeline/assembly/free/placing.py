@@ -1,22 +1,28 @@
 """Grow groups, then break them where they are weak and grow them again, keeping whatever scores best."""
 
+import contextlib
 import dataclasses
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from ...matching.outlines.matches import Candidates, OutlineMatches
 from ...matching.outlines.outlines import Layout
-from ...runtime.stopping import Stopper
+from ...runtime.stopping import Stopped, Stopper
 from ..answer import Request
 from .growing import Rules, grow
-from .support import Merge, Seams, parted, weigh
+from .support import CERTAIN, Merge, Seams, parted, weigh
 
 MOVES_EACH = 24
 # Mending ends when so many tries in a row gain less than these log-odds, or after that many times as many in all.
-PATIENCE, PROGRESS, MOST_TRIES = 3, 2.0, 3
-# Groups are parted at the cuts whose log-odds are below each of these in turn. Few joins pass the last without a loop.
-WEAK = (3.0, 10.0)
+PATIENCE, PROGRESS, MOST_TRIES = 4, 2.0, 3
+# Above so many pieces a try mends many places at once, and fewer are made.
+MANY = 100
+# Groups are parted at the cuts whose log-odds are below one of these. Few joins pass the second without a loop.
+WEAK, FIRM = 3.0, 10.0
+# Each try's bar, and the wear in pixels that it supposes. None keeps the wear of the best answer so far.
+TRIES = ((WEAK, None), (FIRM, 0.0), (FIRM, 7.0), (FIRM, None), (WEAK, 3.0))
 
 
 class FreePlacing(NamedTuple):
@@ -37,35 +43,33 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
     ) -> FreePlacing:
         merges = [merge for merge in earlier if layout.groups[merge[0]] == layout.groups[merge[1]]]
         known, layout, made, rest = grow(known, layout, rules, stopper.stage(stage), noise)
-        return FreePlacing(
-            known,
-            layout,
-            weigh(known, layout, rules.bodies, merges + made),
-            merges + made,
-            rest,
-            rules.bodies,
-            request,
-        )
+        if known.die and not stopper.stopped:
+            # A misread corner or a bitten edge spoils a whole side. So the rest is tried as free-form, if certain.
+            free, strict = dataclasses.replace(known, die=None), rules._replace(lowest=CERTAIN)
+            _, layout, more, _ = grow(free, layout, strict, stopper.stage("Filling holes"))
+            made, rest = made + more, rest.pick(layout.groups[rest.moves.first] != layout.groups[rest.moves.second])
+        seams = weigh(known, layout, rules.bodies, merges + made)
+        return FreePlacing(known, layout, seams, merges + made, rest, rules.bodies, request)
 
     best, rng = grown(matches, start, [], "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
-    patience, failures = round(PATIENCE * request.effort), 0
-    for attempt in range(MOST_TRIES * patience):
-        if stopper.stopped or failures == patience or best.seams.cuts.min(initial=np.inf) > max(WEAK):
+    patience, failures = round(PATIENCE * request.effort * min(1, MANY / len(matches.order)) ** 0.5), 0
+    for attempt, (weak, wear) in zip(range(MOST_TRIES * patience), itertools.cycle(TRIES)):
+        if stopper.stopped or failures == patience or _is_finished(best, rules):
             break
-        firm = best.seams.cuts > WEAK[attempt % len(WEAK)]
-        if not firm.all():
-            broken = parted(best.layout, best.seams.pairs[firm], rules.bodies)
-            tight = dataclasses.replace(matches, outlines=matches.outlines.unworn())
-            again = grown(
-                tight if attempt % 4 == 1 else best.matches,
-                broken,
-                best.merges,
-                "Mending weak joins",
-                rng if attempt else None,
-            )
-            failures = 0 if again.seams.total > best.seams.total + PROGRESS else failures + 1
-            best = again if again.seams.total > best.seams.total else best
+        known, broken = best.matches, parted(best.layout, best.seams.pairs[best.seams.firmer_than(weak)], rules.bodies)
+        if wear is not None and not matches.die:
+            with contextlib.suppress(Stopped):
+                known = matches.worn_by(wear, stopper.stage("Looking again"))
+        again = grown(known, broken, best.merges, "Mending weak joins", rng if attempt else None)
+        failures = 0 if again.seams.total > best.seams.total + PROGRESS else failures + 1
+        best = again if again.seams.total > best.seams.total else best
     return best
+
+
+def _is_finished(placing: FreePlacing, rules: Rules) -> bool:
+    """Another wear may still join firm groups, unless a die's sides do the judging."""
+    is_whole = len(np.unique(placing.layout.groups[~rules.aside])) <= 1
+    return bool(placing.seams.firmer_than(FIRM).all() and (is_whole or placing.matches.die))
 
 
 def _decided(matches: OutlineMatches, request: Request) -> tuple[Layout, Rules]:

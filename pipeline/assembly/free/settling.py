@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from ...matching.outlines.contacts import add_pull, touching
 from ...matching.outlines.outlines import Layout, Outlines
@@ -45,7 +45,9 @@ def _solve(pulls: np.ndarray, pairs: np.ndarray, places: np.ndarray, wear_hold: 
     unknowns = sparse.hstack([moved, sparse.coo_array(np.tile(np.eye(4)[:, 3:], (len(pairs), 1)))], "csr")
     held = sparse.block_diag([INERTIA * _diagonal(rows.transpose(0, 2, 1) @ rows), [[wear_hold]]])
     system = unknowns.T @ _diagonal(pulls[:, :, :4]) @ unknowns + held
-    return spsolve(system.tocsc(), unknowns.T @ pulls[:, :, 4].ravel())
+    # The system is positive definite, and pivoting would fill its factors in.
+    factors = splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return factors.solve(unknowns.T @ pulls[:, :, 4].ravel())
 
 
 def _diagonal(blocks: np.ndarray) -> sparse.csr_array:

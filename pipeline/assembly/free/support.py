@@ -32,6 +32,9 @@ class Seams(NamedTuple):
     def support(self) -> np.ndarray:
         return SLOPE * self.firmness + BIAS
 
+    def firmer_than(self, odds: float) -> np.ndarray:
+        return (self.cuts > odds) | (self.firmness >= CERTAIN)
+
 
 def weigh(matches: OutlineMatches, layout: Layout, bodies: np.ndarray, merges: list[Merge]) -> Seams:
     count, pairs = len(bodies), touching(matches.outlines, layout)[0]

@@ -15,6 +15,8 @@ TAKEN, PULLING, SHOWN = 8.0, 24.0, 28.0
 FACING = -0.3
 # Pieces overlap if so many points lie so deep in the other: before a move is fitted, and after.
 OVERLAP_POINTS, ROUGHLY_DEEP, DEEP = 3, 50.0, 17.0
+# A shadow may have added to an outline. So among this many pairs of neighbours, one overlap is left to the scores.
+FORGIVEN_AMONG = 12
 # How far a point may be from its place and still pull fully, in each round of a fit.
 SLACKS = (10.0, 6.0, 3.0, 1.5, 1.0)
 # Neighbouring codes repeat each other, so their pull along the seam counts for this much.
@@ -187,7 +189,7 @@ def _fit(
     count = 0
     for first, second in pairs:
         count += overlap(outlines, layout, first, second, DEEP)
-    return count == 0
+    return count <= len(pairs) // FORGIVEN_AMONG
 
 
 @kernel

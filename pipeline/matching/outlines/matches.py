@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
@@ -21,7 +22,7 @@ from ..reference.sightings import Sightings
 from .contacts import Contacts, try_moves
 from .die import Die, find_die, propose_sides, side_scores
 from .outlines import Layout, Moves, Outlines, as_outlines
-from .partners import find_partners
+from .partners import find_partners, rivalry_among_all
 from .runs import propose, same_moves
 from .sighted import Sighted, agreement, sighted_moves, sighted_outlines
 from .tracing import probes, read_colors, steps, trace
@@ -41,6 +42,9 @@ class Candidates(NamedTuple):
     odds: np.ndarray  # the log-odds that each is right
     contest: np.ndarray  # what is to be taken off that, for other moves that claim the same stretch of outline
 
+    def pick(self, which: np.ndarray | list[int]) -> "Candidates":
+        return Candidates(self.moves.pick(which), self.odds[which], self.contest[which])
+
 
 @dataclasses.dataclass(frozen=True)
 class OutlineMatches:
@@ -49,6 +53,7 @@ class OutlineMatches:
     puzzle: Puzzle
     order: np.ndarray
     scale: float  # of the outlines, over the pieces' pixels
+    traced: Traced
     outlines: Outlines
     described: Described
     network: OutlineNetwork
@@ -63,6 +68,11 @@ class OutlineMatches:
     @property
     def prior(self) -> float:
         return self.die.prior if self.die else self.network.seams.prior.item()
+
+    def worn_by(self, wear: float, report: Callable[[float], bool]) -> "OutlineMatches":
+        """Looked at again. Outlines alone say little of how much they have lost, and mean far more if that is known."""
+        outlines, described, rivalry = first_look(self.network, self.traced, wear, report)
+        return dataclasses.replace(self, outlines=outlines, described=described, rivalry=rivalry)
 
     def scores(self, contacts: Contacts) -> np.ndarray:
         """What each contact adds to the log-odds of the move that makes it."""
@@ -141,19 +151,27 @@ def match_outlines(network: OutlineNetwork, puzzle: Puzzle, stopper: Stopper) ->
         piece = piece if piece.shape[2] == 4 else cv2.cvtColor(piece, cv2.COLOR_RGB2RGBA)
         ring = trace(piece[..., 3], scale)
         read.append((*steps(ring), read_colors(piece, probes(ring), scale)))
-    whole, parts = _traced(read), []
-    palette = palette_of(whole.colors).to(network.device)
-    for some in np.array_split(np.arange(len(read)), -(-len(read) // PIECES_AT_ONCE)):
-        if report((1 + some[0] / len(read)) / 2):
-            raise Stopped
-        with torch.inference_mode(), autocast(network.device):
-            traced = Traced(*(values.to(network.device) for values in _traced([read[piece] for piece in some])))
-            parts.append(network.points(traced, palette))
-    described = Described(*map(torch.cat, zip(*parts)))
-    outlines = as_outlines(whole, described)
-    rivalry = find_partners(outlines, np.arange(len(order)), np.ones(len(outlines.owners), bool)).rivalry
+    traced = _traced(read)
+    outlines, described, rivalry = first_look(network, traced, None, lambda done: report((1 + done) / 2))
     die = find_die(outlines, described.edges.cpu().numpy()) if puzzle.shape == "jigsaw" else None
-    return OutlineMatches(puzzle, order, scale, outlines, described, network, rivalry, die)
+    return OutlineMatches(puzzle, order, scale, traced, outlines, described, network, rivalry, die)
+
+
+def first_look(
+    network: OutlineNetwork, traced: Traced, wear: float | None, report: Callable[[float], bool]
+) -> tuple[Outlines, Described, np.ndarray]:
+    """The last is the rivalry among all points."""
+    count, starts, parts = len(traced.lengths), [0, *traced.lengths.cumsum(0).tolist()], []
+    palette = palette_of(traced.colors).to(network.device)
+    for some in np.array_split(np.arange(count), -(-count // PIECES_AT_ONCE)):
+        if report(some[0] / count):
+            raise Stopped
+        own = traced.lengths[some], *(values[starts[some[0]] : starts[some[-1] + 1]] for values in traced[1:])
+        with torch.inference_mode(), autocast(network.device):
+            parts.append(network.points(Traced(*(values.to(network.device) for values in own)), wear, palette))
+    described = Described(*map(torch.cat, zip(*parts)))
+    outlines = as_outlines(traced, described, wear)
+    return outlines, described, rivalry_among_all(outlines)
 
 
 def _traced(read: list[tuple[np.ndarray, ...]]) -> Traced:

@@ -11,7 +11,6 @@ from ....model.outlines.points import Described, Traced, facing
 
 # The side of a cell in the maps of nearest points, and how far outside an outline they reach.
 CELL, REACH = 6.0, 36.0
-UNWORN_SPREAD = 0.8
 
 
 class Outlines(NamedTuple):
@@ -32,9 +31,9 @@ class Outlines(NamedTuple):
     map_starts: np.ndarray
     map_sides: np.ndarray
 
-    def unworn(self) -> "Outlines":
-        """Where cracks are tight but for stretches that fell out, the outlines fit best as they are."""
-        return self._replace(cracks=self.points, spreads=np.minimum(self.spreads, np.float32(UNWORN_SPREAD)))
+    @property
+    def wear(self) -> float:
+        return float(np.median(((self.cracks - self.points) * self.normals.conj()).real))
 
 
 class Layout(NamedTuple):
@@ -73,13 +72,15 @@ class Moves(NamedTuple):
         return Moves(*(np.where(sizes[self.first] > sizes[self.second], *pair) for pair in zip(undone, self)))
 
 
-def as_outlines(traced: Traced, described: Described) -> Outlines:
+def as_outlines(traced: Traced, described: Described, wear: float | None) -> Outlines:
+    """The outlines are restored by exactly that `wear`, if it is known."""
     lengths = traced.lengths.cpu().numpy()
     points, normals = (values.cpu().numpy().astype(complex) for values in traced[1:3])
     codes, opposed, alone, offsets, spreads = (
         values.detach().cpu().contiguous().numpy()
         for values in (described.codes, facing(described.codes), *described[2:5])
     )
+    offsets = offsets if wear is None else offsets + wear - np.median(offsets)
     starts, cracks = np.append(0, np.cumsum(lengths)), points + offsets * normals
     rings = np.split(cracks, starts[1:-1])
     middles = (

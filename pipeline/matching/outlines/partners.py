@@ -12,6 +12,7 @@ from .outlines import Outlines
 STRIDE, KEPT = 3, 4
 CLUSTER, PROBED = 1000, 5
 ASKING_AT_ONCE = 512
+MANY_POINTS = 50_000
 
 
 class Partners(NamedTuple):
@@ -20,10 +21,10 @@ class Partners(NamedTuple):
     rivalry: np.ndarray  # (P,) the log of the sum of a point's odds. A logit less this is a log-probability.
 
 
-def find_partners(outlines: Outlines, groups: np.ndarray, is_open: np.ndarray) -> Partners:
+def find_partners(outlines: Outlines, groups: np.ndarray, is_open: np.ndarray, stride: int = STRIDE) -> Partners:
     """Among open points of different groups."""
     offered, group_of = np.flatnonzero(is_open), groups[outlines.owners]
-    asking = offered[::STRIDE]
+    asking = offered[::stride]
     peaks, sums = outlines.alone[asking].copy(), np.ones(len(asking), np.float32)
     logits, others = np.full((len(asking), KEPT), -np.inf, np.float32), np.full((len(asking), KEPT), -1)
     codes, opposed = torch.from_numpy(outlines.codes[asking]), torch.from_numpy(outlines.facing[offered])
@@ -37,6 +38,13 @@ def find_partners(outlines: Outlines, groups: np.ndarray, is_open: np.ndarray) -
     rivalry = np.interp(np.arange(len(is_open)), asking, totals) if len(asking) else outlines.alone.astype(float)
     order = np.argsort((totals[:, None] - logits).ravel())[: (others >= 0).sum()]
     return Partners(asking[order // KEPT], others.ravel()[order], rivalry)
+
+
+def rivalry_among_all(outlines: Outlines) -> np.ndarray:
+    """It changes slowly along an outline, so in a large puzzle fewer points ask."""
+    count, points = len(outlines.radii), len(outlines.owners)
+    stride = STRIDE * (1 if points < MANY_POINTS else 3)
+    return find_partners(outlines, np.arange(count), np.ones(points, bool), stride).rivalry
 
 
 def _clusters(codes: torch.Tensor, opposed: torch.Tensor) -> list[tuple[torch.Tensor, torch.Tensor]]:

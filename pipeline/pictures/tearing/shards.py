@@ -20,12 +20,21 @@ class Shard(NamedTuple):
     showing: np.ndarray  # the share of each pixel that is still picture
     coat: np.ndarray  # the colour that is added to that
 
+    def reduced(self, by: float, hard: bool) -> "Shard":
+        """As a coarser picture shows it. A `hard` mask has no pixel that is partly transparent."""
+        alpha, cell, showing, coat = (
+            cv2.resize(plane.view(np.uint8), None, fx=1 / by, fy=1 / by, interpolation=cv2.INTER_AREA)
+            for plane in self[1:]
+        )
+        matrix = self.matrix @ np.array([[by, 0, (by - 1) / 2], [0, by, (by - 1) / 2], [0, 0, 1]])
+        return Shard(matrix, (alpha > 127) * np.uint8(255) if hard else alpha, cell > 0, showing, coat)
+
 
 def shatter(style: Style, rng: np.random.Generator) -> list[Shard]:
     """In a random order."""
     labels = crack(style, rng)
     lapping = style.fringe * field(rng, labels.shape, 25) if style.fringe else None
-    gaps = _gaps(labels.shape, style, rng) if style.gaps else None
+    gaps, unshared = (_gaps(labels.shape, style, rng), rng.uniform(0.05, 0.4)) if style.gaps else (None, 0)
     holes = _holes(labels.shape, style, rng) if style.holes else None
     marks = _pen_marks(labels, style, rng) if style.marks else None
     halo = (tuple(rng.integers(0, 200, 3).tolist()), PAPER, SHADE, SHADE)[rng.integers(4)]
@@ -39,7 +48,7 @@ def shatter(style: Style, rng: np.random.Generator) -> list[Shard]:
         depth = _depth(cell)
         kept = depth - _loss(depth, style, rng)
         if gaps is not None:
-            kept -= seen_through(gaps, matrix, size) * np.maximum(1 + 0.35 * field(rng, cell.shape, 5), 0)
+            kept -= seen_through(gaps, matrix, size) * np.maximum(1 + unshared * field(rng, cell.shape, 5), 0)
         if holes is not None:
             kept = np.minimum(kept, seen_through(holes, matrix, size, border=cv2.BORDER_REPLICATE))
         reach, coats = kept, [] if marks is None else [(seen_through(marks, matrix, size), SHADE)]
@@ -105,7 +114,7 @@ def _loss(depth: np.ndarray, style: Style, rng: np.random.Generator) -> np.ndarr
 
 
 def _gaps(shape: tuple[int, ...], style: Style, rng: np.random.Generator) -> np.ndarray:
-    shared = field(rng, shape, rng.uniform(9, 40)) + rng.uniform(-0.6, 0.5)
+    shared = field(rng, shape, 9 * 10 ** rng.random()) + rng.uniform(-0.6, 0.5)
     return style.gaps * np.clip(rng.uniform(1, 4) * shared, 0, 1) * (1 + 0.3 * shared)
 
 

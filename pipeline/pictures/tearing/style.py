@@ -65,14 +65,15 @@ def random_style(rng: np.random.Generator) -> Style:
     def sometimes(chance: float, low: float, high: float) -> float:
         return between(low, high) if rng.random() < chance else 0
 
-    cracks = str(rng.choice(["tears", "cells", "die"], p=[0.47, 0.4, 0.13]))
-    die, stone, ragged = cracks == "die", cracks == "cells", rng.random() < (0.4 if cracks == "cells" else 0.12)
+    # Clean tears are soon learnt, so most lessons are of worn cells.
+    cracks = str(rng.choice(["tears", "cells", "die"], p=[0.28, 0.64, 0.08]))
+    die, stone, ragged = cracks == "die", cracks == "cells", rng.random() < (0.3 if cracks == "cells" else 0.12)
     pieces = round(between(9, 20) * (1.6 if ragged else 1))
     area, aspect = pieces * (USUAL_WIDTH * between(0.84, 1.25)) ** 2, between(0.65, 1.55)
     rough = between(0.3, 1.7) * (rng.random() > (0.05 if stone else 0.28))
     roughness = tuple((rough * between(0.5, 1.5) * pixels, between(0.6, 1.5) * blur) for pixels, blur in TORN)
     # Craggy cracks are mostly tight, with stretches fallen out. Without them, roughness would be taken for wear.
-    if craggy := rng.random() < (0.5 if stone else 0.18):
+    if craggy := rng.random() < (0.3 if stone else 0.18):
         roughness = tuple((between(0.4, 1.3) * pixels, between(0.7, 1.3) * blur) for pixels, blur in CRAGGY)
     style = Style(
         size=(round((area * aspect) ** 0.5), round((area / aspect) ** 0.5)),
@@ -82,10 +83,10 @@ def random_style(rng: np.random.Generator) -> Style:
         zigzag=sometimes(0.12, 12, 90),
         through=float(rng.choice([0, 0, 0.3, 1])),
         unequal=rng.random() ** 1.5,
-        wear=sometimes(0.25, 0.5, 3) if craggy else sometimes(0.9, 2, 10) if stone else sometimes(0.45, 0.7, 10),
-        uneven=((between(0.1, 0.5), between(4, 16)), (sometimes(0.4, 0.15, 0.6), between(25, 70))),
+        wear=sometimes(0.35, 0.5, 3) if craggy else sometimes(0.9, 2.5, 10) if stone else sometimes(0.6, 1, 10),
+        uneven=((between(0.12, 0.55), between(4, 16)), (sometimes(0.3, 0.15, 0.6), between(25, 70))),
         rounding=sometimes(0.2 if craggy else 0.6, 1.5, 7),
-        gaps=sometimes(0.7 if craggy else 0.45 if stone else 0.12, 2, 10),
+        gaps=sometimes(0.7 if craggy else 0.35 if stone else 0.2, 2, 10),
         holes=sometimes(0.55 if craggy else 0.15 if stone else 0.04, 5, 22),
         chips=sometimes(0.35 if stone else 0.15, 4, 20),
         crumbling=sometimes(0.5 if stone else 0.1, 0.5, 3),

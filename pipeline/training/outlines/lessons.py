@@ -18,6 +18,8 @@ from ...pictures.tearing.style import Style
 
 # Breaking takes longer than a training step, so so many patterns take turns, each with so many pictures.
 PATTERNS, USES = 24, 6
+# Pieces come at any size, and some have a hard mask. Else the network reads the wear off the generator's soft edges.
+MOST_ENLARGED, HARD_SHARE = 1.7, 0.3
 FAR_AWAY = 1e5
 # Points are opposite if their places on the true crack are within this, and count less the further apart they are.
 MEETING, MEETING_BLUR = 2 * STEP, 0.6 * STEP
@@ -27,6 +29,7 @@ class Blank(NamedTuple):
     """A shard, traced. Points are x + iy."""
 
     shard: Shard
+    scale: float  # of the outline, over the shard's pixels
     probes: np.ndarray
     points: np.ndarray
     normals: np.ndarray
@@ -53,7 +56,9 @@ class Lessons:
     def _break(self, number: int) -> tuple[Style, list[Blank]]:
         rng = np.random.default_rng([self.seed, 0, number])
         style = self.style(rng)
-        return style, [_traced(shard) for shard in shatter(style, rng)]
+        scale = max(1.0, MOST_ENLARGED ** rng.uniform(-0.2, 1))
+        hard = scale == 1 or rng.random() < HARD_SHARE
+        return style, [_traced(shard, scale, hard) for shard in shatter(style, rng)]
 
     def __getitem__(self, number: int) -> Lesson:
         rng, first = np.random.default_rng([self.seed, 1, number]), number // (PATTERNS * USES) * PATTERNS
@@ -67,11 +72,11 @@ class Lessons:
             picture = resurfaced(self.picture(rng), style, rng)
             view = random_view(picture, style, rng)
             blanks += some
-            colors += [read_colors(paint(one.shard, picture, view, style, rng), one.probes) for one in some]
+            colors += [read_colors(paint(one.shard, picture, view, style, rng), one.probes, one.scale) for one in some]
             cracks += [one.cracks + shift for one in some]
-            places += [_moved(one.points, one.shard.matrix) + shift for one in some]
+            places += [_moved(one.points / one.scale, one.shard.matrix) + shift for one in some]
         lengths = np.array([len(one.points) for one in blanks])
-        points, normals, offsets = (np.concatenate(values) for values in list(zip(*blanks))[2:5])
+        points, normals, offsets = (np.concatenate(values) for values in list(zip(*blanks))[3:6])
         arrays = lengths, points.astype(np.complex64), normals.astype(np.complex64), np.concatenate(colors)
         truth = *_opposites(np.concatenate(cracks), lengths), offsets.astype(np.float32)
         return Lesson(Traced(*map(torch.tensor, arrays)), Opposites(*map(torch.tensor, truth)), np.concatenate(places))
@@ -85,12 +90,14 @@ def _moved(points: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return (_xy(points) @ matrix[:, :2].T + matrix[:, 2]) @ np.array([1, 1j])
 
 
-def _traced(shard: Shard) -> Blank:
-    ring = trace(shard.alpha)
-    (points, normals), crack = steps(ring), trace(255 * shard.cell.view(np.uint8))
+def _traced(shard: Shard, scale: float, hard: bool) -> Blank:
+    small = shard.reduced(scale, hard)
+    ring = trace(small.alpha, scale)
+    # Reducing keeps the corner of the first pixel in place, and not its middle.
+    (points, normals), crack = steps(ring), trace(255 * shard.cell.view(np.uint8)) - (scale - 1) / 2 * (1 + 1j)
     nearest = crack[KDTree(_xy(crack)).query(_xy(points))[1]]
     offsets = ((nearest - points) * normals.conj()).real
-    return Blank(shard, probes(ring), points, normals, offsets, _moved(nearest, shard.matrix))
+    return Blank(small, scale, probes(ring), points, normals, offsets, _moved(nearest / scale, small.matrix))
 
 
 def _opposites(cracks: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

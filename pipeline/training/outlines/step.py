@@ -18,7 +18,9 @@ from ...runtime.precision import autocast
 from .lessons import Lesson
 
 ASKED = 768
-SHORTEST_JOIN, UNWORN_SHARE = 16, 0.25
+SHORTEST_JOIN = 16
+# The wear is withheld from this share of lessons. The others are told it as roughly as loops would show it.
+UNTOLD_SHARE, TOLD_ERROR, TOLD_SHARE_ERROR = 0.25, 0.3, 0.12
 MOVES_EACH, MOST_MOVES = 12, 90
 # A move is right if its seam is within the first of these of its true place, in pixels, and wrong beyond the second.
 RIGHT, WRONG = 9.0, 19.0
@@ -30,18 +32,19 @@ def losses(network: OutlineNetwork, lesson: Lesson, rng: np.random.Generator, se
     traced = Traced(*(values.to(device) for values in lesson.traced))
     opposites = Opposites(*(values.to(device) for values in lesson.opposites))
     asked = torch.tensor((np.arange(ASKED) + rng.random()) * len(lesson.places) // ASKED, device=device).long()
+    wear = lesson.opposites.offsets.median().item() * rng.normal(1, TOLD_SHARE_ERROR) + rng.normal(0, TOLD_ERROR)
+    told = None if rng.random() < UNTOLD_SHARE else wear
     with autocast(device):
-        described = network.points(traced)
+        described = network.points(traced, told)
         first = point_loss(described, opposites, asked)
         return first, _second_loss(
-            network, as_outlines(traced, described), described, lesson, rng
+            network, as_outlines(traced, described, told), described, lesson, rng
         ) if seams else 0 * first
 
 
 def _second_loss(
     network: OutlineNetwork, outlines: Outlines, described: Described, lesson: Lesson, rng: np.random.Generator
 ) -> Tensor:
-    outlines = outlines.unworn() if rng.random() < UNWORN_SHARE else outlines
     truth = _true_layout(outlines, lesson.places)
     layout = _partly_solved(outlines, truth, rng)
     is_open = touching(outlines, layout)[1]
