@@ -13,7 +13,7 @@ from ...matching.outlines.outlines import Layout
 # In log-odds. More than this makes no difference.
 CERTAIN = 15.0
 # From a seam's firmness to the log-odds that it is right, as `benchmarks.joins seams` finds on validation pictures.
-SLOPE, BIAS = 0.55, 0.57
+SLOPE, BIAS = 0.81, 0.69
 # Two pieces, and the log-odds with which their groups were merged.
 Merge = tuple[int, int, float]
 

@@ -16,7 +16,7 @@ MOST, MISFIT = 0.8, 7.5
 FLAT = 0.09
 SHORTLIST, SIDES_AT_ONCE = 40, 256
 # From a pair's signs to its logit, as `benchmarks.joins die` finds them on validation pictures.
-WEIGHTS = np.array([1.43, 4.71, 0.23, 2.19, 4.11])
+WEIGHTS = np.array([4.66, 0.44, 0.32, 2.05, 4.59])
 # In log-odds: a seam never says more than these against a move, or for it.
 WORST, BEST = -7.0, 14.0
 # A contact of fewer points is only a corner.

@@ -84,6 +84,18 @@ def test_a_jigsaw_has_its_grid_and_a_missing_piece_leaves_a_hole():
     assert off_by(solution, pieces, truth) < 5
 
 
+def test_a_jigsaw_piece_that_has_lost_a_corner_still_fills_its_hole():
+    style = Style(**vars(CONDITIONS["jigsaw"]) | {"size": (600, 480), "pieces": 20})
+    pieces, truth = tear(scenes.whole("astronaut.png", 600, 480), style, np.random.default_rng(0))
+    middles = [matrix @ [*np.argwhere(piece[..., 3]).mean(0)[::-1], 1] for piece, matrix in zip(pieces, truth)]
+    inner = np.linalg.norm(np.subtract(middles, (300, 180)), axis=1).argmin()
+    rows, columns = np.indices(pieces[inner].shape[:2])
+    x, y = np.tensordot(truth[inner], [columns, rows, 1 + 0 * rows], 1)
+    pieces[inner][x + y < 240 + 120 + 45] = 0
+    solution = vlhsa.solve(pieces)
+    assert len(solution.groups[0]["pieces"]) == 20 and off_by(solution, pieces, truth) < 6
+
+
 @pytest.fixture
 def answered(tmp_path, cli):
     scenes.save(tmp_path / "scraps", scraps.torn()[0])

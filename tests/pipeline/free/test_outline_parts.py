@@ -12,12 +12,14 @@ from vlhsa.model.outlines.rings import RingBlock, Rings, padded
 from vlhsa.pipeline.assembly.free.settling import settle
 from vlhsa.pipeline.matching.loaded import load_model
 from vlhsa.pipeline.matching.outlines import partners
+from vlhsa.pipeline.matching.outlines.corners import find_corners
 from vlhsa.pipeline.matching.outlines.matches import match_outlines
 from vlhsa.pipeline.matching.outlines.outlines import Layout, nearest_points
 from vlhsa.pipeline.matching.outlines.tracing import steps, trace
 from vlhsa.pipeline.matching.puzzle import Puzzle
 from vlhsa.pipeline.pictures.tearing.noise import field, wiggle
 from vlhsa.pipeline.pictures.tearing.painting import tear
+from vlhsa.pipeline.pictures.tearing.shards import shatter
 from vlhsa.pipeline.pictures.tearing.style import Style, random_style
 from vlhsa.pipeline.runtime.stopping import Stopper
 from vlhsa.pipeline.scoring.touching import mark_joins
@@ -144,3 +146,30 @@ def test_marks_of_four_squares_worked_by_hand():
     assert marks([*square[:3], (108, 100)]) == (100, 100, 100)
     assert marks(square, (0, 0, 1, 1)) == (50, 100, 0)
     assert marks([*square[:3], (200, 0)]) == (50, pytest.approx(200 / 3), 0)
+
+
+def test_the_wear_that_the_network_is_told_is_restored(matched):
+    for wear in (0.0, 3.0, 7.0):
+        assert matched[0].worn_by(wear, lambda done: False).outlines.wear == pytest.approx(wear, abs=1.5)
+
+
+@given(st.floats(1, 1.7), st.booleans())
+def test_a_reduced_shard_lies_where_it_did(by, hard):
+    shard = shatter(Style(size=(400, 300), pieces=4), np.random.default_rng(0))[0]
+    first, second = (
+        one.matrix @ [*(np.indices(one.alpha.shape) * one.alpha).sum((1, 2))[::-1] / one.alpha.sum(), 1]
+        for one in (shard, shard.reduced(by, hard))
+    )
+    assert np.abs(first - second).max() < 0.3
+
+
+@given(st.floats(0, 6.28), st.lists(st.sampled_from([-1, 0, 1]), min_size=4, max_size=4))
+def test_the_corners_of_a_drawn_jigsaw_piece_are_found(angle, tabs):
+    mask, ways = np.zeros((400, 400), np.uint8), 1j ** np.arange(4)
+    mask[104:297, 104:297] = 255
+    for way, tab in zip(ways, tabs):
+        middle = 200 + 200j + way * (96 + 22 * tab)
+        cv2.circle(mask, (round(middle.real), round(middle.imag)), 30 * abs(tab), [255 * (tab >= 0)], -1)
+    ring = (steps(trace(mask, 1))[0] - 200 - 200j) * np.exp(1j * angle)
+    found = ring[find_corners(ring)[0]]
+    assert np.abs(found[:, None] - 96 * (1 + 1j) * ways * np.exp(1j * angle)).min(0).max() < 8
