@@ -17,7 +17,7 @@ from .support import CERTAIN, Merge, Seams, parted, weigh
 MOVES_EACH = 24
 # Mending ends when so many tries in a row gain less than these log-odds, or after that many times as many in all.
 PATIENCE, PROGRESS, MOST_TRIES = 4, 2.0, 3
-# Above so many pieces a try mends many places at once, and fewer are made.
+# Above so many pieces a try mends many places at once and takes long. Fewer are made, and none if no join is weak.
 MANY = 100
 # Groups are parted at the cuts whose log-odds are below one of these. Few joins pass the second without a loop.
 WEAK, FIRM = 3.0, 10.0
@@ -69,7 +69,8 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
 def _is_finished(placing: FreePlacing, rules: Rules) -> bool:
     """Another wear may still join firm groups, unless a die's sides do the judging."""
     is_whole = len(np.unique(placing.layout.groups[~rules.aside])) <= 1
-    return bool(placing.seams.firmer_than(FIRM).all() and (is_whole or placing.matches.die))
+    bar = FIRM if len(rules.aside) <= MANY else WEAK
+    return bool(placing.seams.firmer_than(bar).all() and (is_whole or placing.matches.die))
 
 
 def _decided(matches: OutlineMatches, request: Request) -> tuple[Layout, Rules]:

@@ -17,6 +17,8 @@ FLAT = 0.09
 SHORTLIST, SIDES_AT_ONCE = 40, 256
 # From a pair's signs to its logit, as `benchmarks.joins die` finds them on validation pictures.
 WEIGHTS = np.array([4.66, 0.44, 0.32, 2.05, 4.59])
+# A side's partner may be missing. That rivals its shortlist, with a logit this far below a usual best one.
+MISSING_BELOW = 4.0
 # In log-odds: a seam never says more than these against a move, or for it.
 WORST, BEST = -7.0, 14.0
 # A contact of fewer points is only a corner.
@@ -120,7 +122,8 @@ def find_die(outlines: Outlines, colors: np.ndarray) -> Die | None:
         return None
     (partners, signs), count = compare(sides), len(sides.flat)
     logits = signs @ WEIGHTS
-    chances = np.exp(logits - logsumexp(logits, 1, keepdims=True))
+    missing = np.median(logits.max(1)) - MISSING_BELOW
+    chances = np.exp(logits - np.logaddexp(logsumexp(logits, 1, keepdims=True), missing))
     prior, scores = -np.log(count / 2), np.full((count, count), WORST, np.float32)
     odds = np.log(chances + 1e-30) - np.log(1 - chances + 1e-5)
     odds[signs[..., -1] < 0] = -np.inf

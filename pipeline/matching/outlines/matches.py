@@ -30,6 +30,8 @@ from .tracing import probes, read_colors, steps, trace
 MOST_PIECES = 2000
 # A piece narrower than this share of the usual one has too few points to say anything, and a wider one too many.
 NARROWEST, WIDEST = 0.06, 12
+# Enlarged by more than this, an outline is smooth enough to be taken for a worn one. So it is first supposed unworn.
+BLURRED = 2.0
 PIECES_AT_ONCE, CONTACTS_AT_ONCE = 64, 256
 # A move claims the points that it brings within this many pixels of the other piece.
 CLAIMED = 7.0
@@ -151,8 +153,8 @@ def match_outlines(network: OutlineNetwork, puzzle: Puzzle, stopper: Stopper) ->
         piece = piece if piece.shape[2] == 4 else cv2.cvtColor(piece, cv2.COLOR_RGB2RGBA)
         ring = trace(piece[..., 3], scale)
         read.append((*steps(ring), read_colors(piece, probes(ring), scale)))
-    traced = _traced(read)
-    outlines, described, rivalry = first_look(network, traced, None, lambda done: report((1 + done) / 2))
+    traced, wear = _traced(read), 0.0 if scale > BLURRED else None
+    outlines, described, rivalry = first_look(network, traced, wear, lambda done: report((1 + done) / 2))
     die = find_die(outlines, described.edges.cpu().numpy()) if puzzle.shape == "jigsaw" else None
     return OutlineMatches(puzzle, order, scale, traced, outlines, described, network, rivalry, die)
 
