@@ -4,7 +4,7 @@ RANKS ?= 2
 PUZZLES ?= 130
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint model outline-model bench bench-accuracy bench-memory bench-corrections bench-fragments bench-scale
+.PHONY: demo test lint model outline-model large-model bench bench-accuracy bench-memory bench-corrections bench-fragments bench-scale
 
 demo: $(VENV)/.installed
 	@$(BIN)/vlhsa demo
@@ -26,9 +26,12 @@ model: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.confidence fit "$(PICTURES)" "$(EVERYDAY)" --puzzles $(PUZZLES)
 
 outline-model: $(VENV)/.installed
-	$(BIN)/python -m benchmarks.bundle --outlines "$(PICTURES)" "$(EVERYDAY)" "$(WORK)" $(addprefix --set ,$(SET))
+	$(BIN)/python -m benchmarks.bundle --model outlines "$(PICTURES)" "$(EVERYDAY)" "$(WORK)" $(addprefix --set ,$(SET))
 	$(BIN)/python -m benchmarks.joins seams "$(PICTURES)/val" "$(EVERYDAY)/val"
 	$(BIN)/python -m benchmarks.joins die "$(PICTURES)/val" "$(EVERYDAY)/val"
+
+large-model: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.bundle --model large "$(PICTURES)" "$(EVERYDAY)" "$(WORK)" $(addprefix --set ,$(SET))
 
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.speed $(if $(JSON),--json "$(JSON)")

@@ -163,12 +163,13 @@ def prepare(
     center: flags.Center = None,
     rotate: flags.AnyWayUp = False,
     cuts: flags.Cuts = 1,
+    mixed_cuts: flags.MixedCuts = False,
 ) -> None:
     """Import puzzles, or cut them from pictures."""
+    given: dict[str, Any] = dict(locals())
     from .pipeline.prepare import prepare
 
-    cutting: dict[str, Any] = {"geometry": geometry, "grid": grid, "gap": gap, "jitter": jitter, "rotate": rotate}
-    say(prepare(source, work, **cutting, limit=limit, seed=seed, channel_order=channel_order, center=center, cuts=cuts))
+    say(prepare(**given))
 
 
 @app.command(cls=flags.Command)
@@ -348,6 +349,7 @@ def run(
     report: flags.Report = None,
     rotate: flags.AnyWayUp = False,
     cuts: flags.Cuts = 1,
+    mixed_cuts: flags.MixedCuts = False,
     device: flags.Device = None,
 ) -> None:
     """Run every stage in order."""

@@ -41,6 +41,7 @@ Grid = Annotated[str | None, option("Rows by columns.", metavar="RxC")]
 Gap = Annotated[int | None, option("Pixels worn away between pieces.")]
 Jitter = Annotated[int | None, option("Most pixels that a piece is displaced.")]
 Cuts = Annotated[int, option("Cuts of each training picture. Benchmark files get their mirror image.")]
+MixedCuts = Annotated[bool, option("Give the further cuts other grids and gaps, for `large`.", "--mixed-cuts")]
 Limit = Annotated[int | None, option("A seeded sample of at most this many from each split.")]
 ChannelOrder = Annotated[str, option("rgb or bgr: how JPwLEG files store colour.")]
 Encoders = Annotated[str | None, option("paper (the default), light or smolvlm. The work folder remembers it.")]
@@ -53,7 +54,7 @@ InputSize = Annotated[int | None, option("Pixels that the piece encoder sees. 96
 Device = Annotated[str | None, option("A torch device. The default is cuda if there is one, else cpu.")]
 Recipe = Annotated[
     str | None,
-    option("fast (the default), best, paper, paper-appendix, paper-small, bundled, outlines or a TOML file."),
+    option("fast (the default), best, large, paper, paper-appendix, paper-small, bundled, outlines or a TOML file."),
 ]
 Epochs = Annotated[int | None, option("Overrides the recipe.")]
 Init = Annotated[str | None, option("Start from a run's weights, or from `bundled`.", metavar="RUN")]
@@ -74,7 +75,7 @@ PinsFile = Annotated[
     Path | None, option("Keep the locked pieces of an earlier answer's JSON.", "--pins", metavar="FILE")
 ]
 Reference = Annotated[Path | None, option("A picture of the whole, such as a box lid.", metavar="PICTURE")]
-Model = Annotated[str, option("A run folder, or `bundled`.", metavar="RUN")]
+Model = Annotated[str, option("`bundled`, the slower and better `large`, or a run folder.", metavar="RUN")]
 Caption = Annotated[str | None, option("What the picture shows, for a model trained with captions.")]
 Rotate = Annotated[
     bool | None,

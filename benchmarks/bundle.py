@@ -1,8 +1,10 @@
 """Rebuild a bundled model from the museum and everyday sets. The same command resumes it."""
 
 import argparse
+import csv
 import logging
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 
 import vlhsa
@@ -16,9 +18,9 @@ from vlhsa.pipeline.work.runs import BEST, RECORD, RETRAIN
 from .cuts import pictures_in
 
 
-def link_pictures(sets: dict[str, Path], folder: Path) -> None:
+def link_pictures(sets: dict[str, Path], folder: Path, splits: Sequence[str] = SPLITS) -> None:
     for name, source in sets.items():
-        for split in SPLITS:
+        for split in splits:
             if not (pictures := pictures_in(source / split)):
                 raise vlhsa.VlhsaError(f"{source / split}: holds no pictures.")
             (folder / split).mkdir(parents=True, exist_ok=True)
@@ -26,6 +28,25 @@ def link_pictures(sets: dict[str, Path], folder: Path) -> None:
                 link = folder / split / f"{name}-{picture.name}"
                 link.unlink(missing_ok=True)
                 link.symlink_to(picture.absolute())
+
+
+def join_captions(sets: dict[str, Path], folder: Path) -> None:
+    """Those that the sets have of their own, for the pictures that were linked."""
+    rows = [["file_name", "caption", "category"]]
+    for name, source in sets.items():
+        with open(source / "metadata.csv", encoding="utf-8") as table:
+            for line in csv.DictReader(table):
+                if (folder / (link := line["file_name"].replace("/", f"/{name}-"))).exists():
+                    rows.append([link, line.get("caption", ""), line["category"]])
+    with open(folder / "metadata.csv", "w", encoding="utf-8", newline="") as table:
+        csv.writer(table).writerows(rows)
+
+
+def copy_halved(run: Path, into: Path) -> None:
+    weights, note = read_weights(run / BEST, RETRAIN)
+    write_weights(into / BEST, {name: array.astype("float16") for name, array in weights.items()}, note)
+    shutil.copyfile(run / RECORD, into / RECORD)
+    print(f"Copied {run} to {into}, in fp16.")
 
 
 def rebuild(museum: Path, everyday: Path, work: Path, into: Path, settings: dict[str, str]) -> None:
@@ -47,14 +68,19 @@ def rebuild(museum: Path, everyday: Path, work: Path, into: Path, settings: dict
 
 
 def rebuild_outlines(museum: Path, everyday: Path, work: Path, into: Path, settings: dict[str, str]) -> None:
-    """In one process. The weights are halved in size."""
     link_pictures({"museum": museum, "everyday": everyday}, work / "pictures")
     vlhsa.prepare(work / "pictures", work / "fragments", geometry="fragments")
-    run = vlhsa.train(work / "fragments", settings=settings)
-    weights, note = read_weights(run / BEST, RETRAIN)
-    write_weights(into / "outlines" / BEST, {name: array.astype("float16") for name, array in weights.items()}, note)
-    shutil.copyfile(run / RECORD, into / "outlines" / RECORD)
-    print(f"Copied {run} to {into / 'outlines'}.")
+    copy_halved(vlhsa.train(work / "fragments", settings=settings), into / "outlines")
+
+
+def rebuild_large(museum: Path, everyday: Path, work: Path, into: Path, settings: dict[str, str]) -> None:
+    sets, pictures = {"museum": museum, "everyday": everyday}, work / "captioned"
+    link_pictures(sets, pictures, ("train", "val"))
+    join_captions(sets, pictures)
+    vlhsa.prepare(pictures, work / "large", geometry="jpwleg-3", cuts=2, mixed_cuts=True)
+    vlhsa.caption(work / "large", encoders="light")
+    vlhsa.extract_features(work / "large", tokens=True)
+    copy_halved(vlhsa.train(work / "large", recipe="large", settings=settings), into / "large")
 
 
 def main() -> None:
@@ -64,7 +90,8 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="where the puzzles and runs are kept")
     parser.add_argument("--into", type=Path, default=Path("bundled"))
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="for every stage")
-    parser.add_argument("--outlines", action="store_true", help="the model for free-form fragments")
+    builds = {"bundled": rebuild, "outlines": rebuild_outlines, "large": rebuild_large}
+    parser.add_argument("--model", choices=builds, default="bundled", help="only the first takes several processes")
     arguments = parser.parse_args()
     if arguments.work == Path():
         parser.error("name a work folder other than the current one")
@@ -74,8 +101,7 @@ def main() -> None:
         log.setLevel(logging.INFO)
     keep_freed_memory()
     try:
-        build = rebuild_outlines if arguments.outlines else rebuild
-        build(arguments.museum, arguments.everyday, arguments.work, arguments.into, settings)
+        builds[arguments.model](arguments.museum, arguments.everyday, arguments.work, arguments.into, settings)
     except vlhsa.VlhsaError as error:
         raise SystemExit(str(error)) from error
 

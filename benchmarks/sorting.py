@@ -43,8 +43,8 @@ def _unrelated(paths: list[Path], first: int, count: int) -> list[np.ndarray]:
 
 
 def _on_one_board(pieces: list[np.ndarray]) -> tuple[SideMatches, Placing]:
-    matches = match_sides(model := load_model("bundled", None), Puzzle("", pieces), Stopper())
-    return matches, place_on_grid(model.network, matches, Request(), Stopper())
+    matches = match_sides(load_model("bundled", None), Puzzle("", pieces), Stopper())
+    return matches, place_on_grid(matches, Request(), Stopper())
 
 
 def grids(paths: list[Path]) -> Iterator[str]:

@@ -36,6 +36,11 @@ class ModelConfig:
     patch_width: int = 0  # above 0, a head on patch tokens adds its own scores, and it alone reads the caption
     patch_side: int = 0
     patch_inputs: int = 0  # the tokens' width before their projection
+    whole_width: int = 0  # above 0, that head serves any puzzle, and reads the way up from so many features
+
+    @property
+    def any_puzzle(self) -> bool:
+        return self.whole_width > 0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,7 +57,7 @@ class Inputs:
     caption: Tensor | None = None  # (B, text_width)
     backbone: dict[str, Tensor] | None = None  # the frozen part's stored output, in place of `pieces`
     turned: bool = False  # each piece may lie any way up
-    patches: Tensor | None = None  # (B, N, side, side, patch_width) int8
+    patches: Tensor | None = None  # (B, N, side, side, patch_width) int8; if turned, 4N, by piece and then turn
 
     def map(self, move: Callable[[Tensor], Tensor]) -> "Inputs":
         moved: dict[str, Any] = {name: move(value) for name, value in vars(self).items() if isinstance(value, Tensor)}

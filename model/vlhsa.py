@@ -117,7 +117,7 @@ class VLHSA(Aligning):
         """Blend in the patch head's opinion, if there is one and it has tokens to read."""
         if self.patch_head is None or inputs.patches is None:
             return outputs
-        return blend(outputs, self.patch_head(inputs), self.patch_head.blend)
+        return blend(outputs, self.patch_head(inputs), self.patch_head.weights(outputs, inputs))
 
     def _features(self, inputs: Inputs) -> Tensor:
         if inputs.features is None:

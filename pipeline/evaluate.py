@@ -161,7 +161,11 @@ def _solve(
     home: Work, model: Model, protocol: _Protocol, decoder: str, captions: str, device: str | None
 ) -> tuple[list[Outcome], Record]:
     trained, config, ranks, (split, center, rotate) = model.trained, model.config, join_ranks(device), protocol
-    with CachedPuzzles(home, config.feature_views, config.text_width > 0, config.patch_width > 0) as data:
+    text, tokens = config.text_width > 0, config.patch_width > 0
+    if config.any_puzzle:
+        # It encodes the pieces itself, so a folder that is only prepared will do.
+        text, tokens = text and captions != "none" and (captions != "cached" or home.texts_path.exists()), False
+    with CachedPuzzles(home, config.feature_views, text, tokens) as data:
         trained.require_grid(data.grid)
         trained.require_encoders(data.encoders(), home.root)
         if center == "free" and trained.record["recipe"]["center"] == "fixed":

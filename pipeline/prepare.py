@@ -48,16 +48,20 @@ def prepare(
     center: str | None = None,
     rotate: bool = False,
     cuts: int = 1,
+    mixed_cuts: bool = False,
 ) -> Prepared:
     """Write the work folder's puzzles, unless they are current. Captions and runs are never touched.
 
     With `rotate`, `train` and `evaluate` turn the pieces at random each time that they deal them.
     `cuts` is how many ways each training picture is cut. Changing it leaves the stored puzzles as they are.
+    With `mixed_cuts`, the further cuts have other grids and gaps, for the recipe `large`.
     A free-form `geometry`, such as `fragments`, stores whole pictures, which `train` and `evaluate` tear.
     """
     at_least("--limit", limit, 1)
     at_least("--cuts", cuts, 1)
     at_least("--seed", seed, 0)
+    if mixed_cuts and cuts < 2:
+        raise VlhsaError("--mixed-cuts needs --cuts 2 or more: the first cut keeps its geometry.")
     one_of("--channel-order", channel_order, ["rgb", "bgr"])
     one_of("--center", center, ["fixed", "free"])
     tearing = choose_tearing(geometry, grid=grid, gap=gap, jitter=jitter, center=center, rotate=rotate, cuts=cuts > 1)
@@ -67,6 +71,7 @@ def prepare(
     cutting = {"geometry": geometry, "grid": grid, "gap": gap, "jitter": jitter}
     if opened.kind != "pictures" and (
         tearing
+        or mixed_cuts
         or (grid, gap, jitter) != (None, None, None)
         or (geometry and choose_geometry(geometry).grid != opened.grid)
     ):
@@ -77,7 +82,7 @@ def prepare(
     flags = cutting | {"limit": limit, "seed": seed or None, "center": center, "rotate": rotate}
     if cuts > 2 and opened.kind != "pictures":
         log.warning(f"{folder}: {opened.kind} puzzles cannot be cut again, so --cuts adds only the mirror image.")
-    flags["cuts"] = cuts if cuts > 1 else None
+    flags |= {"cuts": cuts if cuts > 1 else None, "mixed_cuts": mixed_cuts}
     flags["channel_order"] = None if channel_order == "rgb" else channel_order
 
     ranks = join_ranks("cpu")

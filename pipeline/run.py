@@ -13,8 +13,9 @@ from .train import train
 from .training.plan import plan_training
 from .work.folder import Work
 
+CUTTING = ("geometry", "grid", "gap", "jitter", "cuts", "mixed_cuts")
 OPTIONS = {
-    "prepare": ("geometry", "grid", "gap", "jitter", "limit", "seed", "channel_order", "center", "rotate", "cuts"),
+    "prepare": (*CUTTING, "limit", "seed", "channel_order", "center", "rotate"),
     "caption": ("encoders", "captioner", "prompt", "caption_length", "device"),
     "extract": ("encoders", "piece_encoder", "text_encoder", "input_size", "device"),
     "train": ("recipe", "epochs", "init", "settings", "seed", "device"),

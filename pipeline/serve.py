@@ -100,10 +100,10 @@ def serve(server: PageServer, browser: bool, say: Callable[[str], None]) -> None
 
 
 def _models(given: str) -> dict[str, str]:
-    """What the page may choose, by name: that of `--model`, the other runs of its work folder, and the bundled one."""
+    """What the page may choose, by name: that of `--model`, the other runs of its work folder, and our two."""
     folder = find_weights(given).resolve().parent
     runs = list_runs(Work(folder.parents[1])) if folder.parent.name == "runs" else []
-    others = {run.name: str(run) for run in runs if (run / BEST).exists()} | {"bundled": "bundled"}
+    others = {run.name: str(run) for run in runs if (run / BEST).exists()} | {"bundled": "bundled", "large": "large"}
     return {folder.name: given} | {name: path for name, path in others.items() if name != folder.name}
 
 

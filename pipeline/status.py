@@ -15,7 +15,7 @@ from .encoders.choice import short_name
 from .runtime.options import PathLike
 from .sources.opening import reopen_source
 from .work.caches import Stale, encoder_key, open_captions, open_features, open_texts, open_tokens, training_captions
-from .work.cuts import cut_count
+from .work.cuts import Cuts
 from .work.folder import Work, command
 from .work.runs import BEST, RETRAIN, latest_run, list_runs, read_metrics, read_run
 
@@ -58,7 +58,7 @@ class _Survey:
 
     def describe_pieces(self, kind: str) -> str:
         role, opener = ("tokens", open_tokens) if kind == "tokens" else ("pieces", open_features)
-        cuts = cut_count(self.home, self.puzzles)
+        cuts = Cuts(self.home, self.puzzles).count
         for cut in range(cuts):
             if not (path := self.home.piece_cache(kind, cut)).exists():
                 raise Stale(f"{path}: is missing: only {cut} of {cuts} cuts are extracted.")

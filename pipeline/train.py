@@ -1,4 +1,4 @@
-"""The fourth stage: fit the model to the cache. No frozen encoder is loaded."""
+"""The fourth stage: fit the model to the cache. No epoch needs a frozen encoder."""
 
 import contextlib
 import dataclasses
@@ -103,7 +103,11 @@ def _grid_course(
     name, plan, start = plan_training(home.root, settings=settings, **options)
     views, tokens = VIEWS[plan.features], plan.features == "tokens"
     all_fresh = not plan.freeze_backbone and (plan.fresh_share == 1 or (plan.fresh_share > 0 and not views))
-    with CachedPuzzles(home, views, plan.text, tokens, all_cuts=not all_fresh) as data:
+    if (unread := home.has_mixed_cuts() and not plan.any_puzzle) and not all_fresh:
+        log.warning(f"{home.root}: only the first cut is used. Mixed cuts are for the recipe `large`.")
+    with CachedPuzzles(home, views, plan.text, tokens, all_cuts=not (all_fresh or unread)) as data:
+        if plan.any_puzzle and "pictures" not in data.puzzles:
+            raise VlhsaError(f"{home.root}: holds no pictures to cut in other ways. Use the recipe `best`.")
         if plan.center == "data":
             plan = dataclasses.replace(plan, center=data.puzzles.header["center"])
         if options["rotate"] is None and data.rotate and not tokens:
@@ -130,7 +134,7 @@ def _record(name: str, recipe: Recipe, config: ModelConfig, data: CachedPuzzles,
         "name": name,
         "recipe": dataclasses.asdict(recipe),
         "model": dataclasses.asdict(config),
-        "data": {key: data.puzzles.header[key] for key in facts} | {"captions": seen, "cuts": data.cuts},
+        "data": {key: data.puzzles.header[key] for key in facts} | {"captions": seen, "cuts": data.cuts.count},
         "encoders": data.encoders(),
         "init": start and {"run": start.folder.name, "checksum": start.note["checksum"]},
     }
@@ -139,7 +143,8 @@ def _record(name: str, recipe: Recipe, config: ModelConfig, data: CachedPuzzles,
         seen,
         list(map(encoder_key, data.encoders().values())),
         start and start.note["checksum"],
-        *[data.cuts] * (data.cuts > 1),
+        *[data.cuts.count] * (data.cuts.count > 1),
+        *["mixed"] * data.cuts.mixed,
     )
     return record | {
         "key": fingerprint(recipe.changes(), inputs),
@@ -154,14 +159,14 @@ def _fit(
     recipe, data = batches.recipe, batches.data
 
     def stored(name: str, write: Callable[[Path, CachedPuzzles, int], None]) -> ByCut:
-        paths = [folder / (f"{name}-{cut}.h5" if cut else f"{name}.h5") for cut in range(data.cuts)]
+        paths = [folder / (f"{name}-{cut}.h5" if cut else f"{name}.h5") for cut in range(data.cuts.count)]
         for cut, path in enumerate(paths):
             stores.callback(path.unlink, missing_ok=True)
             if ranks.leads:
                 write(path, data, cut)
         ranks.wait()
         files = (ArrayFile(path, "Run the same command again.") for path in paths)
-        return stores.enter_context(ByCut(data.puzzles, files))
+        return stores.enter_context(ByCut(data.cuts, files))
 
     # The best weights, the last with two moments, and the last again while it is replaced.
     require_space(folder / BEST, 7 * sum(weight.nbytes for weight in network.parameters()))
@@ -178,6 +183,6 @@ def _fit(
         elif data.puzzles.shape("pieces")[2:] != (PIECE, PIECE, 3) and not recut:
             data.scaled = stored("scaled", store_scaled)
         trainable = sum(weight.numel() for weight in network.parameters() if weight.requires_grad)
-        puzzles = f"{len(batches.rows):,} puzzles" + (f" in {data.cuts} cuts" if data.cuts > 1 else "")
+        puzzles = f"{len(batches.rows):,} puzzles" + (f" in {data.cuts.count} cuts" if data.cuts.count > 1 else "")
         log.info(f"Training {folder}: {trainable:,} parameters, {puzzles}, on {describe_device(network.device)}.")
         Trainer(folder, Stepper(network, recipe, ranks), batches, kept).run(start is not None, tensorboard)

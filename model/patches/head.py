@@ -7,12 +7,13 @@ from torch.nn import functional as F
 
 from ..config import Inputs, ModelConfig, Outputs
 from ..layers import Residual, averaged_down, silent
-from ..paper.heads import neighbour_logits
+from ..paper.heads import NEVER, neighbour_logits
 from ..paper.hierarchy import Aligning
 from ..seams.backbone import sides
 from ..seams.positions import COORDINATES, CoordinateHead, NeighbourPass, SecondRegions, anchored
 from ..sizes import TOKEN_STEPS
-from .blend import FROZEN_ALONE
+from ..turns import FACING
+from .blend import CIRCUMSTANCES, FROZEN_ALONE, circumstances, weights_under
 
 MAP_WIDTH = 64
 GROUPS, GROUP_WIDTH = 8, 16
@@ -63,6 +64,16 @@ class PatchSeams(nn.Module):
         return 4 * self.score(F.gelu(along).mean(-2))[..., 0]
 
 
+def turned_neighbours(pairs: Tensor) -> Tensor:
+    """From seams among every turn of N pieces, to (B, N, 4, 4N + 1). Each pair of sides is seen four ways up."""
+    sides = torch.arange(pairs.shape[-1], device=pairs.device)
+    # For each way, which of the views has each side facing that way.
+    views = sides // 4 * 4 + torch.as_tensor(np.argsort(FACING, axis=0), device=pairs.device)[:, sides % 4]
+    by_way = pairs[:, 0], pairs[:, 0].mT, pairs[:, 1], pairs[:, 1].mT
+    logits = torch.stack([one[:, views[way]][:, :, views[way ^ 1]] for way, one in enumerate(by_way)]).mean(0)
+    return F.pad(logits.masked_fill(sides[:, None] // 4 == sides // 4, NEVER), (0, 1)).unflatten(1, (-1, 4))
+
+
 class PatchHead(Aligning):
     def __init__(self, config: ModelConfig) -> None:
         super().__init__()
@@ -85,6 +96,15 @@ class PatchHead(Aligning):
         self.head = CoordinateHead(width, config.dropout)
         silent(self.head.piece[-1])
         self.blend = nn.Buffer(torch.tensor(FROZEN_ALONE))
+        self.any_puzzle = config.any_puzzle
+        if self.any_puzzle:
+            self.blend_slopes = nn.Buffer(torch.zeros(CIRCUMSTANCES, 3, 2))
+            self.way_up = nn.Buffer(torch.zeros(config.whole_width, 4))
+
+    def weights(self, frozen: Outputs, inputs: Inputs) -> Tensor:
+        if not self.any_puzzle:
+            return self.blend
+        return weights_under(circumstances(frozen, inputs), self.blend, self.blend_slopes)
 
     def keep_projection(self, mean: np.ndarray, axes: np.ndarray) -> None:
         self.token_mean.copy_(torch.from_numpy(mean))
@@ -95,12 +115,14 @@ class PatchHead(Aligning):
         patches = inputs.patches.float() / TOKEN_STEPS
         patches = patches * self.masking(torch.ones_like(patches[:, :, :1, :1]))
         maps = self.spread(self.embed(patches).flatten(0, 1).permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+        pairs = self.seams(patches, maps.unflatten(0, patches.shape[:2])).float()
+        if inputs.turned:
+            return Outputs(pairs.new_zeros(0), turned_neighbours(pairs), None, None, None)
         thirds = averaged_down(maps, 3).permute(0, 3, 1, 2).flatten(1).unflatten(0, patches.shape[:2])
         text, grid = self.project_text(inputs), inputs.grid
         fused, *alignment = self.align(self.piece(thirds) + anchored(self.anchor, inputs), text, grid)
 
-        pairs = self.seams(patches, maps.unflatten(0, patches.shape[:2]))
-        neighbours = neighbour_logits(pairs.float(), self.none(fused))
+        neighbours = neighbour_logits(pairs, self.none(fused))
         fused = self.neighbour_pass(fused, neighbours)
         positions = self.second_regions(self.head, fused, text, grid) if self.second_regions else self.head(fused, grid)
         return Outputs(positions, neighbours, *alignment)  # type: ignore[arg-type]

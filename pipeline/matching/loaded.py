@@ -1,12 +1,17 @@
 """A loaded model, with the frozen encoders that it reads."""
 
+import contextlib
 import functools
+from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import torch
+from PIL import Image
 
 from ...errors import VlhsaError
 from ...model.outlines.network import OutlineNetwork
+from ...model.patches.way_up import every_turn_logits
 from ..encoders.choice import identity
 from ..encoders.pieces import PieceEncoder
 from ..encoders.projection import Projection
@@ -16,6 +21,12 @@ from ..runtime.options import PathLike
 from ..work.outline_runs import BUNDLED_OUTLINES, is_outline_run, load_outlines
 from ..work.runs import find_weights
 from ..work.trained import Trained, load_trained
+from .looks import network_looks
+
+NEEDS_ENCODER = (
+    "The model {} needs it, and downloads it on first use. Connect to the internet once, or set HF_HOME to a copy of "
+    "the Hugging Face cache of a machine that has it. `--model bundled` needs no download."
+)
 
 
 def load_model(model: PathLike, device: str | None) -> "Model":
@@ -41,16 +52,35 @@ class Model:
     def outlines(self) -> OutlineNetwork:
         return load_outlines(self.outline_weights, self.network.device)
 
-    def _encoder_name(self, role: str) -> str:
+    def looks(self, picture: Image.Image) -> np.ndarray:
+        """Log-odds that an RGB picture needs each anticlockwise quarter turn."""
+        if self.config.any_puzzle and (head := self.network.patch_head):
+            features = self.piece_encoder(every_turn(np.asarray(picture.resize((self.piece_encoder.size,) * 2))[None]))
+            return every_turn_logits(torch.from_numpy(features), head.way_up.cpu()).double().numpy()
+        return network_looks(self.network, picture) if self.config.turns else np.zeros(4)
+
+    def tokens(self, squares: np.ndarray, turned: bool) -> np.ndarray:
+        """A frozen encoder sees a turned piece as another one, so each is then shown at every turn."""
+        return self.piece_encoder.with_tokens(every_turn(squares) if turned else squares, self.projection)[1]
+
+    @contextlib.contextmanager
+    def _encoder_name(self, role: str) -> Iterator[str]:
         made_by = self.trained.record["encoders"][role]
         if identity(made_by["name"]) != made_by["identity"]:
             raise VlhsaError(f"{made_by['name']}: has moved or changed since {self.trained.folder} was trained on it.")
-        return made_by["name"]
+        try:
+            yield made_by["name"]
+        except VlhsaError as error:
+            # The advice for the pipeline's stages, to choose another encoder, does not fit a trained model.
+            raise VlhsaError(
+                f"{str(error).splitlines()[0]}\n{NEEDS_ENCODER.format(self.trained.folder.name)}"
+            ) from error
 
     @functools.cached_property
     def piece_encoder(self) -> PieceEncoder:
         size = self.trained.record["encoders"]["pieces"]["input_size"]
-        return PieceEncoder(self._encoder_name("pieces"), size, self.network.device)
+        with self._encoder_name("pieces") as name:
+            return PieceEncoder(name, size, self.network.device)
 
     @functools.cached_property
     def projection(self) -> Projection:
@@ -61,4 +91,10 @@ class Model:
 
     @functools.cached_property
     def text_encoder(self) -> TextEncoder:
-        return TextEncoder(self._encoder_name("text"), self.network.device)
+        with self._encoder_name("text") as name:
+            return TextEncoder(name, self.network.device)
+
+
+def every_turn(squares: np.ndarray) -> np.ndarray:
+    """Four times as many: each at 0 to 3 anticlockwise quarter turns."""
+    return np.stack([np.rot90(square, by) for square in squares for by in range(4)])

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -17,7 +18,7 @@ from ..pictures.damage import turn_at_random
 from ..pictures.geometry import PIECE, Grid, center_of
 from ..pictures.masks import scaled_pieces
 from ..work.caches import open_captions, open_features, open_texts, open_tokens
-from ..work.cuts import ByCut, cut_count, cut_pieces
+from ..work.cuts import ByCut, Cuts
 from ..work.folder import Work
 
 # The truth is each slot's position. A turned piece adds G + 1 for each quarter turn that it needs.
@@ -63,6 +64,22 @@ def turned(labelled: Labelled, rng: np.random.Generator) -> Labelled:
     return example, positions + turns * (example.grid[0] * example.grid[1] + 1)
 
 
+def among(labelled: Labelled, kept: np.ndarray) -> Labelled:
+    """Only these slots of a puzzle for a patch head."""
+    example, positions = labelled
+    parts: dict[str, Any] = {name: getattr(example, name) for name in ("anchors", "pieces", "patches")}
+    parts = {name: value[kept] for name, value in parts.items() if value is not None}
+    return dataclasses.replace(example, **parts), positions[kept]
+
+
+def window(labelled: Labelled, grid: Grid, rng: np.random.Generator) -> Labelled:
+    """A smaller puzzle from somewhere within this one. No piece stays anchored."""
+    example, positions = labelled
+    places = np.column_stack(np.divmod(positions, example.grid[1])) - rng.integers(np.subtract(example.grid, grid) + 1)
+    smaller = dataclasses.replace(example, grid=grid, anchors=np.full(len(positions), -1))
+    return among((smaller, places @ [grid[1], 1]), np.flatnonzero(((places >= 0) & (places < grid)).all(1)))
+
+
 def in_order(stored: dict[str, np.ndarray], order: np.ndarray) -> dict[str, np.ndarray]:
     """A frozen model's outputs for one puzzle, with its pieces in another order. Seam scores name a piece twice."""
     moved = {name: array[order] for name, array in stored.items()}
@@ -82,7 +99,7 @@ class CachedPuzzles(contextlib.ExitStack):
         self.puzzles = self.enter_context(work.puzzles())
         self.grid: Grid = tuple(self.puzzles.header["grid"])
         self.gap: int | None = self.puzzles.header["gap"]
-        self.cuts = cut_count(work, self.puzzles) if all_cuts else 1
+        self.cuts = Cuts(work, self.puzzles, first_only=not all_cuts)
         self.texts: Texts | None = None
         self.backbone: ByCut | None = None
         self.scaled: ByCut | None = None
@@ -106,7 +123,7 @@ class CachedPuzzles(contextlib.ExitStack):
         self.features = self.by_cut(lambda cut: open_features(work, self.puzzles, cut=cut)) if feature_views else None
 
     def by_cut(self, open_file: Callable[[int], ArrayFile]) -> ByCut:
-        return self.enter_context(ByCut(self.puzzles, map(open_file, range(self.cuts))))
+        return self.enter_context(ByCut(self.cuts, map(open_file, range(self.cuts.count))))
 
     def encoders(self) -> dict[str, Record]:
         pieces = self.tokens or self.features
@@ -119,18 +136,18 @@ class CachedPuzzles(contextlib.ExitStack):
     def pieces(self, row: int, cut: int = 0) -> np.ndarray:
         if self.scaled and self.puzzles.entries[row].split != "test":
             return self.scaled.read("pieces", row, cut)
-        stored = cut_pieces(self.puzzles, row, cut)
+        stored = self.cuts.pieces(row, cut)
         return stored if stored.shape[1:] == (PIECE, PIECE, 3) else scaled_pieces(stored)
 
     def labelled(self, row: int, center: str, rng: np.random.Generator, cut: int = 0) -> Labelled:
         """Slots are dealt afresh, so the stored order can tell a solver nothing. Cached rows follow their pieces."""
-        positions = self.puzzles.positions(row)
-        order, anchors = deal(positions, self.grid, center, rng)
+        positions, grid = self.cuts.positions(row, cut), self.cuts.grid(cut)
+        order, anchors = deal(positions, grid, center, rng)
         stored = self.backbone.read_all(row, cut) if self.backbone else self.frozen_scores.get(row)
         example = Example(
-            grid=self.grid,
+            grid=grid,
             anchors=anchors,
-            gap=self.gap,
+            gap=None if cut and self.cuts.mixed else self.gap,
             pieces=None if self.backbone or self.frozen_scores else self.pieces(row, cut)[order],
             features=self.features.read("features", row, cut)[order, : self.feature_views] if self.features else None,
             caption=self.caption(row),

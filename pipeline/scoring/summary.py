@@ -41,18 +41,19 @@ def scores(outcomes: list[Outcome]) -> Record:
 
 def model_record(folder: Path, note: Record, network: torch.nn.Module) -> Record:
     return {
-        "name": "bundled" if folder.resolve().is_relative_to(BUNDLED.resolve()) else folder.resolve().name,
+        "name": "bundled" if folder.resolve() == (BUNDLED / "outlines").resolve() else folder.resolve().name,
         "epoch": note.get("epoch"),
         "parameters": sum(weight.numel() for weight in network.parameters()),
     }
 
 
 def model_facts(trained: Trained, data: CachedPuzzles, outcomes: list[Outcome], captions: str) -> Record:
+    own = {"pieces": trained.record["encoders"]["pieces"]} if trained.network.config.any_puzzle else {}
     encoders = {
         role: short_name(made_by["name"])
         + (f" at {made_by['input_size']} px" if "input_size" in made_by else "")
         + (f", tokens of layers {', '.join(map(str, made_by['layers']))}" if "layers" in made_by else "")
-        for role, made_by in data.encoders().items()
+        for role, made_by in (own | data.encoders()).items()
     }
     rows = [one.row for one in outcomes]
     origins: dict[str, int] = {"none": len(rows)}

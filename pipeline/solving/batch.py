@@ -15,6 +15,7 @@ from ..answers.style import Style
 from ..intake.files import piece_files
 from ..intake.hints import HINTS, parse_hints
 from ..matching.loaded import load_model
+from ..matching.sides.matches import ALL_SCORED
 from ..pictures.images import display_name, is_picture
 from ..runtime.progress import log
 from ..runtime.stopping import Stopper, ending_as_interrupt
@@ -23,6 +24,7 @@ from .solver import solve_input
 MOST_NAMED = 20
 # Below this chance, the way up is called a guess.
 SURE_UP = 0.9
+DOUBTFUL = 0.5
 
 
 def solve_files(
@@ -51,7 +53,7 @@ def solve_files(
     for picture in pictures:
         require_own_picture(picture)
     records, model, failures = Records(json_path), load_model(model_name, device), 0
-    style = Style(**drawing)
+    style, doubtful = Style(**drawing), False
     with ending_as_interrupt():
         for job, picture in zip(jobs, pictures):
             label, solution, saving = " + ".join(map(display_name, job)), None, Stopper()
@@ -76,8 +78,17 @@ def solve_files(
                 log.warning(f"{label}: stopped early, with the best layout so far.")
             if saving.stopped or (solution and solution.stopped):
                 raise KeyboardInterrupt
+            doubtful |= bool(solution and model_name == "bundled" and _large_may_help(solution))
+    if doubtful:
+        log.info("`--model large` often does better. It is slower, and downloads 88 MB on first use.")
     if failures:
         raise VlhsaError(f"{failures} of {len(jobs)} puzzles failed.")
+
+
+def _large_may_help(solution: Solution) -> bool:
+    fragments = solution._fragments
+    scored = fragments.shape == "grid" and 1 < len(fragments.pieces) <= ALL_SCORED[fragments.rotate]
+    return (scored and solution.confidence < DOUBTFUL) or (solution.up_confidence or 1) < SURE_UP
 
 
 def _picture_paths(puzzles: list[Path], out: Path | None) -> list[Path]:

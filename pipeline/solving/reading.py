@@ -18,7 +18,7 @@ from ..intake.inputs import read_input
 from ..intake.mosaics import intact
 from ..matching.loaded import Model
 from ..matching.puzzle import Puzzle
-from ..matching.sides.matches import SideMatches, match_sides
+from ..matching.sides.matches import SideMatches, head_limit, match_sides
 from ..pictures.geometry import Grid
 from ..runtime.options import at_least
 from ..runtime.progress import log
@@ -82,14 +82,16 @@ def read(
     if (cut := readings[0]).shape != "grid":
         _report(cut, puzzle := puzzle_of(cut))
         return Reading(dataclasses.replace(cut, given=as_options(hints), reference=whole), puzzle, tried)
-    cut, matches = _best_cut(model, readings, assumed, matcher, stopper)
+    cut, matches = _best_cut(readings, assumed, matcher, stopper)
     fragments, *others = edge_readings(cut, assumed)
     if others and len(fragments.pieces) <= MOST_FOR_RIMS and model.config.seams:
-        fragments, matches = _best_edges(model, fragments, matches or matcher(fragments), others, matcher, stopper)
+        fragments, matches = _best_edges(fragments, matches or matcher(fragments), others, matcher, stopper)
     puzzle = matches.puzzle if matches else puzzle_of(fragments)
     if fragments.found and hints.rotate is None and not fragments.rotate:
         log.warning(f"{fragments.label}: {model.trained.folder} cannot turn pieces, so they must lie nearly upright.")
     _report(fragments, puzzle)
+    if limit := head_limit(model, puzzle):
+        log.warning(f"{fragments.label}: {limit}")
     return Reading(dataclasses.replace(fragments, given=as_options(hints), reference=whole), puzzle, matches)
 
 
@@ -109,7 +111,7 @@ def _report(fragments: Fragments, puzzle: Puzzle) -> None:
 
 
 def _best_edges(
-    model: Model, first: Fragments, matches: SideMatches, others: list[Fragments], matcher: Matcher, stopper: Stopper
+    first: Fragments, matches: SideMatches, others: list[Fragments], matcher: Matcher, stopper: Stopper
 ) -> tuple[Fragments, SideMatches]:
     """The reading whose pieces fit best. It is trusted less if the runner-up lays them otherwise."""
     tried, report = [(merit(matches, stopper), first, matches)], stopper.stage(STAGE)
@@ -119,14 +121,14 @@ def _best_edges(
         tried.append((merit(matches := matcher(reading), stopper), reading, matches))
     *rest, (_, chosen, best) = sorted(tried, key=lambda one: one[0])
     if rest and len(chosen.pieces) <= SMALL and not stopper.stopped:
-        ours, theirs = (place_on_grid(model.network, one, TRIAL, stopper).board for one in (best, rest[-1][2]))
+        ours, theirs = (place_on_grid(one, TRIAL, stopper).board for one in (best, rest[-1][2]))
         if not any(np.array_equal(ours.cells, np.rot90(theirs.cells, by)) for by in range(4 if chosen.rotate else 1)):
             chosen = dataclasses.replace(chosen, trust=TRUST_IF_DISPUTED * chosen.trust)
     return chosen, best
 
 
 def _best_cut(
-    model: Model, cuts: list[Fragments], hints: Hints, matcher: Matcher, stopper: Stopper
+    cuts: list[Fragments], hints: Hints, matcher: Matcher, stopper: Stopper
 ) -> tuple[Fragments, SideMatches | None]:
     """The way to cut a mosaic, and the matches of its first reading if they were made.
 
@@ -144,7 +146,7 @@ def _best_cut(
             raise Stopped
         if cut.surround and cut.grid:
             matches, picture = matcher(edge_readings(cut, hints)[0]), cut.surround.picture
-            board = place_on_grid(model.network, matches, TRIAL, stopper).board
+            board = place_on_grid(matches, TRIAL, stopper).board
             healed = healing(matches.puzzle.pieces, cut.grid, board) / math.sqrt(picture[..., 0].size)
             as_given = not cut.surround.lined and "corners" not in cut.settled
             if as_given and any(board.turned(by).is_in_order() for by in range(4)):

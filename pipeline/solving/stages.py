@@ -72,7 +72,7 @@ def assemble(model: Model, matches: Matches, request: Request, stopper: Stopper)
 def assemble(model: Model, matches: Matches, request: Request, stopper: Stopper) -> Assembly:
     """Choose the joins that agree best. If the user ends it, it gives the best so far."""
     if isinstance(matches, SideMatches):
-        return place_on_grid(model.network, matches, request, stopper)
+        return place_on_grid(matches, request, stopper, model.looks)
     if request.pins:
         raise VlhsaError(f"{matches.puzzle.label}: has no cells to pin. Give an earlier answer's JSON to --pins.")
     if isinstance(matches, StripMatches):
@@ -92,4 +92,4 @@ def rate(model: Model, matches: Matches, assembly: Assembly, earlier: Answer | N
     from ..assembly.free.rating import rate_freely
 
     assert not isinstance(assembly, Placing)
-    return rate_freely(model.network, assembly)
+    return rate_freely(model.looks, assembly)

@@ -11,12 +11,14 @@ import torch
 from ...errors import VlhsaError
 from ..pictures import augment
 from ..runtime.ranks import Ranks
-from ..scoring.examples import Batch, CachedPuzzles, Labelled, to_batch, turned
+from ..scoring.examples import Batch, CachedPuzzles, Labelled, among, to_batch, turned, window
 from .cutter import Cutter
 from .recipe import Recipe
 
 UNKNOWN_GAP_SHARE = 0.3
 ANCHOR_SHARE = 0.15
+# Of batches at 5x5. Smaller grids have fewer windows worth seeing.
+WINDOW_SHARE = 0.4
 
 
 class TrainingBatches:
@@ -28,7 +30,7 @@ class TrainingBatches:
         self.steps = min(math.ceil(len(self.rows) / recipe.batch_size), len(self.rows) // ranks.size)
         if min(recipe.batch_size, len(self.rows)) < ranks.size:
             raise VlhsaError(f"The batch size and the training split must each be at least the {ranks.size} ranks.")
-        self.cutter = Cutter(data, recipe)
+        self.cutter, self.cut_rows = Cutter(data, recipe), list(map(data.cuts.rows, range(data.cuts.count)))
         self.fresh_share = recipe.fresh_share
         if recipe.freeze_backbone or data.tokens:
             self.fresh_share = 0.0
@@ -58,12 +60,38 @@ class TrainingBatches:
     def _stored_cut(self, row: int, epoch: int) -> int:
         """Odd cuts are mirrored, so a caption that names a side takes the even ones in turn."""
         caption = self.data.caption(row)
-        cuts = range(0, self.data.cuts, 2 if caption and caption.names_a_side else 1)
+        cuts = range(0, self.data.cuts.count, 2 if caption and caption.names_a_side else 1)
         return cuts[(row + epoch) % len(cuts)]
+
+    def _mixed(self, seed: list[int], epoch: int, rows: np.ndarray) -> tuple[Batch, int]:
+        """A batch for `any_puzzle`. Windows and holes make further kinds of puzzle from the cached tokens."""
+        rng, cuts = np.random.default_rng(seed), self.data.cuts
+        counts = np.array([len(self.rows), *map(len, self.cut_rows[1:])]) * list(map(cuts.cells, range(cuts.count)))
+        cut = int(rng.choice(cuts.count, p=counts / counts.sum())) if cuts.mixed else 0
+        whole = grid = cuts.grid(cut)
+        if rng.random() < WINDOW_SHARE * min(1, cuts.cells(cut) / 25):
+            grid = (
+                int(rng.integers(min(2, whole[0]), whole[0] + 1)),
+                int(rng.integers(min(2, whole[1]), whole[1] + 1)),
+            )
+        cells = grid[0] * grid[1]
+        missing = (
+            int(rng.integers(1, 2 + cells // 8)) if cells > 4 and rng.random() < self.recipe.incomplete_share else 0
+        )
+        if cut:
+            rows = rng.choice(self.cut_rows[cut], max(2, round(len(rows) * cuts.cells(0) / cells), self.ranks.size))
+        labelled = []
+        for index in range(self.ranks.rank, len(rows), self.ranks.size):
+            row, rng = int(rows[index]), np.random.default_rng([*seed, index + 1])
+            one = self.data.labelled(row, "free", rng, cut if cuts.mixed else self._stored_cut(row, epoch))
+            labelled.append(self._varied(among(window(one, grid, rng), np.arange(missing, cells)), rng))
+        return to_batch(labelled), len(rows)
 
     def batch(self, epoch: int, step: int, rows: np.ndarray) -> tuple[Batch, int]:
         """This rank's share of a batch, and the size of the whole."""
         seed = [self.recipe.seed, epoch, step + 1]
+        if self.recipe.any_puzzle:
+            return self._mixed(seed, epoch, rows)
         rng = np.random.default_rng(seed)
         cut = self.cutter.choose(rng) if rng.random() < self.fresh_share else None
         rotate = self.cutter.turns(cut, rng)

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 from ...model.config import Inputs, Outputs
 from ...model.loss import LossWeights, total_loss
-from ...model.patches.blend import FROZEN_ALONE, blend, stored_scores
+from ...model.patches.blend import CIRCUMSTANCES, FROZEN_ALONE, blend, circumstances, stored_scores, weights_under
 from ...model.vlhsa import VLHSA
 from ..matching.network import batch_size, run_network
 from ..runtime.progress import progress
@@ -45,15 +45,18 @@ def frozen_scores(network: VLHSA, data: CachedPuzzles, center: str) -> dict[int,
     return found
 
 
-def best_weights(scored: list[Scored], losses: LossWeights, ranks: Ranks) -> np.ndarray:
-    """Minimise the loss over every rank's puzzles, with the prior."""
-    prior = np.ravel(FROZEN_ALONE)
+def best_weights(scored: list[Scored], losses: LossWeights, ranks: Ranks, sloped: bool = False) -> np.ndarray:
+    """Minimise the loss over every rank's puzzles, with the prior. If `sloped`, the slopes follow the six weights."""
+    slopes = 6 * CIRCUMSTANCES * sloped
+    prior, found = np.append(FROZEN_ALONE, np.zeros(slopes)), [circumstances(one[0], one[2].inputs) for one in scored]
 
     def loss_and_slope(values: np.ndarray) -> tuple[float, np.ndarray]:
         weights, total = torch.tensor(values, dtype=torch.float32, requires_grad=True), 0.0
         slope = np.zeros_like(values)
-        for frozen, head, batch in scored:
-            outputs, inputs = blend(frozen, head, weights.view(3, 2).to(head.positions.device)), batch.inputs
+        for (frozen, head, batch), under in zip(scored, found):
+            rows = weights.view(-1, 3, 2).to(under.device)
+            outputs = blend(frozen, head, weights_under(under, rows[0], rows[1:]) if sloped else rows)
+            inputs = batch.inputs
             terms = total_loss(outputs, batch.positions, inputs.anchors, batch.caption_ids, inputs.grid, losses, True)
             total += terms["loss"].sum().item()
             slope += torch.autograd.grad(terms["loss"].sum(), weights)[0].numpy()
@@ -61,7 +64,8 @@ def best_weights(scored: list[Scored], losses: LossWeights, ranks: Ranks) -> np.
         away = (values - prior) / SPREAD
         return sum(totals) + away @ away / 2, sum(slopes) + away / SPREAD
 
-    return minimize(loss_and_slope, np.full(6, 0.5), jac=True, bounds=[(0, None)] * 6, options={"ftol": 1e-3}).x
+    start, bounds = np.append(np.full(6, 0.5), np.zeros(slopes)), [(0, None)] * 6 + [(None, None)] * slopes
+    return minimize(loss_and_slope, start, jac=True, bounds=bounds, options={"ftol": 2e-4 if sloped else 1e-3}).x
 
 
 def fit_blend(network: VLHSA, batches: TrainingBatches, losses: LossWeights) -> None:

@@ -7,8 +7,10 @@ from pathlib import Path
 from ...cache.checkpoints import read_weights, write_weights
 from ...cache.versioned import Record
 from ...model.vlhsa import VLHSA
+from ..matching.loaded import Model
 from ..work.runs import BEST, RETRAIN
-from ..work.trained import as_tensors
+from ..work.trained import as_tensors, as_weights, load_trained
+from .any_puzzle import fit_any_puzzle
 from .batches import TrainingBatches
 from .blending import fit_blend
 from .epochs import EpochLoop
@@ -47,8 +49,14 @@ class Trainer(EpochLoop):
         self.ranks.wait()
         weights, note = read_weights(self.folder / BEST, RETRAIN)
         if self.network.config.seams:
-            self.network.load_state_dict(as_tensors(weights))
-            _, calibration = validate(self.network, self.batches, self.stepper.weights, last=True)
+            if self.network.config.any_puzzle:
+                model = Model(load_trained(self.folder / BEST, self.network.device))
+                self.batches.data.frozen_scores = {}  # Pixels are read again.
+                calibration = fit_any_puzzle(model, self.batches, self.stepper.weights)
+                weights = as_weights(model.network.state_dict())
+            else:
+                self.network.load_state_dict(as_tensors(weights))
+                _, calibration = validate(self.network, self.batches, self.stepper.weights, last=True)
             note["calibration"] = self.kept | calibration
             if self.ranks.leads:
                 write_weights(self.folder / BEST, weights, note)

@@ -89,6 +89,7 @@ def model_config(recipe: Recipe, data: CachedPuzzles, start: Trained | None = No
             patch_side=len(projection.mean),
             patch_inputs=projection.axes.shape[0],
             patch_width=projection.axes.shape[1],
+            whole_width=recipe.any_puzzle * VIEWS["edges"] * len(projection.axes) // len(projection.layers),
         )
     shared = {field.name for field in dataclasses.fields(ModelConfig)} & set(vars(recipe)) - {"masks"}
     return ModelConfig(

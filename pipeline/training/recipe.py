@@ -109,6 +109,7 @@ class Recipe:
     combined_share: float = 0.0
     patience: int = 0
     outlines: bool = False
+    any_puzzle: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -130,6 +131,8 @@ class Recipe:
             raise VlhsaError('Turned pieces need seams = true and head = "coordinates", as in the recipe `fast`.')
         if self.features == "tokens" and (self.turned_share or self.geometries or self.fresh_share):
             raise VlhsaError('features = "tokens" trains on cached, upright cuts: no turns, geometries or fresh_share.')
+        if self.any_puzzle and (self.features != "tokens" or self.center != "free"):
+            raise VlhsaError('any_puzzle needs features = "tokens" and center = "free", as in the recipe `large`.')
         if self.turned_share and self.freeze_backbone:
             raise VlhsaError("Turned pieces cannot be trained with --freeze-backbone, which sees each piece once.")
 

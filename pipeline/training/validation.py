@@ -29,7 +29,7 @@ CUTS_AT_LAST = 8
 FEWEST_WITH_HOLES = 150
 
 
-class _Trial(NamedTuple):
+class Trial(NamedTuple):
     loss: float
     marks: Marks | None
     signs: dict[str, tuple[np.ndarray, np.ndarray]]  # by decoder: the evidence, and which pieces were right
@@ -66,8 +66,8 @@ def validate(
     """The loss, upright metrics and a calibration for each decoder. Only the `last` call takes time to be thorough."""
     network.eval()
 
-    def tried(groups: Iterator[list[Labelled]]) -> list[_Trial]:
-        share = [trial for labelled in groups for trial in _try(network, labelled, weights)]
+    def tried(groups: Iterator[list[Labelled]]) -> list[Trial]:
+        share = [trial for labelled in groups for trial in try_batch(network, labelled, weights)]
         return [trial for part in batches.ranks.gather(share) for trial in part]
 
     size = batch_size(network, math.prod(batches.data.grid))
@@ -85,15 +85,19 @@ def validate(
     loss = float(np.mean([trial.loss for trial in trials]))
     if not math.isfinite(loss):
         return {"loss": loss}, {}
+    return {"loss": loss, **averages([trial.marks for trial in stored if trial.marks])}, calibrations(trials)
+
+
+def calibrations(trials: list[Trial]) -> Record:
     calibration = {}
     for decoder in sorted({name for trial in trials for name in trial.signs}):
         signs, right = zip(*(trial.signs[decoder] for trial in trials if decoder in trial.signs))
         if decoder != "holes" or len(signs) >= FEWEST_WITH_HOLES:
             calibration[decoder] = dataclasses.asdict(Calibration.fit(list(signs), list(right)))
-    return {"loss": loss, **averages([trial.marks for trial in stored if trial.marks])}, calibration
+    return calibration
 
 
-def _try(network: VLHSA, labelled: list[Labelled], weights: LossWeights) -> Iterator[_Trial]:
+def try_batch(network: VLHSA, labelled: list[Labelled], weights: LossWeights) -> Iterator[Trial]:
     batch = to_batch(labelled).map(lambda tensor: tensor.to(network.device))
     examples = [example for example, _ in labelled]
     outputs, grid, seams = run_network(network, batch.inputs, examples), batch.inputs.grid, network.config.seams
@@ -106,11 +110,11 @@ def _try(network: VLHSA, labelled: list[Labelled], weights: LossWeights) -> Iter
         marks, free = None, example.anchors < 0
         signs: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         for name, decoder in decoders.items() if math.isfinite(loss) else ():
-            placing = place_on_grid(network, scored_matches(example, scores, decoder), request_for(example), Stopper())
+            placing = place_on_grid(scored_matches(example, scores, decoder), request_for(example), Stopper())
             decoded, verdict = placing.decoded, judge(placing.board, truth, example.turned)
             if not signs and len(truth) == math.prod(grid) and verdict.truth.min() >= 0:
                 marks = verdict.marks(len(example.pins))
             signs[name] = evidence(decoded)[free], verdict.right[free]
             if name == "joint":
                 signs[board_kind(decoded)] = signs[name]
-        yield _Trial(loss, marks, signs)
+        yield Trial(loss, marks, signs)

@@ -42,7 +42,12 @@ class Work:
         self.parts = self.root / ".parts"
 
     def piece_cache(self, kind: str, cut: int = 0) -> Path:
-        return self.root / "cuts" / f"{kind}-{cut}.h5" if cut else self.root / f"{kind}.h5"
+        if not cut:
+            return self.root / f"{kind}.h5"
+        return self.root / "cuts" / f"{kind}{'-mixed' * self.has_mixed_cuts()}-{cut}.h5"
+
+    def has_mixed_cuts(self) -> bool:
+        return "--mixed-cuts" in self.settings().get("prepare_arguments", [])
 
     def settings(self) -> Record:
         if not self.settings_path.exists():

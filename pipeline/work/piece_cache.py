@@ -18,7 +18,7 @@ from ..runtime.jobs import complete
 from ..runtime.progress import log
 from ..runtime.ranks import Ranks
 from .caches import Stale, open_features, open_tokens
-from .cuts import cut_count, cut_pieces, cut_rows
+from .cuts import Cuts
 from .folder import Work
 from .projections import TokenChoice, ensure_projection, projection_is_current
 
@@ -46,7 +46,7 @@ def find_lacking(work: Work, puzzles: Puzzles, encoders: Encoders, tokens: Token
             return True
         return not _is_current(lambda: openers[kind](work, puzzles, encoders, cut), work.piece_cache(kind, cut))
 
-    found = {cut: [kind for kind in openers if lacks(kind, cut)] for cut in range(cut_count(work, puzzles))}
+    found = {cut: [kind for kind in openers if lacks(kind, cut)] for cut in range(Cuts(work, puzzles).count)}
     return {cut: kinds for cut, kinds in found.items() if kinds}
 
 
@@ -54,15 +54,14 @@ class PieceCacheWriter:
     def __init__(self, work: Work, puzzles: Puzzles, encoders: Encoders, model: PieceEncoder, ranks: Ranks) -> None:
         self.work, self.puzzles, self.encoders, self.model, self.ranks = work, puzzles, encoders, model, ranks
         self.made_by = {"name": encoders.pieces, "identity": identity(encoders.pieces), "input_size": model.size}
-        self.cells = puzzles.shape("positions")[1]
+        self.cuts = Cuts(work, puzzles)
 
     def fill(self, lacking: Lacking, tokens: TokenChoice | None) -> int:
         """Returns the number of puzzles that were encoded, counting each cut."""
-        counts = {cut: len(cut_rows(self.puzzles, cut)) for cut in lacking}
         sizes = {"features": VIEWS * self.model.width * 2}
         if tokens:
             sizes["tokens"] = self.model.grid_side**2 * tokens.resolved(self.model).width
-        self._require_space(lacking, counts, sizes)
+        self._require_space(lacking, sizes)
         projection = None
         if tokens:
             if self.ranks.leads:
@@ -72,13 +71,14 @@ class PieceCacheWriter:
         for done, (cut, kinds) in enumerate(lacking.items()):
             label = "Encoding pieces" + (f", cut {done + 1} of {len(lacking)}" if len(lacking) > 1 else "")
             self._fill_cut(cut, kinds, projection, label)
-        return sum(counts.values())
+        return sum(len(self.cuts.rows(cut)) for cut in lacking)
 
-    def _require_space(self, lacking: Lacking, counts: dict[int, int], sizes: dict[str, int]) -> None:
+    def _require_space(self, lacking: Lacking, sizes: dict[str, int]) -> None:
         """A cut's parts lie beside its merged files for a moment. Those that a kill left are on the disk already."""
-        final = sum(counts[cut] * self.cells * sizes[kind] for cut, kinds in lacking.items() for kind in kinds)
+        pieces = {cut: len(self.cuts.rows(cut)) * self.cuts.cells(cut) for cut in lacking}
+        final = sum(pieces[cut] * sizes[kind] for cut, kinds in lacking.items() for kind in kinds)
         saved = sum(path.stat().st_size for path in self._parts_folder(min(lacking)).glob("*/*.h5"))
-        peak = final + max(0, max(counts.values()) * self.cells * sum(sizes.values()) - saved)
+        peak = final + max(0, max(pieces.values()) * sum(sizes.values()) - saved)
         log.info(f"The new caches will take {final / 1e6:,.0f} MB, and need {peak / 1e6:,.0f} MB free meanwhile.")
         require_space(self.work.piece_cache(lacking[min(lacking)][-1], min(lacking)), peak)
 
@@ -86,12 +86,12 @@ class PieceCacheWriter:
         return self.work.parts / self.work.piece_cache("features", cut).stem
 
     def _fill_cut(self, cut: int, kinds: list[str], projection: Projection | None, label: str) -> None:
-        model, puzzles, keys = self.model, self.puzzles, list(map(str, cut_rows(self.puzzles, cut)))
-        job = [puzzles.fingerprint, self.made_by["identity"], model.size]
+        model, cells, keys = self.model, self.cuts.cells(cut), list(map(str, self.cuts.rows(cut)))
+        job = [self.puzzles.fingerprint, self.made_by["identity"], model.size]
         parts = Parts(self._parts_folder(cut), fingerprint(*job, *([projection.checksum] if projection else [])))
 
         def compute(rows: list[str]) -> list[Result]:
-            pieces = np.concatenate([cut_pieces(puzzles, int(row), cut) for row in rows])
+            pieces = np.concatenate([self.cuts.pieces(int(row), cut) for row in rows])
             encoded = _packed(*model.with_tokens(pieces, projection)) if projection else model(pieces)
             return [Result(puzzle[None]) for puzzle in np.split(encoded, len(rows))]
 
@@ -100,11 +100,11 @@ class PieceCacheWriter:
                 return rows
             features, tokens = np.split(rows, [VIEWS * model.width], axis=2)
             if kind == "features":
-                return features.reshape(1, self.cells, VIEWS, -1)
+                return features.reshape(1, cells, VIEWS, -1)
             shape = (*projection.mean.shape[:2], projection.axes.shape[1])
-            return tokens.view(np.int8)[..., : math.prod(shape)].reshape(1, self.cells, *shape)
+            return tokens.view(np.int8)[..., : math.prod(shape)].reshape(1, cells, *shape)
 
-        complete(parts, keys, max(1, model.batch_size // self.cells), compute, self.ranks, label)
+        complete(parts, keys, max(1, model.batch_size // cells), compute, self.ranks, label)
         if self.ranks.leads:
             for kind in kinds:
                 made_by = self.made_by

@@ -10,6 +10,7 @@ from ..runtime.options import PathLike
 from .folder import Work
 
 BUNDLED = Path(__file__).parents[2] / "bundled"
+LARGE = BUNDLED / "large"
 RECORD, BEST, LAST, METRICS = "run.json", "best.safetensors", "last.safetensors", "metrics.json"
 RETRAIN = "Restore it from a copy, or delete its folder and run `vlhsa train` again."
 
@@ -56,7 +57,7 @@ def latest_run(work: Work) -> Path | None:
 
 
 def find_weights(model: PathLike, work: Work | None = None) -> Path:
-    """Accept `bundled`, a run's folder, name or weights file, or a work folder for its latest run."""
+    """Accept `bundled`, `large`, a run's folder, name or weights file, or a work folder for its latest run."""
     if model == "bundled":
         return BUNDLED / BEST
     path = Path(model)
@@ -64,17 +65,20 @@ def find_weights(model: PathLike, work: Work | None = None) -> Path:
         path = work.runs / path
     if (path / "runs").is_dir():
         path = latest_run(Work(path)) or path
+    if model == "large" and not (path / BEST).exists():  # A user's own run of that name comes first.
+        path = LARGE
     weights = path / BEST if path.is_dir() else path
     if not weights.is_file() or not weights.with_name(RECORD).is_file():
         raise VlhsaError(
-            f"{model}: is not `bundled`, nor a run folder with {RECORD} and {BEST}. `vlhsa train` makes one."
+            f"{model}: is not `bundled` or `large`, nor a run folder with {RECORD} and {BEST}. `vlhsa train` makes one."
         )
     return weights
 
 
 def find_model(model: PathLike, work: Work, torn: bool) -> Path:
     """As `find_weights`, for a model that must serve free-form fragments, or must serve grids."""
-    weights = BUNDLED / "outlines" / BEST if torn and model == "bundled" else find_weights(model, work)
+    if (weights := find_weights(model, work)).parent in (BUNDLED, LARGE) and torn:
+        weights = BUNDLED / "outlines" / BEST
     if read_run(weights.parent)["recipe"].get("outlines", False) != torn:
         kinds = ("grids", "free-form fragments")
         raise VlhsaError(f"{weights.parent}: is a model for {kinds[not torn]}, but {work.root} is for {kinds[torn]}.")

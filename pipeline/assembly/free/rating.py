@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from ....model.vlhsa import VLHSA
+from ...matching.looks import Looks
 from ...matching.outlines.contacts import DEEP, overlap, touching
 from ...matching.outlines.outlines import Layout
 from ..answer import MOST_SURE, Answer, Group, Join
@@ -28,7 +28,7 @@ BAD_PINS = "the seams contradict some pinned pieces. Are these the pins of this 
 NO_JOINS = "no two pieces could be joined. They may not belong together, or may differ in scale."
 
 
-def rate_freely(network: VLHSA, placing: FreePlacing) -> Answer:
+def rate_freely(looks: Looks, placing: FreePlacing) -> Answer:
     matches, seams, request = placing.matches, placing.seams, placing.request
     pinned = np.equal(*placing.bodies[seams.pairs].T)
     contradicted = pinned & (seams.scores < CONTRADICTED)
@@ -47,7 +47,7 @@ def rate_freely(network: VLHSA, placing: FreePlacing) -> Answer:
         if len(members) > 1 or not rank or matches.order[members[0]] in request.held:
             inside = np.isin(seams.pairs, members).all(1)
             sides = np.searchsorted(members, seams.pairs[inside & (seams.lengths >= SIDE)])
-            judge = network if rank < MOST_JUDGED and not request.any_way_up else None
+            judge = looks if rank < MOST_JUDGED and not request.any_way_up else None
             turn, up = _standing(judge, placing, layout, members, sides, is_open)
             trust = float(chances[inside & contradicted].min(initial=1))
             groups.append(_group(placing, layout, members, sides, turn, tree, trust))
@@ -61,7 +61,7 @@ def rate_freely(network: VLHSA, placing: FreePlacing) -> Answer:
 
 
 def _standing(
-    judge: VLHSA | None,
+    judge: Looks | None,
     placing: FreePlacing,
     layout: Layout,
     members: np.ndarray,

@@ -5,10 +5,9 @@ import numpy as np
 from PIL import Image
 
 from ....model.decoding.odds import log_softmax
-from ....model.vlhsa import VLHSA
+from ...matching.looks import Looks
 from ...matching.outlines.matches import OutlineMatches
 from ...matching.outlines.outlines import Layout
-from ..grid.way_up import looks
 
 THUMBNAIL = 384
 # A stretch of so many points either way is straight if it strays from its chord by less than these pixels.
@@ -50,15 +49,13 @@ def lines_turn(matches: OutlineMatches, layout: Layout, members: np.ndarray) -> 
 
 
 def upright_turn(
-    network: VLHSA, matches: OutlineMatches, layout: Layout, members: np.ndarray, square: complex
+    looks: Looks, matches: OutlineMatches, layout: Layout, members: np.ndarray, square: complex
 ) -> tuple[complex, float]:
     """The likeliest of the four turns that leave the group square, and its chance."""
     turns = square * (-1j) ** np.arange(4)
     upright = np.abs(np.angle(turns[:, None] * layout.turns[members])) < NEARLY
     as_given = np.log(np.where(upright, LAID_UPRIGHT * np.pi / NEARLY, 1 - LAID_UPRIGHT)).sum(1)
-    odds = np.logaddexp(as_given, 0)
-    if network.config.turns:
-        odds += looks(network, Image.fromarray(_thumbnail(matches, layout, members, square)[..., :3]))
+    odds = np.logaddexp(as_given, 0) + looks(Image.fromarray(_thumbnail(matches, layout, members, square)[..., :3]))
     return turns[odds.argmax()], float(np.exp(log_softmax(odds).max()))
 
 

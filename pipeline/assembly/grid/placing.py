@@ -11,7 +11,7 @@ from ....model.decoding.decoders import hungarian
 from ....model.decoding.objective import SHARPNESS, Decoded, Grid, Objective, seam_objective
 from ....model.decoding.odds import log_softmax
 from ....model.decoding.settling import SMALL, clustered, first_layout, settle_large, settle_small
-from ....model.vlhsa import VLHSA
+from ...matching.looks import Looks
 from ...matching.sides.matches import SideMatches
 from ...matching.sides.shortlist import Shortlist
 from ...runtime.stopping import Stopper
@@ -42,7 +42,8 @@ class Placing:
     window: tuple[Shown, complex] | None = None  # what a reference shows, and the board's top left cell in it
 
 
-def place_on_grid(network: VLHSA, matches: SideMatches, request: Request, stopper: Stopper) -> Placing:
+def place_on_grid(matches: SideMatches, request: Request, stopper: Stopper, looks: Looks | None = None) -> Placing:
+    """Without `looks`, a board of turned pieces stays whichever way up the search leaves it."""
     puzzle, slots, inferred = matches.puzzle, matches.slots, not (request.grid or matches.puzzle.grid)
     kept = _kept(matches, request)
     grids, pins = _grids(matches, request), _pins_among(matches, kept, request.pins)
@@ -74,9 +75,9 @@ def place_on_grid(network: VLHSA, matches: SideMatches, request: Request, stoppe
     cells = np.append(slots.order[kept], HOLE)[items]
     board = Board(cells, (turns + np.append(slots.turns[kept], 0)[items]) % 4 * (cells != HOLE))
     up, window = 1.0 if shown and puzzle.rotate else None, shown and (shown, corners[objective.grid])
-    if puzzle.rotate and not (request.any_way_up or shown):
+    if looks and puzzle.rotate and not (request.any_way_up or shown):
         exchange_cost = np.inf if request.grid or pins else 0 if inferred else EXCHANGE_COST
-        board, up = way_up(network, puzzle.pieces, board, allowed_turns(decoded, exchange_cost))
+        board, up = way_up(looks, puzzle.pieces, board, allowed_turns(decoded, exchange_cost))
     tried = len(grids) * inferred
     return Placing(board, decoded, kept, list(pins), clusters, shape_chance, tried, up, stopper.stopped, window)
 

@@ -18,7 +18,7 @@ SHORTLIST, SIDES_AT_ONCE = 40, 256
 # From a pair's signs to its logit, as `benchmarks.joins die` finds them on validation pictures.
 WEIGHTS = np.array([4.66, 0.44, 0.32, 2.05, 4.59])
 # A side's partner may be missing. That rivals its shortlist, with a logit this far below a usual best one.
-MISSING_BELOW = 4.0
+MISSING_BELOW = 6.0
 # In log-odds: a seam never says more than these against a move, or for it.
 WORST, BEST = -7.0, 14.0
 # A contact of fewer points is only a corner.

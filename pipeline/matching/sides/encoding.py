@@ -15,23 +15,23 @@ LARGEST_ENCODED = 512
 
 
 def encode(model: Model, puzzle: Puzzle, slots: Slots, turned: bool, among: np.ndarray | None = None) -> Example:
-    """On a board of one row, with no anchors. Only a whole, upright puzzle gets patch tokens."""
+    """On a board of one row, with no anchors. Only a whole puzzle gets patch tokens."""
     config, cached, whole = model.config, puzzle.cached, among is None
     among = np.arange(len(slots.order)) if among is None else among
     pieces = bare = [slots.pieces[slot] for slot in among]
     tokens = config.patch_width > 0 and whole
     # Training gives turned pieces no features.
-    encoded = not turned and (tokens or config.feature_width > 0)
+    encoded = (tokens or config.feature_width > 0) and (not turned or config.any_puzzle)
     if (encoded or not config.masks or puzzle.gap) and not model.trained.record["data"]["kind"].startswith("GAP"):
         bare = [_without_margin(piece) for piece in pieces]
     gap = puzzle.gap and puzzle.gap * PIECE / float(np.median([piece.shape[:2] for piece in bare], 0).mean())
     pixels = network_pieces(pieces) if config.masks else resize_pieces(list(map(fill_transparent, bare)), PIECE)
 
     features = patches = None
-    if encoded and cached:
+    if encoded and cached and not config.any_puzzle:
         features, patches = (x if x is None else x[slots.order[among]] for x in (cached.features, cached.patches))
     elif encoded and tokens:
-        patches = model.piece_encoder.with_tokens(_squares(bare, model.piece_encoder.size), model.projection)[1]
+        patches = model.tokens(_squares(bare, model.piece_encoder.size), turned)
     elif encoded:
         features = model.piece_encoder(_squares(bare, model.piece_encoder.size))[:, : config.feature_views]
     caption = cached.caption if cached else None

@@ -83,6 +83,20 @@ def scored_matches(example: Example, scores: Scores, decoder: str) -> SideMatche
     return SideMatches(puzzle, slots, AllPairs(count, lambda *_: scores, _exact(puzzle, slots, joint), joint))
 
 
+def head_limit(model: Model, puzzle: Puzzle) -> str | None:
+    """Why a head on patch tokens is left out of this puzzle, or less to be trusted."""
+    name, own, count = model.trained.folder.name, model.trained.record["data"]["grid"], len(puzzle.pieces)
+    if not model.config.patch_width or count < 2:
+        return None
+    if _is_large(model, puzzle):
+        most = f"{ALL_SCORED[puzzle.rotate]}{' turned' * puzzle.rotate}"
+        return f"the head of {name} scores at most {most} pieces, so the model under it solves these {count:,} alone."
+    if model.config.any_puzzle or (count == own[0] * own[1] and list(puzzle.grid or own) == own and not puzzle.rotate):
+        return None
+    effect = "it is left out" if puzzle.rotate else "its confidence may be off"
+    return f"the head of {name} knows only whole, upright {own[0]}x{own[1]} puzzles, so {effect}. `large` serves any."
+
+
 def _is_large(model: Model, puzzle: Puzzle) -> bool:
     joint = model.trained.choose_decoder(puzzle.decoder) == "joint"
     return len(puzzle.pieces) > ALL_SCORED[puzzle.rotate] and joint and not model.trained.only_grid

@@ -71,13 +71,14 @@ def test_solve_computes_the_cached_tokens_without_the_work_folder(best, tmp_path
     assert (apart.min(0) <= 1).all() and sorted(apart.argmin(0)) == list(range(9))
 
 
-def test_turned_pieces_go_to_the_frozen_model_alone(best):
+def test_turned_pieces_go_to_the_frozen_model_alone(best, caplog):
     pieces = [
         np.rot90(piece, turn) for turn, piece in enumerate(np.asarray(tiny.picture(3, (96, 384))).reshape(4, 96, 96, 3))
     ]
     own, theirs = (vlhsa.solve(pieces, grid=(4, 1), gap=2, rotate=True, model=model) for model in (best, "bundled"))
     assert (own.layout, own.turns) == (theirs.layout, theirs.turns)
     assert own.confidence == pytest.approx(theirs.confidence, abs=1e-4)
+    assert "knows only whole, upright 3x3 puzzles, so it is left out" in caplog.text
 
 
 def test_missing_tokens_name_the_command_that_makes_them(cli, cached):

@@ -16,7 +16,6 @@ import vlhsa
 from vlhsa.pipeline.encoders.pieces import PieceEncoder
 from vlhsa.pipeline.encoders.projection import Projection
 from vlhsa.pipeline.scoring.examples import CachedPuzzles
-from vlhsa.pipeline.work.cuts import cut_pieces
 from vlhsa.pipeline.work.folder import Work
 
 TRAIN, ALL = 8, 15
@@ -94,8 +93,8 @@ def test_benchmark_files_get_their_mirror_image_alone(cli, tmp_path):
         np.save(tmp_path / "in" / f"{split}_label_48gap_33.npy", np.arange(9)[None])
     assert "only the mirror image" in cli("prepare", "in", "work", "--cuts", 4).stderr
     with CachedPuzzles(Work(tmp_path / "work"), all_cuts=True) as data:
-        pieces = cut_pieces(data.puzzles, data.puzzles.rows("train")[0], 1)
-        assert data.cuts == 2
+        pieces = data.cuts.pieces(data.puzzles.rows("train")[0], 1)
+        assert data.cuts.count == 2
     np.testing.assert_array_equal(np.vstack([np.hstack(pieces[r : r + 3]) for r in (0, 3, 6)]), mosaic[:, ::-1])
 
 
