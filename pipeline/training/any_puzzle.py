@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import torch
@@ -71,13 +72,14 @@ def _incomplete(whole: list[Labelled]) -> Iterator[Labelled]:
     upright, rng = [one for one in whole if not one[0].turned and len(one[1]) > 4], np.random.default_rng(0)
     for index, (example, truth) in enumerate(upright):
         count, other = int(rng.integers(1, 2 + len(truth) // 8)), upright[index - len(upright) // 2][0]
-        if np.shape(example.pieces)[1:] == np.shape(other.pieces)[1:] and rng.random() < STRANGER_SHARE:
-            parts = {
-                name: (getattr(example, name), getattr(other, name)[:count])
+        assert example.pieces is not None and other.pieces is not None
+        if example.pieces.shape[1:] == other.pieces.shape[1:] and rng.random() < STRANGER_SHARE:
+            parts: dict[str, Any] = {
+                name: np.concatenate([getattr(example, name), getattr(other, name)[:count]])
                 for name in ("anchors", "pieces", "patches")
             }
-            joined = dataclasses.replace(example, **{name: np.concatenate(both) for name, both in parts.items()})
-            yield joined, np.append(truth, [math.prod(example.grid)] * (len(joined.anchors) - len(truth)))
+            strangers = [math.prod(example.grid)] * (len(parts["anchors"]) - len(truth))
+            yield dataclasses.replace(example, **parts), np.append(truth, strangers)
         else:
             yield among((example, truth), np.arange(count, len(truth)))
 

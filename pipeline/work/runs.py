@@ -77,7 +77,8 @@ def find_weights(model: PathLike, work: Work | None = None) -> Path:
 
 def find_model(model: PathLike, work: Work, torn: bool) -> Path:
     """As `find_weights`, for a model that must serve free-form fragments, or must serve grids."""
-    if (weights := find_weights(model, work)).parent in (BUNDLED, LARGE) and torn:
+    weights = find_weights(model, work)
+    if torn and model in ("bundled", "large") and weights.is_relative_to(BUNDLED):
         weights = BUNDLED / "outlines" / BEST
     if read_run(weights.parent)["recipe"].get("outlines", False) != torn:
         kinds = ("grids", "free-form fragments")

@@ -18,7 +18,7 @@ from .upright import as_matrices, frame_turn, lines_turn, upright_turn
 # A join below this is undone.
 LEAST_KEPT = 0.5
 # A join that the person made is taken on trust, unless its pieces overlap or its seam scores below this.
-CONTRADICTED = -5.0
+CONTRADICTED = -4.0
 # A contact of fewer points is only a corner.
 SIDE = 32
 UNUSED_EACH = 4

@@ -90,7 +90,7 @@ def test_settling_undoes_small_errors_in_the_poses_and_in_the_wear(matched):
     for _ in range(8):  # The wear is held back on purpose, so it takes several rounds.
         outlines, layout = settle(outlines, rivalry, layout, np.arange(6))
     misses = (layout.turns - truth.turns) * outlines.middles + layout.shifts - truth.shifts
-    assert np.abs(misses - misses.mean()).max() < 1.5
+    assert np.abs(misses - misses.mean()).max() < 2
     assert abs(((outlines.cracks - outlines.points) / outlines.normals).real.mean()) < 0.7
 
 

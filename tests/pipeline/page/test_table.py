@@ -60,11 +60,11 @@ def solved(client, state):
 
 def test_decisions_are_kept_by_a_solve_and_carried_by_the_json(start, torn, cli, tmp_path):
     puzzle = torn()
-    client, passes = start(puzzle.folder, options=FREE), []
+    client, wears = start(puzzle.folder, options=FREE), []
     whole = client.state()
     assert puzzle.misplacement(json.loads(client.post("download/record", whole).body)["table"]) < NEAR
 
-    with client.desk.model.outlines.points.register_forward_hook(lambda *_: passes.append(1)):
+    with client.desk.model.outlines.points.register_forward_hook(lambda _, given, __: wears.append(given[1])):
         first, second, pose, chance = json.loads(client.post("offers", apart(whole), piece=0).body)[0]
         assert {first, second} in [set(join[:2]) for join in whole["board"]["joins"]] and chance > 0.5
         kept = next(join[:2] for join in whole["board"]["joins"] if not {first, second} & set(join[:2]))
@@ -73,7 +73,8 @@ def test_decisions_are_kept_by_a_solve_and_carried_by_the_json(start, torn, cli,
         assert offers and all(sure < 0.5 for one, other, _, sure in offers if {one, other} == {first, second})
         after = solved(client, decided)
     board = after["board"]
-    assert not passes and board["joins"] and {first, second} not in [set(join[:2]) for join in board["joins"]]
+    assert None not in wears, "Mending may suppose another wear, but the first look is not repeated."
+    assert board["joins"] and {first, second} not in [set(join[:2]) for join in board["joins"]]
     assert (board["accepted"], board["rejected"]) == ([kept], [[first, second, pose]])
 
     (saved := tmp_path / "saved.json").write_bytes(client.post("download/record", after).body)
