@@ -77,7 +77,7 @@ def rebuild_large(museum: Path, everyday: Path, work: Path, into: Path, settings
     sets, pictures = {"museum": museum, "everyday": everyday}, work / "captioned"
     link_pictures(sets, pictures, ("train", "val"))
     join_captions(sets, pictures)
-    vlhsa.prepare(pictures, work / "large", geometry="jpwleg-3", cuts=2, mixed_cuts=True)
+    vlhsa.prepare(pictures, work / "large", geometry="jpwleg-3", cuts=6, mixed_cuts=True)
     vlhsa.caption(work / "large", encoders="light")
     vlhsa.extract_features(work / "large", tokens=True)
     copy_halved(vlhsa.train(work / "large", recipe="large", settings=settings), into / "large")

@@ -13,15 +13,15 @@ import vlhsa
 METRICS = ("perfect", "piece")
 
 
-def by_puzzle(
+def marked(
     work: Path, model: str | Path | None, split: str, captions: str = "cached", center: str = "free"
-) -> np.ndarray:
-    """(puzzles, 2): Perfect and Piece."""
+) -> tuple[vlhsa.Evaluation, np.ndarray]:
+    """With each puzzle's Perfect and Piece, as (puzzles, 2)."""
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder, "puzzles.csv")
-        vlhsa.evaluate(work, model=model, split=split, center=center, captions=captions, csv=table)
+        evaluation = vlhsa.evaluate(work, model=model, split=split, center=center, captions=captions, csv=table)
         with open(table, encoding="utf-8-sig") as file:
-            return np.array([[float(row[name]) for name in METRICS] for row in csv.DictReader(file)])
+            return evaluation, np.array([[float(row[name]) for name in METRICS] for row in csv.DictReader(file)])
 
 
 def show_gain(names: tuple[str, str], first: np.ndarray, second: np.ndarray) -> None:
@@ -45,7 +45,7 @@ def main() -> None:
     parser.add_argument("--center", default="free")
     arguments = parser.parse_args()
     models = (arguments.model, arguments.over)
-    scores = (by_puzzle(arguments.work, model, arguments.split, center=arguments.center) for model in models)
+    scores = (marked(arguments.work, model, arguments.split, center=arguments.center)[1] for model in models)
     show_gain((arguments.model or "latest run", arguments.over), *scores)
 
 

@@ -14,7 +14,7 @@ from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import progress
 
 from .cuts import load, pictures_in
-from .gain import by_puzzle, show_gain
+from .gain import marked, show_gain
 
 GRID = (3, 3)
 PLACES = ("top left", "top", "top right", "left", "centre", "right", "bottom left", "bottom", "bottom right")
@@ -33,10 +33,14 @@ COLORS = {
     "blue": "#607c9c",
 }
 LEVELS = ("token_alignment", "region_alignment", "global_alignment")
+PAPER = {"features": "none", "epochs": 24}
+# Each variant's recipe and settings. A collage that was cut afresh would no longer fit its caption.
 VARIANTS = {
-    "all": {},
-    "second_regions": {"second_regions": True},
-    **{level: dict.fromkeys(set(LEVELS) - {level}, False) for level in LEVELS},
+    "paper": ("paper-small", PAPER),
+    "second_regions": ("paper-small", PAPER | {"second_regions": True}),
+    **{level: ("paper-small", PAPER | dict.fromkeys(set(LEVELS) - {level}, False)) for level in LEVELS},
+    "fast": ("fast", {"features": "none", "fresh_share": 0, "wear": 0, "layout_share": 0, "epochs": 6}),
+    "best": ("best", {"layout_share": 0, "epochs": 6}),
 }
 
 
@@ -70,7 +74,7 @@ def main() -> None:
     parser.add_argument("pictures", type=Path, help="a folder with train/, val/ and test/ subfolders")
     parser.add_argument("folder", type=Path, help="where to keep the collages and their work folder")
     parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=list(VARIANTS))
-    parser.add_argument("--epochs", type=int, default=24)
+    parser.add_argument("--epochs", type=int, help="for every variant")
     parser.add_argument("--split", default="test")
     arguments = parser.parse_args()
     collages, work = arguments.folder / "collages", arguments.folder / "work"
@@ -79,15 +83,15 @@ def main() -> None:
         write_collages(arguments.pictures, collages)
     vlhsa.prepare(collages, work, grid=GRID, gap=0, jitter=0)
     vlhsa.caption(work, encoders="light")
-    # The piece features are not read, so they are made at the least size.
-    vlhsa.extract_features(work, input_size=16)
+    # Only `best` reads the piece encoder, and colours need few tokens.
+    vlhsa.extract_features(work, input_size=28, tokens=True)
     for name in arguments.variants:
-        settings = {"features": "none", "color_jitter": 0} | VARIANTS[name]
-        run = vlhsa.train(work, recipe="paper-small", epochs=arguments.epochs, settings=settings)
+        recipe, settings = VARIANTS[name]
+        settings = settings | {"color_jitter": 0} | ({"epochs": arguments.epochs} if arguments.epochs else {})
+        run = vlhsa.train(work, recipe=recipe, settings=settings)
         print(name)
-        show_gain(
-            ("own caption", "another's"), *(by_puzzle(work, run, arguments.split, c) for c in ("cached", "other"))
-        )
+        own, other = (marked(work, run, arguments.split, captions)[1] for captions in ("cached", "other"))
+        show_gain(("own caption", "another's"), own, other)
 
 
 if __name__ == "__main__":

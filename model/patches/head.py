@@ -14,12 +14,15 @@ from ..seams.positions import COORDINATES, CoordinateHead, NeighbourPass, Second
 from ..sizes import TOKEN_STEPS
 from ..turns import FACING
 from .blend import CIRCUMSTANCES, FROZEN_ALONE, circumstances, weights_under
+from .relations import Relations
 
 MAP_WIDTH = 64
 GROUPS, GROUP_WIDTH = 8, 16
 PAIR_WIDTH = 32
 # An outline that crosses the gap at a slant arrives up to this many tokens along.
 DRIFT = 2
+# On what a piece shows, where the head has relations to go by: content is soon learnt by heart.
+CONTENT_DROPOUT = 0.5
 
 
 def _facing(by_side: Tensor) -> tuple[Tensor, Tensor]:
@@ -85,7 +88,8 @@ class PatchHead(Aligning):
         self.embed = nn.Linear(config.patch_width, MAP_WIDTH)
         self.spread = Residual(MAP_WIDTH)
         self.seams = PatchSeams(config)
-        self.piece = nn.Sequential(nn.Dropout(config.dropout), nn.Linear(9 * MAP_WIDTH, width))
+        dropout = CONTENT_DROPOUT if config.any_puzzle else config.dropout
+        self.piece = nn.Sequential(nn.Dropout(dropout), nn.Linear(9 * MAP_WIDTH, width))
         self.anchor = nn.Linear(COORDINATES, width, bias=False)
         self.add_alignment(config)
         self.second_regions = (
@@ -98,6 +102,7 @@ class PatchHead(Aligning):
         self.blend = nn.Buffer(torch.tensor(FROZEN_ALONE))
         self.any_puzzle = config.any_puzzle
         if self.any_puzzle:
+            self.relations = Relations(config.patch_width, width)
             self.blend_slopes = nn.Buffer(torch.zeros(CIRCUMSTANCES, 3, 2))
             self.way_up = nn.Buffer(torch.zeros(config.whole_width, 4))
 
@@ -110,17 +115,27 @@ class PatchHead(Aligning):
         self.token_mean.copy_(torch.from_numpy(mean))
         self.token_axes.copy_(torch.from_numpy(axes))
 
-    def forward(self, inputs: Inputs) -> Outputs:
+    def _patches(self, inputs: Inputs) -> Tensor:
         assert inputs.patches is not None
         patches = inputs.patches.float() / TOKEN_STEPS
-        patches = patches * self.masking(torch.ones_like(patches[:, :, :1, :1]))
+        if not self.any_puzzle:
+            return patches * self.masking(torch.ones_like(patches[:, :, :1, :1]))
+        # What all pieces share names the picture, and says nothing of their order.
+        shared = patches.mean((1, 2, 3), keepdim=True)
+        return (patches - shared) * self.masking(torch.ones_like(shared))
+
+    def forward(self, inputs: Inputs) -> Outputs:
+        patches = self._patches(inputs)
         maps = self.spread(self.embed(patches).flatten(0, 1).permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
         pairs = self.seams(patches, maps.unflatten(0, patches.shape[:2])).float()
+        pieces = self.piece(averaged_down(maps, 3).permute(0, 3, 1, 2).flatten(1).unflatten(0, patches.shape[:2]))
+        if self.any_puzzle:
+            thirds = averaged_down(patches.flatten(0, 1), 3).unflatten(0, patches.shape[:2])
+            pieces, pairs = self.relations(thirds, pieces, pairs)
         if inputs.turned:
             return Outputs(pairs.new_zeros(0), turned_neighbours(pairs), None, None, None)
-        thirds = averaged_down(maps, 3).permute(0, 3, 1, 2).flatten(1).unflatten(0, patches.shape[:2])
         text, grid = self.project_text(inputs), inputs.grid
-        fused, *alignment = self.align(self.piece(thirds) + anchored(self.anchor, inputs), text, grid)
+        fused, *alignment = self.align(pieces + anchored(self.anchor, inputs), text, grid)
 
         neighbours = neighbour_logits(pairs, self.none(fused))
         fused = self.neighbour_pass(fused, neighbours)

@@ -1,5 +1,6 @@
 """Features of single pieces from a frozen vision transformer."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -54,6 +55,13 @@ class PieceEncoder:
         self._batcher = Batcher(self.batch_size)
         if device.type == "cpu" and not precision.has_bf16(device):
             pack_linear_layers(self.model, TOKENS["cpu"])
+
+    def enlarged(self, side: int) -> "PieceEncoder":
+        """The same weights, for pictures of at least `side` patches each way."""
+        other = copy.copy(self)
+        other.side, other.pixels = max(side, self.side), copy.copy(self.pixels)
+        other.size = other.pixels.size = other.side * self.model.config.patch_size
+        return other
 
     @torch.inference_mode()
     def __call__(self, pieces: np.ndarray) -> np.ndarray:

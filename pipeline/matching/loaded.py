@@ -16,6 +16,7 @@ from ..encoders.choice import identity
 from ..encoders.pieces import PieceEncoder
 from ..encoders.projection import Projection
 from ..encoders.text import TextEncoder
+from ..pictures.damage import every_turn
 from ..runtime.devices import choose_device
 from ..runtime.options import PathLike
 from ..work.outline_runs import BUNDLED_OUTLINES, is_outline_run, load_outlines
@@ -23,6 +24,8 @@ from ..work.runs import find_weights
 from ..work.trained import Trained, load_trained
 from .looks import network_looks
 
+# Along each side of a picture whose way up is judged. Stored probes rest on this.
+WHOLE_PATCHES = 11
 NEEDS_ENCODER = (
     "The model {} needs it, and downloads it on first use. Connect to the internet once, or set HF_HOME to a copy of "
     "the Hugging Face cache of a machine that has it. `--model bundled` needs no download."
@@ -55,9 +58,14 @@ class Model:
     def looks(self, picture: Image.Image) -> np.ndarray:
         """Log-odds that an RGB picture needs each anticlockwise quarter turn."""
         if self.config.any_puzzle and (head := self.network.patch_head):
-            features = self.piece_encoder(every_turn(np.asarray(picture.resize((self.piece_encoder.size,) * 2))[None]))
+            features = self.whole_features(picture)
             return every_turn_logits(torch.from_numpy(features), head.way_up.cpu()).double().numpy()
         return network_looks(self.network, picture) if self.config.turns else np.zeros(4)
+
+    def whole_features(self, picture: Image.Image) -> np.ndarray:
+        """(4, views, width), of an RGB picture at each turn."""
+        encoder = self.piece_encoder.enlarged(WHOLE_PATCHES)
+        return encoder(every_turn(np.asarray(picture.resize((encoder.size,) * 2))[None]))
 
     def tokens(self, squares: np.ndarray, turned: bool) -> np.ndarray:
         """A frozen encoder sees a turned piece as another one, so each is then shown at every turn."""
@@ -93,8 +101,3 @@ class Model:
     def text_encoder(self) -> TextEncoder:
         with self._encoder_name("text") as name:
             return TextEncoder(name, self.network.device)
-
-
-def every_turn(squares: np.ndarray) -> np.ndarray:
-    """Four times as many: each at 0 to 3 anticlockwise quarter turns."""
-    return np.stack([np.rot90(square, by) for square in squares for by in range(4)])

@@ -65,3 +65,8 @@ def turn_at_random(pieces: np.ndarray, rng: np.random.Generator) -> tuple[np.nda
     """The turned pieces, and the anticlockwise quarter turns that set each upright again."""
     turns = rng.integers(4, size=len(pieces))
     return np.stack([np.rot90(piece, -turn) for piece, turn in zip(pieces, turns)]), turns
+
+
+def every_turn(squares: np.ndarray) -> np.ndarray:
+    """Four times as many: each at 0 to 3 anticlockwise quarter turns."""
+    return np.stack([np.rot90(square, by) for square in squares for by in range(4)])

@@ -72,14 +72,6 @@ def among(labelled: Labelled, kept: np.ndarray) -> Labelled:
     return dataclasses.replace(example, **parts), positions[kept]
 
 
-def window(labelled: Labelled, grid: Grid, rng: np.random.Generator) -> Labelled:
-    """A smaller puzzle from somewhere within this one. No piece stays anchored."""
-    example, positions = labelled
-    places = np.column_stack(np.divmod(positions, example.grid[1])) - rng.integers(np.subtract(example.grid, grid) + 1)
-    smaller = dataclasses.replace(example, grid=grid, anchors=np.full(len(positions), -1))
-    return among((smaller, places @ [grid[1], 1]), np.flatnonzero(((places >= 0) & (places < grid)).all(1)))
-
-
 def in_order(stored: dict[str, np.ndarray], order: np.ndarray) -> dict[str, np.ndarray]:
     """A frozen model's outputs for one puzzle, with its pieces in another order. Seam scores name a piece twice."""
     moved = {name: array[order] for name, array in stored.items()}
@@ -130,8 +122,10 @@ class CachedPuzzles(contextlib.ExitStack):
         caches = {"pieces": pieces.first if pieces else None, "text": self.texts}
         return {role: cache.header["encoder"] for role, cache in caches.items() if cache}
 
-    def caption(self, row: int) -> Embedded | None:
-        return self.texts.embedded(self.captions[row]) if self.texts else None
+    def caption(self, row: int, cut: int = 0) -> Embedded | None:
+        """None too where it would be false of the cut."""
+        caption = self.texts.embedded(self.captions[row]) if self.texts else None
+        return None if caption and caption.names_a_side and self.cuts.is_mirrored(cut) else caption
 
     def pieces(self, row: int, cut: int = 0) -> np.ndarray:
         if self.scaled and self.puzzles.entries[row].split != "test":
@@ -150,7 +144,7 @@ class CachedPuzzles(contextlib.ExitStack):
             gap=None if cut and self.cuts.mixed else self.gap,
             pieces=None if self.backbone or self.frozen_scores else self.pieces(row, cut)[order],
             features=self.features.read("features", row, cut)[order, : self.feature_views] if self.features else None,
-            caption=self.caption(row),
+            caption=self.caption(row, cut),
             backbone=in_order(stored, order) if stored else None,
             patches=self.tokens.read("tokens", row, cut)[order] if self.tokens else None,
         )

@@ -2,32 +2,28 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from ...cache.versioned import Record
 from ...model.loss import LossWeights
-from ...model.patches.way_up import every_turn_logits
-from ..matching.loaded import Model, every_turn
+from ..matching.loaded import Model
 from ..matching.network import run_network
-from ..pictures.augment import reframe
-from ..pictures.geometry import Geometry
 from ..runtime.progress import progress
 from ..scoring.examples import Labelled, among, to_batch, turned
 from .batches import TrainingBatches
 from .blending import MOST_PUZZLES, Scored, best_weights
-from .cutter import Cutter
+from .cutter import Cutter, hole_count
 from .validation import calibrations, try_batch
+from .way_up import fit_way_up
 
 FRESH = {"geometries": "jpwleg-5 jpwleg-5 gap-3 random random random", "masked_share": 0.15, "lit_share": 0.15}
 # Turned pieces take four times as long to encode, so only some of the smaller puzzles are turned.
 TURNED_SHARE, MOST_TURNED = 0.45, 25
 STRANGER_SHARE = 0.25
-MOST_PICTURES, TIGHTEST_ZOOM, RIDGE = 900, 0.6, 400.0
 
 
 def fit_any_puzzle(model: Model, batches: TrainingBatches, losses: LossWeights) -> Record:
@@ -39,16 +35,10 @@ def fit_any_puzzle(model: Model, batches: TrainingBatches, losses: LossWeights) 
     weights = torch.from_numpy(best_weights(scored, losses, ranks, sloped=True)).view(-1, 3, 2)
     head.blend.copy_(weights[0])
     head.blend_slopes.copy_(weights[1:])
-    head.way_up.copy_(_way_up(model, batches))
+    head.way_up.copy_(fit_way_up(model, batches))
     puzzles = progress([*whole, *_incomplete(whole)], "Calibrating")
     trials = [trial for labelled in puzzles for trial in try_batch(network, [labelled], losses)]
     return calibrations([trial for part in ranks.gather(trials) for trial in part])
-
-
-def _share(batches: TrainingBatches, split: str, most: int) -> list[int]:
-    rows = batches.data.puzzles.rows(split)
-    spread = np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)
-    return [rows[index] for index in spread[batches.ranks.rank :: batches.ranks.size]]
 
 
 def _whole_puzzles(model: Model, batches: TrainingBatches) -> Iterator[Labelled]:
@@ -56,7 +46,7 @@ def _whole_puzzles(model: Model, batches: TrainingBatches) -> Iterator[Labelled]
     data = batches.data
     settings = FRESH | {"features": "none", "any_puzzle": False, "incomplete_share": 0}
     cutter = Cutter(data, dataclasses.replace(batches.recipe, **settings))  # type: ignore[arg-type]
-    for row in progress(_share(batches, "val", MOST_PUZZLES), "Encoding other puzzles"):
+    for row in progress(batches.own_rows("val", MOST_PUZZLES), "Encoding other puzzles"):
         rng = np.random.default_rng(row)
         fresh, _ = cutter.relit(cutter.fresh(row, cut := cutter.choose(rng), rng), cut, rng)
         is_turned = model.config.turns and len(fresh[1]) <= MOST_TURNED and rng.random() < TURNED_SHARE
@@ -71,7 +61,7 @@ def _incomplete(whole: list[Labelled]) -> Iterator[Labelled]:
     """Upright puzzles with pieces taken out, or with those of another picture added."""
     upright, rng = [one for one in whole if not one[0].turned and len(one[1]) > 4], np.random.default_rng(0)
     for index, (example, truth) in enumerate(upright):
-        count, other = int(rng.integers(1, 2 + len(truth) // 8)), upright[index - len(upright) // 2][0]
+        count, other = hole_count(len(truth), rng), upright[index - len(upright) // 2][0]
         assert example.pieces is not None and other.pieces is not None
         if example.pieces.shape[1:] == other.pieces.shape[1:] and rng.random() < STRANGER_SHARE:
             parts: dict[str, Any] = {
@@ -92,37 +82,3 @@ def _scored(model: Model, labelled: Labelled) -> Scored:
     # Tensors made for inference cannot take part in a gradient.
     frozen = frozen._replace(positions=frozen.positions.clone(), neighbours=frozen.neighbours.clone())
     return frozen, head(batch.inputs)._replace(attention=None, region_loss=None, pooled=None), batch
-
-
-def _way_up(model: Model, batches: TrainingBatches) -> Tensor:
-    """A logistic fit on training pictures, scaled to give log-odds on validation pictures."""
-    square = Geometry((1, 1), 0, piece=model.piece_encoder.size)
-
-    def encoded(split: str, most: int) -> Tensor:
-        """(pictures, 4, views, width), at each turn."""
-        share = []
-        for row in progress(_share(batches, split, most), "Learning the way up"):
-            rng = np.random.default_rng(row)
-            picture = reframe(batches.data.puzzles.picture(row), square, min(1, rng.uniform(TIGHTEST_ZOOM, 1.4)), rng)
-            share.append(model.piece_encoder(every_turn(picture[None])))
-        return torch.from_numpy(np.stack([one for part in batches.ranks.gather(share) for one in part]))
-
-    train, val = encoded("train", MOST_PICTURES), encoded("val", MOST_PUZZLES)
-    weights = _fitted((model.config.whole_width, 4), RIDGE, lambda tried: every_turn_logits(train, tried))
-    logits = every_turn_logits(val, weights)
-    return weights * _fitted((1,), 1.0, lambda scale: scale * logits).clamp(min=0)
-
-
-def _fitted(shape: tuple[int, ...], ridge: float, logits_of: Callable[[Tensor], Tensor]) -> Tensor:
-    """The values under which the first logit of each row wins."""
-    values = torch.zeros(shape, requires_grad=True)
-    optimizer = torch.optim.LBFGS([values], max_iter=60, line_search_fn="strong_wolfe")
-
-    def loss() -> Tensor:
-        optimizer.zero_grad()
-        total = ridge * values.square().sum() / 2 - logits_of(values).log_softmax(1)[:, 0].sum()
-        total.backward()
-        return total
-
-    optimizer.step(loss)
-    return values.detach()

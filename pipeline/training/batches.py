@@ -10,15 +10,15 @@ import torch
 
 from ...errors import VlhsaError
 from ..pictures import augment
+from ..pictures.geometry import Grid
 from ..runtime.ranks import Ranks
-from ..scoring.examples import Batch, CachedPuzzles, Labelled, among, to_batch, turned, window
+from ..scoring.examples import Batch, CachedPuzzles, Labelled, to_batch, turned
 from .cutter import Cutter
 from .recipe import Recipe
+from .windows import choose_window
 
 UNKNOWN_GAP_SHARE = 0.3
 ANCHOR_SHARE = 0.15
-# Of batches at 5x5. Smaller grids have fewer windows worth seeing.
-WINDOW_SHARE = 0.4
 
 
 class TrainingBatches:
@@ -36,6 +36,12 @@ class TrainingBatches:
             self.fresh_share = 0.0
         elif self.fresh_share and not data.features:
             self.fresh_share = 1.0
+
+    def own_rows(self, split: str, most: int) -> list[int]:
+        """This rank's share of an even sample."""
+        rows = self.data.puzzles.rows(split)
+        spread = np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)
+        return [rows[index] for index in spread[self.ranks.rank :: self.ranks.size]]
 
     def _varied(self, labelled: Labelled, rng: np.random.Generator) -> Labelled:
         """Jitter colours, and withhold or add what a user may or may not have."""
@@ -63,45 +69,39 @@ class TrainingBatches:
         cuts = range(0, self.data.cuts.count, 2 if caption and caption.names_a_side else 1)
         return cuts[(row + epoch) % len(cuts)]
 
-    def _mixed(self, seed: list[int], epoch: int, rows: np.ndarray) -> tuple[Batch, int]:
-        """A batch for `any_puzzle`. Windows and holes make further kinds of puzzle from the cached tokens."""
-        rng, cuts = np.random.default_rng(seed), self.data.cuts
-        counts = np.array([len(self.rows), *map(len, self.cut_rows[1:])]) * list(map(cuts.cells, range(cuts.count)))
-        cut = int(rng.choice(cuts.count, p=counts / counts.sum())) if cuts.mixed else 0
-        whole = grid = cuts.grid(cut)
-        if rng.random() < WINDOW_SHARE * min(1, cuts.cells(cut) / 25):
-            grid = (
-                int(rng.integers(min(2, whole[0]), whole[0] + 1)),
-                int(rng.integers(min(2, whole[1]), whole[1] + 1)),
-            )
-        cells = grid[0] * grid[1]
-        missing = (
-            int(rng.integers(1, 2 + cells // 8)) if cells > 4 and rng.random() < self.recipe.incomplete_share else 0
-        )
-        if cut:
-            rows = rng.choice(self.cut_rows[cut], max(2, round(len(rows) * cuts.cells(0) / cells), self.ranks.size))
-        labelled = []
+    def _equal_load(self, count: int, grid: Grid) -> int:
+        """So many puzzles of this grid have about as many pieces as `count` stored ones."""
+        return round(count * math.prod(self.data.grid) / math.prod(grid))
+
+    def _own(self, seed: list[int], rows: np.ndarray) -> Iterator[tuple[int, np.random.Generator]]:
         for index in range(self.ranks.rank, len(rows), self.ranks.size):
-            row, rng = int(rows[index]), np.random.default_rng([*seed, index + 1])
-            one = self.data.labelled(row, "free", rng, cut if cuts.mixed else self._stored_cut(row, epoch))
-            labelled.append(self._varied(among(window(one, grid, rng), np.arange(missing, cells)), rng))
+            yield int(rows[index]), np.random.default_rng([*seed, index + 1])
+
+    def _windows(self, seed: list[int], epoch: int, rows: np.ndarray) -> tuple[Batch, int]:
+        rng, cuts = np.random.default_rng(seed), self.data.cuts
+        pools = [self.rows, *self.cut_rows[1:]]
+        window = choose_window(cuts, list(map(len, pools)), self.recipe.incomplete_share, rng)
+        if window.cut:
+            rows = rng.choice(pools[window.cut], max(2, self._equal_load(len(rows), window.grid), self.ranks.size))
+        labelled = []
+        for row, rng in self._own(seed, rows):
+            one = self.data.labelled(row, "free", rng, window.cut if cuts.mixed else self._stored_cut(row, epoch))
+            labelled.append(self._varied(window.on(one, rng), rng))
         return to_batch(labelled), len(rows)
 
     def batch(self, epoch: int, step: int, rows: np.ndarray) -> tuple[Batch, int]:
         """This rank's share of a batch, and the size of the whole."""
         seed = [self.recipe.seed, epoch, step + 1]
         if self.recipe.any_puzzle:
-            return self._mixed(seed, epoch, rows)
+            return self._windows(seed, epoch, rows)
         rng = np.random.default_rng(seed)
         cut = self.cutter.choose(rng) if rng.random() < self.fresh_share else None
         rotate = self.cutter.turns(cut, rng)
         if cut and cut.geometry and cut.geometry.grid != self.data.grid:
-            # Every step sees about equally many pieces.
-            count = round(len(rows) * self.data.grid[0] * self.data.grid[1] / cut.geometry.cells)
+            count = self._equal_load(len(rows), cut.geometry.grid)
             rows = rng.choice(self.rows, max(2, count + count % 2, self.ranks.size))
         labelled, uneven = [], []
-        for index in range(self.ranks.rank, len(rows), self.ranks.size):
-            row, rng = int(rows[index]), np.random.default_rng([*seed, index + 1])
+        for row, rng in self._own(seed, rows):
             if cut:
                 one = self.cutter.fresh(row, cut, rng)
             else:

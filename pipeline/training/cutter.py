@@ -33,6 +33,10 @@ def happens(share: float, rng: np.random.Generator) -> bool:
     return share > 0 and rng.random() < share
 
 
+def hole_count(cells: int, rng: np.random.Generator) -> int:
+    return int(rng.integers(1, 2 + cells // 8))
+
+
 class Cutter:
     def __init__(self, data: CachedPuzzles, recipe: Recipe) -> None:
         self.data, self.recipe, self.rows = data, recipe, data.puzzles.rows("train")
@@ -60,7 +64,7 @@ class Cutter:
         if not cut.outline and self._may_be_damaged(cut) and self._befalls(cut, recipe.masked_share, rng):
             cut = dataclasses.replace(cut, outline="rounded" if rng.random() < ROUNDED_SHARE else "ragged")
         if cut.geometry and cut.geometry.cells > 9 and rng.random() < recipe.incomplete_share:
-            count, kind = int(rng.integers(1, 2 + cut.geometry.cells // 8)), rng.integers(5)
+            count, kind = hole_count(cut.geometry.cells, rng), rng.integers(5)
             cut = dataclasses.replace(cut, missing=count * bool(kind < 3), strangers=count * bool(kind > 1))
         return cut
 

@@ -16,8 +16,8 @@ from .folder import Work
 
 ZOOM_SHARE = 0.75
 TIGHTEST_ZOOM = 0.75
-# The grid and the widest gap of each mixed cut in turn. Stored files rest on these.
-MIXED = (((5, 5), 24), ((3, 3), 64), ((4, 4), 40))
+# Each mixed cut in turn: its grid, its widest gap, and whether it is mirrored. Stored files rest on these.
+MIXED = (((5, 5), 24, False), ((3, 3), 64, True), ((4, 4), 40, True))
 
 
 class Cuts:
@@ -31,6 +31,9 @@ class Cuts:
 
     def grid(self, cut: int) -> Grid:
         return MIXED[(cut - 1) % len(MIXED)][0] if cut and self.mixed else tuple(self.puzzles.header["grid"])
+
+    def is_mirrored(self, cut: int) -> bool:
+        return MIXED[(cut - 1) % len(MIXED)][2] if cut and self.mixed else cut % 2 == 1
 
     def cells(self, cut: int) -> int:
         return math.prod(self.grid(cut))
@@ -53,16 +56,17 @@ class Cuts:
         # This generator's numbers stay the same in every NumPy, so cached features keep matching their pixels.
         rng = np.random.RandomState([zlib.crc32(puzzles.entries[row].id.encode()), cut])
         if self.mixed:
-            grid, widest = MIXED[(cut - 1) % len(MIXED)]
+            grid, widest, mirrored = MIXED[(cut - 1) % len(MIXED)]
             gap = int(rng.randint(widest // 6, widest + 1, dtype=np.int32))
-            return _cut_again(puzzles.picture(row), Geometry(grid, gap, gap // 6), rng)
+            picture = puzzles.picture(row)
+            return _cut_again(picture[:, ::-1] if mirrored else picture, Geometry(grid, gap, gap // 6), rng)
         positions, grid = puzzles.positions(row), self.grid(cut)
         solved = puzzles.pieces(row)[np.argsort(positions)]
         if "pictures" in puzzles:
             geometry = Geometry(grid, header["gap"], header["jitter"], solved.shape[1])
             colors = _cut_again(puzzles.picture(row), geometry, rng)
             solved = np.stack([fill_transparent(piece) for piece in np.concatenate([colors, solved[..., 3:]], axis=3)])
-        if cut % 2:
+        if self.is_mirrored(cut):
             solved = solved.reshape(*grid, *solved.shape[1:])[:, ::-1, :, ::-1].reshape(solved.shape)
         return solved[positions]
 

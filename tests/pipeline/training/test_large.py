@@ -14,10 +14,12 @@ from PIL import Image
 
 import vlhsa
 from vlhsa.model.patches.head import PatchHead, turned_neighbours
+from vlhsa.model.patches.relations import Relations
 from vlhsa.pipeline.encoders.pieces import PieceEncoder
 from vlhsa.pipeline.matching.example import Example
 from vlhsa.pipeline.matching.loaded import load_model
-from vlhsa.pipeline.scoring.examples import CachedPuzzles, window
+from vlhsa.pipeline.scoring.examples import CachedPuzzles
+from vlhsa.pipeline.training.windows import Window
 from vlhsa.pipeline.work.folder import Work
 from vlhsa.pipeline.work.runs import BEST, LARGE, find_weights
 
@@ -46,8 +48,33 @@ def test_mixed_cuts_have_their_own_grids_true_labels_and_matching_features(large
             example, positions = data.labelled(data.cuts.rows(cut)[-1], "free", np.random.default_rng(1), cut)
             red, green, _ = example.pieces.mean((1, 2)).T
             assert example.grid == (side, side) and sorted(positions) == list(range(side * side))
-            assert min(np.corrcoef(green, positions // side)[0, 1], np.corrcoef(red, positions % side)[0, 1]) > 0.85
+            rising = -red if cut in (2, 3) else red
+            assert min(np.corrcoef(green, positions // side)[0, 1], np.corrcoef(rising, positions % side)[0, 1]) > 0.85
             np.testing.assert_allclose(example.features, encoder(example.pieces), atol=0.01)
+
+
+def test_a_mirrored_cut_goes_without_a_caption_that_names_a_side(large, tmp_path):
+    work = shutil.copytree(large, tmp_path / "work")
+    rows = tiny.read_rows(work / "captions.csv")
+    for text, kept in (("red on the left", [True, True, False, False]), ("red at the top", [True] * 4)):
+        tiny.write_rows(work / "captions.csv", [row | {"caption": text} for row in rows])
+        vlhsa.extract_features(work)
+        with CachedPuzzles(Work(work), text=True, all_cuts=True) as data:
+            dealt = (data.labelled(data.cuts.rows(cut)[0], "free", np.random.default_rng(0), cut) for cut in range(4))
+            assert [example.caption is not None for example, _ in dealt] == kept
+
+
+@given(st.permutations(range(5)))
+def test_relations_follow_the_pieces_in_any_order(order):
+    torch.manual_seed(0)
+    relations, order = Relations(6, 8), list(order)
+    for weight in relations.parameters():
+        torch.nn.init.normal_(weight, std=0.2)
+    thirds, pieces, pairs = torch.randn(1, 5, 3, 3, 6), torch.randn(1, 5, 8), torch.randn(1, 2, 5, 5)
+    plain = relations(thirds, pieces, pairs)
+    moved = relations(thirds[:, order], pieces[:, order], pairs[:, :, order][..., order])
+    torch.testing.assert_close(moved, (plain[0][:, order], plain[1][:, :, order][..., order]), atol=1e-4, rtol=1e-4)
+    assert not torch.allclose(plain[0], pieces) and not torch.allclose(plain[1], pairs)
 
 
 def test_plain_cuts_never_read_the_files_of_mixed_ones(cli, large, pictures, tmp_path):
@@ -64,7 +91,9 @@ def test_plain_cuts_never_read_the_files_of_mixed_ones(cli, large, pictures, tmp
 def test_a_window_keeps_its_pieces_neighbours(rows, columns, seed):
     rng = np.random.default_rng(seed)
     positions = rng.permutation(20)
-    example, truth = window((Example((4, 5), np.full(20, -1), patches=positions), positions), (rows, columns), rng)
+    example, truth = Window(0, (rows, columns)).on(
+        (Example((4, 5), np.full(20, -1), patches=positions), positions), rng
+    )
     laid = example.patches[np.argsort(truth)].reshape(example.grid)
     assert sorted(truth) == list(range(rows * columns))
     assert (np.diff(laid, axis=0) == 5).all() and (np.diff(laid % 5, axis=1) == 1).all()
@@ -109,6 +138,13 @@ def test_a_puzzle_too_large_for_the_head_is_solved_with_a_word(large, caplog):
 def test_the_way_up_is_learnt_from_the_pictures(large, by):
     """In all of them, red rises to the right and green downwards."""
     assert load_model(large, "cpu").looks(tiny.picture(50).rotate(-90 * by)).argmax() == by
+
+
+def test_judging_the_way_up_leaves_the_pieces_tokens_as_they_were(large):
+    model, pieces = load_model(large, "cpu"), np.stack(squares(50, 1, 2))
+    before = model.tokens(pieces, False)
+    model.looks(tiny.picture(50))
+    np.testing.assert_array_equal(model.tokens(pieces, False), before)
 
 
 def test_evaluate_needs_no_cache(large, pictures, tmp_path):
