@@ -34,12 +34,14 @@ COLORS = {
 }
 LEVELS = ("token_alignment", "region_alignment", "global_alignment")
 PAPER = {"features": "none", "epochs": 24}
+FAST = {"features": "none", "fresh_share": 0, "wear": 0, "layout_share": 0, "epochs": 6}
 # Each variant's recipe and settings. A collage that was cut afresh would no longer fit its caption.
 VARIANTS = {
     "paper": ("paper-small", PAPER),
     "second_regions": ("paper-small", PAPER | {"second_regions": True}),
     **{level: ("paper-small", PAPER | dict.fromkeys(set(LEVELS) - {level}, False)) for level in LEVELS},
-    "fast": ("fast", {"features": "none", "fresh_share": 0, "wear": 0, "layout_share": 0, "epochs": 6}),
+    "fast": ("fast", FAST),
+    "fast_unaligned": ("fast", FAST | {"alignment_weight": 0}),
     "best": ("best", {"layout_share": 0, "epochs": 6}),
 }
 
