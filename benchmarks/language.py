@@ -34,14 +34,12 @@ COLORS = {
 }
 LEVELS = ("token_alignment", "region_alignment", "global_alignment")
 PAPER = {"features": "none", "epochs": 24}
-FAST = {"features": "none", "fresh_share": 0, "wear": 0, "layout_share": 0, "epochs": 6}
 # Each variant's recipe and settings. A collage that was cut afresh would no longer fit its caption.
 VARIANTS = {
     "paper": ("paper-small", PAPER),
     "second_regions": ("paper-small", PAPER | {"second_regions": True}),
     **{level: ("paper-small", PAPER | dict.fromkeys(set(LEVELS) - {level}, False)) for level in LEVELS},
-    "fast": ("fast", FAST),
-    "fast_unaligned": ("fast", FAST | {"alignment_weight": 0}),
+    "fast": ("fast", {"fresh_share": 0, "wear": 0, "layout_share": 0}),
     "best": ("best", {"layout_share": 0, "epochs": 6}),
 }
 
@@ -85,7 +83,7 @@ def main() -> None:
         write_collages(arguments.pictures, collages)
     vlhsa.prepare(collages, work, grid=GRID, gap=0, jitter=0)
     vlhsa.caption(work, encoders="light")
-    # Only `best` reads the piece encoder, and colours need few tokens.
+    # `fast` and `best` read the piece encoder, and colours need few tokens.
     vlhsa.extract_features(work, input_size=28, tokens=True)
     for name in arguments.variants:
         recipe, settings = VARIANTS[name]
