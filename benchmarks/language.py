@@ -3,6 +3,7 @@
 import argparse
 import csv
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageColor
@@ -33,9 +34,9 @@ COLORS = {
     "blue": "#607c9c",
 }
 LEVELS = ("token_alignment", "region_alignment", "global_alignment")
-PAPER = {"features": "none", "epochs": 24}
+PAPER: dict[str, Any] = {"features": "none", "epochs": 24}
 # Each variant's recipe and settings. A collage that was cut afresh would no longer fit its caption.
-VARIANTS = {
+VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "paper": ("paper-small", PAPER),
     "second_regions": ("paper-small", PAPER | {"second_regions": True}),
     **{level: ("paper-small", PAPER | dict.fromkeys(set(LEVELS) - {level}, False)) for level in LEVELS},
