@@ -1,7 +1,6 @@
 """What generated sentences are worth to the paper's model at 3x3. The same command resumes it."""
 
 import argparse
-import csv
 import logging
 import random
 import shutil
@@ -10,6 +9,7 @@ from pathlib import Path
 import vlhsa
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import log
+from vlhsa.pipeline.work.tables import read_table, write_table
 
 from .cuts import spread_over
 from .gain import marked, show_gain
@@ -32,13 +32,9 @@ def link_samples(pictures: Path, folder: Path, counts: dict[str, int]) -> None:
 def with_captions_dealt_at_random(work: Path, copy: Path) -> Path:
     """A copy of the work folder. It trains the same layers and losses, on words that say nothing of the picture."""
     shutil.copytree(work, copy, ignore=shutil.ignore_patterns("runs", "ablations"), dirs_exist_ok=True)
-    with open(work / "captions.csv", encoding="utf-8-sig", newline="") as file:
-        rows = list(csv.DictReader(file))
+    rows = [row.cells for row in read_table(work / "captions.csv", ["id", "caption"])]
     dealt = random.Random(0).sample([row["caption"] for row in rows], len(rows))
-    with open(copy / "captions.csv", "w", encoding="utf-8-sig", newline="") as file:
-        sheet = csv.DictWriter(file, list(rows[0]))
-        sheet.writeheader()
-        sheet.writerows(row | {"caption": caption} for row, caption in zip(rows, dealt))
+    write_table(copy / "captions.csv", list(rows[0]), (row | {"caption": text} for row, text in zip(rows, dealt)))
     vlhsa.extract_features(copy)
     return copy
 
