@@ -26,11 +26,13 @@ from ..pictures.images import (
     picture_array,
     too_large,
 )
+from ..pictures.metadata import Dpi, stated_dpi
 from ..runtime.options import PathLike
 from ..runtime.progress import progress
 from .archives import check_members, members, opened_archive, stored_path, unpacked
 from .fragments import LeftOut, Name
-from .pages import Header, decode_pages, read_header
+from .pages import Header, Page, decode_pages, read_header
+from .resolution import believed, remarks_on, resized, sizes_at, targets
 
 Picture = PathLike | Image.Image | np.ndarray
 PuzzleInput = Picture | Sequence[Picture]
@@ -49,6 +51,10 @@ class Pictures(NamedTuple):
     left_out: tuple[LeftOut, ...] = ()
     lacks_pieces: bool = False  # something that was left out may well be a piece
     former_names: dict[str, Name] | None = None  # as released answers spelt them
+    dpi: float | None = None  # of the arrays, if scanners stated it
+    # (n, 2), if any was rescaled: pixel (x, y) of an upright file is ((x, y) + 0.5) * scale - 0.5 of its array.
+    scales: np.ndarray | None = None
+    remarks: tuple[str, ...] = ()  # sentences that say what was rescaled
 
 
 class Given(NamedTuple):
@@ -60,12 +66,12 @@ class Given(NamedTuple):
 
 
 def read_pictures(puzzle: PuzzleInput, several: bool = False, may_be_one: bool = False) -> Pictures:
-    """A folder or list must hold at least two pictures, unless each may show `several` pieces."""
+    """The pictures, at one scale. A list must hold at least two, unless each may show `several` pieces."""
     least = 1 if several or may_be_one else 2
     if isinstance(puzzle, str | os.PathLike):
         path, label = Path(puzzle), display_name(Path(puzzle))
         if path.is_dir():
-            return _in_folder(label, path, least, several)
+            return _in_folder(label, path, several)
         if path.suffix.lower() == ".zip":
             return _in_archive(label, path, several)
         return _decoded(label, [_on_disk(None, path)], 1)
@@ -78,10 +84,11 @@ def read_pictures(puzzle: PuzzleInput, several: bool = False, may_be_one: bool =
 
 
 def read_reference(picture: Picture) -> np.ndarray:
-    pages = _decoded("The reference", [given := _given(picture, "The reference")], 1).arrays
-    if len(pages) > 1:
-        raise VlhsaError(f"{given.name}: has {len(pages):,} pages, and a reference is one picture.")
-    return np.asarray(on_white(pages[0]))
+    given = _given(picture, "The reference")
+    if (count := len(given.header.pages)) != 1:
+        raise VlhsaError(f"{given.name}: has {count:,} pages, and a reference is one picture.")
+    (page,) = given.decode()
+    return np.asarray(on_white(page))
 
 
 def piece_files(folder: Path) -> list[Path]:
@@ -95,7 +102,9 @@ def _given(picture: Picture, label: str) -> Given:
     if not isinstance(picture, Image.Image | np.ndarray):
         raise VlhsaError(f"{label}: must be a path, a PIL image or an array, not {type(picture).__name__}.")
     size = picture.size if isinstance(picture, Image.Image) else picture.shape[:2]
-    return Given(None, Header({0: int(np.prod(size))}), lambda: [picture_array(picture, label)])
+    # A picture that a program has derived keeps the tags of its file, though it may have been resized.
+    dpi = stated_dpi(picture) if isinstance(picture, Image.Image) and picture.format else None
+    return Given(None, Header([Page(0, int(np.prod(size)), dpi)]), lambda: [picture_array(picture, label)])
 
 
 def _on_disk(name: str | None, path: Path) -> Given:
@@ -113,16 +122,16 @@ def _stored(name: str | None, where: str, opened: Callable[[], contextlib.Abstra
 
     with opened() as file:
         header = read_header(file, where)
-    if max(header.pixels.values(), default=0) > MAX_PIXELS:
+    if header.most_pixels > MAX_PIXELS:
         raise too_large(where)
     return Given(name, header, decode)
 
 
-def _in_folder(label: str, folder: Path, least: int, scans: bool) -> Pictures:
+def _in_folder(label: str, folder: Path, scans: bool) -> Pictures:
     paths, others, unlike = _sorted_out(folder, scans)
     _check_count(label, len(paths), 1, others)
     names = _short_names([path.relative_to(folder) for path in paths])
-    pictures = _decoded(label, list(map(_on_disk, names, paths)), least, others)
+    pictures = _decoded(label, list(map(_on_disk, names, paths)), 1, others)
     return pictures._replace(left_out=(*pictures.left_out, *unlike))
 
 
@@ -156,7 +165,7 @@ def _unlike(paths: list[Path], main: Path) -> Iterator[tuple[Path, str]]:
 
 def _area(path: Path) -> int:
     with contextlib.suppress(VlhsaError):
-        return max(_on_disk(None, path).header.pixels.values(), default=0)
+        return _on_disk(None, path).header.most_pixels
     return 0
 
 
@@ -197,7 +206,7 @@ def _check_count(label: str, count: int, least: int, others: Sequence[PurePath] 
 
 
 def _decoded(label: str, given: list[Given], least: int, others: Sequence[PurePath] = ()) -> Pictures:
-    pixels = [count for one in given for count in one.header.pixels.values()]
+    pixels = [page.pixels for one in given for page in one.header.pages]
     _check_count(label, len(pixels), least, others)
     if sum(pixels) > MAX_TOTAL_PIXELS:
         raise VlhsaError(f"{label}: its pieces exceed {MAX_TOTAL_PIXELS // 10**6:,} megapixels. Scale them down.")
@@ -209,14 +218,35 @@ def _decoded(label: str, given: list[Given], least: int, others: Sequence[PurePa
         for one in given
         if one.header.frames > 1
     ]
-    return Pictures(label, _names(given, len(arrays)), arrays, tuple(left_out), any(map(_may_be_piece, others)))
+    pictures = Pictures(label, _names(given, len(arrays)), arrays, tuple(left_out), any(map(_may_be_piece, others)))
+    return _at_one_scale(pictures, [page.dpi for one in given for page in one.header.pages])
+
+
+def _at_one_scale(pictures: Pictures, stated: list[Dpi | None]) -> Pictures:
+    sizes = np.array([array.shape[1::-1] for array in pictures.arrays])
+    resolutions = believed(stated, sizes)
+    for target in targets(resolutions):
+        wanted = sizes_at(target, resolutions, sizes)
+        if wanted.prod(1).max() <= MAX_PIXELS and wanted.prod(1).sum() <= MAX_TOTAL_PIXELS:
+            break
+    else:
+        return pictures
+    pictures = pictures._replace(dpi=float(target) if 2 * resolutions.count(None) <= len(sizes) else None)
+    if (wanted == sizes).all():
+        return pictures
+    scales = wanted / sizes
+    return pictures._replace(
+        arrays=[resized(array, *size) for array, size in zip(pictures.arrays, wanted.tolist())],
+        scales=scales,
+        remarks=tuple(remarks_on(target, resolutions, scales, pictures.names)),
+    )
 
 
 def _names(given: list[Given], count: int) -> Sequence[Name]:
     """Numbers, unless each picture has a name of its own."""
     names: list[str | None] = []
     for one in given:
-        pages, file = len(one.header.pixels), f"{one.name} " if one.name and len(given) > 1 else ""
+        pages, file = len(one.header.pages), f"{one.name} " if one.name and len(given) > 1 else ""
         names += [one.name] if pages == 1 else [f"{file}page {number}" for number in range(1, pages + 1)]
     unique = list(dict.fromkeys(filter(None, names)))
     return unique if len(unique) == count else range(count)

@@ -1,4 +1,4 @@
-"""Orientation tags and colour profiles. Broken ones are passed over, and never cost a readable picture."""
+"""Orientation tags, resolutions and colour profiles. Broken ones are passed over, and never cost a readable picture."""
 
 import contextlib
 import functools
@@ -23,12 +23,27 @@ PNG_PIXELS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 # JPEG segments that say nothing about how to decode the pixels. Adobe's, 0xEE, names the colour space.
 JPEG_NOTES = {*range(0xE0, 0xEE), 0xEF, 0xFE}
 JPEG_SCAN = 0xDA
+# Tags that a camera writes and a scanner does not.
+OF_A_LENS = {ExifTags.Base.FNumber, ExifTags.Base.FocalLength, ExifTags.Base.ExposureTime}
+# Orientations from this one on exchange width and height.
+FIRST_SIDEWAYS = 5
+Dpi = tuple[float, float]  # along x and y
 
 
 def orientation(picture: Image.Image) -> Image.Transpose | None:
     """What makes a loaded picture upright. `ImageOps.exif_transpose` also rewrites the tags, and fails on odd ones."""
     with contextlib.suppress(Exception):
         return TRANSPOSES.get(picture.getexif().get(ExifTags.Base.Orientation, 1))
+    return None
+
+
+def stated_dpi(picture: Image.Image) -> Dpi | None:
+    """Of the upright picture. A camera's counts for nothing, as it cannot know how far away its subject was."""
+    with contextlib.suppress(Exception):
+        x, y = map(float, picture.info["dpi"])
+        tags = Image.Image.getexif(picture)  # A PNG's own method would decode it.
+        if not OF_A_LENS & tags.get_ifd(ExifTags.IFD.Exif).keys():
+            return (y, x) if tags.get(ExifTags.Base.Orientation, 1) >= FIRST_SIDEWAYS else (x, y)
     return None
 
 
