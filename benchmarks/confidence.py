@@ -52,7 +52,7 @@ def fit(model: Model, pictures: list[Path], count: int) -> None:
             matches = matched(model, truth.pieces, grid=truth.cells.shape, rotate=turned)
             placing = assemble(model, matches, Request(any_way_up=True), Stopper())
             signs.append(large_evidence(placing.decoded))
-            right.append(rightly_placed(truth, *placing.board, turned)[matches.slots.order])
+            right.append(rightly_placed(truth, placing.board.cells, placing.board.turns, turned)[matches.slots.order])
     write_record(LARGE_CALIBRATION, dataclasses.asdict(Calibration.fit(signs, right)))
     print(f"Fitted {LARGE_CALIBRATION.name} on {len(signs)} puzzles.")
 

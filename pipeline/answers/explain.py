@@ -26,7 +26,7 @@ Color = tuple[int, int, int]
 
 def explain_reading(folder: Path, fragments: Fragments, seen: list[np.ndarray]) -> None:
     """`seen` are the pieces as the matcher gets them."""
-    files = [fragments.surround.picture] if fragments.surround else list(fragments.photographs)
+    files = [fragments.tiling.surround.picture] if fragments.tiling.surround else list(fragments.photographs)
     summary = f"{fragments.description}: {fragments.summary()}. {fragments.trust:.0%} sure of this reading."
     summary += "".join(f" Left out {one.name}, which {one.reason}." for one in fragments.left_out[:MOST_ROWS])
     matrices, in_file = fragments.matrices(), [one.photograph for one in fragments.found] or [0] * len(seen)
@@ -38,7 +38,12 @@ def explain_reading(folder: Path, fragments: Fragments, seen: list[np.ndarray]) 
             _outline(image, outline, str(fragments.names[piece]), INK)
         _save(folder / f"1-read{f'-{number}' * (len(files) > 1)}.png", fragments, image, summary)
     if not files:
-        _save(folder / "1-read.png", fragments, _all_pieces(fragments, fragments.uncut or fragments.pieces), summary)
+        _save(
+            folder / "1-read.png",
+            fragments,
+            _all_pieces(fragments, fragments.tiling.uncut or fragments.pieces),
+            summary,
+        )
     title = "The pieces as they were matched: no line, frame or background should be left. Pink is masked."
     _save(folder / "2-pieces.png", fragments, _all_pieces(fragments, seen), title)
 
@@ -70,7 +75,7 @@ def explain_answer(folder: Path, fragments: Fragments, answer: Answer) -> None:
 
 
 def _edge(fragments: Fragments, piece: int) -> np.ndarray:
-    if fragments.shape == "grid":
+    if fragments.on_grid:
         return corners(fragments.pieces[piece])
     from .free_picture import outline_of
 

@@ -18,10 +18,13 @@ Cell = tuple[int, int]
 
 def grid_canvas(fragments: Fragments, group: Group, style: Style) -> Canvas:
     assert group.board is not None
-    board, pieces = group.board, fragments.uncut if style.keep_lines and fragments.uncut else fragments.pieces
+    board, pieces = (
+        group.board,
+        fragments.tiling.uncut if style.keep_lines and fragments.tiling.uncut else fragments.pieces,
+    )
     placed = [(row, column) for row, column in np.argwhere(board.cells != HOLE).tolist()]
     cells = {cell: np.rot90(pieces[board.cells[cell]], board.turns[cell]) for cell in placed}
-    surround, unusual, layers, gains = fragments.surround, fragments.unusual(), [], {}
+    surround, unusual, layers, gains = fragments.tiling.surround, fragments.unusual(), [], {}
     if style.even_light:
         from .light import even_gains
 
@@ -33,7 +36,7 @@ def grid_canvas(fragments: Fragments, group: Group, style: Style) -> Canvas:
         usual = [cells[cell] for cell in placed if board.cells[cell] not in unusual] or list(cells.values())
         largest, measured = (
             np.max([piece.shape[:2] for piece in usual or pieces], 0),
-            cells if fragments.own_sizes else {},
+            cells if fragments.tiling.own_sizes else {},
         )
         ys, xs = (_lines(board.grid[axis], largest[axis], measured, axis) for axis in (0, 1))
         boxes = [np.s_[ys[row] : ys[row + 1], xs[column] : xs[column + 1]] for row, column in np.ndindex(board.grid)]
@@ -45,7 +48,7 @@ def grid_canvas(fragments: Fragments, group: Group, style: Style) -> Canvas:
             pixels = functools.partial(np.broadcast_to, HOLE_COLOR, (size[1], size[0], 3))
         else:
             piece, crossed = cells[row, column], style.mark_doubtful and group.piece_confidence[len(poses)] < DOUBTFUL
-            stretch = fragments.own_sizes or index in unusual or not _can_pad(piece, *size)
+            stretch = fragments.tiling.own_sizes or index in unusual or not _can_pad(piece, *size)
             pixels = functools.partial(_drawn, piece, size, stretch, gains.get((row, column)), crossed)
             poses.append(_pose(piece, int(board.turns[row, column]), box, stretch))
         name = "hole" if index == HOLE else str(fragments.names[index])

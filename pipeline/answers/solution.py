@@ -60,7 +60,7 @@ class Solution:
 
         For free-form pieces and jigsaws, the assembled picture with the same numbers comes last.
         """
-        if self.found and self._fragments.shape != "grid":
+        if self.found and not self._fragments.on_grid:
             from .outline_guide import draw_outline_guides
 
             return draw_outline_guides(self._fragments, self._answer, self._canvas(Style()))
@@ -164,7 +164,7 @@ def _poses(fragments: Fragments, answer: Answer, drawn: np.ndarray, keep_lines: 
         for number, group in enumerate(answer.groups)
         for piece, sure in zip(group.pieces.tolist(), group.piece_confidence.tolist())
     ]
-    to_files = fragments.matrices(uncut=keep_lines and bool(fragments.uncut))[[piece for piece, _, _ in placed]]
+    to_files = fragments.matrices(uncut=keep_lines and bool(fragments.tiling.uncut))[[piece for piece, _, _ in placed]]
     matrices = drawn @ np.linalg.inv(square(to_files))
     return [
         {"piece": fragments.names[piece], "group": number, "confidence": round(sure, 4), "matrix": matrix}

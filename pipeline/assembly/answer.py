@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import VlhsaError
 from ..pictures.geometry import Grid
 
 HOLE = -1
@@ -29,6 +30,10 @@ class Request:
     # Of free-form pieces: the group and the 2x3 pose that a piece keeps, and pairs that must not be joined.
     held: Mapping[int, tuple[int, np.ndarray]] = dataclasses.field(default_factory=dict)
     apart: Collection[tuple[int, int]] = ()
+
+    def refuse_cells(self, label: str) -> None:
+        if self.pins:
+            raise VlhsaError(f"{label}: has no cells to pin. Give an earlier answer's JSON to --pins.")
 
 
 class Board(NamedTuple):

@@ -24,8 +24,8 @@ MIRRORED = "perhaps mirrored, which lines of one pixel cannot tell"
 
 
 def seen_by_solver(fragments: Fragments) -> list[np.ndarray]:
-    pieces = without_rim(_of_full_size(fragments), fragments.rim)
-    if fragments.own_sizes:
+    pieces = without_rim(_of_full_size(fragments), fragments.tiling.rim)
+    if fragments.tiling.own_sizes:
         from .photos.lifting import of_one_shape
 
         return of_one_shape(pieces, fragments.rotate)
@@ -34,7 +34,7 @@ def seen_by_solver(fragments: Fragments) -> list[np.ndarray]:
 
 def with_rims(fragments: Fragments) -> list[np.ndarray] | None:
     """For a measure that can tell which parts of a doubtful rim to believe."""
-    return _of_full_size(fragments) if fragments.sharp else None
+    return _of_full_size(fragments) if fragments.tiling.sharp else None
 
 
 def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
@@ -49,13 +49,13 @@ def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
     if hints.rim is not None:
         if hints.rim and 2 * hints.rim + 2 > shortest_side(pieces):
             raise VlhsaError(f"{fragments.label}: --rim {hints.rim} would leave nothing of its smallest piece.")
-        return [dataclasses.replace(cleaned, rim=hints.rim)]
-    rims, lined = _likely_rims(pieces, bool(bare)), bool(fragments.surround and fragments.surround.lined)
+        return [cleaned.tiled(rim=hints.rim)]
+    rims, lined = _likely_rims(pieces, bool(bare)), bool(fragments.tiling.surround and fragments.tiling.surround.lined)
     if rims[0] and lined and not bare and fragments.grid:
         cleaned = dataclasses.replace(cleaned, pieces=without_ripples(pieces, fragments.grid))
-    traced = bool(bare or lined or (fragments.surround and fragments.surround.blurred))
+    traced = bool(bare or lined or (fragments.tiling.surround and fragments.tiling.surround.blurred))
     sharp = rims[0] > 0 and not (traced or fragments.found)
-    readings = [dataclasses.replace(cleaned, rim=rim, sharp=sharp) for rim in rims]
+    readings = [cleaned.tiled(rim=rim, sharp=sharp) for rim in rims]
     if pieces[0].shape[2] == 3 and traced:
         readings = [_without_traces(reading) for reading in readings]
     framed = np.mean([a.shape != b.shape for a, b in zip(cleaned.pieces, fragments.pieces)])
@@ -63,7 +63,11 @@ def edge_readings(fragments: Fragments, hints: Hints) -> list[Fragments]:
 
 
 def _of_full_size(fragments: Fragments) -> list[np.ndarray]:
-    return filled_out(fragments.pieces) if fragments.surround and fragments.surround.narrow_end else fragments.pieces
+    return (
+        filled_out(fragments.pieces)
+        if fragments.tiling.surround and fragments.tiling.surround.narrow_end
+        else fragments.pieces
+    )
 
 
 def _likely_rims(pieces: list[np.ndarray], bared: bool) -> list[int]:
@@ -78,7 +82,7 @@ def _likely_rims(pieces: list[np.ndarray], bared: bool) -> list[int]:
 
 def _without_traces(fragments: Fragments) -> Fragments:
     """A blurred line leaves a trace beside it, which the saved picture covers with the next pixels in."""
-    depth = min(fragments.rim, TRACE)
+    depth = min(fragments.tiling.rim, TRACE)
     widths = ((depth, depth), (depth, depth), (0, 0))
     pieces = [np.pad(piece, widths, "edge") for piece in without_rim(fragments.pieces, depth)]
     return dataclasses.replace(fragments, pieces=pieces)
@@ -89,7 +93,7 @@ def _masked(fragments: Fragments, hints: Hints) -> Fragments | None:
     if hints.background == () or (masked := on_background(fragments.pieces, hints.background)) is None:
         return None
     notes = (*fragments.notes, "background masked")
-    return dataclasses.replace(fragments, pieces=masked, uncut=fragments.pieces, notes=notes)
+    return dataclasses.replace(fragments.tiled(uncut=fragments.pieces), pieces=masked, notes=notes)
 
 
 def _unframed(fragments: Fragments, hints: Hints) -> Fragments | None:
@@ -100,9 +104,8 @@ def _unframed(fragments: Fragments, hints: Hints) -> Fragments | None:
     if (frames := find_frames(opaque)) is None:
         return None
     return dataclasses.replace(
-        fragments,
+        fragments.tiled(uncut=fragments.pieces),
         pieces=[cropped(piece, *frame) for piece, frame in zip(opaque, frames)],
-        uncut=fragments.pieces,
         to_file=shifts(frames[:, [2, 0]] + [(across.start, down.start) for down, across in boxes]),
         notes=(*fragments.notes, f"frames of up to {np.max(frames)} px removed"),
     )

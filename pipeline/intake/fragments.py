@@ -46,6 +46,16 @@ class Surround(NamedTuple):
     narrow_end: bool = False  # the last row or column is narrower than the rest
 
 
+class Tiling(NamedTuple):
+    """What only the pieces of a grid have."""
+
+    rim: int = 0  # pixels of each edge that the solver does not see
+    sharp: bool = False  # the rim is in doubt, but runs right up to the cut
+    uncut: list[np.ndarray] | None = None  # the pieces with their frames or backgrounds
+    surround: Surround | None = None  # of a mosaic
+    own_sizes: bool = False  # pieces may truly differ in size, so each row and column takes its own measure
+
+
 @dataclasses.dataclass(frozen=True)
 class Fragments:
     """`pieces` are as they are drawn: RGB or RGBA at their own resolution, without lines or frames."""
@@ -59,16 +69,13 @@ class Fragments:
     remarks: tuple[str, ...] = ()  # sentences about what was guessed, for the log
     left_out: tuple[LeftOut, ...] = ()
     former_names: dict[str, Name] = dataclasses.field(default_factory=dict)  # as released answers spelt them
-    rim: int = 0  # pixels of each edge that the solver does not see
-    sharp: bool = False  # the rim is in doubt, but runs right up to the cut
     rotate: bool = False
     trust: float = 1.0  # the chance that the input was read rightly
     to_file: np.ndarray | None = None  # (N, 2, 3); None if each piece is a whole file
-    uncut: list[np.ndarray] | None = None  # the pieces with their frames or backgrounds
-    surround: Surround | None = None  # of a mosaic
+    dpi: float | None = None  # of the pieces, if their scans state it
+    tiling: Tiling = Tiling()
     photographs: Sequence[np.ndarray] = ()  # of a table
     found: Sequence[Found] = ()
-    own_sizes: bool = False  # pieces may truly differ in size, so each row and column takes its own measure
     shape: str = "grid"  # or free or jigsaw: pieces are then RGBA cut-outs at any angle
     reference: np.ndarray | None = None  # RGB: a picture of the whole
     settled: dict[str, Any] = dataclasses.field(default_factory=dict)  # hints that would give this reading
@@ -79,13 +86,20 @@ class Fragments:
         return "intact" if self.is_intact else self.settled.get("kind", "pieces")
 
     @property
+    def on_grid(self) -> bool:
+        return self.shape == "grid"
+
+    @property
     def is_intact(self) -> bool:
         return self.grid == (1, 1)
 
     @property
     def is_loose(self) -> bool:
         """Each piece came as a picture of its own."""
-        return not (self.surround or self.found or self.is_intact)
+        return not (self.tiling.surround or self.found or self.is_intact)
+
+    def tiled(self, **changes: Any) -> "Fragments":
+        return dataclasses.replace(self, tiling=self.tiling._replace(**changes))
 
     def matrices(self, uncut: bool = False) -> np.ndarray:
         """(N, 2, 3): from pixels (x, y, 1) of each of `pieces`, or of `uncut`, to pixels of its upright file.
@@ -116,7 +130,8 @@ class Fragments:
         shape = grid or self.grid
         size = [f"{shape[0]}x{shape[1]}"] if shape else [f"{len(self.pieces):,} pieces"] * (not self.found)
         parts = [*size, *self.notes]
-        return ", ".join(parts + [f"{self.rim} px of rim ignored"] * (self.rim > 0) + ["turns allowed"] * self.rotate)
+        rim = self.tiling.rim
+        return ", ".join(parts + [f"{rim} px of rim ignored"] * (rim > 0) + ["turns allowed"] * self.rotate)
 
 
 def shifts(corners: np.ndarray | Sequence[Sequence[int]]) -> np.ndarray:

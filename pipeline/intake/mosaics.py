@@ -10,7 +10,7 @@ from ..pictures.geometry import MAX_PIECES
 from ..pictures.images import MAX_PIXELS
 from .cuts.lattices import LEAST_CHANCE, Lattice, chances, find_lattices, recorded_lattice
 from .cuts.remainders import with_narrow_ends
-from .fragments import Box, Fragments, LeftOut, Surround, fitted_matrix, shifts
+from .fragments import Box, Fragments, LeftOut, Surround, Tiling, fitted_matrix, shifts
 from .hints import Hints
 
 # Some scrambles leave no trace, so a picture without cuts is never certainly intact.
@@ -143,7 +143,7 @@ def _cut(label: str, mosaic: Mosaic, lattice: Lattice, hints: Hints) -> Fragment
         rotate=bool(hints.rotate),
         trust=lattice.trust,
         to_file=_matrices(boxes, mosaic.to_file),
-        surround=surround,
+        tiling=Tiling(surround=surround),
         settled=_settled(mosaic, lattice),
     )
 

@@ -10,7 +10,7 @@ from ...errors import VlhsaError
 from ..pictures.geometry import MAX_PIECES
 from ..pictures.images import HALF_OPAQUE, on_white
 from .files import Pictures
-from .fragments import Fragments, LeftOut
+from .fragments import Fragments, LeftOut, Tiling
 from .hints import Hints
 from .photos.contours import BRIDGE, STRIP, Outline, sort_outlines, stray_share, usual_area
 from .photos.ground import Ground, likely_grounds
@@ -157,7 +157,7 @@ def read_tables(pictures: Pictures, looks: list[Table | None], hints: Hints) -> 
         to_file=np.array([one.to_file for one in lifted]),
         photographs=[np.asarray(on_white(picture)) for picture in pictures.arrays],
         found=[one.found for one in lifted],
-        own_sizes=True,
+        tiling=Tiling(own_sizes=True),
         settled={"kind": "table"},
     )
 

@@ -26,6 +26,10 @@ class Puzzle:
     shape: str = "grid"  # or free or jigsaw, whose pieces are cut-outs at one scale and any angle
     with_rims: list[np.ndarray] | None = None  # the pieces right up to sharp cuts, if their rims are in doubt
 
+    @property
+    def on_grid(self) -> bool:
+        return self.shape == "grid"
+
     @functools.cached_property
     def empty(self) -> list[int]:
         return empty_pieces(self.pieces) if self.pieces else []

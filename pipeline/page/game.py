@@ -140,7 +140,7 @@ class Game(abc.ABC, Generic[B]):
         return {
             "id": self.id,
             "lineage": self.lineage,
-            "mode": "grid" if self.fragments.shape == "grid" else "table",
+            "mode": "grid" if self.fragments.on_grid else "table",
             "label": self.source.label,
             "names": list(self.fragments.names),
             "sheet": self.sheet.plan,

@@ -24,7 +24,7 @@ def read_game(solver: Solver, source: Source, saved: Saved | None = None) -> Gam
         reading = read(solver.model, source.puzzle, Stopper(solver.watch), board=board, **options)
     if reading.fragments.is_intact:
         raise VlhsaError(f"{source.label}: {reading.fragments.summary()}. If it is scrambled, give its grid.")
-    if reading.fragments.shape == "grid":
+    if reading.fragments.on_grid:
         return GridGame(solver, source, reading, warnings)
     # It loads numba, which a small grid never needs.
     from .table.game import TableGame

@@ -87,7 +87,7 @@ def solve_files(
 
 def _large_may_help(solution: Solution) -> bool:
     fragments = solution._fragments
-    scored = fragments.shape == "grid" and 1 < len(fragments.pieces) <= ALL_SCORED[fragments.rotate]
+    scored = fragments.on_grid and 1 < len(fragments.pieces) <= ALL_SCORED[fragments.rotate]
     return (scored and solution.confidence < DOUBTFUL) or (solution.up_confidence or 1) < SURE_UP
 
 

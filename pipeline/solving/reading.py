@@ -68,9 +68,9 @@ def read(
         assumed = dataclasses.replace(assumed, rotate=False)
 
     def puzzle_of(one: Fragments) -> Puzzle:
-        if one.shape != "grid":
+        if not one.on_grid:
             return Puzzle(one.label, one.pieces, one.grid, one.rotate, seed=seed, shape=one.shape)
-        worn = None if gap is None else gap + 2 * one.rim
+        worn = None if gap is None else gap + 2 * one.tiling.rim
         pieces, grid = seen_by_solver(one), board or one.grid
         return Puzzle(one.label, pieces, grid, one.rotate, worn, tidy(caption or ""), seed, with_rims=with_rims(one))
 
@@ -105,7 +105,7 @@ def _report(fragments: Fragments, puzzle: Puzzle) -> None:
         log.warning(f"{label}: left out {len(left_out) - MOST_NAMED:,} more, which --json lists.")
     if empty := [str(fragments.names[piece]) for piece in puzzle.empty]:
         log.warning(f"{label}: left unplaced, being wholly or almost wholly transparent: {', '.join(empty)}.")
-    if fragments.is_loose and fragments.shape == "grid" and (odd := fragments.unusual()):
+    if fragments.is_loose and fragments.on_grid and (odd := fragments.unusual()):
         name = fragments.names[min(odd)]
         log.warning(f"{label}: {len(odd)} pieces, such as {name}, differ much in size from the rest and are stretched.")
 
@@ -136,7 +136,7 @@ def _best_cut(
     """
     first = cuts[0]
     sure = hints.grid or first.trust > SURE_BOARD or len(first.pieces) > MOST_FOR_BOARDS
-    if sure or not (first.surround or first.is_intact):
+    if sure or not (first.tiling.surround or first.is_intact):
         return first, None
     tried: list[tuple[Fragments, SideMatches | None]] = []
     odds = []
@@ -144,11 +144,11 @@ def _best_cut(
         healed, matches = 0.0, None
         if stopper.stage(STAGE)(len(tried) / len(cuts)):
             raise Stopped
-        if cut.surround and cut.grid:
-            matches, picture = matcher(edge_readings(cut, hints)[0]), cut.surround.picture
+        if cut.tiling.surround and cut.grid:
+            matches, picture = matcher(edge_readings(cut, hints)[0]), cut.tiling.surround.picture
             board = place_on_grid(matches, TRIAL, stopper).board
             healed = healing(matches.puzzle.pieces, cut.grid, board) / math.sqrt(picture[..., 0].size)
-            as_given = not cut.surround.lined and "corners" not in cut.settled
+            as_given = not cut.tiling.surround.lined and "corners" not in cut.settled
             if as_given and any(board.turned(by).is_in_order() for by in range(4)):
                 cut, matches = intact(cut.label, picture, cut.trust), None
         tried.append((cut, matches))

@@ -65,7 +65,7 @@ def solve_input(
 @contextlib.contextmanager
 def _stoppable(stopper: Stopper, fragments: Fragments, puzzle: Puzzle, request: Request) -> Iterator[None]:
     """In a solve that may be long, Ctrl-C gives the best so far. Before any match, that is the pinned pieces."""
-    long = len(puzzle.pieces) > SMALL or request.effort > 1 or puzzle.shape != "grid"
+    long = len(puzzle.pieces) > SMALL or request.effort > 1 or not puzzle.on_grid
     try:
         with stopper.catching_interrupt() if long else contextlib.nullcontext():
             yield
@@ -87,11 +87,11 @@ def _only_pins(puzzle: Puzzle, request: Request) -> Answer:
 
 
 def _remarked(fragments: Fragments, request: Request, answer: Answer) -> Fragments:
-    if fragments.shape == "grid" and not fragments.grid and not request.pins:
+    if fragments.on_grid and not fragments.grid and not request.pins:
         log.info(f"{fragments.label}: chose a {answer.board.grid[0]}x{answer.board.grid[1]} grid.")
     for doubt in answer.doubts:
         log.warning(f"{fragments.label}: {doubt}")
-    if fragments.surround and answer.board.cells.size and answer.board.is_in_order() and not request.pins:
+    if fragments.tiling.surround and answer.board.cells.size and answer.board.is_in_order() and not request.pins:
         # A mosaic that was cut in the wrong places also looks best as it is.
         trust = min(fragments.trust, MOST_INTACT)
         return dataclasses.replace(fragments, notes=(*fragments.notes, "already in order"), trust=trust)

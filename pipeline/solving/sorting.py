@@ -12,7 +12,8 @@ from ..matching.loaded import Model
 from ..matching.puzzle import Puzzle
 from ..matching.sides.matches import SideMatches
 from ..runtime.stopping import Stopped, Stopper
-from .stages import AS_IT_IS, Assembly, Matches, assemble, match, rate
+from .kinds import Matches
+from .stages import AS_IT_IS, assemble, match, rate
 
 # Below this chance a split only lowers the confidence, since it would spoil a hard puzzle.
 SURE_SPLIT = 0.55
@@ -26,7 +27,7 @@ ALONE = dataclasses.replace(
 def sort_out(
     model: Model,
     matches: Matches,
-    assembly: Assembly,
+    assembly: object,
     answer: Answer,
     request: Request,
     stopper: Stopper,

@@ -13,11 +13,11 @@ from ...matching.sides.all_pairs import AllPairs, learned_scores
 from ...matching.sides.encoding import encode
 from ...matching.sides.matches import SideMatches, measure_edges
 from ...matching.sides.shortlist import settled_mates
-from ...matching.sides.strips import are_thin
+from ...matching.sides.thin import are_thin
 from .placing import Placing
 
 # Pieces are looked at again if one has seams with log-odds below this on average. Of a large puzzle, only so many.
-MISFIT, SECOND_LOOK = -3.2, 96
+MISFIT, MOST_RECHECKED = -3.2, 96
 # In log-odds, chosen on validation puzzles.
 LAYOUT_LEAD, GOOD_SEAM, SEAMS_LEAD, CLEAR_LEAD = 15.0, 0.3, 15.0, 2.0
 # Exact edges are measured again for up to so many pieces. The second many sides, two squares' worth, must then surely
@@ -42,10 +42,10 @@ def looks_turned(model: Model, matches: SideMatches, placing: Placing) -> bool:
         return _better_turned(as_turned(kept, objective.grid), 4 * decoded.layout)
     if len(kept) <= MOST_MEASURED and _edges_meet_turned(matches):
         return True
-    worst = np.argsort(fits)[:SECOND_LOOK]
+    worst = np.argsort(fits)[:MOST_RECHECKED]
     places = np.column_stack([worst, objective.beside[worst]]).ravel()
     pieces = [piece for piece in dict.fromkeys(decoded.layout[places[places >= 0]].tolist()) if piece < len(kept)]
-    slots = kept[pieces[:SECOND_LOOK]]
+    slots = kept[pieces[:MOST_RECHECKED]]
     return _lead_of_turned_seams(as_turned(slots, (1, len(slots))).table) > SEAMS_LEAD
 
 

@@ -57,7 +57,7 @@ def sight(puzzle: Puzzle, reference: np.ndarray, stopper: Stopper) -> Sightings 
     """The sure sightings. None if the reference seems to be of another picture."""
     order = [piece for piece in neutral_order(puzzle.pieces, puzzle.seed) if piece not in puzzle.empty]
     area = sum(visible(puzzle.pieces[piece]).sum() for piece in order)
-    order = order[: 4 * MOST_OF_GRID] if puzzle.shape == "grid" else order
+    order = order[: 4 * MOST_OF_GRID] if puzzle.on_grid else order
     swatches, grey = dict(zip(order, make_swatches([puzzle.pieces[piece] for piece in order]))), as_grey(reference)
     # Small pieces are the slowest to find, and the least sure.
     zoom, report = float(np.median([one.zoom for one in swatches.values()])), stopper.stage(STAGE)
@@ -73,7 +73,7 @@ def sight(puzzle: Puzzle, reference: np.ndarray, stopper: Stopper) -> Sightings 
     if best is None or len(best.pieces) < min(ENOUGH, (len(order) + 1) // 2):
         return None
     looks = [ALL_ROUND, FINER]
-    if puzzle.shape == "grid":
+    if puzzle.on_grid:
         order, turns = order[:MOST_OF_GRID], 4 if puzzle.rotate else 1
         looks = [(np.angle((best.turns**turns).sum()) + 2 * np.pi * np.arange(turns)) / turns]
     for number, angles in enumerate(looks):

@@ -19,7 +19,7 @@ from .encoding import encode
 from .exact_edges import ExactEdges, exact_edges
 from .shortlist import Shortlist, shortlist
 from .slots import Slots, into_slots
-from .strips import are_thin, strip_seams
+from .thin import are_thin, strip_seams
 
 if TYPE_CHECKING:
     from ..reference.cells import Cells

@@ -44,7 +44,7 @@ class GridGame(Game[Draft]):
 
     def follow(self, earlier: Game) -> bool:
         board, ours, theirs = earlier.board, self.fragments, earlier.fragments
-        same_cut = ours.grid == theirs.grid or not ours.surround
+        same_cut = ours.grid == theirs.grid or not ours.tiling.surround
         if not (isinstance(board, Draft) and same_cut and (ours.names, ours.kind) == (theirs.names, theirs.kind)):
             self.begin({})
             return False

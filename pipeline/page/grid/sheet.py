@@ -19,7 +19,7 @@ def make_sheet(fragments: Fragments) -> Sheet:
     lean = np.sign(sizes[:, 1] - sizes[:, 0]) * fragments.rotate
     across = lean == (-1 if lean.sum() > 0 else 1)
     sizes, count = np.where(across[:, None], sizes[:, ::-1], sizes), len(sizes)
-    full = sizes.max(0) if fragments.own_sizes else np.median(sizes, axis=0)
+    full = sizes.max(0) if fragments.tiling.own_sizes else np.median(sizes, axis=0)
     scale = min(1, math.sqrt(MOST_PIXELS / (count * full.prod())), LONGEST_TILE / full.max())
     width, height = np.maximum(1, scale * full).astype(int).tolist()
     unequal = (np.abs(sizes - full) > np.maximum(SLACK, MOST_STRETCH * full)).any(1)

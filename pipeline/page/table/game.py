@@ -8,10 +8,8 @@ from ...answers.pins import Pins, pins_by_index
 from ...assembly.answer import Request
 from ...assembly.free.offers import Adviser, Offer
 from ...assembly.free.placing import FreePlacing
-from ...assembly.strip_offers import StripAdviser
-from ...matching.outlines.matches import OutlineMatches
-from ...matching.strips import StripMatches
 from ...runtime.stopping import Stopper
+from ...solving.kinds import kind_of
 from ...solving.reading import Reading
 from ...solving.stages import assemble, rate
 from ..game import Game, Saved, Solver
@@ -28,7 +26,7 @@ class TableGame(Game[Spread]):
         super().__init__(solver, source, reading, warnings)
         self.rings = list(map(ring_of, self.fragments.pieces))
         self.sheet = make_sheet(self.fragments.pieces, self.rings)
-        self.advised: tuple[Any, Adviser | StripAdviser] | None = None
+        self.advised: tuple[Any, Adviser] | None = None
 
     def begin(self, pins: Pins) -> None:
         self.board = self._solved(Request(pins_by_index(self.fragments, pins), effort=self.effort), None)
@@ -80,17 +78,13 @@ class TableGame(Game[Spread]):
     def summary(self) -> str:
         return self.fragments.summary()
 
-    def _adviser(self, board: Spread) -> Adviser | StripAdviser:
+    def _adviser(self, board: Spread) -> Adviser:
         """The last one serves until the joins change. Where the groups lie against each other does not matter."""
         layout, matches = board.layout, self._matched(Stopper())
         inside = ((layout.shifts - layout.shifts[layout.groups]) / layout.turns[layout.groups]).round() + 0
         key = layout.groups.tobytes(), inside.tobytes(), board.excluded
         if not self.advised or self.advised[0] != key or self.advised[1].matches is not matches:
-            if isinstance(matches, StripMatches):
-                self.advised = key, StripAdviser(matches, layout, board.excluded)
-            else:
-                assert isinstance(matches, OutlineMatches)
-                self.advised = key, Adviser(matches, layout, board.excluded)
+            self.advised = key, kind_of(self.puzzle).offers(matches, layout, board.excluded)
         return self.advised[1]
 
     def _solved(self, request: Request, before: Spread | None, stay: bool = True) -> Spread:

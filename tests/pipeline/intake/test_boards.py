@@ -116,7 +116,7 @@ def test_a_plain_sky_above_strips_is_picture():
     strips, _ = shuffled(np.hsplit(picture, 20))
     fragments = read(bordered(np.hstack(strips), 0, 23, 0, 0, 0))
     assert_same(fragments.pieces, strips)
-    assert fragments.surround.is_picture
+    assert fragments.tiling.surround.is_picture
 
 
 @pytest.mark.parametrize("color", [(255, 255, 255), (15, 15, 15)])
@@ -140,9 +140,9 @@ def test_a_grid_that_the_cuts_contradict_is_doubted_and_discards_nothing():
 
 def test_a_readings_options_cut_a_blank_page_alike():
     first = read(lined(shuffled(cut((3, 4), (50, 60), 0))[0], 4, 2, (7, 0, 3, 12)))
-    blank = np.full_like(first.surround.picture, 255)
+    blank = np.full_like(first.tiling.surround.picture, 255)
     blank[20:90, 66:70] = 0
-    assert read(blank, **json.loads(json.dumps(first.options()))).surround.boxes == first.surround.boxes
+    assert read(blank, **json.loads(json.dumps(first.options()))).tiling.surround.boxes == first.tiling.surround.boxes
 
 
 @pytest.mark.parametrize(

@@ -65,6 +65,6 @@ def test_the_tint_that_jpeg_leaves_beside_lines_is_taken_out():
 def test_colour_that_jpeg_bled_across_the_cuts_is_ignored():
     mosaic = as_jpeg(joined(shuffled(cut((6, 6), (48, 48), 0))[0], 6), 80)
     first = readings(mosaic)[0]
-    assert first.rim in (1, 2) and first.pieces[0].shape == (48, 48, 3)
+    assert first.tiling.rim in (1, 2) and first.pieces[0].shape == (48, 48, 3)
     (told,) = readings(mosaic, rim=5)
     np.testing.assert_array_equal(seen_by_solver(told)[0], mosaic[5:43, 5:43])
