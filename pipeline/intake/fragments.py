@@ -75,6 +75,7 @@ class Fragments:
     dpi: float | None = None  # of the pieces, if their scans state it
     tiling: Tiling = Tiling()
     photographs: Sequence[np.ndarray] = ()  # of a table
+    photograph_names: Sequence[Name] = ()
     found: Sequence[Found] = ()
     shape: str = "grid"  # or free or jigsaw: pieces are then RGBA cut-outs at any angle
     reference: np.ndarray | None = None  # RGB: a picture of the whole
