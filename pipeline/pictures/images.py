@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from PIL import ExifTags, Image, TiffImagePlugin, UnidentifiedImageError
+from PIL import ExifTags, Image, UnidentifiedImageError
 
 from ...cache.atomic import write_whole
 from ...errors import VlhsaError
+from . import tiffs
 from .metadata import in_srgb, orientation, without_metadata
 
 SUFFIXES = {".jpg", ".jpeg", ".jpe", ".jfif", ".png", ".webp", ".tif", ".tiff", ".bmp"}
@@ -23,7 +24,6 @@ FORMATS = ("JPEG", "PNG", "GIF", "BMP", "PPM", "WEBP", "TIFF", "AVIF")
 HEIC_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1")
 LITTER_FOLDERS = {"__macosx", "@eadir", "$recycle.bin"}
 MAX_PIXELS = 160_000_000
-WHITE_IS_ZERO = 0
 # Pixels with less alpha than this are hidden.
 HALF_OPAQUE = 128
 
@@ -82,16 +82,28 @@ def decode_picture(file: BinaryIO, name: str) -> np.ndarray:
 
 
 def _decode(file: BinaryIO, name: str) -> np.ndarray:
-    with opened_picture(file, name) as image:
-        return picture_array(image, name)
+    if not tiffs.is_tiff(file):
+        with opened_picture(file, name) as image:
+            return picture_array(image, name)
+    with blaming(name):
+        number, (pixels, _) = next(iter(tiffs.measure_pages(file).items()))
+        if pixels > MAX_PIXELS:
+            raise too_large(name)
+        return next(picture_array(page, name) for page in tiffs.open_pages(file, [number]))
 
 
 @contextlib.contextmanager
 def opened_picture(file: BinaryIO, name: str) -> Iterator[Image.Image]:
+    with blaming(name), Image.open(file, formats=_formats(file)) as image:
+        yield image
+
+
+@contextlib.contextmanager
+def blaming(name: str) -> Iterator[None]:
     """Whatever goes wrong in the block is blamed on the file, by name."""
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(file, formats=_formats(file)) as image:
-            yield image
+        with warnings.catch_warnings(action="ignore"):
+            yield
     except Image.DecompressionBombError:
         raise too_large(name) from None
     except UnidentifiedImageError:
@@ -106,9 +118,6 @@ def opened_picture(file: BinaryIO, name: str) -> Iterator[Image.Image]:
 def _formats(file: BinaryIO) -> tuple[str, ...]:
     file.seek(0)
     head = file.read(12)
-    if head.startswith(TiffImagePlugin.MM):
-        # Pillow opens 16-bit grey with white as zero in one byte order only.
-        TiffImagePlugin.OPEN_INFO.setdefault((TiffImagePlugin.MM, WHITE_IS_ZERO, (1,), 1, (16,), ()), ("I;16B",) * 2)
     if head[4:8] != b"ftyp" or head[8:] not in HEIC_BRANDS:
         return FORMATS
     from pillow_heif import register_heif_opener
@@ -133,13 +142,15 @@ def picture_array(picture: Image.Image | np.ndarray, name: str) -> np.ndarray:
     if picture.width * picture.height > MAX_PIXELS:
         raise too_large(name)
     picture.load()
-    negative = getattr(picture, "tag_v2", {}).get(ExifTags.Base.PhotometricInterpretation) == WHITE_IS_ZERO
+    negative = getattr(picture, "tag_v2", {}).get(ExifTags.Base.PhotometricInterpretation) == tiffs.WHITE_IS_ZERO
     if (turn := orientation(picture)) is not None:
         picture = picture.transpose(turn)
     if picture.mode.startswith(("I", "F")):
         # Pillow's own conversion would clip these at 255, and it turns only shallower negatives round.
         grey = _from_array(np.asarray(picture), name)
-        return ~grey if negative else grey
+        shallow = Image.fromarray((~grey if negative else grey)[..., 0])
+        shallow.info["icc_profile"] = picture.info.get("icc_profile")
+        picture = shallow
     return _from_array(np.asarray(in_srgb(picture)), name)
 
 

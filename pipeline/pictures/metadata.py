@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
+import numpy as np
 from PIL import ExifTags, Image
 
 TRANSPOSES = {
@@ -27,6 +28,8 @@ JPEG_SCAN = 0xDA
 OF_A_LENS = {ExifTags.Base.FNumber, ExifTags.Base.FocalLength, ExifTags.Base.ExposureTime}
 # Orientations from this one on exchange width and height.
 FIRST_SIDEWAYS = 5
+# Between two makers' sRGB, colours differ by up to this many levels, and a conversion would only add rounding.
+SAME_COLOR = 3
 Dpi = tuple[float, float]  # along x and y
 
 
@@ -43,8 +46,12 @@ def stated_dpi(picture: Image.Image) -> Dpi | None:
         x, y = map(float, picture.info["dpi"])
         tags = Image.Image.getexif(picture)  # A PNG's own method would decode it.
         if not OF_A_LENS & tags.get_ifd(ExifTags.IFD.Exif).keys():
-            return (y, x) if tags.get(ExifTags.Base.Orientation, 1) >= FIRST_SIDEWAYS else (x, y)
+            return upright_dpi(x, y, tags.get(ExifTags.Base.Orientation, 1))
     return None
+
+
+def upright_dpi(x: float, y: float, orientation: int) -> Dpi:
+    return (y, x) if orientation >= FIRST_SIDEWAYS else (x, y)
 
 
 def in_srgb(picture: Image.Image) -> Image.Image:
@@ -67,9 +74,11 @@ def _to_srgb(profile: bytes, mode: str) -> Any:
         from PIL import ImageCms
 
         source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
-        # Between two makers' sRGB, a conversion would only add rounding.
-        if not ImageCms.getProfileDescription(source).startswith("sRGB"):
-            return ImageCms.buildTransform(source, ImageCms.createProfile("sRGB"), mode, "RGB")
+        transform = ImageCms.buildTransform(source, ImageCms.createProfile("sRGB"), mode, "RGB")
+        # A profile is judged by what it does, as one that is named sRGB may be linear.
+        probe = Image.frombytes("RGB", (16**3, 1), (17 * np.indices((16,) * 3, np.uint8)).T.tobytes()).convert(mode)
+        if np.abs(np.asarray(transform.apply(probe), int) - np.asarray(probe.convert("RGB"))).max() > SAME_COLOR:
+            return transform
     return None
 
 

@@ -2,14 +2,17 @@ import io
 import struct
 import zlib
 
+import imagecodecs
 import numpy as np
 import pillow_heif
 import pytest
+import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageCms
 
 from vlhsa import VlhsaError
+from vlhsa.pipeline.intake.files import read_pictures
 from vlhsa.pipeline.pictures.images import decode_picture, read_picture
 
 UPRIGHT = np.dstack([*np.indices((24, 40)) * 6, np.full((24, 40), 90)]).astype(np.uint8)
@@ -75,9 +78,8 @@ def test_rubbish_in_a_pngs_metadata(kind, rubbish, bad_sum):
 
 def test_a_colour_profile_is_applied():
     srgb = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
-    # Another name, and red and blue change places.
+    # Red and blue change places, and the name is still sRGB.
     swapped = srgb.replace(b"rXYZ", b"?XYZ").replace(b"bXYZ", b"rXYZ").replace(b"?XYZ", b"bXYZ")
-    swapped = swapped.replace("sRGB".encode("utf-16-be"), "sBGR".encode("utf-16-be"))
     assert error_from_upright(encoded(UPRIGHT[..., ::-1], "PNG", icc_profile=swapped)) < 1
     assert error_from_upright(encoded(UPRIGHT, "PNG", icc_profile=srgb)) == 0
     assert error_from_upright(encoded(UPRIGHT, "PNG", icc_profile=srgb[:200])) == 0
@@ -100,3 +102,39 @@ def test_a_tiff_in_which_white_is_zero(order, bits):
     head = (b"II" if order == "<" else b"MM") + struct.pack(f"{order}HI", 42, 8 + len(pixels))
     data = head + pixels + struct.pack(f"{order}H", len(tags)) + directory + bytes(4)
     np.testing.assert_array_equal(decode_picture(io.BytesIO(data), "p")[..., 0], grey)
+
+
+@pytest.mark.parametrize("planes", ["contig", "separate"])
+@pytest.mark.parametrize("channels", [[1], [1, 3], [0, 1, 2], [0, 1, 2, 3]])
+@pytest.mark.parametrize(("kind", "white"), [("u1", 255), (">u2", 65535), ("f2", 1), ("f4", 1), ("f8", 255)])
+def test_a_tiff_of_any_depth_and_layout(kind, white, channels, planes):
+    expected = np.dstack([UPRIGHT, UPRIGHT[..., 0] + 100])
+    samples = (expected[..., channels] * (white / 255)).astype(kind)
+    samples = np.squeeze(np.moveaxis(samples, 2, 0) if planes == "separate" else samples)
+    options = {
+        "photometric": "rgb" if 0 in channels else "minisblack",
+        "extrasamples": ["unassalpha"] * (3 in channels),
+    }
+    shown = expected[..., channels if 0 in channels else [1, 1, *channels]]
+    for packing in ({}, {"compression": "lzw", "predictor": True}):
+        tifffile.imwrite(buffer := io.BytesIO(), samples, planarconfig=planes, **options, **packing)
+        np.testing.assert_array_equal(decode_picture(buffer, "p"), shown)
+
+
+def test_a_float_tiff_may_overshoot_and_be_premultiplied():
+    samples = np.float32([[[0.1, 0.2, 0.4, 0.5], [1.3, -0.1, np.nan, 1]]])
+    tifffile.imwrite(buffer := io.BytesIO(), samples, photometric="rgb", extrasamples=["assocalpha"])
+    np.testing.assert_allclose(decode_picture(buffer, "p"), [[[51, 102, 204, 128], [255, 0, 0, 255]]], atol=1)
+
+
+@pytest.mark.parametrize(("kind", "packing", "error"), [("u2", None, 1), ("u1", None, 7), ("u1", "jpeg", 20)])
+def test_a_linear_profile_is_applied_to_its_own_page_alone(tmp_path, kind, packing, error):
+    primaries = [0.64, 0.33, 1, 0.3, 0.6, 1, 0.15, 0.06, 1]
+    profile = imagecodecs.cms_profile("rgb", whitepoint=[0.3127, 0.329, 1], primaries=primaries, gamma=1)
+    profile, white = profile.replace("RGB b".encode("utf-16-be"), "sRGB ".encode("utf-16-be")), np.iinfo(kind).max
+    light = np.where(UPRIGHT > 10, ((UPRIGHT / 255 + 0.055) / 1.055) ** 2.4, UPRIGHT / 255 / 12.92)
+    with tifffile.TiffWriter(tmp_path / "p.tif") as file:
+        for page, tag in ((light, profile), (UPRIGHT / 255, None)):
+            file.write((page * white).round().astype(kind), photometric="rgb", compression=packing, iccprofile=tag)
+    errors = np.abs(np.array(read_pictures(tmp_path / "p.tif").arrays, int) - UPRIGHT)
+    assert np.percentile(errors, 99, axis=(1, 2, 3)).max() <= error
