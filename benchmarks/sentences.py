@@ -9,7 +9,7 @@ from pathlib import Path
 import vlhsa
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import log
-from vlhsa.pipeline.work.tables import read_table, write_table
+from vlhsa.pipeline.work.spreadsheets import read_table, write_table
 
 from .cuts import spread_over
 from .gain import marked, show_gain

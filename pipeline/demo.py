@@ -11,7 +11,7 @@ from .pictures.images import read_picture, write_picture
 from .run import run
 from .scramble import scramble
 from .solve import solve
-from .work.tables import write_table
+from .work.spreadsheets import write_table
 
 # File, split, category, caption. Those with no caption are left to the captioner.
 PHOTOGRAPHS = (

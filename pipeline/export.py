@@ -15,7 +15,7 @@ from .runtime.progress import log, progress
 from .scoring.dealing import dealt
 from .work.caches import open_captions
 from .work.folder import Work
-from .work.tables import write_table
+from .work.spreadsheets import write_table
 
 
 def export(work: PathLike, out: PathLike, *, split: str = "test") -> Path:

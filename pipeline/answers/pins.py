@@ -14,7 +14,7 @@ from ..assembly.answer import Pin, Request
 from ..intake.fragments import Fragments, Name
 from ..intake.hints import HINTS, implied_by_summary, parse_hints
 from ..pictures.geometry import Grid, parse_grid
-from ..work.tables import tidy
+from ..work.spreadsheets import tidy
 from .canvas import square
 from .decisions import Decisions, decisions_of
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from ...cache.atomic import write_whole
 from ...cache.versioned import FORMAT, Record
 from ..scoring.metrics import METRICS
-from ..work.tables import write_table
+from ..work.spreadsheets import write_table
 
 Rows = dict[str, list[Record]]
 Results = dict[str, Rows]

@@ -8,7 +8,7 @@ import numpy as np
 from ...cache.versioned import FORMAT, Record
 from ..scoring.metrics import JOIN_METRICS
 from ..scoring.outcomes import Outcome
-from ..work.tables import write_table
+from ..work.spreadsheets import write_table
 
 if TYPE_CHECKING:
     from ..scoring.torn import TornOutcome

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ...cache.versioned import FORMAT, check_format
 from ...errors import VlhsaError
 from ..runtime.progress import log
-from ..work.tables import decode, read_table
+from ..work.spreadsheets import decode, read_table
 
 ALIASES = {"input": "puzzle", "file": "piece", "file_name": "piece", "col": "column", "turns": "turn"}
 

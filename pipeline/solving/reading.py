@@ -23,7 +23,7 @@ from ..pictures.geometry import Grid
 from ..runtime.options import at_least
 from ..runtime.progress import log
 from ..runtime.stopping import Stopped, Stopper
-from ..work.tables import tidy
+from ..work.spreadsheets import tidy
 from .outline_trial import try_outlines
 from .stages import Matches
 

@@ -14,7 +14,7 @@ from ...errors import VlhsaError
 from ..pictures.geometry import Geometry, MaskedGeometry
 from ..pictures.images import display_name, fill_transparent, is_picture, on_white, read_picture
 from ..runtime.progress import log, progress
-from ..work.tables import read_table, tidy
+from ..work.spreadsheets import read_table, tidy
 from .leaks import LeakFinder
 from .source import SPLIT_NAMES, Ids, Source, content_id, sample_rows, seeded
 from .splits import assign_splits

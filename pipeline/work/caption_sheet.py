@@ -7,7 +7,7 @@ from ...cache.puzzles import Entry, Puzzles
 from ...cache.versioned import FORMAT, check_format, fingerprint
 from ...errors import VlhsaError
 from .caption_kinds import ORIGINS
-from .tables import read_table, tidy, write_table
+from .spreadsheets import read_table, tidy, write_table
 
 COLUMNS = ("id", "split", "source", "caption", "origin", "stamp", "format")
 

@@ -10,7 +10,7 @@ import vlhsa
 from vlhsa.pipeline.encoders.captioner import Captioner
 from vlhsa.pipeline.encoders.text import TextEncoder
 from vlhsa.pipeline.work.caption_sheet import CaptionSheet
-from vlhsa.pipeline.work.tables import read_table, tidy, write_table
+from vlhsa.pipeline.work.spreadsheets import read_table, tidy, write_table
 
 CLEAN = 'id,caption\nid-1,"café, au lait"\nid-2,a dog\n'
 
