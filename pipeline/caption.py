@@ -10,9 +10,10 @@ from .runtime.options import PathLike, one_of
 from .runtime.progress import log
 from .runtime.ranks import join_ranks
 from .work.caption_kinds import MADE
-from .work.caption_sheet import CaptionSheet, pixel_digests
+from .work.caption_sheet import CaptionSheet
 from .work.encoder_choice import choose_encoders
 from .work.folder import Work
+from .work.migrations import pixel_digests
 
 
 def caption(

@@ -1,11 +1,10 @@
 """Write a split's puzzles as plain files, for another method to solve."""
 
-import shutil
 from pathlib import Path
 
 from PIL import Image
 
-from ..cache.atomic import require_space
+from ..cache.atomic import filling, is_vacant, require_space
 from ..cache.puzzles import SPLITS, Puzzles
 from ..cache.versioned import FORMAT, write_record
 from ..errors import VlhsaError
@@ -25,22 +24,15 @@ def export(work: PathLike, out: PathLike, *, split: str = "test") -> Path:
     """
     one_of("--split", split, SPLITS)
     home, target = Work(work), Path(out)
-    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+    if not is_vacant(target):
         raise VlhsaError(f"{target}: already exists. Remove it, or name another folder.")
-    unfinished = target.resolve().with_name(f".{target.resolve().name}.partial")
     with home.puzzles() as puzzles:
         if not (rows := puzzles.rows(split)):
             raise VlhsaError(f"{home.puzzles_path}: has no {split} puzzles. Choose another --split.")
         captions = _captions(home, puzzles, rows)
         require_space(target, len(rows) * puzzles.pieces(rows[0]).nbytes)
-        shutil.rmtree(unfinished, ignore_errors=True)
-        try:
+        with filling(target) as unfinished:
             _write(unfinished, puzzles, split, captions)
-            if target.exists():
-                target.rmdir()
-            unfinished.rename(target)
-        finally:
-            shutil.rmtree(unfinished, ignore_errors=True)
     scoring = home.command(f"evaluate --split {split} --predictions FILE")
     log.info(f"Score answers to these {len(rows):,} puzzles with `{scoring}`.")
     return target

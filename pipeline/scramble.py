@@ -1,17 +1,18 @@
 """Make a puzzle to try `solve` on."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
+from ..cache.atomic import filling, is_vacant
 from ..errors import VlhsaError
 from .pictures.damage import turn_at_random
 from .pictures.geometry import choose_geometry, join_mosaic
-from .pictures.images import is_picture, write_picture
+from .pictures.images import write_picture
 from .pictures.tearing.geometries import choose_tearing, style_of
 from .runtime.options import PathLike, at_least
+from .runtime.outputs import names_a_file
 from .sources.pictures import fit_picture, whole_picture
 
 
@@ -33,15 +34,15 @@ def scramble(
     at_least("--seed", seed, 0)
     source, tearing = Path(picture), choose_tearing(geometry, grid=grid, gap=gap, jitter=jitter, rotate=rotate)
     target = Path(out or f"{source.stem}-pieces")
-    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+    if not is_vacant(target):
         raise VlhsaError(f"{target}: already exists. Remove it, or choose another --out.")
-    rng = np.random.default_rng(seed)
+    is_file, rng = bool(out) and names_a_file(target), np.random.default_rng(seed)
     if tearing:
         from .pictures.tearing.painting import tear
         from .pictures.tearing.table import lay_out
 
         scraps = tear(whole_picture(source), style_of(tearing, rng), rng).pieces
-        if is_picture(target):
+        if is_file:
             write_picture(target, Image.fromarray(lay_out(scraps, rng).photo))
         else:
             _write_pieces(target, scraps)
@@ -50,7 +51,7 @@ def scramble(
     pieces = rng.permutation(cutter.cut(fit_picture(source, cutter), rng))
     if rotate:
         pieces, _ = turn_at_random(pieces, rng)
-    if is_picture(target):
+    if is_file:
         write_picture(target, Image.fromarray(join_mosaic(pieces, cutter.grid)))
     else:
         _write_pieces(target, list(pieces))
@@ -58,13 +59,6 @@ def scramble(
 
 
 def _write_pieces(target: Path, pieces: list[np.ndarray]) -> None:
-    unfinished = target.resolve().with_name(f".{target.resolve().name}.partial")
-    shutil.rmtree(unfinished, ignore_errors=True)
-    try:
+    with filling(target) as unfinished:
         for slot, piece in enumerate(pieces):
             write_picture(unfinished / f"piece-{slot:0{len(str(len(pieces)))}}.png", Image.fromarray(piece))
-        if target.exists():
-            target.rmdir()
-        unfinished.rename(target)
-    finally:
-        shutil.rmtree(unfinished, ignore_errors=True)

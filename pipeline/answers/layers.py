@@ -1,5 +1,6 @@
 """A picture as a Photoshop document, with a named layer for each piece."""
 
+import struct
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,9 +17,11 @@ def is_layered(path: Path) -> bool:
     return path.suffix.lower() == ".psd"
 
 
-def write_layers(file: BinaryIO, canvas: Canvas, path: Path) -> None:
+def write_layers(file: BinaryIO, canvas: Canvas, path: Path, dpi: float | None = None) -> None:
     from psd_tools import PSDImage
     from psd_tools.api.layers import PixelLayer
+    from psd_tools.constants import Resource
+    from psd_tools.psd.image_resources import ImageResource
 
     if max(canvas.width, canvas.height) > LONGEST_SIDE or len(canvas.layers) > MOST_LAYERS:
         raise VlhsaError(f"{path}: a PSD holds {MOST_LAYERS:,} layers and {LONGEST_SIDE:,} px a side. Save it as PNG.")
@@ -27,4 +30,8 @@ def write_layers(file: BinaryIO, canvas: Canvas, path: Path) -> None:
         image = Image.fromarray(layer.pixels()).convert("RGBA")
         # Only a name that is set afterwards is stored as Unicode.
         PixelLayer.frompil(image, document, "piece", layer.top, layer.left).name = layer.name[:LONGEST_NAME]
-    document.save(file)
+    if dpi:
+        # Along each axis: dots per inch with 16 bits of fraction, and twice 1, for inches as the unit to show.
+        stated = struct.pack(">IHH", round(dpi * 2**16), 1, 1) * 2
+        document.image_resources[Resource.RESOLUTION_INFO] = ImageResource(key=Resource.RESOLUTION_INFO, data=stated)
+    document.low_level.write(file)  # `save` would draw the whole canvas again for each layer.

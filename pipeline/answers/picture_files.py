@@ -5,7 +5,7 @@ import struct
 import zlib
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import ExifTags, Image
@@ -20,6 +20,8 @@ from .canvas import Canvas
 from .layers import is_layered, write_layers
 
 MARK = rb"vlhsa answer to \w{16}"
+# In metres, by which a PNG counts its pixels.
+INCH = 0.0254
 
 
 def mark_of(puzzle: Path) -> str:
@@ -27,7 +29,7 @@ def mark_of(puzzle: Path) -> str:
 
 
 def _format(path: Path) -> str:
-    return "PSD" if is_layered(path) else picture_format(path)
+    return "PSD" if is_layered(path) else picture_format(path, ".psd")
 
 
 def require_own_picture(path: Path) -> None:
@@ -49,21 +51,27 @@ def free_name(path: Path, taken: Collection[Path] = ()) -> Path:
     return free
 
 
-def save_picture(path: Path, picture: Canvas | Image.Image, mark: str) -> None:
+def stopped_name(path: Path) -> Path:
+    """For an answer that was cut short. The one at `path` may be better, and so may any that was stopped before."""
+    return next(one for one in numbered(path.with_stem(f"{path.stem}-stopped")) if not one.exists())
+
+
+def save_picture(path: Path, picture: Canvas | Image.Image, mark: str, dpi: float | None = None) -> None:
     require_own_picture(path)
     kind, earlier = _format(path), holds_something(path) and signature_in(path, MARK)
     with replacing(path) as target, target.open("w+b") as file:
         if kind == "PNG" and isinstance(picture, Canvas):
-            _write_png(file, picture, mark)
+            _write_png(file, picture, mark, dpi)
         elif kind == "PSD" and isinstance(picture, Canvas):
-            write_layers(file, picture, path)
+            write_layers(file, picture, path, dpi)
         else:
             image, exif = picture.image() if isinstance(picture, Canvas) else picture, Image.Exif()
             if kind in ("JPEG", "BMP") and image.mode != "RGB":
                 image = on_white(np.asarray(image))
             exif[ExifTags.Base.Software] = mark
+            options: dict[str, Any] = {"quality": 95} if kind == "JPEG" else {"lossless": True}
             try:
-                image.save(file, kind, exif=exif, **({"quality": 95} if kind == "JPEG" else {"lossless": True}))
+                image.save(file, kind, exif=exif, **options, **({"dpi": (dpi, dpi)} if dpi else {}))
             except (OSError, ValueError, struct.error) as error:
                 raise VlhsaError(f"{path}: cannot be saved as {kind}: {error}.") from error
         if kind not in ("JPEG", "PNG", "TIFF", "WEBP"):
@@ -72,7 +80,7 @@ def save_picture(path: Path, picture: Canvas | Image.Image, mark: str) -> None:
         log.warning(f"{path} held the answer to another input, and has been replaced.")
 
 
-def _write_png(file: BinaryIO, canvas: Canvas, mark: str) -> None:
+def _write_png(file: BinaryIO, canvas: Canvas, mark: str, dpi: float | None) -> None:
     """Pillow would need the whole picture at once, which takes more memory than all its pieces."""
 
     def chunk(name: bytes, content: bytes) -> None:
@@ -81,6 +89,8 @@ def _write_png(file: BinaryIO, canvas: Canvas, mark: str) -> None:
     file.write(b"\x89PNG\r\n\x1a\n")
     chunk(b"IHDR", struct.pack(">IIBBBBB", canvas.width, canvas.height, 8, 6 if canvas.mode == "RGBA" else 2, 0, 0, 0))
     chunk(b"tEXt", b"Software\0" + mark.encode())
+    if dpi:
+        chunk(b"pHYs", struct.pack(">IIB", *[round(dpi / INCH)] * 2, 1))
     packer = zlib.compressobj(level=4)
     above = np.zeros(canvas.width * len(canvas.mode), np.uint8)
     for _, band in canvas.bands():

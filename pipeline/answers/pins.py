@@ -12,8 +12,9 @@ from ...cache.versioned import check_format
 from ...errors import VlhsaError
 from ..assembly.answer import Pin, Request
 from ..intake.fragments import Fragments, Name
-from ..intake.hints import HINTS, implied_by_summary, parse_hints
+from ..intake.hints import HINTS, parse_hints
 from ..pictures.geometry import Grid, parse_grid
+from ..work.migrations import archive_spellings, cutting_options
 from ..work.spreadsheets import tidy
 from .canvas import square
 from .decisions import Decisions, decisions_of
@@ -114,9 +115,7 @@ def pins_of(record: Any, source: str = "The answer") -> Pinned:
         if name is not None and lock:
             pins[name] = Pin(*divmod(position, grid[1]), turn)
     assumed = {"grid": grid, "board": grid, "rotate": any(turns) or None}
-    options = recorded_options(record.get("options") or {}, source)
-    if options.get("kind") == "mosaic" and not options.keys() & {"cuts", "margin", "lines"}:
-        options |= implied_by_summary(record.get("reading"))  # All that an earlier release kept of its cuts.
+    options = cutting_options(recorded_options(record.get("options") or {}, source), record.get("reading"))
     return Pinned(grid, pins, _excluded(record, source), assumed | options)
 
 
@@ -150,7 +149,8 @@ def indices(fragments: Fragments, names: Iterable[Name], purpose: str) -> Iterat
     spellings = collections.Counter(map(tidy, exact))
     index_of = {tidy(name): index for name, index in exact.items() if spellings[tidy(name)] == 1} | exact
     for name in map(str, names):
-        tried = (name, tidy(name), Path(name).name, tidy(Path(name).name), fragments.former_names.get(name))
+        tried = [name, tidy(name), Path(name).name, tidy(Path(name).name)]
+        tried += [] if name in index_of else sorted(archive_spellings(name))
         if (index := next((index_of[one] for one in tried if one in index_of), None)) is None:
             raise VlhsaError(f"{fragments.label}: has no piece {name} to {purpose}. A mosaic's are numbered from 0.")
         yield index

@@ -2,9 +2,8 @@
 
 import contextlib
 import io
-import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
 from ...errors import VlhsaError
@@ -15,14 +14,8 @@ MAX_UNPACKED = 10**9
 # Room for a hidden twin of each piece, as macOS adds, and for other litter.
 MAX_MEMBERS = 4 * MAX_PIECES
 ENCRYPTED, UTF8 = 0x1, 0x800
-# Windows writes names in its language's code page, and does not say which. The first of these whose usual letters
-# spell all the names is taken. A word must have two such letters in a row, as a lone one is more likely an accent.
-CODE_PAGES = {
-    "gbk": rb"[\xa1-\xa3\xb0-\xf7][\xa1-\xfe]",
-    "cp866": rb"[\x80-\xaf\xe0-\xf1](?![A-Za-z])",
-    "cp932": rb"[\x81-\x83\x88-\x9f\xe0-\xea][\x40-\xfc]",
-    "cp950": rb"[\xa1-\xf9][\x40-\x7e\xa1-\xfe]",
-}
+# Windows writes names in its language's code page, and does not say which.
+ENCODINGS = ["utf-8", "cp850", "cp866", "gb18030", "cp932", "cp949", "big5"]
 
 
 @contextlib.contextmanager
@@ -41,23 +34,18 @@ def members(label: str, archive: zipfile.ZipFile) -> dict[PurePosixPath, zipfile
     """Every file but system litter, in the order of the names as they are stored."""
     if (count := len(archive.infolist())) > MAX_MEMBERS:
         raise VlhsaError(f"{label}: has {count:,} members, more than the limit of {MAX_MEMBERS:,}.")
-    files = sorted((one for one in archive.infolist() if not one.is_dir()), key=stored_path)
+    files = sorted((one for one in archive.infolist() if not one.is_dir()), key=lambda one: _path(one.filename))
     unmarked = {one: one.filename.encode("cp437") for one in files if _is_unmarked(one)}
-    encoding = _encoding(b"/".join(unmarked.values()))
+    encoding = _encoding(unmarked.values())
     found = {}
     for one in files:
-        path = _path(unmarked[one].decode(encoding) if one in unmarked else one.filename)
+        path = _path(unmarked[one].decode(encoding, "replace") if one in unmarked else one.filename)
         if any(is_litter_folder(part) for part in path.parts if part != ".."):
             continue
         while path in found:
             path = path.with_stem(f"{path.stem} again")
         found[path] = one
     return found
-
-
-def stored_path(member: zipfile.ZipInfo) -> PurePosixPath:
-    """As the standard spells it, which is garbled if the archive's maker did not follow the standard."""
-    return _path(member.filename)
 
 
 def check_members(label: str, wanted: list[zipfile.ZipInfo]) -> None:
@@ -83,14 +71,9 @@ def _is_unmarked(member: zipfile.ZipInfo) -> bool:
     return as_stored and not member.flag_bits & UTF8
 
 
-def _encoding(names: bytes) -> str:
-    spelt = [
-        encoding
-        for encoding, letter in CODE_PAGES.items()
-        if re.fullmatch(rb"(?:[\0-\x7f]|%b)*" % letter, names) and re.search(rb"(?:%b){2}" % letter, names)
-    ]
-    for encoding in ("utf-8", *spelt):
-        with contextlib.suppress(UnicodeDecodeError):
-            names.decode(encoding)
-            return encoding
-    return "cp437"
+def _encoding(names: Iterable[bytes]) -> str:
+    import chardet
+
+    # Names that differ only in their numbers count once, or their endings would outweigh their words.
+    words = b"\n".join(sorted({name.translate(None, b"0123456789") for name in names}))
+    return chardet.detect(words, include_encodings=ENCODINGS, no_match_encoding="cp850")["encoding"] or "cp850"

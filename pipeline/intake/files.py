@@ -29,7 +29,7 @@ from ..pictures.images import (
 from ..pictures.metadata import Dpi, stated_dpi
 from ..runtime.options import PathLike
 from ..runtime.progress import progress
-from .archives import check_members, members, opened_archive, stored_path, unpacked
+from .archives import check_members, members, opened_archive, unpacked
 from .fragments import LeftOut, Name
 from .pages import Header, Page, decode_pages, read_header
 from .resolution import believed, remarks_on, resized, sizes_at, targets
@@ -50,7 +50,7 @@ class Pictures(NamedTuple):
     arrays: list[np.ndarray]
     left_out: tuple[LeftOut, ...] = ()
     lacks_pieces: bool = False  # something that was left out may well be a piece
-    former_names: dict[str, Name] | None = None  # as released answers spelt them
+    former_names: None = None
     dpi: float | None = None  # of the arrays, if scanners stated it
     # (n, 2), if any was rescaled: pixel (x, y) of an upright file is ((x, y) + 0.5) * scale - 0.5 of its array.
     scales: np.ndarray | None = None
@@ -180,8 +180,7 @@ def _in_archive(label: str, path: Path, scans: bool) -> Pictures:
             _stored(name, f"{label}/{name}", functools.partial(unpacked, archive, member))
             for name, member in zip(names, wanted)
         ]
-        former = zip(_short_names([stored_path(member) for member in wanted]), names)
-        return _decoded(label, given, 1, others)._replace(former_names={old: new for old, new in former if old != new})
+        return _decoded(label, given, 1, others)
 
 
 def _by_format(paths: list[AnyPath], scans: bool) -> tuple[list[AnyPath], list[AnyPath]]:

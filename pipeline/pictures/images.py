@@ -206,9 +206,11 @@ def resize_pieces(pieces: np.ndarray | list[np.ndarray], size: int) -> np.ndarra
     )
 
 
-def picture_format(path: Path) -> str:
+def picture_format(path: Path, *more_suffixes: str) -> str:
+    """`more_suffixes` are those that the caller has already looked for."""
     if path.suffix.lower() not in SUFFIXES:
-        raise VlhsaError(f"{path}: the name must end in .png, .jpg, .webp, .tif or .bmp.")
+        known = ", ".join([".png", ".jpg", ".webp", ".tif", ".bmp", *more_suffixes])
+        raise VlhsaError(f"{path}: a picture's name must end in one of {known}. If a folder is meant, make it first.")
     return Image.registered_extensions()[path.suffix.lower()]
 
 

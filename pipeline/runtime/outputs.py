@@ -3,9 +3,15 @@
 import re
 from pathlib import Path
 
+from ...cache.atomic import require_writable
 from ...errors import VlhsaError
 
 LOOKED_AT = 1 << 16
+
+
+def names_a_file(out: Path) -> bool:
+    """Of an output that may also be a folder. `answer.docx` is meant as a file, and `run-0.5` or `try.v2` is not."""
+    return bool(re.fullmatch(r"\.[A-Za-z]{2,}\d?", out.suffix)) and not out.is_dir()
 
 
 def holds_something(path: Path) -> bool:
@@ -26,3 +32,4 @@ def require_replaceable(path: Path, kind: str, signature: bytes) -> None:
         raise VlhsaError(f"{path}: is a folder. Name a file.")
     if holds_something(path) and not signature_in(path, signature):
         raise VlhsaError(f"{path}: is not {kind} that vlhsa wrote, and would be overwritten. Choose another name.")
+    require_writable(path)

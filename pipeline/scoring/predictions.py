@@ -1,5 +1,6 @@
 """Read another method's answers to exported puzzles: lines of `solve --json`, or a CSV with a row for each piece."""
 
+import contextlib
 import dataclasses
 import json
 import math
@@ -10,9 +11,12 @@ from typing import Any, NamedTuple
 from ...cache.versioned import FORMAT, check_format
 from ...errors import VlhsaError
 from ..runtime.progress import log
-from ..work.spreadsheets import decode, read_table
+from ..runtime.text import read_text
+from ..work.spreadsheets import read_table
 
 ALIASES = {"input": "puzzle", "file": "piece", "file_name": "piece", "col": "column", "turns": "turn"}
+# How programs and people write that there is no value.
+MISSING = {"", "-", "–", "—", "?", "n/a", "#n/a", "n.a.", "na", "<na>", "nan", "none", "null"}
 
 
 class Move(NamedTuple):
@@ -34,43 +38,59 @@ def read_predictions(path: Path) -> dict[str, Prediction]:
     """By the name of the puzzle's folder. A fault in one answer spoils that answer alone."""
     if not path.is_file():
         raise VlhsaError(f"{path}: is not a file of answers.")
-    text = decode(path)
-    return _from_json(path, text) if text.lstrip().startswith("{") else _from_table(path)
+    text, odd = read_text(path), list[Any]()
+    found = _from_json(path, text, odd) if text.lstrip().startswith("{") else _from_table(path, odd)
+    if odd:
+        log.warning(f"{path}: {len(odd):,} confidences are not from 0 to 1, such as {odd[0]!r}, and are not scored.")
+    return found
 
 
 def _last_part(path: object) -> str:
     return re.split(r"[/\\]", str(path).rstrip("/\\"))[-1].lower()
 
 
+def _number(value: Any) -> float:
+    """Spreadsheets may write a decimal comma, or per cent."""
+    text = str(value).replace(",", ".")
+    return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+
+
 def _whole(value: Any) -> int:
     """Data frames write whole numbers as 2.0."""
-    if (number := float(value)) % 1:
+    if (number := _number(value)) % 1:
         raise ValueError(f"{value} is not a whole number")
     return int(number)
 
 
-def _chance(value: Any) -> float:
-    if value in (None, ""):
-        return math.nan
-    if not 0 <= float(value) <= 1:
-        raise ValueError(f"the confidence {value} is not between 0 and 1")
-    return float(value)
+def _is_missing(value: Any) -> bool:
+    return str(value).lower() in MISSING
 
 
-def _from_table(path: Path) -> dict[str, Prediction]:
+def _chance(value: Any, odd: list[Any]) -> float:
+    """A confidence is optional, so one that makes no sense goes to `odd`, and its answer stands."""
+    with contextlib.suppress(ValueError):
+        if 0 <= (chance := _number(value)) <= 1:
+            return chance
+    odd += [] if _is_missing(value) else [value]
+    return math.nan
+
+
+def _from_table(path: Path, odd: list[Any]) -> dict[str, Prediction]:
     found: dict[str, Prediction] = {}
     for line, cells in read_table(path, ["puzzle", "piece", "row", "column"], ALIASES):
         prediction = found.setdefault(_last_part(cells["puzzle"]), Prediction())
+        if _is_missing(cells["row"]) and _is_missing(cells["column"]):
+            continue
         try:
-            if cells["row"] or cells["column"]:
-                place = map(_whole, (cells["row"], cells["column"], cells.get("turn") or 0))
-                prediction.moves.append(Move(_last_part(cells["piece"]), *place, _chance(cells.get("confidence"))))  # type: ignore[call-arg]
+            turn = 0 if _is_missing(cells.get("turn")) else _whole(cells["turn"])
+            place = _whole(cells["row"]), _whole(cells["column"]), turn
+            prediction.moves.append(Move(_last_part(cells["piece"]), *place, _chance(cells.get("confidence"), odd)))
         except ValueError as error:
             prediction.fault = f"line {line}: {error}"
     return found
 
 
-def _from_json(path: Path, text: str) -> dict[str, Prediction]:
+def _from_json(path: Path, text: str, odd: list[Any]) -> dict[str, Prediction]:
     found: dict[str, Prediction] = {}
     for line, content in enumerate(text.split("\n"), 1):
         if not content.strip():
@@ -83,23 +103,32 @@ def _from_json(path: Path, text: str) -> dict[str, Prediction]:
             log.warning(f"{path}, line {line}: is not one answer in JSON, with its `input`.")
             continue
         try:
-            found[name] = Prediction(fault=f"line {line} answers it again") if name in found else _from_record(record)
+            found[name] = (
+                Prediction(fault=f"line {line} answers it again") if name in found else _from_record(record, odd)
+            )
         except (ValueError, IndexError, KeyError, TypeError, OverflowError) as error:
             found[name] = Prediction(fault=f"line {line} cannot be read as a layout ({error})")
     return found
 
 
-def _from_record(record: dict[str, Any]) -> Prediction:
+def _from_record(record: dict[str, Any], odd: list[Any]) -> Prediction:
     if record.get("layout") is None:
         return Prediction(fault=str(record.get("error") or "it has no layout"))
 
     def beside(key: str, row: int, column: int) -> Any:
         return record[key][row][column] if record.get(key) else None
 
+    def sureness(row: int, column: int) -> float:
+        try:
+            return _chance(beside("piece_confidence", row, column), odd)
+        except (LookupError, TypeError):
+            odd.append("a piece_confidence of another shape than its layout")
+            return math.nan
+
     moves = [
-        Move(_last_part(piece), *cell, _whole(beside("turns", *cell) or 0), _chance(beside("piece_confidence", *cell)))
+        Move(_last_part(piece), *cell, _whole(beside("turns", *cell) or 0), sureness(*cell))
         for row, pieces in enumerate(record["layout"])
         for column, piece in enumerate(pieces)
         if piece is not None and (cell := (row, column))
     ]
-    return Prediction(moves, _chance(record.get("confidence")))
+    return Prediction(moves, _chance(record.get("confidence"), odd))

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ...cache.atomic import require_writable
 from ...errors import VlhsaError
-from ..answers.layers import is_layered
-from ..answers.picture_files import free_name, mark_of, require_own_picture, save_picture
+from ..answers.picture_files import free_name, mark_of, require_own_picture, save_picture, stopped_name
 from ..answers.pins import with_pins_file
 from ..answers.records import Records
 from ..answers.solution import Solution
@@ -17,6 +17,8 @@ from ..intake.hints import HINTS, parse_hints
 from ..matching.loaded import load_model
 from ..matching.sides.matches import ALL_SCORED
 from ..pictures.images import display_name, is_picture
+from ..runtime.memory import is_out_of_memory
+from ..runtime.outputs import holds_something, names_a_file
 from ..runtime.progress import log
 from ..runtime.stopping import Stopper, ending_as_interrupt
 from .solver import solve_input
@@ -52,9 +54,11 @@ def solve_files(
     protect_inputs(inputs, outputs + ([explain / "1-read.png"] if explain else []))
     for picture in pictures:
         require_own_picture(picture)
+    if explain:
+        require_writable(explain / "1-read.png")
     records, model, failures = Records(json_path), load_model(model_name, device), 0
     style, doubtful = Style(**drawing), False
-    with ending_as_interrupt():
+    with ending_as_interrupt(), records:
         for job, picture in zip(jobs, pictures):
             label, solution, saving = " + ".join(map(display_name, job)), None, Stopper()
             given = job if job[1:] else job[0]
@@ -63,13 +67,12 @@ def solve_files(
                 solution = solve_input(model, given, keep_lines=style.keep_lines, explain=folder, **options)
                 with saving.catching_interrupt():
                     records.add(solution.to_dict())
-                    save_picture(picture, solution._canvas(style), mark_of(job[0]))
-                    guides = _save_guides(solution, picture, mark_of(job[0]), [*inputs, *outputs])
-                    say(f"{headline(solution)} -> {', '.join(map(str, [picture, *guides]))}")
-            except (VlhsaError, OSError) as error:
-                log.error(str(error))
+                    saved = _save_pictures(solution, style, picture, mark_of(job[0]), [*inputs, *outputs])
+                    say(f"{headline(solution)} -> {', '.join(map(str, saved))}")
+            except Exception as error:
+                log.error(message := _told(label, error))
                 failures += 1
-                records.add_failure(label, str(error), solved=solution is not None)
+                records.add_failure(label, message, solved=solution is not None)
             except KeyboardInterrupt:
                 kept = "its picture is" if solution else "it is"
                 log.warning(f"{label}: stopped, so {kept} not saved.")
@@ -85,6 +88,14 @@ def solve_files(
         raise VlhsaError(f"{failures} of {len(jobs)} puzzles failed.")
 
 
+def _told(label: str, error: Exception) -> str:
+    if isinstance(error, VlhsaError | OSError):
+        return str(error)
+    if is_out_of_memory(error):
+        return f"{label}: ran out of memory. Scale its pictures down, or give fewer pieces."
+    return f"{label}: could not be solved, through a fault of vlhsa: {type(error).__name__}: {str(error).strip()}"
+
+
 def _large_may_help(solution: Solution) -> bool:
     fragments = solution._fragments
     scored = fragments.on_grid and 1 < len(fragments.pieces) <= ALL_SCORED[fragments.rotate]
@@ -92,7 +103,8 @@ def _large_may_help(solution: Solution) -> bool:
 
 
 def _picture_paths(puzzles: list[Path], out: Path | None) -> list[Path]:
-    if out and (is_picture(out) or is_layered(out)) and not out.is_dir():
+    if out and names_a_file(out):
+        require_own_picture(out)
         if len(puzzles) > 1:
             raise VlhsaError(f"{out}: is one picture, but there are {len(puzzles)} puzzles. Give --out a folder.")
         return [out]
@@ -120,6 +132,14 @@ def protect_inputs(puzzles: list[Path], outputs: list[Path]) -> None:
         if is_picture(output) and output.parent.resolve() in {folder.resolve() for folder in folders}:
             log.warning(f"{output} lies among the pieces. Move it before you solve that folder again.")
         taken.add(identity(output))
+
+
+def _save_pictures(solution: Solution, style: Style, picture: Path, mark: str, others: list[Path]) -> list[Path]:
+    if solution.stopped and holds_something(picture):
+        log.warning(f"The earlier answer at {picture} is kept, as this one was cut short.")
+        picture = stopped_name(picture)
+    save_picture(picture, solution._canvas(style), mark, solution._fragments.dpi)
+    return [picture, *_save_guides(solution, picture, mark, others)]
 
 
 def _save_guides(solution: Solution, picture: Path, mark: str, others: list[Path]) -> list[Path]:

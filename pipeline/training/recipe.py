@@ -1,6 +1,5 @@
 """Recipes: everything that decides what a training run does. They are TOML files, which flags override."""
 
-import codecs
 import dataclasses
 import difflib
 import math
@@ -13,6 +12,7 @@ from typing import Any
 from ...errors import VlhsaError
 from ..pictures.geometry import PRESETS
 from ..runtime.options import PathLike, at_least, one_of
+from ..runtime.text import read_text
 
 FOLDER = Path(__file__).with_name("recipes")
 # A run that starts from another's weights takes these from it.
@@ -164,18 +164,6 @@ def typed_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {name: _typed(name, value) for name, value in named.items()}
 
 
-def _text(path: Path) -> str:
-    """Settings are plain ASCII, so a legacy encoding can touch only the comments."""
-    data = path.read_bytes()
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32", errors="replace")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    if 0 in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", errors="replace")
-    return data.decode("utf-8-sig", errors="replace")
-
-
 def run_name(recipe: PathLike) -> str:
     return re.sub(r"[^\w-]", "_", Path(recipe).stem)
 
@@ -187,7 +175,7 @@ def load_recipe(name: PathLike) -> Recipe:
     if not path.is_file():
         raise VlhsaError(f"{name}: is neither a TOML file nor a recipe ({', '.join(built_in)}).")
     try:
-        settings = tomllib.loads(_text(path))
+        settings = tomllib.loads(read_text(path))
         base = settings.pop("base", None if path.parent == FOLDER else "fast")
         one_of("base", base, list(built_in))
         return dataclasses.replace(load_recipe(base) if base else Recipe(), **typed_settings(settings))

@@ -8,9 +8,10 @@ from ...cache.texts import Texts
 from ...cache.versioned import Record, fingerprint
 from ...errors import VlhsaError
 from ..encoders.choice import Encoders, identity
-from .caption_sheet import CaptionSheet, pixel_digests
+from .caption_sheet import CaptionSheet
 from .encoder_choice import choose_encoders
 from .folder import Work
+from .migrations import pixel_digests
 
 
 class Stale(VlhsaError):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...cache.puzzles import Entry, Puzzles
+from ...cache.puzzles import Entry
 from ...cache.versioned import FORMAT, check_format, fingerprint
 from ...errors import VlhsaError
 from .caption_kinds import ORIGINS
@@ -14,11 +14,6 @@ COLUMNS = ("id", "split", "source", "caption", "origin", "stamp", "format")
 
 def _stamp(text: str, maker: str, pixels: str) -> str:
     return f"t{fingerprint(text)[:8]}-m{fingerprint(maker)[:6]}" + (pixels and f"-p{pixels}")
-
-
-def pixel_digests(puzzles: Puzzles) -> list[str]:
-    """By row. A file without them has empty ones, which match the stamps that were written beside it."""
-    return puzzles.header.get("digests") or [""] * len(puzzles.entries)
 
 
 class CaptionSheet:

@@ -1,5 +1,7 @@
 """A work folder: where each stage's output lies, and what the folder remembers."""
 
+import os
+import re
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,10 +14,19 @@ from ...cache.versioned import Record, read_record, write_record
 from ...errors import VlhsaError
 from ..runtime.options import PathLike
 
+ON_WINDOWS = os.name == "nt"
+
 
 def command(*words: object) -> str:
     """A command line for a message."""
-    return shlex.join(["vlhsa", *map(str, words)])
+    return " ".join(["vlhsa", *map(quoted, words)])
+
+
+def quoted(word: object) -> str:
+    """For this system's shell. Both of Windows' take double quotes, and leave a backslash as it is."""
+    if not ON_WINDOWS:
+        return shlex.quote(str(word))
+    return str(word) if re.fullmatch(r"[\w+=:./\\-]+", str(word)) else '"' + str(word).replace('"', '""') + '"'
 
 
 def as_flags(options: Mapping[str, object]) -> list[str]:

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from ...cache.puzzles import ID_DIGITS, Puzzles
 from ...cache.versioned import Damaged
-from ...errors import VlhsaError
 from ..runtime.progress import log
-from .folder import Work
+from .migrations import training_puzzles
 from .runs import RECORD, RETRAIN, read_run
 
 
@@ -25,7 +24,6 @@ def packed(digests: Iterable[bytes]) -> str:
 
 
 def _trained_on(run: Path) -> set[bytes] | None:
-    """A run of an earlier release has no list. The work folder around it tells, while its puzzles are unchanged."""
     record = read_run(run)
     if "trained_on" in record:
         try:
@@ -33,11 +31,10 @@ def _trained_on(run: Path) -> set[bytes] | None:
         except (TypeError, ValueError) as error:
             raise Damaged(f"{run / RECORD}: is damaged (trained_on cannot be read). {RETRAIN}") from error
         return {joined[start : start + size] for start in range(0, len(joined), size)}
-    try:
-        with Work(run.resolve().parent.parent).puzzles(torn_too=True) as puzzles:
-            return _training_digests(puzzles) if puzzles.fingerprint == record["data"]["fingerprint"] else None
-    except VlhsaError:
+    if (puzzles := training_puzzles(run)) is None:
         return None
+    with puzzles:
+        return _training_digests(puzzles)
 
 
 def training_record(puzzles: Puzzles, ancestor: Path | None) -> str:

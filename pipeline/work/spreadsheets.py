@@ -1,6 +1,5 @@
 """CSV files that pass through spreadsheets."""
 
-import codecs
 import csv
 import io
 import re
@@ -11,18 +10,10 @@ from typing import NamedTuple
 
 from ...cache.atomic import write_whole
 from ...errors import VlhsaError
-from ..runtime.progress import log
+from ..runtime.text import read_text
 
 DELIMITERS = ",;\t|"
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\ufeff\u200b]")
-RESAVE = 'Save it as "CSV UTF-8".'
 
 
 class Row(NamedTuple):
@@ -49,30 +40,6 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", INVISIBLE.sub("", text)).split())
 
 
-def decode(path: Path) -> str:
-    data = path.read_bytes()
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise VlhsaError(f"{path}: is a spreadsheet workbook, not a CSV file. {RESAVE}")
-    encoding = next((name for mark, name in MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:20].count(0) > 4:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        text = data.decode("cp1252", errors="replace")
-        # Western text has lone accented letters. Runs of them, or leftovers of UTF-8, mean another encoding.
-        unlikely = re.search(r"\ufffd|[^\x00-\x7f]{3}|[A-Za-z][¹³¿¥£ŸŽŠš˜ˆƒ‡¨¸][a-z]|[ÃÂ][^\x00-\x7f]", text)
-        if encoding or unlikely:
-            raise VlhsaError(f"{path}, line {line}: is in a text encoding that cannot be told. {RESAVE}") from None
-        word = re.search(r"\w*[^\x00-\x7f]+\w*", text)
-        log.warning(
-            f"{path}, line {line}: is not UTF-8. Read as Windows-1252, it has {word and word[0]!r}. "
-            f"If that is wrong: {RESAVE}"
-        )
-        return text
-
-
 def _column_name(cell: str) -> str:
     return re.sub(r"[ -]", "_", tidy(cell).lower().lstrip("# "))
 
@@ -91,7 +58,7 @@ def _find_header(path: Path, lines: list[str], key: str, aliases: Mapping[str, s
 
 def read_table(path: Path, required: Sequence[str], aliases: Mapping[str, str] | None = None) -> list[Row]:
     """Rows by lower-case column name. The first `required` column identifies a row."""
-    lines = io.StringIO(decode(path).rstrip("\x1a\0"), newline=None).readlines()
+    lines = io.StringIO(read_text(path).rstrip("\x1a\0"), newline=None).readlines()
     key, rows, line = required[0], [], 0
     try:
         start, delimiter, names = _find_header(path, lines, key, aliases or {})

@@ -15,6 +15,7 @@ from ...model.vlhsa import VLHSA
 from ..pictures.geometry import Grid
 from ..runtime.options import one_of
 from .caches import encoder_key
+from .folder import command
 from .runs import RECORD, RETRAIN, read_run
 
 
@@ -68,15 +69,17 @@ class Trained:
             if not own or not theirs:
                 continue
             if encoder_key(own)[:2] != encoder_key(theirs)[:2]:
-                size = f" --input-size {own['input_size']}" if "input_size" in own else ""
+                size = ["--input-size", own["input_size"]] if "input_size" in own else []
                 raise VlhsaError(
                     f"{self.folder}: was trained on another {role} encoder than the cache in {work} holds. "
-                    f"Run `vlhsa extract-features {work} {flag} {own['name']}{size}`, or `vlhsa train {work}`."
+                    f"Run `{command('extract-features', work, flag, own['name'], *size)}`, "
+                    f"or `{command('train', work)}`."
                 )
             if "projection" in own and "projection" in theirs and own["projection"] != theirs["projection"]:
                 raise VlhsaError(
                     f"{self.folder}: was trained on tokens of another projection than those in {work}. Copy the "
-                    f"projection.h5 of its own work folder there and run `vlhsa extract-features {work}`, or retrain."
+                    f"projection.h5 of its own work folder there and run `{command('extract-features', work)}`, "
+                    "or retrain."
                 )
 
 

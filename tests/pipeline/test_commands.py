@@ -6,6 +6,7 @@ import pytest
 import tiny
 
 import vlhsa
+from vlhsa.pipeline.work import folder
 
 SMALL = [f"--set={name}={value}" for name, value in tiny.PAPER.items()]
 
@@ -121,3 +122,12 @@ def test_test_time_captions_are_kept_only_while_they_apply(trained, tmp_path):
     vlhsa.caption(trained, captioner=tiny.save_blip(tmp_path / "other", seed=1))
     vlhsa.extract_features(trained)
     assert not both & stored_after("solved")
+
+
+@pytest.mark.parametrize(
+    ("on_windows", "printed"),
+    [(True, r'vlhsa train C:\work "my runs\a&b"'), (False, r"vlhsa train 'C:\work' 'my runs\a&b'")],
+)
+def test_a_printed_command_is_quoted_for_the_systems_shell(monkeypatch, on_windows, printed):
+    monkeypatch.setattr(folder, "ON_WINDOWS", on_windows)
+    assert folder.command("train", r"C:\work", r"my runs\a&b") == printed

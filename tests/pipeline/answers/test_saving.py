@@ -1,5 +1,6 @@
 """Nothing of the user's is lost: not their files, not their hand work, and not what was solved before a stop."""
 
+import dataclasses
 import json
 import os
 import signal
@@ -8,8 +9,10 @@ import tracemalloc
 import numpy as np
 import pytest
 from PIL import Image
+from psd_tools import PSDImage
 from scenes import cut, joined, save, shuffled
 
+from vlhsa.cache.atomic import replacing, write_whole
 from vlhsa.pipeline.answers import canvas
 from vlhsa.pipeline.answers.picture_files import mark_of, save_picture
 from vlhsa.pipeline.answers.solution import draw
@@ -119,10 +122,75 @@ def test_a_signal_keeps_what_is_solved(cli, folder, monkeypatch, usual_signals, 
     assert sorted(path.name for path in folder.glob("*solved*")) == [f"{name}-solved.png" for name in saved]
 
 
-def test_the_answer_is_kept_if_its_picture_cannot_be_saved(cli, folder):
-    cli("solve", "a", "--out", "mine.txt/inside.png", "--json", "r.json", code=1)
+@pytest.mark.parametrize("how", ["stopped", "interrupted"])
+def test_a_rerun_that_is_cut_short_replaces_no_answer(cli, folder, monkeypatch, how):
+    def cut_short(model, given, solve_input=batch.solve_input, **options):
+        solution = solve_input(model, given, **options)
+        if given.name == "a":
+            return solution
+        if how == "interrupted":
+            raise KeyboardInterrupt
+        return dataclasses.replace(solution, stopped=True, confidence=0.0)
+
+    cli("solve", "a", "b", "other/a", "--json", "r.json")
+    before = files(folder)
+    monkeypatch.setattr(batch, "solve_input", cut_short)
+    for _ in range(2):
+        cli("solve", "a", "b", "other/a", "--json", "r.json", "--mark-doubtful", code=130)
+    after = files(folder)
+    assert before.items() <= after.items()
+    beside = {"b-solved-stopped.png", "b-solved-stopped-2.png", "r-stopped.json", "r-stopped-2.json"}
+    assert {path.name for path in after.keys() - before.keys()} == (beside if how == "stopped" else set())
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError, MemoryError])
+def test_a_fault_of_any_type_stops_no_other_puzzle(cli, folder, monkeypatch, error):
+    def faulty(model, given, solve_input=batch.solve_input, **options):
+        if given.name == "a":
+            raise error
+        return solve_input(model, given, **options)
+
+    monkeypatch.setattr(batch, "solve_input", faulty)
+    assert "1 of 2 puzzles failed" in cli("solve", "a", "b", "--json", "r.json", code=1).stderr
+    failed, solved = lines(folder / "r.json")
+    assert failed["error"].startswith("a: ") and solved["grid"] == [2, 2] and (folder / "b-solved.png").exists()
+
+
+@pytest.mark.parametrize(
+    "output",
+    ["--out=answer.docx", "--out=mine.txt/p.png", "--out=mine.json/p", "--json=mine.txt/r", "--explain=mine.txt"],
+)
+def test_an_output_that_cannot_be_written_is_refused_before_solving(cli, folder, monkeypatch, output):
+    monkeypatch.setattr(batch, "load_model", None)
+    before = set(folder.rglob("*"))
+    assert ("must end in" if "docx" in output else "cannot write") in cli("solve", "a", output, code=1).stderr
+    assert set(folder.rglob("*")) == before
+
+
+def test_two_writers_of_one_file_both_finish_and_clear_what_a_dead_one_left(tmp_path):
+    (tmp_path / ".p.0123abcd.partial").write_text("killed")
+    with replacing(tmp_path / "p") as slower:
+        slower.write_text("slower")
+        write_whole(tmp_path / "p", "quicker")
+    assert files(tmp_path) == {tmp_path / "p": b"slower"}
+
+
+def test_the_answer_is_kept_if_its_picture_cannot_be_saved(cli, folder, monkeypatch):
+    monkeypatch.setattr("vlhsa.pipeline.answers.layers.MOST_LAYERS", 1)
+    cli("solve", "a", "--out", "p.psd", "--json", "r.json", code=1)
     (line,) = lines(folder / "r.json")
-    assert "cannot write" in line["error"] and line["grid"] == [2, 2]
+    assert "a PSD holds" in line["error"] and line["grid"] == [2, 2]
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg", "tif", "bmp", "psd"])
+def test_a_picture_states_the_resolution_of_its_scans(tmp_path, suffix):
+    picture = canvas.Canvas(64, 64, "RGB", [canvas.Layer(0, 0, 64, lambda: PIECES[0])], np.eye(2, 3)[None])
+    save_picture(out := tmp_path / f"p.{suffix}", picture, mark_of(tmp_path), 300.0)
+    if suffix == "psd":
+        stated = PSDImage.open(out).image_resources.get_data(1005)
+        assert (stated.horizontal, stated.vertical, stated.horizontal_unit) == (300 << 16, 300 << 16, 1)
+    else:
+        assert Image.open(out).info["dpi"] == pytest.approx((300, 300), abs=0.01)
 
 
 @pytest.mark.parametrize(("grid", "channels"), [((4, 5), 3), ((1, 20), 4)])

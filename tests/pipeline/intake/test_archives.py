@@ -6,7 +6,9 @@ import pytest
 from PIL import Image
 
 from vlhsa import VlhsaError
+from vlhsa.pipeline.answers.pins import indices
 from vlhsa.pipeline.intake import archives, files
+from vlhsa.pipeline.intake.fragments import Fragments
 
 
 def png(grey):
@@ -66,8 +68,8 @@ def test_names_that_do_not_say_their_encoding(tmp_path, name, encoding):
     path.write_bytes(path.read_bytes().replace(blank.encode(), stored))
     read = files.read_pictures(path)
     assert read.names == [f"{name}1.png", f"{name}2.png"]
-    garbled = stored.decode("cp437") + "1.png"
-    assert read.former_names.get(garbled, garbled) == f"{name}1.png"
+    garbled = stored.decode("cp437") + "2.png"  # as a released answer may name it
+    assert list(indices(Fragments("p", read.names, read.arrays, None), [garbled], "pin")) == [1]
 
 
 def test_a_member_that_cannot_be_read_is_named(tmp_path):

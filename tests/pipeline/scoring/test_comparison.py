@@ -1,6 +1,7 @@
 """`export`, and scoring another method's answers to what it wrote."""
 
 import json
+import os
 import shutil
 
 import numpy as np
@@ -89,6 +90,25 @@ def test_an_invalid_or_missing_answer_is_wrong_and_named(pictures, tmp_path, cap
     assert [found.perfect, found.piece, found.horizontal, found.vertical] == pytest.approx([100 / 3] * 4)
     assert list(found.details["invalid"]) == [spoilt, missing] and cause in found.details["invalid"][spoilt]
     assert spoilt in caplog.text and missing in caplog.text
+
+
+def test_a_confidence_is_read_as_spreadsheets_write_it_and_never_spoils_an_answer(pictures, tmp_path, caplog):
+    work, truth = exported(pictures, tmp_path, limit=1)
+    for written, error in (("0,85", 15), ("85 %", 15), ("n/a", None), ("sure", None)):
+        assert "not scored" not in caplog.text
+        found = scored(work, [[row | {"confidence": written} for row in rows] for rows in truth.values()])
+        assert found.perfect == 100 and found.details["calibration_error"] == pytest.approx(error)
+    assert "6 confidences are not from 0 to 1" in caplog.text
+
+
+def test_an_export_fills_the_working_folder_or_a_linked_one(pictures, tmp_path, monkeypatch):
+    work, _ = exported(pictures, tmp_path, limit=1)
+    for name in ("here", "there"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "link").symlink_to("there")
+    monkeypatch.chdir(tmp_path / "here")
+    for out in (".", "../link"):
+        assert sorted(os.listdir(vlhsa.export(work, out))) == sorted(os.listdir(tmp_path / "out"))
 
 
 def test_a_bad_line_of_json_spoils_only_its_own_puzzle(pictures, tmp_path, caplog):

@@ -22,6 +22,7 @@ from vlhsa.pipeline.training.loop import Trainer
 from vlhsa.pipeline.training.optimizer import learning_rate, orthogonalised
 from vlhsa.pipeline.training.recipe import Recipe, load_recipe
 from vlhsa.pipeline.training.step import Stepper
+from vlhsa.pipeline.training.tensorboard import log_epochs
 from vlhsa.pipeline.work.folder import Work
 from vlhsa.pipeline.work.runs import read_metrics
 
@@ -200,6 +201,15 @@ def test_a_non_finite_loss_stops_training_and_keeps_the_last_good_checkpoint(cac
         vlhsa.train(cached, recipe="paper", epochs=3, settings=tiny.PAPER)
     assert all(np.isfinite(w).all() for path in cached.glob("runs/*/*.safetensors") for w in load_file(path).values())
     assert vlhsa.evaluate(cached).details["model"]["epoch"] == 1
+
+
+def test_tensorboard_shows_every_epoch_of_many_that_are_logged_at_once(tmp_path):
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    for done in (19, 20, 20):
+        log_epochs(tmp_path, [{"epoch": epoch, "val": {"loss": 1}} for epoch in range(1, done + 1)])
+    logged = EventAccumulator(str(tmp_path / "tensorboard")).Reload().Scalars("val/loss")
+    assert [event.step for event in logged] == list(range(1, 21))
 
 
 def test_tensorboard_shows_each_epoch_once_even_if_asked_for_late(cached, monkeypatch):

@@ -52,14 +52,21 @@ def test_a_sheet_reads_the_same_however_it_was_saved(tmp_path, saved):
         (b"id,caption\nid-1,a cat\nid-1,a dog\n", "two different captions"),
         (b"id,caption\n,a cat\n", "no id"),
         (b"id,caption,format\nid-1,a cat,vlhsa-3\n", "format 3"),
-        ("id,caption\nid-1,кошка\n".encode("cp1251"), "line 2.*CSV UTF-8"),
-        (b"PK\x03\x04....", "workbook"),
+        (b"PK\x03\x04" + np.random.default_rng(0).bytes(999), "workbook"),
     ],
 )
 def test_a_sheet_that_cannot_be_trusted_names_the_cause(tmp_path, saved, cause):
     (tmp_path / "c.csv").write_bytes(saved)
     with pytest.raises(vlhsa.VlhsaError, match=f"c.csv.*{cause}"):
         CaptionSheet(tmp_path / "c.csv")
+
+
+@pytest.mark.parametrize(
+    ("caption", "encoding"), [("un gâteau à la crème", "cp1252"), ("красная кошка", "cp1251"), ("一只红色的猫", "gbk")]
+)
+def test_a_sheet_in_a_windows_code_page_is_read_and_that_is_said(tmp_path, caplog, caption, encoding):
+    (tmp_path / "c.csv").write_text(f"id,caption\nid-1,{caption}\n", encoding)
+    assert CaptionSheet(tmp_path / "c.csv").text("id-1") == caption and "is not Unicode" in caplog.text
 
 
 @given(
