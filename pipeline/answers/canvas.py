@@ -54,11 +54,36 @@ def side_by_side(groups: Sequence[Canvas]) -> Canvas:
     """Many groups wrap into rows."""
     if len(groups) == 1:
         return groups[0]
-    apart = math.ceil(APART * min(groups[0].width, groups[0].height))
+    apart = _apart(groups[0])
     room = max(2 * groups[0].width, 1.5 * sum((one.width + apart) * (one.height + apart) for one in groups) ** 0.5)
+    return _in_rows(groups, room, apart)
+
+
+def with_loose(joined: Canvas, loose: Sequence[Canvas]) -> Canvas:
+    """Pieces that were not placed lie in rows of their own, well below the rest."""
+    if not loose:
+        return joined
+    apart = max(map(_apart, loose))
+    room = max(joined.width - loose[0].width, sum((one.width + apart) * (one.height + apart) for one in loose) ** 0.5)
+    return _in_rows([joined, _in_rows(loose, room, apart)], 0, max(_apart(joined), 3 * apart))
+
+
+def lone_canvas(piece: np.ndarray, name: str) -> Canvas:
+    """A piece as it was given, without its transparent margins."""
+    left, top, right, bottom = Image.fromarray(piece).convert("RGBA").getbbox() or (0, 0, 1, 1)
+    layer = Layer(0, 0, bottom - top, lambda: piece[top:bottom, left:right], name=name)
+    return Canvas(right - left, bottom - top, "RGBA", [layer], np.array([[[1.0, 0, -left], [0, 1, -top]]]))
+
+
+def _apart(canvas: Canvas) -> int:
+    return math.ceil(APART * min(canvas.width, canvas.height))
+
+
+def _in_rows(parts: Sequence[Canvas], room: float, apart: int) -> Canvas:
+    """A row ends with the part that reaches past `room`."""
     left = top = width = height = 0
     layers, poses = [], []
-    for one in groups:
+    for one in parts:
         if left > room:
             left, top = 0, height + apart
         layers.append([layer._replace(left=layer.left + left, top=layer.top + top) for layer in one.layers])

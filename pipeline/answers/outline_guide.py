@@ -49,7 +49,8 @@ def draw_outline_guides(fragments: Fragments, answer: Answer, canvas: Canvas) ->
         left_out = [one.found.center for one in fragments.left_out if one.found and one.found.photograph == index]
         shown = [(marks[piece], matrices[piece]) for piece in own]
         guides.append(_marked(on_white(photograph), own_width, shown, left_out, fragments.shape == "jigsaw"))
-    laid = [(marks[piece]._replace(up=None), pose) for (piece, _), pose in zip(placed, canvas.poses)]
+    drawn = [piece for piece, _ in placed] + list(answer.unplaced)
+    laid = [(marks[piece]._replace(up=None), pose) for piece, pose in zip(drawn, canvas.poses)]
     return [*guides, _marked(on_white(np.asarray(canvas.image())), width, laid, [], False)]
 
 

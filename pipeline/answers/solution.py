@@ -10,7 +10,7 @@ from PIL import Image
 from ...cache.versioned import FORMAT
 from ..assembly.answer import HOLE, Answer, Group
 from ..intake.fragments import Fragments, Name
-from .canvas import Canvas, side_by_side, square
+from .canvas import Canvas, lone_canvas, side_by_side, square, with_loose
 from .grid_picture import grid_canvas
 from .style import Style
 
@@ -21,8 +21,9 @@ class Solution:
 
     `turns` are the anticlockwise quarter turns to apply. `found` says where each piece lies in a photograph of a table.
     `reading` says in a line how the input was read, and `options` are the keywords of `solve` that read it so again.
-    `grid`, `layout`, `turns` and the confidences describe the largest of `groups`. Each of `poses` has the matrix from
-    a piece's file to `image()`. `joins` are the likeliest pairs of neighbours, used or not.
+    `confidence` is the chance that no join is wrong and none is missing. `grid`, `layout`, `turns` and
+    `piece_confidence` describe the largest of `groups`. Each of `poses` has the matrix from a placed piece's file to
+    `image()`, whose resolution is `dpi` if the scans state theirs. `joins` are the likeliest neighbours, used or not.
     `reference_matrix` leads from `image()` to the reference picture, if the pieces were found in one.
     """
 
@@ -45,6 +46,7 @@ class Solution:
     poses: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
     joins: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
     reference_matrix: list[list[float]] | None = None
+    dpi: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `vlhsa solve --json` writes."""
@@ -52,7 +54,7 @@ class Solution:
         return public | {"grid": list(self.grid), "format": FORMAT}
 
     def image(self, *, mark_doubtful: bool = False, keep_lines: bool = False, even_light: bool = False) -> Image.Image:
-        """The pieces side by side at their own resolution. Doubtful ones are those under 50% confidence."""
+        """The groups at their own resolution, above the unplaced pieces. Those under 50% confidence are doubtful."""
         return self._canvas(Style(mark_doubtful, keep_lines, even_light)).image()
 
     def guides(self) -> list[Image.Image]:
@@ -86,7 +88,10 @@ class Solution:
 
 
 def draw(fragments: Fragments, answer: Answer, style: Style) -> Canvas:
-    return side_by_side([_drawn(fragments, group, style) for group in answer.groups])
+    """Its poses are those of the groups' pieces, and then of the unplaced ones."""
+    pieces = (style.keep_lines and fragments.tiling.uncut) or fragments.pieces
+    loose = [lone_canvas(pieces[piece], str(fragments.names[piece])) for piece in answer.unplaced]
+    return with_loose(side_by_side([_drawn(fragments, group, style) for group in answer.groups]), loose)
 
 
 def _drawn(fragments: Fragments, group: Group, style: Style) -> Canvas:
@@ -101,20 +106,18 @@ def to_solution(fragments: Fragments, answer: Answer, keep_lines: bool = False) 
     """The poses lead to the picture as it is drawn with or without `keep_lines`."""
     answer, names = answer.trusted(fragments.trust), np.array(fragments.names, object)
     groups, largest = [_described(group, names) for group in answer.groups], answer.groups[0]
-    several = len(fragments.photographs) > 1
-    found = [one.to_dict() | ({"photograph": one.photograph} if several else {}) for one in fragments.found]
     drawn = draw(fragments, answer, Style(keep_lines=keep_lines)).poses
     return Solution(
         input=fragments.label,
         grid=answer.board.grid,
         layout=groups[0]["layout"],
         piece_confidence=_by_cell(largest, largest.piece_confidence.astype(float).round(4)),
-        confidence=groups[0]["confidence"],
+        confidence=round(answer.confidence, 4),
         unplaced=[fragments.names[piece] for piece in answer.unplaced],
         _fragments=fragments,
         _answer=answer,
         turns=groups[0]["turns"],
-        found=found or None,
+        found=_found(fragments) or None,
         reading=fragments.summary(largest.board.grid if largest.board else None),
         options=fragments.options(),
         stopped=answer.stopped,
@@ -127,7 +130,15 @@ def to_solution(fragments: Fragments, answer: Answer, keep_lines: bool = False) 
             for first, second, sure, used in answer.joins
         ],
         reference_matrix=_reference_matrix(fragments, answer, drawn),
+        dpi=fragments.dpi,
     )
+
+
+def _found(fragments: Fragments) -> list[dict[str, Any]]:
+    found, names = [one.to_dict() for one in fragments.found], fragments.photograph_names
+    for entry, one in zip(found, fragments.found) if len(fragments.photographs) > 1 else ():
+        entry |= {"photograph": one.photograph, "file": names[one.photograph] if names else None}
+    return found
 
 
 def _described(group: Group, names: np.ndarray) -> dict[str, Any]:
@@ -165,7 +176,7 @@ def _poses(fragments: Fragments, answer: Answer, drawn: np.ndarray, keep_lines: 
         for piece, sure in zip(group.pieces.tolist(), group.piece_confidence.tolist())
     ]
     to_files = fragments.matrices(uncut=keep_lines and bool(fragments.tiling.uncut))[[piece for piece, _, _ in placed]]
-    matrices = drawn @ np.linalg.inv(square(to_files))
+    matrices = drawn[: len(placed)] @ np.linalg.inv(square(to_files))
     return [
         {"piece": fragments.names[piece], "group": number, "confidence": round(sure, 4), "matrix": matrix}
         for (piece, number, sure), matrix in zip(placed, (matrices.round(6) + 0.0).tolist())

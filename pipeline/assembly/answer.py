@@ -87,6 +87,14 @@ class Answer:
     up_confidence: float | None = None  # that the largest group is the right way up; None if pieces could not turn
     stopped: bool = False
     doubts: Sequence[str] = ()  # sentences to warn the user with
+    rest_confidence: float | None = None  # that the other groups are right too, and that no join is missing
+
+    @property
+    def confidence(self) -> float:
+        """That no join is wrong and none is missing. A board of cells is rated together with what it leaves over."""
+        largest, *others = self.groups
+        is_all = not others and (not self.unplaced or largest.poses is None)
+        return float(largest.confidence * (is_all if self.rest_confidence is None else self.rest_confidence))
 
     @property
     def board(self) -> Board:

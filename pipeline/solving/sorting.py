@@ -1,6 +1,7 @@
 """Loose pieces of a grid may come from several pictures. Each part is then solved as a puzzle of its own."""
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -53,7 +54,10 @@ def sort_out(
     joins = sorted((join for part in parts for join in part.joins), key=lambda join: -join.confidence)
     unplaced = np.setdiff1d(np.arange(len(matches.puzzle.pieces)), placed).tolist()
     doubts = list(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
-    return Answer(groups, joins, unplaced, parts[0].up_confidence, doubts=doubts).trusted(chance)
+    # A piece that stands alone has no join that could be wrong.
+    whole = math.prod(part.confidence for part in parts if part.unplaced or len(part.groups[0].pieces) > 1)
+    rest = min(whole / max(groups[0].confidence, 1e-12), 1.0)
+    return Answer(groups, joins, unplaced, parts[0].up_confidence, doubts=doubts, rest_confidence=rest).trusted(chance)
 
 
 def _solved(model: Model, puzzle: Puzzle, pieces: np.ndarray, request: Request, stopper: Stopper) -> Answer:

@@ -1,5 +1,8 @@
 """From a free layout to an answer: its groups, how sure each join is, and the likely joins that were not made."""
 
+import dataclasses
+import math
+
 import numpy as np
 from scipy import sparse
 from scipy.special import expit
@@ -11,6 +14,7 @@ from ..answer import MOST_SURE, Answer, Group, Join
 from .anchoring import anchored
 from .cells import board_of, in_order, lattice_turn
 from .chances import firmest_tree, held_together
+from .gaps import none_missing, open_points
 from .placing import FreePlacing
 from .support import parted
 from .upright import as_matrices, frame_turn, lines_turn, upright_turn
@@ -57,7 +61,12 @@ def rate_freely(looks: Looks, placing: FreePlacing) -> Answer:
     unjoined = sizes.max() == 1 and not matches.sightings
     doubts = [doubt for doubt, holds in ((NO_JOINS, unjoined), (BAD_PINS, contradicted.any())) if holds]
     answer = Answer(groups, _joins(placing, chances, used, tree), unplaced, up_chances[0], doubts=doubts)
-    return anchored(answer, matches.puzzle.pieces, matches.sightings, request) if matches.sightings else answer
+    if matches.sightings:
+        answer = anchored(answer, matches.puzzle.pieces, matches.sightings, request)
+    room = np.zeros(len(matches.puzzle.pieces))
+    room[matches.order] = open_points(matches.outlines, layout, is_open)
+    rest = none_missing(answer, room, {*request.excluded, *matches.puzzle.empty})
+    return dataclasses.replace(answer, rest_confidence=rest * math.prod(one.confidence for one in answer.groups[1:]))
 
 
 def _standing(

@@ -7,7 +7,7 @@ from PIL import Image
 from ....model.decoding.odds import log_softmax
 from ...matching.looks import Looks
 from ...matching.outlines.matches import OutlineMatches
-from ...matching.outlines.outlines import Layout
+from ...matching.outlines.outlines import Layout, Outlines
 
 THUMBNAIL = 384
 # A stretch of so many points either way is straight if it strays from its chord by less than these pixels.
@@ -22,17 +22,20 @@ def as_matrices(turns: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     return np.stack([turns.real, -turns.imag, shifts.real, turns.imag, turns.real, shifts.imag], 1).reshape(-1, 2, 3)
 
 
+def straight_ways(outlines: Outlines, points: np.ndarray) -> np.ndarray:
+    """The way that the outline runs at each of the points, or 0 where it is not straight."""
+    starts, lengths = (values[outlines.owners[points]] for values in (outlines.starts, np.diff(outlines.starts)))
+    around = outlines.cracks[starts + (points - starts + np.arange(3, -4, -1)[:, None] * STRETCH // 3) % lengths]
+    ways = np.exp(1j * np.angle(around[0] - around[-1]))
+    return ways * (np.abs(((around - around[0]) / ways).imag).max(0, initial=0) < STRAIGHT)
+
+
 def frame_turn(matches: OutlineMatches, layout: Layout, members: np.ndarray, is_open: np.ndarray) -> complex | None:
     """The turn that squares the group's straight outer edges, if it has enough."""
-    outlines, ways = matches.outlines, []
-    for piece in members:
-        own = slice(*outlines.starts[piece : piece + 2])
-        around = np.array([np.roll(outlines.cracks[own], by * STRETCH // 3) for by in range(-3, 4)])
-        way = np.exp(1j * np.angle(around[0] - around[-1]))
-        straight = np.abs(((around - around[0]) / way).imag).max(0) < STRAIGHT
-        ways.append(layout.turns[piece] * way[straight & is_open[own]])
+    points = np.flatnonzero(is_open & np.isin(matches.outlines.owners, members))
+    ways = layout.turns[matches.outlines.owners[points]] * straight_ways(matches.outlines, points)
     # The fourth power is the same for all four sides of a frame.
-    fourths = np.concatenate(ways) ** 4
+    fourths = ways[ways != 0] ** 4
     agreeing = np.abs(fourths[:: 1 + len(fourths) // 200, None] - fourths) < 4 * AGREEING
     if agreeing.sum(1).max(initial=0) >= LEAST_FRAME:
         return np.exp(-0.25j * np.angle(fourths[agreeing[agreeing.sum(1).argmax()]].sum()))

@@ -33,7 +33,7 @@ def from_answer(
     kept = before or Spread(
         poses, [], [], [], [], sureness, None, answer.up_confidence and round(answer.up_confidence, 4)
     )
-    joins, whole = _joins(answer, kept.accepted), round(float(answer.groups[0].confidence), 4)
+    joins, whole = _joins(answer, kept.accepted), round(answer.confidence, 4)
     return dataclasses.replace(kept, poses=poses, joins=joins, sureness=sureness, confidence=whole)
 
 

@@ -34,7 +34,7 @@ class Spread:
     rejected: list[list[Any]]  # two pieces, and the pose of the first against the second, or None for any
     excluded: list[int]
     sureness: list[float | None]
-    confidence: float | None  # of the largest group
+    confidence: float | None  # that no join is wrong and none is missing
     up_confidence: float | None = None
 
     @property
@@ -74,7 +74,7 @@ class Spread:
             pieces = np.flatnonzero(numbers == number)
             board = self._cells(fragments, pieces) if fragments.shape != "free" and len(pieces) > 1 else None
             pieces = board.pieces if board else pieces
-            whole = sure[pieces].min() if groups else self.confidence or 0
+            whole = self.confidence or 0 if len(pieces) == len(numbers) else sure[pieces].min()
             groups.append(Group(pieces, sure[pieces], whole, matrices[pieces], board))
         joins = [Join(first, second, 1.0, True) for first, second in self.accepted]
         joins += sorted((Join(a, b, chance, True) for a, b, chance in self.joins), key=lambda join: -join.confidence)
@@ -87,7 +87,8 @@ class Spread:
     def record(self, fragments: Fragments, keep_lines: bool = False) -> dict[str, Any]:
         solution, to_files = self.solution(fragments, keep_lines), square(fragments.matrices())
         record, from_files = solution.to_dict(), np.linalg.inv(to_files)
-        record["groups"][0]["confidence"] = self.confidence
+        if self.confidence is None:
+            record["groups"][0]["confidence"] = None
         placed = [piece for group in solution._answer.groups for piece in group.pieces]
         for entry, piece in zip(record["poses"], placed):
             entry["confidence"] = self.sureness[piece]

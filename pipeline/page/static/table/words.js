@@ -28,9 +28,8 @@ export function headline(board) {
 
 export function countWords(board) {
   const { accepted, rejected, joins, confidence } = board;
-  const what = survey(board).groups.length > 1 ? "the largest group" : "the whole";
   const parts = [
-    joins.length + accepted.length && confidenceWords(joins.length ? confidence : null, what, accepted.length),
+    joins.length + accepted.length && confidenceWords(joins.length ? confidence : null, "the whole", accepted.length),
     accepted.length && `${accepted.length} accepted`,
     rejected.length && `${rejected.length} rejected`,
   ];
