@@ -47,9 +47,9 @@ def caption(
         if rows:
             from .encoders.captioner import Captioner
 
-            model = Captioner(
-                chosen.captions, choose_device(device, "Captioning"), chosen.prompt, chosen.caption_length
-            )
+            chosen_device, revision = choose_device(device, "Captioning"), home.revision(chosen.captions)
+            model = Captioner(chosen.captions, chosen_device, chosen.prompt, chosen.caption_length, revision)
+            home.pin(chosen.captions, model.revision)
         if ranks.leads:
             home.remember(encoders=chosen.record(), caption_origin=origin)
 

@@ -9,7 +9,7 @@ from ..cache.parts import Parts, Result
 from ..cache.puzzles import Puzzles
 from ..cache.texts import Embedded, Texts, append_texts
 from ..cache.versioned import Damaged, fingerprint
-from .encoders.choice import Encoders, identity
+from .encoders.choice import Encoders, made_by
 from .encoders.describing import TEXT_BATCH
 from .encoders.pieces import PieceEncoder
 from .runtime.devices import choose_device
@@ -80,7 +80,9 @@ def _update_pieces(
 ) -> int:
     if not (lacking := ranks.from_leader(find_lacking(home, puzzles, chosen, tokens) if ranks.leads else {})):
         return 0
-    model = PieceEncoder(chosen.pieces, chosen.input_size, choose_device(device, "Encoding pieces"), batch_size)
+    chosen_device, revision = choose_device(device, "Encoding pieces"), home.revision(chosen.pieces)
+    model = PieceEncoder(chosen.pieces, chosen.input_size, chosen_device, batch_size, revision)
+    home.pin(chosen.pieces, model.revision)
     _remember(home, chosen, ranks)
     return PieceCacheWriter(home, puzzles, chosen, model, ranks).fill(lacking, tokens)
 
@@ -104,9 +106,10 @@ def _update_texts(home: Work, captions: list[str], chosen: Encoders, ranks: Rank
         return 0
     from .encoders.text import TextEncoder
 
-    model = TextEncoder(chosen.text, choose_device(device, "Embedding captions"))
-    made_by = {"name": chosen.text, "identity": identity(chosen.text)}
-    parts = Parts(home.parts / "text", fingerprint(made_by["identity"]))
+    model = TextEncoder(chosen.text, choose_device(device, "Embedding captions"), home.revision(chosen.text))
+    home.pin(chosen.text, model.revision)
+    encoder = made_by(chosen.text, model.revision)
+    parts = Parts(home.parts / "text", fingerprint(encoder["identity"]))
     require_space(home.texts_path, 2 * 2 * model.width * sum(len(text) // 3 + 3 for text in captions))
 
     def compute(texts: list[str]) -> list[Result]:
@@ -122,7 +125,7 @@ def _update_texts(home: Work, captions: list[str], chosen: Encoders, ranks: Rank
     if ranks.leads:
         with write_arrays(home.texts_path) as writer:
             append_texts(writer, map(lookup, captions))
-            writer.header["encoder"] = made_by
+            writer.header["encoder"] = encoder
             if old is not None:
                 old.close()
         parts.discard()

@@ -9,7 +9,7 @@ import torch
 from ...errors import VlhsaError
 from ..runtime.precision import autocast
 from .choice import QUESTION
-from .loading import Pixels, loading, pretrained
+from .loading import Pixels, Source, load
 
 JUNK = re.compile(
     r"^(?:(?:araf+(?:ed|es|e|y)?|there is|there are|in (?:this|the) (?:image|picture)|(?:we|i) can see"
@@ -35,28 +35,36 @@ def whole_sentences(text: str) -> str:
 class Captioner:
     """`prompt` is the question for a chat model, and the opening words for another. `length` counts word pieces."""
 
-    def __init__(self, name: str, device: torch.device, prompt: str | None = None, length: int | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        device: torch.device,
+        prompt: str | None = None,
+        length: int | None = None,
+        revision: str | None = None,
+    ) -> None:
         self.name, self.device, self.prompt, self.length = name, device, prompt, length or LONGEST
-        with loading("caption", name):
-            import transformers
+        load("caption", name, revision, self._load)
 
-            config = transformers.AutoConfig.from_pretrained(name)
-            self.generates = type(config) in transformers.MODEL_FOR_IMAGE_TEXT_TO_TEXT_MAPPING
-            self.processor: Any = None
-            if self.generates:
-                self.model = pretrained(transformers.AutoModelForImageTextToText, name, device)
-                self.tokenizer = transformers.AutoTokenizer.from_pretrained(name)
-                self.processor = transformers.AutoProcessor.from_pretrained(name)
-            else:
-                self.model = pretrained(transformers.AutoModelForImageClassification, name, device)
-            if not isinstance(self.processor, transformers.ProcessorMixin):
-                self.processor = None
-                if prompt:
-                    raise ValueError("it takes no --prompt")
-            self.pixels = None
-            if self.processor is None or config.model_type == "blip":
-                vision = getattr(config, "vision_config", None) or getattr(config, "encoder", config)
-                self.pixels = Pixels(name, getattr(vision, "image_size", 224), device)
+    def _load(self, source: Source) -> None:
+        import transformers
+
+        config = source.get(transformers.AutoConfig)
+        self.generates = type(config) in transformers.MODEL_FOR_IMAGE_TEXT_TO_TEXT_MAPPING
+        self.processor: Any = None
+        if self.generates:
+            self.model = source.model(transformers.AutoModelForImageTextToText, self.device)
+            self.tokenizer, self.processor = source.tokenizer(), source.get(transformers.AutoProcessor)
+        else:
+            self.model = source.model(transformers.AutoModelForImageClassification, self.device)
+        if not isinstance(self.processor, transformers.ProcessorMixin):
+            self.processor = None
+            if self.prompt:
+                raise ValueError("it takes no --prompt")
+        self.pixels, self.revision = None, source.commit()
+        if self.processor is None or config.model_type == "blip":
+            vision = getattr(config, "vision_config", None) or getattr(config, "encoder", config)
+            self.pixels = Pixels(source, getattr(vision, "image_size", 224), self.device)
 
     @torch.inference_mode()
     def __call__(self, pictures: np.ndarray) -> list[str]:

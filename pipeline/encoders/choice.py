@@ -2,12 +2,21 @@
 
 import dataclasses
 from pathlib import Path
+from typing import Any
 
 from ...cache.versioned import file_fingerprint, fingerprint
 
 BLIP = "Salesforce/blip-image-captioning-base"
 SMOLVLM = "HuggingFaceTB/SmolVLM-256M-Instruct"
 MINILM = "sentence-transformers/all-MiniLM-L6-v2"
+DINO, RESNET = "facebook/dinov2-small", "microsoft/resnet-50"
+# Commits on the hub. Any other model there is pinned by the work folder that first loads it.
+REVISIONS = {
+    DINO: "ed25f3a31f01632728cabb09d1542f84ab7b0056",
+    MINILM: "1110a243fdf4706b3f48f1d95db1a4f5529b4d41",
+    RESNET: "34c2154c194f829b11125337b98c8f5f9965ff19",
+    SMOLVLM: "d039ab0d4b9311b617e8ffec1d06c8464364aeb3",
+}
 # What a chat model is asked if no prompt is given.
 QUESTION = "Write a short caption that names the main objects and says where each is."
 
@@ -35,7 +44,7 @@ class Encoders:
 PRESETS = {
     # OpenAI's weights were trained with QuickGELU; plain ViT-B-32 would load them and be wrong.
     "paper": Encoders(BLIP, BLIP, "open_clip:ViT-B-32-quickgelu/openai"),
-    "light": Encoders("facebook/dinov2-small", "microsoft/resnet-50", MINILM, 98, "light"),
+    "light": Encoders(DINO, RESNET, MINILM, 98, "light"),
     "smolvlm": Encoders(SMOLVLM, SMOLVLM, MINILM, 96, "smolvlm", QUESTION, 24),
 }
 
@@ -46,6 +55,11 @@ def identity(name: str) -> str:
         return name
     files = sorted(path for path in Path(name).iterdir() if path.is_file() and not path.name.startswith("."))
     return fingerprint([(path.name, file_fingerprint(path)) for path in files])
+
+
+def made_by(name: str, revision: str | None) -> dict[str, Any]:
+    """How caches and runs record an encoder."""
+    return {"name": name, "identity": identity(name)} | ({"revision": revision} if revision else {})
 
 
 def short_name(name: str) -> str:

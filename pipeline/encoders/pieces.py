@@ -11,7 +11,7 @@ from ...model.layers import averaged_down
 from ..runtime import precision
 from ..runtime.memory import Batcher
 from .linear import pack_linear_layers
-from .loading import Pixels, loading, pretrained
+from .loading import Pixels, Source, load
 from .projection import Projection
 
 # Tokens in one forward pass. On a CPU, small batches keep the activations in cache.
@@ -31,30 +31,39 @@ def pooled_views(tokens: torch.Tensor, side: int) -> torch.Tensor:
 
 
 class PieceEncoder:
-    def __init__(self, name: str, input_size: int | None, device: torch.device, batch_size: int | None = None) -> None:
-        with loading("piece", name):
-            from transformers import AutoConfig, AutoModel, BlipForConditionalGeneration
-
-            if AutoConfig.from_pretrained(name).model_type == "blip":
-                # BlipVisionModel would not find its weights in a captioning checkpoint.
-                self.model = pretrained(BlipForConditionalGeneration, name, device).vision_model
-            else:
-                whole = pretrained(AutoModel, name, device)
-                self.model = getattr(whole, "vision_model", whole)
-            # SmolVLM's tower has no such switch, and finds the places of a smaller grid by itself.
-            fits_itself = self.model.config.model_type.startswith(("idefics", "smolvlm"))
-            self.options = {} if fits_itself else {"interpolate_pos_encoding": True}
-            self.own_size: int = self.model.config.image_size
-            self.size = input_size or self.own_size
-            self.side = self.size // self.model.config.patch_size
-            self.depth: int = self.model.config.num_hidden_layers
-            self.pixels = Pixels(name, self.size, device)
+    def __init__(
+        self,
+        name: str,
+        input_size: int | None,
+        device: torch.device,
+        batch_size: int | None = None,
+        revision: str | None = None,
+    ) -> None:
+        load("piece", name, revision, lambda source: self._load(source, input_size, device))
         self.width: int = self.model.config.hidden_size
         self.device, self.grid_side = device, min(self.side, LARGEST_GRID)
         self.batch_size = batch_size or max(1, TOKENS.get(device.type, TOKENS["cuda"]) // (self.side**2 + 1))
         self._batcher = Batcher(self.batch_size)
         if device.type == "cpu" and not precision.has_bf16(device):
             pack_linear_layers(self.model, TOKENS["cpu"])
+
+    def _load(self, source: Source, input_size: int | None, device: torch.device) -> None:
+        from transformers import AutoConfig, AutoModel, BlipForConditionalGeneration
+
+        if source.get(AutoConfig).model_type == "blip":
+            # BlipVisionModel would not find its weights in a captioning checkpoint.
+            self.model = source.model(BlipForConditionalGeneration, device).vision_model
+        else:
+            whole = source.model(AutoModel, device)
+            self.model = getattr(whole, "vision_model", whole)
+        # SmolVLM's tower has no such switch, and finds the places of a smaller grid by itself.
+        fits_itself = self.model.config.model_type.startswith(("idefics", "smolvlm"))
+        self.options = {} if fits_itself else {"interpolate_pos_encoding": True}
+        self.own_size: int = self.model.config.image_size
+        self.size: int = input_size or self.own_size
+        self.side: int = self.size // self.model.config.patch_size
+        self.depth: int = self.model.config.num_hidden_layers
+        self.pixels, self.revision = Pixels(source, self.size, device), source.commit()
 
     def enlarged(self, side: int) -> "PieceEncoder":
         """The same weights, for pictures of at least `side` patches each way."""

@@ -6,7 +6,7 @@ import torch
 
 from ...cache.texts import Embedded
 from ..runtime.progress import log
-from .loading import loading, pretrained
+from .loading import Source, load
 
 LONGEST = 77
 
@@ -20,29 +20,51 @@ def _open_clip_source(name: str) -> tuple[str, str | None] | None:
     return (f"local-dir:{name}", None) if Path(name, "open_clip_config.json").exists() else None
 
 
+def _open_clip_files(model: str, tag: str | None, source: Source) -> tuple[str, str | None, str | None]:
+    """The model and weights to give open_clip, and their commit. By itself it would always take the hub's newest."""
+    import open_clip
+    from huggingface_hub import hf_hub_download, snapshot_download
+
+    on_hub = open_clip.get_pretrained_cfg(model, tag).get("hf_hub", "") if tag else ""
+    repository, _, own = (f"{model.removeprefix('hf-hub:')}/" if model.startswith("hf-hub:") else on_hub).rpartition(
+        "/"
+    )
+    if not repository:
+        return model, tag, None
+    try:
+        weights = Path(hf_hub_download(repository, own or "open_clip_model.safetensors", **source.options))
+    except Exception:
+        weights = Path(hf_hub_download(repository, own or "open_clip_pytorch_model.bin", **source.options))
+    if tag:
+        return model, str(weights), weights.parent.name
+    if not source.offline:
+        snapshot_download(repository, revision=weights.parent.name, allow_patterns=["*.json", "*.txt", "*.model"])
+    return f"local-dir:{weights.parent}", None, weights.parent.name
+
+
 class TextEncoder:
-    def __init__(self, name: str, device: torch.device) -> None:
-        self.device = device
-        self.clip = _open_clip_source(name)
-        with loading("text", name):
-            if self.clip:
-                import open_clip
+    def __init__(self, name: str, device: torch.device, revision: str | None = None) -> None:
+        self.device, self.clip = device, _open_clip_source(name)
+        load("text", name, revision, self._load)
 
-                model, tag = self.clip
-                self.model = open_clip.create_model(model, tag, device=device, require_pretrained=True).eval()
-                self.tokenizer = open_clip.get_tokenizer(model)
-                # SigLIP's and other custom models keep their text layers in a tower.
-                tower = getattr(self.model, "text", self.model)
-                if not hasattr(tower, "token_embedding"):
-                    raise ValueError("its text tower is a transformers model, which must be named by itself")
-                self.width: int = tower.token_embedding.embedding_dim
-            else:
-                from transformers import AutoModel, AutoTokenizer
+    def _load(self, source: Source) -> None:
+        if self.clip:
+            import open_clip
 
-                whole = pretrained(AutoModel, name, device)
-                self.model = getattr(whole, "text_model", whole)
-                self.tokenizer = AutoTokenizer.from_pretrained(name)
-                self.width = self.model.config.hidden_size
+            model, weights, self.revision = _open_clip_files(*self.clip, source)
+            self.model = open_clip.create_model(model, weights, device=self.device, require_pretrained=True).eval()
+            self.tokenizer = open_clip.get_tokenizer(model)
+            # SigLIP's and other custom models keep their text layers in a tower.
+            tower = getattr(self.model, "text", self.model)
+            if not hasattr(tower, "token_embedding"):
+                raise ValueError("its text tower is a transformers model, which must be named by itself")
+            self.width: int = tower.token_embedding.embedding_dim
+        else:
+            from transformers import AutoModel
+
+            whole = source.model(AutoModel, self.device)
+            self.model, self.tokenizer = getattr(whole, "text_model", whole), source.tokenizer()
+            self.width, self.revision = self.model.config.hidden_size, source.commit()
 
     @torch.inference_mode()
     def __call__(self, captions: list[str]) -> list[Embedded]:

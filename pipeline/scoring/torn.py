@@ -32,7 +32,7 @@ class TornOutcome(NamedTuple):
     pieces: int
     groups: int
     unplaced: int
-    confidence: float  # of the largest group
+    confidence: float
 
 
 def solve_torn(model: Model, torn: Torn, shape: str = "free", effort: float = 1.0) -> tuple[JoinMarks, Answer]:
@@ -53,7 +53,7 @@ def _solve_row(model: Model, puzzles: Puzzles, row: int) -> TornOutcome:
     torn = tear(puzzles.picture(row), style, rng)
     marks, answer = solve_torn(model, torn, "jigsaw" if style.cracks == "die" else "free")
     counts = len(torn.pieces), len(answer.groups), len(answer.unplaced)
-    return TornOutcome(row, entry, marks, *counts, answer.groups[0].confidence)
+    return TornOutcome(row, entry, marks, *counts, answer.confidence)
 
 
 def measure_torn(model: Model, puzzles: Puzzles, split: str, ranks: Ranks) -> tuple[list[TornOutcome], Record]:

@@ -34,12 +34,14 @@ def trial_captions(
     if ranks.leads:
         parts.prune(keep=jobs.values())
     if ranks.from_leader(any(str(row) not in parts for row in rows)):
-        captioner = Captioner(encoders.captions, chosen_device, encoders.prompt, encoders.caption_length)
+        revision = data.work.revision(encoders.captions)
+        captioner = Captioner(encoders.captions, chosen_device, encoders.prompt, encoders.caption_length, revision)
 
         def compute(keys: list[str]) -> list[Result]:
             return [Result(note=text) for text in describe(captioner, data.puzzles, list(map(int, keys)), mode)]
 
         complete(parts, list(map(str, rows)), CAPTION_BATCH, compute, ranks, f"Captioning {mode} pictures")
-    texts, encoder = [parts[str(row)].note for row in rows], TextEncoder(encoders.text, chosen_device)
+    texts = [parts[str(row)].note for row in rows]
+    encoder = TextEncoder(encoders.text, chosen_device, data.work.revision(encoders.text))
     batches = (texts[start : start + TEXT_BATCH] for start in range(0, len(texts), TEXT_BATCH))
     return dict(zip(rows, (embedded for batch in batches for embedded in encoder(batch))))

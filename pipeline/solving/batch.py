@@ -160,6 +160,9 @@ def _save_guides(solution: Solution, picture: Path, mark: str, others: list[Path
 
 def headline(solution: Solution) -> str:
     parts, sizes = [solution.reading], [len(group["pieces"]) for group in solution.groups]
+    joined, count = sum(size for size in sizes if size > 1), sum(sizes) + len(solution.unplaced)
+    if count > 1:
+        parts.append(f"joined {joined:,} of {count:,}")
     if len(sizes) > 1:
         parts.append(f"{len(sizes):,} groups, the largest of {sizes[0]:,} pieces")
     parts.append(f"confidence {solution.confidence:.0%}")

@@ -29,12 +29,15 @@ def training_captions(puzzles: Puzzles, captions: list[str]) -> str:
     return fingerprint([text for text, entry in zip(captions, puzzles.entries) if entry.split != "test"])
 
 
-def _require_encoder(cache: ArrayFile, made_by: Record, name: str) -> None:
+def _require_encoder(work: Work, cache: ArrayFile, name: str) -> None:
+    made_by = cache.header["encoder"]
     # A cache copied to a training machine stays usable without the encoder's folder.
     out_of_reach = name == made_by["name"] and not Path(name).exists()
     if not out_of_reach and identity(name) != made_by["identity"]:
         change = "whose files have changed" if name == made_by["name"] else f"but the work folder now uses {name}"
         raise Stale(f"{cache.path}: is stale: it was made by {made_by['name']}, {change}. {cache.remedy}")
+    if (revision := work.revision(name)) and made_by.get("revision", revision) != revision:
+        raise Stale(f"{cache.path}: is stale: it was made by another revision of {name}. {cache.remedy}")
 
 
 def open_captions(work: Work, puzzles: Puzzles) -> CaptionSheet:
@@ -54,34 +57,34 @@ def open_captions(work: Work, puzzles: Puzzles) -> CaptionSheet:
     return sheet
 
 
-def _require_piece_encoder(cache: ArrayFile, encoders: Encoders) -> None:
-    _require_encoder(cache, cache.header["encoder"], encoders.pieces)
+def _require_piece_encoder(work: Work, cache: ArrayFile, encoders: Encoders) -> None:
+    _require_encoder(work, cache, encoders.pieces)
     if cache.header["encoder"]["input_size"] != (encoders.input_size or cache.header["own_size"]):
         raise Stale(f"{cache.path}: is stale: the input size has changed. {cache.remedy}")
 
 
-def _open_piece_cache(path: Path, remedy: str, puzzles: Puzzles, encoders: Encoders) -> ArrayFile:
+def _open_piece_cache(work: Work, path: Path, remedy: str, puzzles: Puzzles, encoders: Encoders) -> ArrayFile:
     cache = ArrayFile(path, remedy)
     if cache.header["puzzles"] != puzzles.fingerprint:
         raise Stale(f"{path}: is stale: the puzzles have changed. {remedy}")
-    _require_piece_encoder(cache, encoders)
+    _require_piece_encoder(work, cache, encoders)
     return cache
 
 
 def open_features(work: Work, puzzles: Puzzles, encoders: Encoders | None = None, cut: int = 0) -> ArrayFile:
     path, remedy = work.piece_cache("features", cut), work.remedy("extract-features")
-    return _open_piece_cache(path, remedy, puzzles, encoders or choose_encoders(work))
+    return _open_piece_cache(work, path, remedy, puzzles, encoders or choose_encoders(work))
 
 
 def open_projection(work: Work, encoders: Encoders) -> ArrayFile:
     projection = work.projection()
-    _require_piece_encoder(projection, encoders)
+    _require_piece_encoder(work, projection, encoders)
     return projection
 
 
 def open_tokens(work: Work, puzzles: Puzzles, encoders: Encoders | None = None, cut: int = 0) -> ArrayFile:
     path, remedy = work.piece_cache("tokens", cut), work.remedy("extract-features --tokens")
-    tokens = _open_piece_cache(path, remedy, puzzles, encoders or choose_encoders(work))
+    tokens = _open_piece_cache(work, path, remedy, puzzles, encoders or choose_encoders(work))
     with work.projection() as projection:
         if tokens.header["encoder"]["projection"] != projection.header["checksum"]:
             raise Stale(f"{path}: is stale: its projection has changed. {remedy}")
@@ -90,7 +93,7 @@ def open_tokens(work: Work, puzzles: Puzzles, encoders: Encoders | None = None, 
 
 def open_texts(work: Work, captions: list[str], encoders: Encoders | None = None) -> Texts:
     texts = Texts(work.texts_path, work.remedy("extract-features"))
-    _require_encoder(texts, texts.header["encoder"], (encoders or choose_encoders(work)).text)
+    _require_encoder(work, texts, (encoders or choose_encoders(work)).text)
     if new := [caption for caption in captions if caption not in texts.index]:
         raise Stale(f"{texts.path}: is stale: {len(new):,} captions are new or edited. {texts.remedy}")
     return texts

@@ -71,6 +71,14 @@ class Work:
             if known | values != known:
                 write_record(self.settings_path, known | values)
 
+    def revision(self, encoder: str) -> str | None:
+        """The commit of a hub model that this folder has used. All that is added later must come from the same."""
+        return self.settings().get("revisions", {}).get(encoder)
+
+    def pin(self, encoder: str, revision: str | None) -> None:
+        if revision:
+            self.remember(revisions=self.settings().get("revisions", {}) | {encoder: revision})
+
     def command(self, stage: str) -> str:
         if stage == "prepare":
             # The folder's own path is not stored, so that it can be moved or copied.

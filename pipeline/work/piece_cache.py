@@ -11,7 +11,8 @@ from ...cache.atomic import require_space
 from ...cache.parts import Parts, Result
 from ...cache.puzzles import Puzzles
 from ...cache.versioned import Damaged, Record, fingerprint
-from ..encoders.choice import Encoders, identity
+from ..encoders import choice
+from ..encoders.choice import Encoders
 from ..encoders.pieces import VIEWS, PieceEncoder
 from ..encoders.projection import Projection
 from ..runtime.jobs import complete
@@ -53,7 +54,7 @@ def find_lacking(work: Work, puzzles: Puzzles, encoders: Encoders, tokens: Token
 class PieceCacheWriter:
     def __init__(self, work: Work, puzzles: Puzzles, encoders: Encoders, model: PieceEncoder, ranks: Ranks) -> None:
         self.work, self.puzzles, self.encoders, self.model, self.ranks = work, puzzles, encoders, model, ranks
-        self.made_by = {"name": encoders.pieces, "identity": identity(encoders.pieces), "input_size": model.size}
+        self.made_by = choice.made_by(encoders.pieces, model.revision) | {"input_size": model.size}
         self.cuts = Cuts(work, puzzles)
 
     def fill(self, lacking: Lacking, tokens: TokenChoice | None) -> int:

@@ -75,6 +75,11 @@ class Trained:
                     f"Run `{command('extract-features', work, flag, own['name'], *size)}`, "
                     f"or `{command('train', work)}`."
                 )
+            if "revision" in own and theirs.get("revision", own["revision"]) != own["revision"]:
+                raise VlhsaError(
+                    f"{self.folder}: was trained on another revision of {own['name']} than the cache in {work} holds. "
+                    f'Retrain, or set it to {own["revision"]} under "revisions" in work.json there, and extract again.'
+                )
             if "projection" in own and "projection" in theirs and own["projection"] != theirs["projection"]:
                 raise VlhsaError(
                     f"{self.folder}: was trained on tokens of another projection than those in {work}. Copy the "

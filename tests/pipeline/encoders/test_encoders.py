@@ -9,13 +9,17 @@ import torch
 import transformers
 from safetensors.torch import load_file, save_file
 
+import vlhsa
 from vlhsa import VlhsaError
 from vlhsa.pipeline.encoders.captioner import Captioner, whole_sentences, without_junk
 from vlhsa.pipeline.encoders.choice import PRESETS
 from vlhsa.pipeline.encoders.pieces import PieceEncoder
 from vlhsa.pipeline.encoders.text import TextEncoder, _open_clip_source
+from vlhsa.pipeline.matching.loaded import Model
 from vlhsa.pipeline.work.encoder_choice import choose_encoders
 from vlhsa.pipeline.work.folder import Work
+from vlhsa.pipeline.work.runs import LARGE, find_weights, read_run
+from vlhsa.pipeline.work.trained import load_trained
 
 CPU = torch.device("cpu")
 pytestmark = pytest.mark.usefixtures("full_precision")
@@ -233,6 +237,49 @@ def test_an_encoder_that_cannot_be_fetched_is_named_and_not_remembered(cli, cach
     message = cli("caption", cached, "--captioner", "no-such/model", code=1).stderr
     assert "no-such/model" in message and "--encoders light" in message and "--captioner FOLDER" in message
     assert (cached / "work.json").read_bytes() == before
+
+
+@pytest.fixture
+def publish(tmp_path, monkeypatch):
+    """Put a model in the cache, as the hub's newest commit. Any request for the hub itself fails the test."""
+
+    def newest(name, commit, folder):
+        home = tmp_path / "hub" / f"models--{name.replace('/', '--')}"
+        shutil.copytree(folder, home / "snapshots" / commit)
+        (home / "refs").mkdir(exist_ok=True)
+        (home / "refs/main").write_text(commit)
+
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path / "hub"))
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", False)
+    monkeypatch.setattr("socket.getaddrinfo", lambda *_: pytest.fail("The network was asked."))
+    return newest
+
+
+def test_a_work_folder_and_its_runs_keep_the_commit_that_they_first_loaded(cached, blip, clip, publish, tmp_path):
+    first, second, names = "1" * 40, "2" * 40, {"piece_encoder": "a/blip", "text_encoder": "hf-hub:a/clip"}
+    publish("a/blip", first, blip)
+    publish("a/clip", first, clip)
+    vlhsa.extract_features(cached, **names)
+    before = tiny.contents(cached)
+    publish("a/blip", second, tiny.save_blip(tmp_path / "other", seed=1))
+    publish("a/clip", second, clip)
+    for name in ("features.h5", "text.h5"):
+        (cached / name).unlink()
+    vlhsa.extract_features(cached)
+    assert tiny.contents(cached) == before and PieceEncoder("a/blip", None, CPU).revision == second
+    run = vlhsa.train(cached, epochs=1, settings=tiny.FAST)
+    assert [one["revision"] for one in read_run(run)["encoders"].values()] == [first, first]
+    Work(cached).pin("a/blip", second)
+    assert vlhsa.extract_features(cached).puzzles > 0
+    with pytest.raises(VlhsaError, match=f"another revision of a/blip.*{first}"):
+        vlhsa.evaluate(cached)
+
+
+def test_large_loads_its_own_commit_whatever_the_hubs_newest_is(blip, publish):
+    own = read_run(LARGE)["encoders"]["pieces"]
+    for commit in (own["revision"], "2" * 40):
+        publish(own["name"], commit, blip)
+    assert Model(load_trained(find_weights("large"), CPU)).piece_encoder.revision == own["revision"]
 
 
 def test_repeating_a_preset_keeps_another_stages_override(tmp_path):
