@@ -8,7 +8,6 @@ import tarfile
 import numpy as np
 import tiny
 from PIL import Image
-from released import surface
 
 SMALL = {"width": 8, "heads": 2, "depth": 1, "global_depth": 1, "batch_size": 2}
 
@@ -57,12 +56,9 @@ def write_archive(path, scratch, names):
             archive.add(scratch / name, name, filter=anonymous)
 
 
-def interface(scratch, run, recipe):
+def recipe_settings(recipe):
     """`recipe` is the module, which has moved between releases."""
     return {
-        "python": sorted(set(surface.python_names())),
-        "flags": sorted(surface.flags()),
-        "keys": sorted(surface.written_keys(scratch / "work", run, scratch)),
         "recipes": sorted(path.stem for path in recipe.FOLDER.glob("*.toml")),
         "settings": dataclasses.asdict(recipe.Recipe()),
         "choices": recipe.CHOICES,

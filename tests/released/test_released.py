@@ -1,10 +1,11 @@
-"""The releases' promises: what they stored stays usable, and their interfaces only grow."""
+"""The releases' promises: what they stored stays usable, and what their manuals show keeps working."""
 
 import json
 import shlex
 import tarfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 import tiny
 from released import surface
@@ -15,6 +16,7 @@ from vlhsa.pipeline.work.folder import Work
 
 HERE = Path(__file__).parent
 EXPECTED = {number: json.loads((HERE / f"format{number}/expected.json").read_text()) for number in (1, 2)}
+OUTLINES = json.loads((HERE / "format2-outlines/expected.json").read_text())
 each_release = pytest.mark.parametrize("release", EXPECTED)
 each_run = pytest.mark.parametrize(("release", "run"), [(n, run) for n in EXPECTED for run in EXPECTED[n]["scores"]])
 
@@ -74,23 +76,45 @@ def test_its_saved_board_keeps_its_lock_and_the_piece_set_aside(work):
     assert vlhsa.solve(work.with_name("pieces"), grid="2x3").layout[0][0] != board["layout"][0][0]
 
 
-@each_release
-def test_python_names_and_arguments_remain(release):
-    assert set(EXPECTED[release]["python"]) - set(surface.python_names()) == set()
+@pytest.mark.parametrize("release", ["2-outlines"])
+def test_its_outline_run_solves_and_resumes(cli, work, monkeypatch):
+    def ended(trainer, epoch):
+        resumed.append((epoch, trainer.history))
+        raise KeyboardInterrupt
+
+    before, resumed = epochs(run := work / "runs/001-outlines"), []
+    assert len(vlhsa.solve(work.with_name("scraps"), model=run, shape="free").groups[0]["pieces"]) == 6
+    # The second epoch is trained. Validating it would take far longer.
+    monkeypatch.setattr("vlhsa.pipeline.training.outlines.course.OutlineTrainer.validate", ended)
+    assert "Resuming" in cli(*shlex.split(cli("status", work).stdout.split("Next: vlhsa")[1]), code=130).stderr
+    assert resumed == [(2, before)]
+
+
+@pytest.mark.parametrize("release", ["2-outlines"])
+@pytest.mark.parametrize("puzzle", OUTLINES["boards"])
+def test_its_table_board_keeps_every_decision(work, puzzle):
+    board = json.loads((path := work.with_name(f"{Path(puzzle).stem}-board.json")).read_text())
+    solution = vlhsa.solve(work.with_name(puzzle), pins=path)
+    decided = {join["accepted"]: join["pieces"] for join in board["joins"] if "accepted" in join}
+    used = [set(join["pieces"]) for join in solution.joins if join["used"]]
+    assert set(decided[True]) in used and set(decided[False]) not in used and len(used) > 1
+    assert set(board["excluded"]) <= set(solution.unplaced)
+
+    def between(poses):
+        matrices = {pose["piece"]: np.vstack([pose["matrix"], [0, 0, 1]]) for pose in poses}
+        return np.linalg.solve(*(matrices[piece] for piece in decided[True]))
+
+    np.testing.assert_allclose(between(solution.poses), between(board["poses"]), atol=0.5)
+
+
+def test_the_names_that_its_manual_shows_remain():
+    """One may go where users gain by it. It is then taken off this list, and CHANGELOG.md says what to do."""
+    assert set(OUTLINES["documented"]) - set(surface.names()) == set()
 
 
 @each_release
-def test_commands_and_flags_remain(release):
-    assert set(EXPECTED[release]["flags"]) - set(surface.flags()) == set()
-
-
-@pytest.mark.parametrize(("release", "run"), [(1, "002-fast"), (2, "002-best")])
-def test_written_keys_remain(release, work, run, tmp_path):
-    assert set(EXPECTED[release]["keys"]) - set(surface.written_keys(work, run, tmp_path)) == set()
-
-
-@each_release
-def test_recipes_settings_and_their_defaults_remain(release):
+def test_its_recipes_mean_the_same(release):
+    """A stored run is known by the settings in which it differs from the defaults."""
     expected = EXPECTED[release]
     assert Recipe(**typed_settings(expected["settings"])) == Recipe()
     assert all(isinstance(load_recipe(name), Recipe) for name in expected["recipes"])

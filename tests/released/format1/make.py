@@ -47,7 +47,7 @@ def main():
     write_work(work := SCRATCH / "work")
     making.write_archive(HERE / "work.tar.xz", SCRATCH, ["work"])
     expected = {"scores": {run: surface.scores(work, run, SCRATCH) for run in ("001-paper", "002-fast")}}
-    expected |= making.interface(SCRATCH, "002-fast", recipe)
+    expected |= making.recipe_settings(recipe)
     expected["resumed_loss"] = making.last_loss(vlhsa.train(work, recipe="fast", epochs=2, settings=SMALL))
     (HERE / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
     shutil.rmtree(SCRATCH)

@@ -72,7 +72,7 @@ def main():
         write_board()
     making.write_archive(HERE / "work.tar.xz", SCRATCH, ["work", "pictures", "pieces", "board.json"])
     expected = {"scores": {run: surface.scores(work, run, SCRATCH, "train") for run in ("001-fast", "002-best")}}
-    expected |= making.interface(SCRATCH, "002-best", recipe)
+    expected |= making.recipe_settings(recipe)
     expected["resumed_loss"] = making.last_loss(vlhsa.train(work, epochs=2, **BEST))
     (HERE / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
     shutil.rmtree(SCRATCH)
