@@ -126,8 +126,9 @@ def _in_srgb(colors: np.ndarray, profile: bytes) -> np.ndarray:
 
     with contextlib.suppress(imagecodecs.CmsError):
         srgb, exact = imagecodecs.cms_profile("srgb"), imagecodecs.CMS.FLAGS.NOOPTIMIZE
-        spaces = {"colorspace": "rgb", "outcolorspace": "rgb"}
-        return imagecodecs.cms_transform(np.ascontiguousarray(colors), profile, srgb, **spaces, flags=exact)
+        return imagecodecs.cms_transform(
+            np.ascontiguousarray(colors), profile, srgb, colorspace="rgb", outcolorspace="rgb", flags=exact
+        )
     return colors
 
 

@@ -26,6 +26,6 @@ def read_text(path: Path) -> str:
     if encoding in CODE_PAGES:
         log.warning(f"{path}: is not Unicode, and is read as {encoding}. If that is wrong, save it as UTF-8.")
     try:
-        return data.decode(encoding)
+        return path.read_text(encoding)
     except UnicodeDecodeError as error:
         raise VlhsaError(f"{path}: is not sound {encoding} at byte {error.start:,}. Save it as UTF-8.") from None

@@ -5,6 +5,7 @@ import dataclasses
 import json
 import math
 import re
+import unicodedata
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,7 +40,8 @@ def read_predictions(path: Path) -> dict[str, Prediction]:
     if not path.is_file():
         raise VlhsaError(f"{path}: is not a file of answers.")
     text, odd = read_text(path), list[Any]()
-    found = _from_json(path, text, odd) if text.lstrip().startswith("{") else _from_table(path, odd)
+    is_json = text.lstrip().startswith("{") or path.suffix.lower() in (".json", ".jsonl")
+    found = _from_json(path, text, odd) if is_json else _from_table(path, odd)
     if odd:
         log.warning(f"{path}: {len(odd):,} confidences are not from 0 to 1, such as {odd[0]!r}, and are not scored.")
     return found
@@ -51,7 +53,7 @@ def _last_part(path: object) -> str:
 
 def _number(value: Any) -> float:
     """Spreadsheets may write a decimal comma, or per cent."""
-    text = str(value).replace(",", ".")
+    text = unicodedata.normalize("NFKC", str(value)).replace(",", ".")
     return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
 
 

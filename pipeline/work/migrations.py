@@ -27,7 +27,7 @@ def cutting_options(options: dict[str, Any], reading: object) -> dict[str, Any]:
 
 def archive_spellings(name: str) -> set[str]:
     """An answer may name a member of a ZIP archive by another reading of the same bytes."""
-    spellings = set()
+    spellings: set[str] = set()
     for stored in _attempts(name.encode):
         spellings.update(_attempts(stored.decode))
     return spellings
