@@ -28,7 +28,7 @@ def answer(cells, turns=0):
 
 def test_a_screenshot_is_solved_said_and_saved_without_its_lines(cli, tmp_path):
     Image.fromarray(lined(MIXED, 3, 2, (5, 5, 5, 5))).save(tmp_path / "s.png")
-    assert "s.png: 3x3, 2 px lines, margin 5 px, confidence" in cli("solve", "s.png").stdout
+    assert "s.png: 3x3, 2 px lines, margin 5 px, joined 9 of 9, confidence" in cli("solve", "s.png").stdout
     np.testing.assert_array_equal(Image.open(tmp_path / "s-solved.png"), joined(PIECES, 3))
     assert "3 px of rim ignored" in cli("solve", "s.png", "--keep-lines", "--rim", 3).stdout
     np.testing.assert_array_equal(Image.open(tmp_path / "s-solved.png"), lined(PIECES, 3, 2, (5, 5, 5, 5)))
