@@ -1,0 +1,1 @@
+"""Training the network that matches print across a cut."""

@@ -1,0 +1,81 @@
+"""A lesson is a row of cuts through a few lines of a page, with the look of a scan and the damage of a shredder."""
+
+import cv2
+import numpy as np
+
+from ....model.ink import BEYOND, DEPTH
+from ...pictures.tearing.noise import field
+
+ROWS, CUTS = 128, 12
+# The mean distance between cuts, in the network's pixels.
+SPACING = 40
+# Room for a band, and for what is lost before it.
+MARGIN = DEPTH + 16
+# Pages are stored at about 200 dpi, so the network sees them at 90 to 260.
+ZOOMS = (0.45, 1.3)
+# Of the lessons, those cut across the lines and along them. The rest are cut at any angle.
+ACROSS, ALONG = 0.72, 0.16
+# A place with less ink than this share is drawn again, a few times.
+LEAST_INK, TRIES = 0.02, 4
+
+
+def lesson(page: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+    """Of a grey page: (2, CUTS, ROWS, DEPTH) bands as `ink_losses` takes them, and the quarter turns of the print."""
+    way = rng.random()
+    angle = rng.uniform(0, 360) if way > ACROSS + ALONG else 90 * (way > ACROSS) + 180 * rng.integers(2)
+    angle += rng.normal(0, 0.8)
+    return _cut(_scanned(page, angle, rng), rng), round(angle / 90) % 4
+
+
+def _scanned(page: np.ndarray, angle: float, rng: np.random.Generator) -> np.ndarray:
+    """The ink of some place on the page, printed lighter or heavier."""
+    zoom, size = np.exp(np.log(ZOOMS) @ rng.dirichlet([2, 2])), (CUTS * SPACING + 2 * MARGIN, ROWS + 16)
+    fine = np.round(np.multiply(size, max(1, 1 / zoom) * 1.25)).astype(int)
+    for _ in range(TRIES):
+        middle = rng.uniform(0.15, 0.85, 2) * page.shape[::-1]
+        place = cv2.getRotationMatrix2D(middle.tolist(), angle, zoom * fine[0] / size[0])
+        place[:, 2] += fine / 2 - middle
+        grey = cv2.warpAffine(page, place, fine.tolist(), borderMode=cv2.BORDER_REFLECT)
+        if (grey[::4, ::4] < 160).mean() > LEAST_INK:
+            break
+    ink = 1 - grey.astype(np.float32) / 255
+    if rng.random() < 0.5 and np.median(grey[::4, ::4]) > 230:  # as a copier or a typewriter leaves it
+        ink = cv2.GaussianBlur(ink, (0, 0), rng.uniform(0.4, 1.0))
+        ink *= 1 + rng.uniform(0, 0.25) * field(rng, ink.shape, 2)
+        ink = ((ink - rng.uniform(0.25, 0.55)) * rng.uniform(2, 8) + 0.5).clip(0, 1)
+        specks = rng.integers(ink.size, size=int(rng.exponential(15)))
+        ink.flat[specks] = 1
+    ink = cv2.resize(ink, size, interpolation=cv2.INTER_AREA)
+    if rng.random() < 0.3:
+        ink = cv2.GaussianBlur(ink, (0, 0), rng.uniform(0.4, 1.2))
+    return ink * min(1, rng.uniform(0.3, 1.4))
+
+
+def _cut(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def each(deviation: float) -> np.ndarray:
+        return rng.normal(0, deviation, (2, CUTS, 1, 1)).astype(np.float32)
+
+    def along(sigma: float) -> np.ndarray:
+        return field(rng, (2 * CUTS, ROWS), sigma)[rng.permutation(2 * CUTS)].reshape(2, CUTS, ROWS, 1)
+
+    rough = rng.random() < 0.8  # The rest are cut by a program, which loses nothing.
+    inward, depths = np.float32([1, -1]).reshape(2, 1, 1, 1), np.arange(DEPTH, dtype=np.float32)
+    cuts = MARGIN + SPACING * (np.arange(CUTS) + rng.uniform(0.2, 0.8, CUTS)).round()[:, None, None] - 0.5
+    cuts = cuts + rough * rng.exponential(0.4) * along(8)[0]
+    usual_loss = min(rng.exponential(1.0) if rng.random() < 0.92 else rng.uniform(3, 7), 7)
+    lost = rough * (usual_loss + each(0.3 + 0.3 * usual_loss) + rng.uniform(0, 0.6) * along(4))
+    x = cuts + inward * (0.5 + lost + depths)
+    y = 8 + np.arange(ROWS)[:, None] + rng.uniform(-0.6, 0.6, (2, CUTS, 1, 1)) + rough * each(0.015) * depths
+    x, y = (np.broadcast_to(at, x.shape).astype(np.float32).reshape(-1, DEPTH) for at in (x, y))
+    bands = cv2.remap(ink, x, y, cv2.INTER_LINEAR).reshape(2, CUTS, ROWS, DEPTH)
+    if rough:
+        # An edge may be frayed white, or darkened by its shadow or by the ground.
+        rim = np.exp(-depths / rng.uniform(0.4, 1.5))
+        bands *= 1 - (rng.random() < 0.35) * (0.5 + each(0.4) + 0.3 * along(3)).clip(0, 1) * rim
+        bands += (rng.random() < 0.45) * rng.uniform(0, 0.4) * (0.5 + each(1) + along(6)).clip(0, 2.5) * rim
+        bands = bands * (1 + each(0.06)) + rng.uniform(-0.02, 0.08) + each(0.015)
+    bands += rng.exponential(0.012) * rng.standard_normal(bands.shape, np.float32)
+    bands = bands.clip(0, 1)
+    if rng.random() < 0.25:
+        bands = np.where(depths < rng.integers(8, DEPTH + 6, (2, CUTS, 1, 1)), bands, BEYOND)
+    return np.stack([bands[0], bands[1, :, ::-1]]).astype(np.float32)
