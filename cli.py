@@ -69,8 +69,9 @@ def solve(
     model: flags.Model = "bundled",
     caption: flags.Caption = None,
     out: Annotated[
-        Path | None, option("A picture file, or a folder. Default: ./NAME-solved.png.", "--out", "-o")
+        Path | None, option("A picture file, a PDF, or a folder. Default: ./NAME-solved.png.", "--out", "-o")
     ] = None,
+    turn: Annotated[float, option("Turn the answer anticlockwise.", metavar="DEGREES")] = 0,
     mark_doubtful: flags.MarkDoubtful = False,
     keep_lines: flags.KeepLines = False,
     even_light: flags.EvenLight = False,
@@ -84,7 +85,7 @@ def solve(
 
     options, drawing = solving_options(locals())
     files: dict[str, Any] = {"out": out, "json_path": json_path, "pins_path": pins, "explain": explain}
-    solve_files(puzzles, model, device, options, drawing, say=say, **files)
+    solve_files(puzzles, model, device, options, drawing, say=say, turn=turn, **files)
 
 
 @app.command(cls=flags.Command)

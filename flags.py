@@ -83,7 +83,7 @@ Rotate = Annotated[
 ]
 Effort = Annotated[float, option("Scales the search: more may help a hard puzzle.")]
 Kind = Annotated[str | None, option("mosaic or table: what one picture shows. Inferred if left out.")]
-Shape = Annotated[str | None, option("grid, free or jigsaw: how the pieces were cut. Inferred if left out.")]
+Shape = Annotated[str | None, option("grid, free, jigsaw or strips: how the pieces were cut. Inferred if left out.")]
 Margin = Annotated[str | None, option("Pixels around a mosaic's board. Inferred if left out.", metavar="N|T,R,B,L")]
 Corners = Annotated[
     str | None,

@@ -8,18 +8,14 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from vlhsa.pipeline.assembly.answer import Request
-from vlhsa.pipeline.assembly.strips import chain_strips
+import vlhsa
 from vlhsa.pipeline.intake.fragments import Fragments
 from vlhsa.pipeline.intake.hints import Hints
 from vlhsa.pipeline.intake.inputs import read_input
-from vlhsa.pipeline.matching.puzzle import Puzzle
-from vlhsa.pipeline.matching.strips import match_strips
 from vlhsa.pipeline.pictures.outlines import blob, ragged
 from vlhsa.pipeline.pictures.tearing.painting import tear
 from vlhsa.pipeline.pictures.tearing.style import CONDITIONS
 from vlhsa.pipeline.pictures.tearing.table import lay_out
-from vlhsa.pipeline.runtime.stopping import Stopper
 
 from .cuts import load, pictures_in
 
@@ -56,7 +52,7 @@ def strip_marks(picture: np.ndarray, rng: np.random.Generator) -> list[int]:
     cuts = cuts[cuts < picture.shape[1]]
     tops, ends = rng.integers(len(picture) // 8, size=(2, len(cuts) - 1))
     strips = [picture[top : len(picture) - end, a:b] for a, b, top, end in zip(cuts, cuts[1:], tops, ends)]
-    groups = chain_strips(match_strips(Puzzle("strips", strips, shape="strips"), Stopper()), Request()).groups
+    groups = vlhsa.solve(strips, shape="strips")._answer.groups
     beside = np.concatenate([np.diff(one.pieces) == 1 for one in groups])
     off = np.concatenate([np.diff(one.poses[:, 1, 2] - tops[one.pieces]) for one in groups if one.poses is not None])
     return [len(strips) - 1, len(beside), beside.sum(), (beside & (np.abs(off) <= 1)).sum()]

@@ -33,12 +33,14 @@ class InkNetwork(nn.Module):
             nn.Conv2d(1, 32, 4, 2, 1),
             nn.ReLU(inplace=True),
             nn.Conv2d(32, 32, 3, (2, 1), 1),
+            nn.BatchNorm2d(32),
             nn.ReLU(inplace=True),
             nn.Conv2d(32, WIDTH, (DEPTH // 4, 3), padding=(0, 1)),
         )
         self.letters = nn.ModuleList(
             nn.Sequential(
-                nn.ReLU(),
+                nn.BatchNorm2d(WIDTH),
+                nn.ReLU(inplace=True),
                 nn.Conv2d(WIDTH, WIDTH, (1, 3), padding=(0, reach), dilation=(1, reach)),
                 nn.ReLU(inplace=True),
                 nn.Conv2d(WIDTH, WIDTH, 1),
@@ -69,14 +71,17 @@ def ink_losses(network: InkNetwork, bands: Tensor, turns: Tensor) -> tuple[Tenso
         right, left = codes[:, 0], facing(codes[:, 1])
         labels = (turns[:, None] + torch.tensor([0, 2], device=turns.device)) % 4
         up = F.cross_entropy(ups.sum(3).flatten(0, 2), labels.flatten().repeat_interleave(bands.shape[2]))
-        return 0.8 * _join_loss(right, left, WINDOW) + 0.2 * _join_loss(right, left, right.shape[2]), up
+        return _join_loss(right, left), up
 
 
-def _join_loss(right: Tensor, left: Tensor, window: int) -> Tensor:
-    """Logistic, so that a score is the log of how much likelier a true partner is than a rival to look so."""
+def _join_loss(right: Tensor, left: Tensor) -> Tensor:
+    """Half is logistic, so that a score is the log of how much likelier a true partner is than a rival to look so.
+
+    The other half only ranks the cuts through the same lines, which is quicker to learn from.
+    """
 
     def windows(codes: Tensor) -> Tensor:
-        return codes.unflatten(2, (-1, window)).flatten(3).transpose(1, 2)
+        return codes.unflatten(2, (-1, WINDOW)).flatten(3).transpose(1, 2)
 
     def rejected(scores: Tensor) -> Tensor:
         return F.softplus(scores - prior).mean()
@@ -89,4 +94,5 @@ def _join_loss(right: Tensor, left: Tensor, window: int) -> Tensor:
     strangers = [left.roll(1, 0), left.roll(3 * WINDOW // 2, 2), facing(right)]
     wrong = SAME_LINES * rejected(scores[..., others]) + SLIPPED * rejected(slipped)
     wrong = wrong + STRANGERS * rejected(torch.stack([seen @ windows(one).mT for one in strangers]))
-    return F.softplus(prior - scores.diagonal(0, -2, -1)).mean() + RIVALS * wrong
+    ranked = -(scores.log_softmax(-1) + scores.log_softmax(-2)).diagonal(0, -2, -1).mean() / 2
+    return (F.softplus(prior - scores.diagonal(0, -2, -1)).mean() + RIVALS * wrong + ranked) / 2

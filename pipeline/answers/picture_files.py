@@ -1,5 +1,6 @@
 """Saved pictures. Each bears a mark of the input that it answers, by which it is told from the user's own."""
 
+import contextlib
 import itertools
 import struct
 import zlib
@@ -18,6 +19,9 @@ from ..runtime.outputs import holds_something, require_replaceable, signature_in
 from ..runtime.progress import log
 from .canvas import Canvas
 from .layers import is_layered, write_layers
+from .pdf import write_pdf
+from .solution import Solution
+from .style import Style
 
 MARK = rb"vlhsa answer to \w{16}"
 # In metres, by which a PNG counts its pixels.
@@ -29,7 +33,9 @@ def mark_of(puzzle: Path) -> str:
 
 
 def _format(path: Path) -> str:
-    return "PSD" if is_layered(path) else picture_format(path, ".psd")
+    if path.suffix.lower() == ".pdf":
+        return "PDF"
+    return "PSD" if is_layered(path) else picture_format(path, ".psd", ".pdf")
 
 
 def require_own_picture(path: Path) -> None:
@@ -56,10 +62,16 @@ def stopped_name(path: Path) -> Path:
     return next(one for one in numbered(path.with_stem(f"{path.stem}-stopped")) if not one.exists())
 
 
+def save_answer(path: Path, solution: Solution, style: Style, mark: str) -> None:
+    if _format(path) != "PDF":
+        return save_picture(path, solution._canvas(style), mark, solution.dpi)
+    with _replacing_own(path, mark) as file, _saving(path):
+        write_pdf(file, solution, style, mark)
+
+
 def save_picture(path: Path, picture: Canvas | Image.Image, mark: str, dpi: float | None = None) -> None:
-    require_own_picture(path)
-    kind, earlier = _format(path), holds_something(path) and signature_in(path, MARK)
-    with replacing(path) as target, target.open("w+b") as file:
+    kind = _format(path)
+    with _replacing_own(path, mark) as file:
         if kind == "PNG" and isinstance(picture, Canvas):
             _write_png(file, picture, mark, dpi)
         elif kind == "PSD" and isinstance(picture, Canvas):
@@ -70,12 +82,26 @@ def save_picture(path: Path, picture: Canvas | Image.Image, mark: str, dpi: floa
                 image = on_white(np.asarray(image))
             exif[ExifTags.Base.Software] = mark
             options: dict[str, Any] = {"quality": 95} if kind == "JPEG" else {"lossless": True}
-            try:
+            with _saving(path):
                 image.save(file, kind, exif=exif, **options, **({"dpi": (dpi, dpi)} if dpi else {}))
-            except (OSError, ValueError, struct.error) as error:
-                raise VlhsaError(f"{path}: cannot be saved as {kind}: {error}.") from error
         if kind not in ("JPEG", "PNG", "TIFF", "WEBP"):
             file.write(mark.encode())  # Such a format has no field for it, and its readers stop before the end.
+
+
+@contextlib.contextmanager
+def _saving(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, struct.error) as error:
+        raise VlhsaError(f"{path}: cannot be saved as {_format(path)}: {error}.") from error
+
+
+@contextlib.contextmanager
+def _replacing_own(path: Path, mark: str) -> Iterator[BinaryIO]:
+    require_own_picture(path)
+    earlier = holds_something(path) and signature_in(path, MARK)
+    with replacing(path) as target, target.open("w+b") as file:
+        yield file
     if earlier and earlier[0].decode() != mark:
         log.warning(f"{path} held the answer to another input, and has been replaced.")
 

@@ -7,11 +7,12 @@ from typing import Any
 
 from ...cache.atomic import require_writable
 from ...errors import VlhsaError
-from ..answers.picture_files import free_name, mark_of, require_own_picture, save_picture, stopped_name
+from ..answers.picture_files import free_name, mark_of, require_own_picture, save_answer, save_picture, stopped_name
 from ..answers.pins import with_pins_file
 from ..answers.records import Records
 from ..answers.solution import Solution
 from ..answers.style import Style
+from ..answers.turning import require_angle, turned
 from ..intake.files import piece_files
 from ..intake.hints import HINTS, parse_hints
 from ..matching.loaded import load_model
@@ -41,9 +42,11 @@ def solve_files(
     pins_path: Path | None,
     explain: Path | None,
     say: Callable[[str], None],
+    turn: float = 0,
 ) -> None:
     """`options` go to `solve_input`. Ctrl-C or SIGTERM keeps what is done, and raises `KeyboardInterrupt`."""
     parse_hints(**{name: options[name] for name in HINTS if name in options})
+    require_angle(turn)
     options = with_pins_file(options, pins_path) if pins_path else options
     jobs = [puzzles] if options.get("together") else [[puzzle] for puzzle in puzzles]
     pictures = _picture_paths([job[0] for job in jobs], out)
@@ -65,6 +68,7 @@ def solve_files(
             folder = explain / picture.stem.replace("-solved", "") if explain and jobs[1:] else explain
             try:
                 solution = solve_input(model, given, keep_lines=style.keep_lines, explain=folder, **options)
+                solution = turned(solution, turn, style.keep_lines)
                 with saving.catching_interrupt():
                     records.add(solution.to_dict())
                     saved = _save_pictures(solution, style, picture, mark_of(job[0]), [*inputs, *outputs])
@@ -138,7 +142,7 @@ def _save_pictures(solution: Solution, style: Style, picture: Path, mark: str, o
     if solution.stopped and holds_something(picture):
         log.warning(f"The earlier answer at {picture} is kept, as this one was cut short.")
         picture = stopped_name(picture)
-    save_picture(picture, solution._canvas(style), mark, solution._fragments.dpi)
+    save_answer(picture, solution, style, mark)
     return [picture, *_save_guides(solution, picture, mark, others)]
 
 

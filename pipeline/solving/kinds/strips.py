@@ -1,32 +1,34 @@
-"""Long, narrow pieces that meet side by side, and may be shifted along their length."""
+"""Long, narrow pieces that meet side by side: strips, and the shreds of a cross-cut. They come straightened."""
 
 import numpy as np
 
 from ...assembly.answer import Answer, Request
-from ...assembly.strip_offers import StripAdviser as offers
-from ...assembly.strips import chain_strips
+from ...assembly.shreds.laying import Laying, lay_shreds
+from ...assembly.shreds.offers import ShredAdviser as offers
+from ...assembly.shreds.rating import rate_shreds
 from ...matching.loaded import Model
 from ...matching.puzzle import Puzzle
-from ...matching.strips import StripMatches, match_strips
+from ...matching.shreds.pairs import ShredMatches, match_shreds
 from ...runtime.progress import log
 from ...runtime.stopping import Stopper
+from ...work.ink_runs import BUNDLED_INK, load_ink
 
 __all__ = ["assemble", "consult", "match", "offers", "rate"]
 
 
-def match(model: Model, puzzle: Puzzle, stopper: Stopper) -> StripMatches:
-    return match_strips(puzzle, stopper)
+def match(model: Model, puzzle: Puzzle, stopper: Stopper) -> ShredMatches:
+    return match_shreds(load_ink(BUNDLED_INK, model.network.device), puzzle, stopper)
 
 
-def consult(matches: StripMatches, reference: np.ndarray, stopper: Stopper) -> StripMatches:
-    log.warning(f"{matches.puzzle.label}: the reference is ignored for shifted strips. To use it, add --shape free.")
+def consult(matches: ShredMatches, reference: np.ndarray, stopper: Stopper) -> ShredMatches:
+    log.warning(f"{matches.puzzle.label}: the reference is ignored for strips. To use it, add --shape free.")
     return matches
 
 
-def assemble(model: Model, matches: StripMatches, request: Request, stopper: Stopper) -> Answer:
+def assemble(model: Model, matches: ShredMatches, request: Request, stopper: Stopper) -> Laying:
     request.refuse_cells(matches.puzzle.label)
-    return chain_strips(matches, request)
+    return lay_shreds(matches, request, stopper)
 
 
-def rate(model: Model, matches: StripMatches, assembly: Answer, earlier: Answer | None = None) -> Answer:
-    return assembly
+def rate(model: Model, matches: ShredMatches, assembly: Laying, earlier: Answer | None = None) -> Answer:
+    return rate_shreds(assembly)

@@ -22,7 +22,7 @@ from .lessons import lesson
 OPEN_PAGES, USES = 32, 8
 # For each page: the lessons of an epoch, and those of validation.
 LESSONS_EACH, TRIALS_EACH = 4, 4
-UP_WEIGHT = 0.1
+UP_WEIGHT = 0.15
 
 
 class InkTrainer(EpochLoop):
@@ -47,6 +47,7 @@ class InkTrainer(EpochLoop):
         return torch.stack([joins + UP_WEIGHT * up, joins, up])
 
     def train_epoch(self, epoch: int) -> Record:
+        self.network.train()
         size, found = self.recipe.batch_size, np.zeros(3)
         for step, rate in self.scheduled(epoch, range(self.steps), self.steps):
             first = ((epoch - 1) * self.steps + step) * size
@@ -69,6 +70,7 @@ class InkTrainer(EpochLoop):
 
     @torch.no_grad()
     def validate(self, epoch: int) -> Record:
+        self.network.eval()
         return {"val": _named(torch.stack([self._losses(batch) for batch in self._trials]).mean(0).cpu().numpy())}
 
 

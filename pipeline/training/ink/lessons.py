@@ -11,12 +11,12 @@ ROWS, CUTS = 128, 12
 SPACING = 40
 # Room for a band, and for what is lost before it.
 MARGIN = DEPTH + 16
-# Pages are stored at about 200 dpi, so the network sees them at 90 to 260.
-ZOOMS = (0.45, 1.3)
+# Pages are stored at about 200 dpi, so the network sees them at 100 to 230.
+ZOOMS = (0.5, 1.15)
 # Of the lessons, those cut across the lines and along them. The rest are cut at any angle.
-ACROSS, ALONG = 0.72, 0.16
-# A place with less ink than this share is drawn again, a few times.
-LEAST_INK, TRIES = 0.02, 4
+ACROSS, ALONG = 0.84, 0.12
+# A place with less ink than some share, of up to this, is drawn again a few times.
+LEAST_INK, TRIES = 0.07, 5
 
 
 def lesson(page: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, int]:
@@ -31,12 +31,13 @@ def _scanned(page: np.ndarray, angle: float, rng: np.random.Generator) -> np.nda
     """The ink of some place on the page, printed lighter or heavier."""
     zoom, size = np.exp(np.log(ZOOMS) @ rng.dirichlet([2, 2])), (CUTS * SPACING + 2 * MARGIN, ROWS + 16)
     fine = np.round(np.multiply(size, max(1, 1 / zoom) * 1.25)).astype(int)
+    least_ink = rng.uniform(0, LEAST_INK)
     for _ in range(TRIES):
         middle = rng.uniform(0.15, 0.85, 2) * page.shape[::-1]
         place = cv2.getRotationMatrix2D(middle.tolist(), angle, zoom * fine[0] / size[0])
         place[:, 2] += fine / 2 - middle
         grey = cv2.warpAffine(page, place, fine.tolist(), borderMode=cv2.BORDER_REFLECT)
-        if (grey[::4, ::4] < 160).mean() > LEAST_INK:
+        if (grey[::4, ::4] < 160).mean() > least_ink:
             break
     ink = 1 - grey.astype(np.float32) / 255
     if rng.random() < 0.5 and np.median(grey[::4, ::4]) > 230:  # as a copier or a typewriter leaves it
@@ -62,7 +63,7 @@ def _cut(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     inward, depths = np.float32([1, -1]).reshape(2, 1, 1, 1), np.arange(DEPTH, dtype=np.float32)
     cuts = MARGIN + SPACING * (np.arange(CUTS) + rng.uniform(0.2, 0.8, CUTS)).round()[:, None, None] - 0.5
     cuts = cuts + rough * rng.exponential(0.4) * along(8)[0]
-    usual_loss = min(rng.exponential(1.0) if rng.random() < 0.92 else rng.uniform(3, 7), 7)
+    usual_loss = min(rng.exponential(1.0) if rng.random() < 0.98 else rng.uniform(3, 7), 7)
     lost = rough * (usual_loss + each(0.3 + 0.3 * usual_loss) + rng.uniform(0, 0.6) * along(4))
     x = cuts + inward * (0.5 + lost + depths)
     y = 8 + np.arange(ROWS)[:, None] + rng.uniform(-0.6, 0.6, (2, CUTS, 1, 1)) + rough * each(0.015) * depths
@@ -73,6 +74,9 @@ def _cut(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         rim = np.exp(-depths / rng.uniform(0.4, 1.5))
         bands *= 1 - (rng.random() < 0.35) * (0.5 + each(0.4) + 0.3 * along(3)).clip(0, 1) * rim
         bands += (rng.random() < 0.45) * rng.uniform(0, 0.4) * (0.5 + each(1) + along(6)).clip(0, 2.5) * rim
+        if rng.random() < 0.5:  # A mask that strays over the edge lets in specks and dashes of the ground.
+            strayed = along(rng.uniform(0.6, 4)) + each(0.6) - rng.uniform(0.3, 2)
+            bands += rng.uniform(0.15, 0.9) * (rng.uniform(0.7, 2) * strayed - depths).clip(0, 1)
         bands = bands * (1 + each(0.06)) + rng.uniform(-0.02, 0.08) + each(0.015)
     bands += rng.exponential(0.012) * rng.standard_normal(bands.shape, np.float32)
     bands = bands.clip(0, 1)

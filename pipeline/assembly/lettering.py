@@ -1,0 +1,88 @@
+"""Stand groups of scraps so that their lines of text are level and upright."""
+
+import dataclasses
+
+import cv2
+import numpy as np
+import torch
+from scipy.special import softmax
+
+from ...model.ink import DEPTH, STEP, InkNetwork
+from ..matching.shreds.edges import FAINT, PAGE, way_up_odds
+from ..pictures.masks import visible
+from ..pictures.paper import is_paper, paper_levels
+from .answer import MOST_SURE, Answer, Group
+
+# In pixels of the page as the network sees it: the rim of a scrap, and the rows in which ink is counted.
+RIM, ROW = 4, 3
+MOST_POINTS, LEAST_POINTS = 20_000, 300
+# Ink lies in lines if its rows differ so many times as much at the best angle as at the usual one.
+LINED = 4.0
+# In degrees. The paper's own edges are the better guide to less than this.
+LEAST_TILT = 1.0
+
+
+def stand_text(network: InkNetwork, pieces: list[np.ndarray], answer: Answer) -> Answer:
+    """A group that shows no lines of text is left as it lies."""
+    if not is_paper(pieces):
+        return answer
+    area = sum(visible(pieces[piece]).sum() for piece in answer.groups[0].pieces)
+    scale, groups, sure = min(1.0, (PAGE / max(area, 1)) ** 0.5), list(answer.groups), answer.up_confidence
+    for number, group in enumerate(groups):
+        if group.in_reference is None and (tilt := _tilt(_ink(pieces, group, scale))) is not None:
+            level = turned_group(group, tilt * (abs(tilt) > LEAST_TILT))
+            chances = softmax(_way_up(network, _ink(pieces, level, scale)))
+            groups[number] = turned_group(level, -90 * int(chances.argmax()))
+            sure = sure if number else min(float(chances.max()), MOST_SURE)
+    return dataclasses.replace(answer, groups=groups, up_confidence=sure)
+
+
+def turned_group(group: Group, degrees: float) -> Group:
+    """Anticlockwise. A board turns by the nearest quarter."""
+    turn = cv2.getRotationMatrix2D((0, 0), degrees, 1)[:, :2].round(12)
+    board = group.board and group.board.turned(round(degrees / 90))
+    place = {piece: at for at, piece in enumerate(group.pieces.tolist())}
+    order = [place[piece] for piece in (board or group).pieces.tolist()]
+    poses, in_reference = (None if one is None else one[order] for one in (group.poses, group.in_reference))
+    poses = None if poses is None else turn @ poses
+    return Group(group.pieces[order], group.piece_confidence[order], group.confidence, poses, board, in_reference)
+
+
+def _ink(pieces: list[np.ndarray], group: Group, scale: float) -> np.ndarray:
+    assert group.poses is not None
+    own, poses = [pieces[piece] for piece in group.pieces], scale * group.poses
+    corners = [pose @ (x, y, 1) for one, pose in zip(own, poses) for x in (0, one.shape[1]) for y in (0, len(one))]
+    size, ink = (np.ptp(corners, axis=0) + 2 * DEPTH).astype(int).tolist(), np.float32(0)
+    for piece, pose in zip(own, poses - np.outer(np.min(corners, 0), [0, 0, 1])):
+        grey = cv2.GaussianBlur(cv2.cvtColor(piece[..., :3], cv2.COLOR_RGB2GRAY), (0, 0), 0.3 / scale)
+        inner = cv2.erode(visible(piece).astype(np.uint8), np.ones((round(2 * RIM / scale),) * 2, np.uint8))
+        ink = np.maximum(ink, cv2.warpAffine(inner * (1 - grey / np.float32(paper_levels(piece)[1])), pose, size))
+    return np.asarray(ink)
+
+
+def _tilt(ink: np.ndarray) -> float | None:
+    """The anticlockwise degrees, of at most 45 either way, that make lines run across or down."""
+    points = np.argwhere(ink > 2 * FAINT)
+    if len(points) < LEAST_POINTS:
+        return None
+    points = np.random.default_rng(0).permutation(points)[:MOST_POINTS] @ [1j, 1] + 0.5
+
+    def contrasts(angles: np.ndarray) -> np.ndarray:
+        heights = ((points * np.exp(-1j * np.radians(angle))).imag / ROW for angle in angles)
+        return np.array([np.square(np.diff(np.bincount((one - one.min()).astype(int)))).sum() for one in heights])
+
+    coarse = contrasts(angles := np.arange(0.05, 180, 1))
+    fine = contrasts(near := angles[coarse.argmax()] + np.linspace(-1, 1, 21))
+    return (near[fine.argmax()] + 45) % 90 - 45 if fine.max() > LINED * np.median(coarse) else None
+
+
+@torch.inference_mode()
+def _way_up(network: InkNetwork, ink: np.ndarray) -> np.ndarray:
+    """Seen both down and across, since the network reads best where it crosses the lines."""
+    evidence = []
+    for turn in (0, 1):
+        seen = torch.from_numpy(np.rot90(ink, turn).copy()).to(network.out.weight.device)
+        bands = seen.unfold(1, DEPTH, 2 * DEPTH).transpose(0, 1)
+        printed = bands.unfold(1, STEP, STEP).amax((2, 3)) > FAINT
+        evidence.append(network(bands)[1][printed].roll(-turn, 1).cpu().numpy())
+    return way_up_odds(np.concatenate(evidence))

@@ -1,0 +1,1 @@
+"""Laying long, narrow pieces side by side."""

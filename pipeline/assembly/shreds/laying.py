@@ -1,0 +1,179 @@
+"""Join groups of shreds, surest first. An edge may have several partners along it, and no two shreds may overlap."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ....errors import VlhsaError
+from ...matching.shreds.edges import rim_fits
+from ...matching.shreds.pairs import ShredMatches
+from ...runtime.stopping import Stopper
+from ..answer import MOST_SURE, Request
+
+# Partners compete for an edge in this many stretches.
+STRETCHES = 8
+# Joins with the first chance are made together, and none is made with less than the second.
+CLEAR, LEAST_CHANCE = 0.9, 0.1
+# A join that is more likely wrong than right may only complete a page, which is at most this broad for its length.
+BROADEST_PAGE = 0.85
+# In breadths: how far apart two edges may lie and touch, or two placings and be the same.
+NEAR = 0.45
+# Shreds touch or overlap only if they do so along this share of the shorter.
+LEAST_SHARED = 0.15
+# In steps: edges that part by less than this at their ends are taken to be parallel.
+PARALLEL = 1.5
+# Slanting lines fit best a pixel out of level, so a fit counts for this much more if the ends lie flush.
+FLUSH = 1.3
+Contacts = tuple[np.ndarray, np.ndarray, np.ndarray]  # two edges and their slide
+
+
+class Laying:
+    """A point z of a piece lies at `turns * z + shifts` in the frame of its group."""
+
+    def __init__(self, matches: ShredMatches, groups: np.ndarray, turns: np.ndarray, shifts: np.ndarray) -> None:
+        self.matches, self.groups, self.turns, self.shifts = matches, groups.copy(), turns + 0j, shifts + 0j
+        self.ways = np.array([edge.way for edge in matches.edges])
+        self.middles = np.array([edge.points.mean() for edge in matches.edges])
+        self.near = NEAR * np.median(matches.sizes[:, 0])
+        self.ends = matches.owners[np.array(matches.pairs[:2])]
+        self.covered = self._stretches(*matches.pairs[:3])
+        self.taken = np.zeros((len(matches.edges), STRETCHES), bool)
+        self.allowed = np.ones(len(matches.priors), bool)
+        self.aside: list[int] = []
+        self.joins: dict[tuple[int, int], float] = {}
+        for group in np.flatnonzero(np.bincount(groups) > 1):
+            self._record(self.contacts(groups == group, groups == group), 1.0)
+
+    def set_aside(self, pieces: list[int]) -> None:
+        self.aside = pieces
+        self.allowed &= ~np.isin(self.ends, pieces).any(0)
+
+    def between(self, first: int, second: int) -> np.ndarray:
+        """Which pairs join these two pieces."""
+        return np.isin(self.ends, (first, second)).all(0)
+
+    def chances(self) -> np.ndarray:
+        """Of each pair, against the others that want the middle of its seam. It is 0 if it can no longer be joined."""
+        edges, groups = np.array(self.matches.pairs[:2]), self.groups[self.ends]
+        free = (self.taken[edges] & self.covered).sum(2) <= self.covered.sum(2) // 4
+        live = np.flatnonzero(self.allowed & (groups[0] != groups[1]) & free.all(0))
+        odds = self.matches.priors[live] + self.matches.pairs.evidence[live] + self._support(live)
+        weights, edges, covered = np.exp(odds.clip(max=600)), edges[:, live], self.covered[:, live]
+        stretches = STRETCHES * edges[..., None] + np.arange(STRETCHES)
+        wanted = np.bincount(stretches.ravel(), (covered * weights[:, None]).ravel(), self.taken.size)
+        middles = STRETCHES * edges + covered.argmax(2) + covered.sum(2) // 2
+        chances = np.zeros(len(self.allowed))
+        chances[live] = weights / (1 + wanted[middles].sum(0) - weights)
+        return chances
+
+    def join(self, pair: int, chance: float) -> None:
+        """Unless the two groups would overlap, or their other seams speak against it."""
+        self.allowed[pair], (first, second) = False, self.ends[:, pair]
+        staying, moving = self.groups == self.groups[first], self.groups == self.groups[second]
+        if staying[second]:
+            return
+        before = self.turns.copy(), self.shifts.copy()
+        turn, shift = self.placing(*(values[pair] for values in self.matches.pairs[:3]))
+        by = self.turns[first] * turn / self.turns[second]
+        to = self.turns[first] * shift + self.shifts[first] - by * self.shifts[second]
+        self.turns[moving], self.shifts[moving] = by * self.turns[moving], by * self.shifts[moving] + to
+        contacts = self.contacts(staying, moving)
+        others = (contacts[0] != self.matches.pairs.first[pair]) | (contacts[1] != self.matches.pairs.second[pair])
+        against = self.matches.looked_at(*(values[others] for values in contacts)).evidence.sum()
+        extent = self.matches.sizes[staying | moving]
+        too_broad = chance < 0.5 and extent.prod(1).sum() > BROADEST_PAGE * extent[:, 1].max() ** 2
+        spoilt = against < 0 and against + self.matches.pairs.evidence[pair] + self.matches.priors[pair] < 0
+        if too_broad or spoilt or self._overlap(staying, moving):
+            self.turns, self.shifts = before
+            return
+        self.groups[moving] = self.groups[first]
+        self._record(contacts, chance)
+
+    def placing(self, first: int, second: int, slide: float) -> tuple[complex, complex]:
+        """A point z of the second edge's piece lies at `turn * z + shift` of the first's."""
+        own, other, step = self.matches.edges[first], self.matches.edges[second], self.matches.step
+        total = round((len(own.points) + len(other.points)) / 2 - 1 + slide)
+        shared = np.arange(max(0, total - len(other.points) + 1), min(len(own.points), total + 1))
+        here, there = own.points[shared], other.points[total - shared]
+        turn = np.exp(1j * np.angle(np.vdot(there - there.mean(), here - here.mean()) - 1e-9 * own.way / other.way))
+        if abs(turn + own.way / other.way) * len(shared) / 2 < PARALLEL:
+            turn = -own.way / other.way
+        shift = here.mean() - turn * there.mean()
+        slides, fits = rim_fits(own, other)
+        fits *= np.where(np.abs(slides) == abs(len(own.rim) - len(other.rim)) / 2, FLUSH, 1)
+        near = np.flatnonzero(np.abs(slides - slide * step) <= step + 1)
+        exact = slides[near[(fits[near] - 1e-6 * np.abs(slides[near])).argmax()]] if len(near) else slide * step
+        shift += own.way * (exact - step * (total + 1 - (len(own.points) + len(other.points)) / 2))
+        return turn, np.round(shift, 6)
+
+    def contacts(self, ones: np.ndarray, others: np.ndarray) -> Contacts:
+        """Edges that face each other, one of each set of pieces, as they lie."""
+        owners, lengths = self.matches.owners, self.matches.lengths
+        first, second = np.flatnonzero(ones[owners])[:, None], np.flatnonzero(others[owners])
+        ways, middles = self._edges()
+        apart = (middles[second] - middles[first]) / ways[first]
+        slides = apart.real / self.matches.step
+        touching = (np.abs(ways[first] + ways[second]) < 0.5) & (np.abs(apart.imag) < self.near)
+        rows, columns = np.nonzero(touching & _shared(slides, lengths[first], lengths[second]))
+        distinct = owners[first[rows, 0]] != owners[second[columns]]
+        return first[rows, 0][distinct], second[columns][distinct], slides[rows, columns][distinct]
+
+    def _edges(self) -> tuple[np.ndarray, np.ndarray]:
+        turns = self.turns[self.matches.owners]
+        return turns * self.ways, turns * self.middles + self.shifts[self.matches.owners]
+
+    def _overlap(self, ones: np.ndarray, others: np.ndarray) -> bool:
+        (ways, middles), owners = self._edges(), self.matches.owners[::2]
+        first, second, middles = np.flatnonzero(ones[owners])[:, None], others[owners], middles.reshape(-1, 2).mean(1)
+        apart, (breadths, lengths) = (middles[second] - middles[first]) / ways[::2][first], self.matches.sizes[owners].T
+        across = np.abs(apart.imag) < (breadths[first] + breadths[second]) / 4
+        return bool((across & _shared(apart.real, lengths[first], lengths[second])).any())
+
+    def _support(self, pairs: np.ndarray) -> np.ndarray:
+        """For each pair, the evidence of the others that would place its two groups in the same way."""
+        support, (first, second, slides, evidence) = np.zeros(len(pairs)), (one[pairs] for one in self.matches.pairs)
+        good, (ways, middles), groups = np.flatnonzero(evidence > 0), self._edges(), self.groups[self.matches.owners]
+        swapped = groups[first] > groups[second]
+        first, second = np.where(swapped, second, first)[good], np.where(swapped, first, second)[good]
+        by = -ways[first] / ways[second]
+        to = middles[first] + ways[first] * slides[good] * self.matches.step - by * middles[second]
+        which = self.near * np.column_stack([groups[first], groups[second], by.real, by.imag])
+        moves = np.column_stack([2 * which, to.real, to.imag])
+        ones, others = good[KDTree(moves).query_pairs(self.near, output_type="ndarray").T]
+        distinct = (self.ends[:, pairs[ones]] != self.ends[:, pairs[others]]).any(0)
+        np.add.at(support, np.r_[ones, others], np.r_[evidence[others], evidence[ones]] * np.tile(distinct, 2))
+        return support
+
+    def _stretches(self, first: np.ndarray, second: np.ndarray, slides: np.ndarray) -> np.ndarray:
+        """(2, pairs, STRETCHES): those of each edge that the other covers, and the nearest in any case."""
+        lengths = self.matches.lengths[np.array([first, second])][..., None]
+        away = np.abs(((np.arange(STRETCHES) + 0.5) / STRETCHES - 0.5) * lengths - slides[:, None])
+        return away <= np.maximum(lengths[::-1] / 2, away.min(2, keepdims=True))
+
+    def _record(self, contacts: Contacts, chance: float) -> None:
+        np.logical_or.at(self.taken, np.array(contacts[:2]), self._stretches(*contacts))
+        for first, second in np.sort(self.matches.owners[np.array(contacts[:2])].T).tolist():
+            self.joins[first, second] = chance
+
+
+def lay_shreds(matches: ShredMatches, request: Request, stopper: Stopper) -> Laying:
+    count = len(matches.sizes)
+    if len(set(request.excluded)) == count:
+        raise VlhsaError(f"{matches.puzzle.label}: every piece is set aside.")
+    groups, turns, shifts = np.arange(count), np.ones(count, complex), np.zeros(count, complex)
+    bodies: dict[int, int] = {}
+    for piece, (body, pose) in request.held.items():
+        groups[piece], turns[piece], shifts[piece] = bodies.setdefault(body, piece), *([1, 1j] @ pose[:, ::2])
+    laying, report = Laying(matches, groups, turns, shifts), stopper.stage("Joining")
+    laying.set_aside(list(request.excluded))
+    for first, second in request.apart:
+        laying.allowed &= ~laying.between(first, second)
+    while (chances := laying.chances()).max(initial=0) >= LEAST_CHANCE:
+        for pair in np.argsort(-chances, kind="stable")[: max(1, (chances > CLEAR).sum())].tolist():
+            laying.join(pair, min(float(chances[pair]), MOST_SURE))
+        if report(1 - len(np.unique(laying.groups)) / count):
+            break
+    return laying
+
+
+def _shared(apart: np.ndarray, length: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return (length + other) / 2 - np.abs(apart) > LEAST_SHARED * np.minimum(length, other)

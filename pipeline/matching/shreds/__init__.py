@@ -1,0 +1,1 @@
+"""Matching long, narrow pieces by the print or picture along their sides."""
