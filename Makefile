@@ -27,8 +27,9 @@ model: $(VENV)/.installed
 
 outline-model: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.bundle --model outlines "$(PICTURES)" "$(EVERYDAY)" "$(WORK)" $(addprefix --set ,$(SET))
-	$(BIN)/python -m benchmarks.joins seams "$(PICTURES)/val" "$(EVERYDAY)/val"
-	$(BIN)/python -m benchmarks.joins die "$(PICTURES)/val" "$(EVERYDAY)/val"
+	$(BIN)/python -m benchmarks.continuity "$(PICTURES)/train" "$(EVERYDAY)/train"
+	$(BIN)/python -m benchmarks.corners
+	$(BIN)/python -m benchmarks.reference fit "$(PICTURES)/val"
 
 large-model: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.bundle --model large "$(PICTURES)" "$(EVERYDAY)" "$(WORK)" $(addprefix --set ,$(SET))

@@ -14,6 +14,7 @@ import numpy as np
 
 import vlhsa
 from vlhsa.pipeline.answers.canvas import square
+from vlhsa.pipeline.pictures.generated import text_page
 from vlhsa.pipeline.pictures.geometry import PRESETS
 from vlhsa.pipeline.pictures.images import read_picture
 from vlhsa.pipeline.pictures.masks import visible
@@ -28,7 +29,9 @@ from vlhsa.pipeline.sources.pictures import fit_picture
 from .cuts import load, spread_over
 
 SURE = 0.8
-HEADING = "| | puzzles | Joins | Precision | Perfect | Q_pos | CPU s | sure and wrong | first three |"
+# In pixels: how far apart the truths of two pictures lie.
+FAR_APART = 10_000
+HEADING = "| | puzzles | Joins | Precision | Perfect | Q_pos | CPU s | wrong joins | wrong answers | first three |"
 # Each row's style, and whether its pieces lie on a table.
 ROWS = {name: (style, name == "jigsaw") for name, style in CONDITIONS.items()}
 ROWS["table"] = CONDITIONS["fringed"], True
@@ -41,6 +44,7 @@ class Tally:
 
     marks: list[tuple[float, ...]] = dataclasses.field(default_factory=list)
     sure: list[bool] = dataclasses.field(default_factory=list)
+    sure_answers: list[bool] = dataclasses.field(default_factory=list)
     in_first_three: list[bool] = dataclasses.field(default_factory=list)
 
     def add(self, torn: Torn, on_table: bool = False, seed: int = 0, reference: np.ndarray | None = None) -> None:
@@ -68,12 +72,13 @@ class Tally:
         marks = mark_joins(torn.pieces, torn.truth, poses, groups, sure)
         self.marks.append((marks.joins, marks.precision, marks.perfect, q_pos(torn, poses, groups), seconds))
         self.sure += [pair in marks.right for pair in sure]
+        self.sure_answers += [marks.perfect > 0] * (solution.confidence > SURE)
         for piece in {piece for pair in marks.true for piece in pair}:
             self.in_first_three.append(not marks.true.isdisjoint([pair for pair, _ in joins if piece in pair][:3]))
 
     def row(self, name: str) -> str:
         figures = " | ".join(f"{value:.1f}" for value in np.mean(self.marks, axis=0))
-        wrong = f"{len(self.sure) - sum(self.sure)} of {len(self.sure):,}"
+        wrong = " | ".join(f"{len(sure) - sum(sure)} of {len(sure):,}" for sure in (self.sure, self.sure_answers))
         return f"| {name} | {len(self.marks)} | {figures} | {wrong} | {100 * np.mean(self.in_first_three):.0f} |"
 
 
@@ -102,6 +107,34 @@ def generated(folder: Path, names: Iterable[str], count: int) -> Iterator[str]:
         for seed, path in enumerate(progress(spread_over(folder, count), name)):
             tally.add(tear(load(path), style, np.random.default_rng(seed)), on_table, seed)
         yield tally.row(name)
+
+
+def stacked(folder: Path, names: Iterable[str], count: int) -> Iterator[str]:
+    """Two typed pages or two pictures, torn as one. For `hole`, one scrap of the second replaces its twin."""
+    paths = spread_over(folder, count)
+    for name in names:
+        tally = Tally()
+        for seed in progress(range(count), name):
+            rng = np.random.default_rng(seed)
+            sheets = [load(paths[seed - by]) if seed % 2 else np.asarray(text_page(rng)) for by in (0, 1)]
+            upper, lower = (_turned(tear(one, Style(), np.random.default_rng(seed)), rng) for one in sheets)
+            own, others = (np.s_[1:], np.s_[:1]) if name == "hole" else (np.s_[:], np.s_[:])
+            truths = upper.truth[own], lower.truth[others] + [[0, 0, FAR_APART], [0, 0, 0]]
+            tally.add(Torn(upper.pieces[own] + lower.pieces[others], np.concatenate(truths)))
+        yield tally.row(name)
+
+
+def _turned(torn: Torn, rng: np.random.Generator) -> Torn:
+    """So that twins do not have the very same pixels along their edges."""
+    pieces, truth = [], []
+    for piece, matrix in zip(*torn):
+        side, middle = round(np.hypot(*piece.shape[:2])), np.array(piece.shape[1::-1]) / 2
+        turn = cv2.getRotationMatrix2D(middle.tolist(), rng.uniform(0, 360), 1)
+        turn[:, 2] += side / 2 - middle
+        turned = cv2.warpAffine(cv2.cvtColor(piece, cv2.COLOR_RGBA2mRGBA), turn, (side, side))
+        pieces.append(cv2.cvtColor(turned, cv2.COLOR_mRGBA2RGBA))
+        truth.append(matrix @ np.linalg.inv(square(turn)))
+    return Torn(pieces, np.array(truth))
 
 
 def given(folder: Path, names: Iterable[str]) -> Iterator[str]:
@@ -133,7 +166,7 @@ def scale(path: Path, style: str, counts: list[int]) -> Iterator[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["generated", "given", "scale"])
+    parser.add_argument("what", choices=["generated", "stacked", "given", "scale"])
     parser.add_argument("path", type=Path, help="a folder of pictures or of puzzles; for scale, one large picture")
     parser.add_argument("names", nargs="*", help="rows; beginnings of puzzles' names; or for scale, a condition")
     parser.add_argument("--count", type=int, nargs="+", default=[100], help="of pictures; for scale, of pieces")
@@ -145,6 +178,7 @@ def main() -> None:
     print(HEADING)
     lines = {
         "generated": lambda: generated(chosen.path, chosen.names or ROWS, chosen.count[0]),
+        "stacked": lambda: stacked(chosen.path, chosen.names or ["stack", "hole"], chosen.count[0]),
         "given": lambda: given(chosen.path, chosen.names),
         "scale": lambda: scale(chosen.path, (chosen.names or ["torn"])[0], chosen.count),
     }

@@ -16,7 +16,7 @@ from PIL import Image
 import vlhsa
 from vlhsa.pipeline.answers.canvas import square
 from vlhsa.pipeline.intake.files import read_pictures
-from vlhsa.pipeline.matching.reference.sightings import ALL_ROUND, look_for
+from vlhsa.pipeline.matching.reference.sightings import ALL_ROUND, SURE, look_for
 from vlhsa.pipeline.matching.reference.swatches import as_grey, make_swatches
 from vlhsa.pipeline.matching.reference.views import seen
 from vlhsa.pipeline.pictures.geometry import PRESETS
@@ -25,10 +25,11 @@ from vlhsa.pipeline.pictures.tearing.painting import tear
 from vlhsa.pipeline.pictures.tearing.style import CONDITIONS, Style
 from vlhsa.pipeline.runtime.progress import log, progress
 from vlhsa.pipeline.sources.pictures import fit_picture
+from vlhsa.pipeline.training.fitting import logistic_fit
+from vlhsa.pipeline.work.fits import shared_fit, store_shared_fit
 
 from .conditions import Condition, make_puzzle
 from .cuts import cut, load, neighbour_accuracy, pictures_in, spread_over
-from .fitting import logistic_lines
 from .fragments import HEADING, Tally
 
 SEPIA, CONTRAST, MOUNT, TILT = np.array([1.0, 0.87, 0.68]), 0.6, 20, 4
@@ -126,7 +127,7 @@ def given(archive: Path, count: int) -> Iterator[str]:
 
 
 def fit(folder: Path, count: int) -> Iterator[str]:
-    """The weights in `matching/reference/sightings.py`. Every other reference is of another picture."""
+    """Store the fit "sightings" in bundled/fits.json. Every other reference is of another picture."""
     paths, signs, right = spread_over(folder, count), [], []
     for seed in progress(range(len(paths)), "Looking"):
         rng, picture = np.random.default_rng(seed), load(paths[seed], FRESCO_SIZE)
@@ -141,7 +142,9 @@ def fit(folder: Path, count: int) -> Iterator[str]:
                 misses = np.abs(turn * points + shift - seen(view @ square(torn.truth[piece]), points))
                 signs.append(sign)
                 right.append(own and misses.mean() < 0.05 * (20 * len(points)) ** 0.5)
-    return logistic_lines(np.array(signs), np.array(right), "sightings")
+    store_shared_fit("sightings", fitted := logistic_fit(np.array(signs), np.array(right), shared_fit("sightings")))
+    sure = np.array(signs) @ fitted > SURE
+    yield f"Of {len(right):,} sightings, {sure.sum():,} are sure, and {np.mean(right, where=sure):.1%} of those true."
 
 
 def main() -> None:

@@ -10,7 +10,6 @@ import numpy as np
 import vlhsa
 from vlhsa.pipeline.assembly.answer import Request
 from vlhsa.pipeline.assembly.grid.placing import Placing, place_on_grid
-from vlhsa.pipeline.assembly.grid.splits import likeliest_split
 from vlhsa.pipeline.matching.loaded import load_model
 from vlhsa.pipeline.matching.puzzle import Puzzle
 from vlhsa.pipeline.matching.sides.matches import SideMatches, match_sides
@@ -21,11 +20,8 @@ from vlhsa.pipeline.runtime.progress import log, progress
 from vlhsa.pipeline.runtime.stopping import Stopper
 
 from .conditions import Condition, make_puzzle
-from .cuts import cut, load, spread_over
-from .fitting import logistic_lines
-from .fragments import HEADING, SURE, Tally
-
-FAR_APART, BOXES_EACH = 10_000, 4
+from .cuts import load, spread_over
+from .fragments import FAR_APART, HEADING, SURE, Tally
 
 
 def _condition(grid: tuple[int, int], gap: int = 12, **damage: bool) -> Condition:
@@ -85,40 +81,8 @@ def torn(paths: list[Path]) -> Iterator[str]:
     yield from (HEADING, tally.row("three torn pictures"))
 
 
-def _random_puzzle(paths: list[Path], index: int, rng: np.random.Generator) -> list[np.ndarray]:
-    rows, columns = [(1, 2), (2, 2), (1, 4), (2, 3), (3, 3), (3, 3), (3, 4), (4, 4), (4, 5), (5, 5)][rng.integers(10)]
-    condition = _condition((rows, columns), int(rng.choice([0, 4, 12, 12, 24, 48])), lit=bool(rng.random() < 0.15))
-    return _pieces(condition, paths, index)[0]
-
-
-def _random_box(paths: list[Path], index: int) -> list[list[np.ndarray]]:
-    """Its things. Most boxes hold one puzzle, which may lack a piece."""
-    rng, kind, path = np.random.default_rng(index), index % 8, paths[index % len(paths)]
-    own = _random_puzzle(paths, index, rng)
-    if kind == 0:
-        return [own, _random_puzzle(paths, index + 1, rng)]
-    if kind == 1:
-        return [own, [[load(path, (80, 96)), own[0], _random_puzzle(paths, index + 1, rng)[0]][rng.integers(3)]]]
-    if kind == 2:
-        return [[one] for one in _unrelated(paths, index, int(rng.integers(2, 5)))]
-    if kind == 3 and index % 3 == 0:
-        return [cut(load(path, (280, 336)), 28, index, worn=2).pieces]
-    return [own[int(kind == 4 and len(own) > 8) :]]
-
-
-def fit(paths: list[Path]) -> Iterator[str]:
-    """The weights in `assembly/grid/splits.py`."""
-    signs, mixed = [], []
-    for index in progress(range(BOXES_EACH * len(paths)), "Splitting"):
-        things = _random_box(paths, index)
-        if split := likeliest_split(*_on_one_board([piece for thing in things for piece in thing])):
-            signs.append(split.signs)
-            mixed.append(len(things) > 1)
-    return logistic_lines(np.array(signs), np.array(mixed), "splits")
-
-
 def main() -> None:
-    runs = {run.__name__: run for run in (grids, torn, fit)}
+    runs = {run.__name__: run for run in (grids, torn)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=runs)
     parser.add_argument("folders", type=Path, nargs="+", help="of pictures")

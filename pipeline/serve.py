@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path, PurePath
 from typing import Any
 
+from ..cache.atomic import require_writable
 from ..errors import VlhsaError
 from .answers.picture_files import require_own_picture
 from .answers.pins import parse_answer, with_pins_file
@@ -21,8 +22,9 @@ from .page.game import Saved
 from .page.keeper import Keeper
 from .page.server import PageServer, listen
 from .page.sources import Source, on_disk, stored
-from .pictures.images import display_name, is_picture
+from .pictures.images import display_name
 from .runtime.options import at_least
+from .runtime.outputs import names_a_file
 from .runtime.progress import log
 from .solving.batch import protect_inputs
 from .work.folder import Work
@@ -116,8 +118,10 @@ def _check(puzzles: list[Path], options: dict[str, Any], out: Path | None, json_
     for path in puzzles:
         path.stat()
     protect_inputs(puzzles, list(filter(None, [out, json_path])))
-    if out and is_picture(out) and not out.is_dir():
+    if out and names_a_file(out):
         require_own_picture(out)
+    elif out:
+        require_writable(out / "solved.png")
 
 
 def _board_to_resume(puzzles: list[Path], json_path: Path | None, pins_path: Path | None) -> Path | None:

@@ -7,10 +7,10 @@ from PIL import Image
 SIDE, BORDER = 170, 60
 
 
-def torn(rows=2, columns=3, name="astronaut.png", seed=0):
+def torn(rows=2, columns=3, name="astronaut.png", seed=0, picture=None):
     """RGBA scraps at random angles and in a random order, and the 2x3 matrix from each to the whole."""
     rng, (height, width) = np.random.default_rng(seed), (rows * SIDE, columns * SIDE)
-    picture, (ys, xs) = scenes.whole(name, width, height), np.indices((height, width))
+    picture, (ys, xs) = scenes.whole(name, width, height) if picture is None else picture, np.indices((height, width))
 
     def tears(along, across, count):
         lines = [

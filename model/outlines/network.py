@@ -1,5 +1,6 @@
 """Both looks, which are trained and stored together."""
 
+import numpy as np
 import torch
 from torch import nn
 
@@ -11,6 +12,8 @@ class OutlineNetwork(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.points, self.seams = PointNetwork(), SeamNetwork()
+        # Small scores that read these networks' output, by name. They are fitted after training.
+        self.fits: dict[str, np.ndarray] = {}
 
     @property
     def device(self) -> torch.device:

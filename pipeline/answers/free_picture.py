@@ -13,8 +13,8 @@ from ..pictures.masks import visible
 from .canvas import Canvas, Layer, corners
 from .style import DOUBTFUL, Style
 
-# A torn fringe is brighter than this in every channel, and reaches no further in than this share of a piece's width.
-WHITE, FRINGE_DEPTH = 205, 0.07
+# Where pieces overlap, a pixel gives way wholly to one that is darker by so many grey levels.
+DARKER = 24
 # Two soft edges that meet would let a quarter of the light through, so each is made this much firmer.
 FIRMER = 1.8
 # A band of the picture crosses few pieces, and the next band the same ones.
@@ -35,27 +35,20 @@ def free_canvas(fragments: Fragments, group: Group, style: Style) -> Canvas:
         gains = even_gains_at(pieces, poses)
 
     @functools.lru_cache(KEPT_WARPED)
-    def fringe(index: int) -> np.ndarray:
-        return _fringe(pieces[index])
+    def warped(index: int) -> np.ndarray:
+        pose, size = _shifted(poses[index], -lows[index]), (highs[index] - lows[index]).tolist()
+        drawn = cv2.warpAffine(_premultiplied(pieces[index], gains[index]), pose, size, flags=cv2.INTER_CUBIC)
+        alpha = np.clip(FIRMER * drawn[..., 3] - (FIRMER - 1) / 8, 0, 1)
+        colors = drawn[..., :3] / np.maximum(drawn[..., 3:], 1e-3) * (alpha[..., None] > 0)
+        return np.dstack([colors, 255 * alpha]).round().clip(0, 255).astype(np.uint8)
 
     @functools.lru_cache(KEPT_WARPED)
     def pixels(index: int) -> np.ndarray:
-        def warped(values: np.ndarray, piece: int, flags: int = cv2.INTER_LINEAR) -> np.ndarray:
-            size = (highs[index] - lows[index]).tolist()
-            return cv2.warpAffine(values, _shifted(poses[piece], -lows[index]), size, flags=flags)
-
-        drawn = warped(_premultiplied(pieces[index], gains[index]), index, cv2.INTER_CUBIC)
-        alpha = np.clip(FIRMER * drawn[..., 3] - (FIRMER - 1) / 8, 0, 1)
-        if fringe(index).any() and fragments.shape == "free":
-            near = np.flatnonzero(((lows < highs[index]) & (highs > lows[index])).all(1))
-            above = [
-                warped((visible(pieces[k]) & ~fringe(k)).astype(np.float32), k) for k in near.tolist() if k != index
-            ]
-            if above:
-                covered = cv2.erode(np.max(above, axis=0), np.ones((3, 3), np.uint8))
-                alpha *= 1 - warped(fringe(index).astype(np.float32), index) * covered
-        colors = drawn[..., :3] / np.maximum(drawn[..., 3:], 1e-3) * (alpha[..., None] > 0)
-        result = np.dstack([colors, 255 * alpha]).round().clip(0, 255).astype(np.uint8)
+        result = warped(index).copy()
+        for under in np.flatnonzero(((lows < highs[index]) & (highs > lows[index])).all(1)[:index]).tolist():
+            low, high = np.maximum(lows[index], lows[under]), np.minimum(highs[index], highs[under])
+            own, theirs = (tuple(map(slice, low - lows[one], high - lows[one]))[::-1] for one in (index, under))
+            _give_way(result[own], warped(under)[theirs])
         return _crossed_out(result) if style.mark_doubtful and group.piece_confidence[index] < DOUBTFUL else result
 
     origin = lows.min(0)
@@ -101,10 +94,12 @@ def _premultiplied(piece: np.ndarray, gains: np.ndarray) -> np.ndarray:
     return np.dstack([piece[..., :3] * gains * alpha, alpha])
 
 
-def _fringe(piece: np.ndarray) -> np.ndarray:
-    """The white core that a tear lays bare. It belongs under the neighbour's print."""
-    mask = visible(piece)
-    return mask & (piece[..., :3].min(2) > WHITE) & (depths(mask) < FRINGE_DEPTH * mask.sum() ** 0.5)
+def _give_way(upper: np.ndarray, lower: np.ndarray) -> None:
+    """Paper, and the white core that a tear lays bare, must not hide a neighbour's ink. It changes `upper`."""
+    both = (upper[..., 3] > 0) & (lower[..., 3] > 0)
+    darker = np.clip((upper[both][:, :3].mean(1) - lower[both][:, :3].mean(1)) / DARKER, 0, 1)
+    # What is left of the upper pixel still fills what the lower one does not.
+    upper[..., 3][both] = upper[..., 3][both] * (1 - darker * (lower[..., 3][both] / 255) ** 4)
 
 
 def _crossed_out(piece: np.ndarray) -> np.ndarray:

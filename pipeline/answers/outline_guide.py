@@ -2,14 +2,16 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from ..assembly.answer import Answer
+from ..assembly.answer import Answer, Group
+from ..assembly.free.built import built_part
 from ..intake.fragments import Fragments
 from ..pictures.images import on_white
 from ..pictures.masks import visible
-from .canvas import Canvas
+from .canvas import Canvas, square
 from .free_picture import middle_of, outline_of
 from .guide import DOUBT, PAPER, Color, captions, write
 from .style import DOUBTFUL
@@ -21,6 +23,10 @@ LONGEST = 12_000
 GROUP_INKS = [(0, 90, 200), (0, 125, 60), (140, 40, 170), (170, 95, 0), (0, 120, 135), (70, 70, 70)]
 # A jigsaw piece's top side is what lies within these degrees of up, seen from its middle.
 TOP_SIDE = 40
+# Turns are given to so many degrees.
+TURN_STEP = 5
+# The share of white in a photograph that only shows where pieces go.
+PALER = 0.6
 
 
 class _Mark(NamedTuple):
@@ -29,6 +35,10 @@ class _Mark(NamedTuple):
     text: str
     color: Color
     up: np.ndarray | None  # in the piece's pixels
+
+
+# A mark, and the matrix from its piece to a picture.
+Laid = tuple[_Mark, np.ndarray]
 
 
 def draw_outline_guides(fragments: Fragments, answer: Answer, canvas: Canvas) -> list[Image.Image]:
@@ -42,22 +52,59 @@ def draw_outline_guides(fragments: Fragments, answer: Answer, canvas: Canvas) ->
     for (piece, color), pose in zip(placed, canvas.poses):
         marks[piece] = marks[piece]._replace(color=color, up=np.linalg.solve(pose[:, :2], (0, -1)))
     width = float(np.median([visible(piece).sum() for piece in fragments.pieces])) ** 0.5
+    drawn = [piece for piece, _ in placed] + list(answer.unplaced)
+    laid = [(marks[piece]._replace(up=None), pose) for piece, pose in zip(drawn, canvas.poses)]
+    assembled, going = on_white(np.asarray(canvas.image())), _beside_built(fragments, answer.groups[0], canvas)
+    for piece, pose in list(going.items())[1:]:
+        marks[piece] = marks[piece]._replace(text=f"{marks[piece].text}\n{_turning(matrices[piece], pose)}")
     guides = []
     for index, photograph in enumerate(fragments.photographs):
         own = [piece for piece, found in enumerate(fragments.found) if found.photograph == index]
         own_width = width * abs(np.linalg.det(matrices[own, :, :2]).mean()) ** 0.5 if own else width
         left_out = [one.found.center for one in fragments.left_out if one.found and one.found.photograph == index]
-        shown = [(marks[piece], matrices[piece]) for piece in own]
-        guides.append(_marked(on_white(photograph), own_width, shown, left_out, fragments.shape == "jigsaw"))
-    drawn = [piece for piece, _ in placed] + list(answer.unplaced)
-    laid = [(marks[piece]._replace(up=None), pose) for piece, pose in zip(drawn, canvas.poses)]
-    return [*guides, _marked(on_white(np.asarray(canvas.image())), width, laid, [], False)]
+        shown, image = [(marks[piece], matrices[piece]) for piece in own], on_white(photograph)
+        if going and next(iter(going)) in own:
+            places = [(laid[drawn.index(piece)][0], pose) for piece, pose in list(going.items())[1:]]
+            image, shown, left_out = _with_places(image, shown, left_out, places)
+        guides.append(_marked(image, own_width, shown, left_out, answer.groups[0].board is not None))
+    return [*guides, _marked(assembled, width, laid, [], False)]
 
 
-def _marked(
-    image: Image.Image, width: float, marks: list[tuple[_Mark, np.ndarray]], left_out: list, top_sides: bool
-) -> Image.Image:
-    """Each mark comes with the matrix from its piece to the picture."""
+def _beside_built(fragments: Fragments, group: Group, canvas: Canvas) -> dict[int, np.ndarray]:
+    """If the group has a built part, that and then the other pieces, each with its matrix to that part's photograph."""
+    if (built := built_part([fragments.pieces[piece] for piece in group.pieces])) is None:
+        return {}
+    to_photograph = fragments.matrices()[group.pieces[built]] @ np.linalg.inv(square(canvas.poses[built]))
+    order = sorted(range(len(group.pieces)), key=lambda member: member != built)
+    return {int(group.pieces[member]): to_photograph @ square(canvas.poses[member]) for member in order}
+
+
+def _turning(lying: np.ndarray, going: np.ndarray) -> str:
+    degrees = round(np.angle(complex(*going[:, 0]) / complex(*lying[:, 0]), deg=True) / TURN_STEP) * TURN_STEP
+    return f"{abs(degrees)}° {'right' if degrees > 0 else 'left'}" if degrees else "no turn"
+
+
+def _with_places(
+    image: Image.Image, shown: list[Laid], left_out: list, places: list[Laid]
+) -> tuple[Image.Image, list[Laid], list]:
+    """The places are marked on the photograph, or on a paler copy below it if one would cover a piece or its edge."""
+    taken = np.pad(np.zeros((image.height - 2, image.width - 2), np.uint8), 1, constant_values=1)
+    rings = [(mark.outline @ matrix.T).astype(np.int32) for mark, matrix in shown]
+    # The built part is the largest, and has room inside its outline.
+    cv2.fillPoly(taken, sorted(rings, key=cv2.contourArea)[:-1], [1])
+    points = np.concatenate([mark.outline @ matrix.T for mark, matrix in places]).astype(int)
+    if not taken[tuple(points.clip(0, np.subtract(image.size, 1)).T[::-1])].any():
+        return image, shown + places, left_out
+    (left, top), (right, bottom) = np.minimum(points.min(0) - 9, 0), np.maximum(points.max(0) + 9, image.size)
+    both = Image.new("RGB", (right - left, image.height + bottom - top), PAPER)
+    both.paste(image, (-left, 0))
+    both.paste(Image.blend(image, Image.new("RGB", image.size, PAPER), PALER), (-left, image.height - top))
+    moved = [(mark, matrix + [[0, 0, -left], [0, 0, 0]]) for mark, matrix in shown]
+    moved += [(mark, matrix + [[0, 0, -left], [0, 0, image.height - top]]) for mark, matrix in places]
+    return both, moved, [(x - left, y) for x, y in left_out]
+
+
+def _marked(image: Image.Image, width: float, marks: list[Laid], left_out: list, top_sides: bool) -> Image.Image:
     scale = min(float(np.clip(width, *WIDTHS)) / width, LONGEST / max(image.size))
     image = image.resize((round(image.width * scale), round(image.height * scale)))
     pen, height = ImageDraw.Draw(image), max(9, round(LETTER * width * scale))

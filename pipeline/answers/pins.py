@@ -48,7 +48,7 @@ def with_pins_file(options: dict[str, Any], path: Path) -> dict[str, Any]:
         _check_version(record, str(path))
         given = {name: value for name, value in options.items() if value is not None}
         decided = {"decisions": decisions_of(record, str(path)), "excluded": _excluded(record, str(path))}
-        return recorded_options(record["options"], str(path)) | given | decided
+        return recorded_options(record, str(path)) | given | decided
     grid, pins, excluded, earlier = pins_of(record, str(path))
     if options.get("grid") and parse_grid(options["grid"]) not in (grid, parse_grid(earlier["grid"])):
         raise VlhsaError(f"{path}: is a {grid[0]}x{grid[1]} answer, which --grid contradicts.")
@@ -114,8 +114,8 @@ def pins_of(record: Any, source: str = "The answer") -> Pinned:
             raise VlhsaError(f"{source}: places the piece {name} twice.")
         if name is not None and lock:
             pins[name] = Pin(*divmod(position, grid[1]), turn)
-    assumed = {"grid": grid, "board": grid, "rotate": any(turns) or None}
-    options = cutting_options(recorded_options(record.get("options") or {}, source), record.get("reading"))
+    assumed = {"grid": grid, "board": grid, "rotate": any(turns) or None, "shape": "grid"}
+    options = cutting_options(recorded_options(record, source), record.get("reading"))
     return Pinned(grid, pins, _excluded(record, source), assumed | options)
 
 
@@ -132,8 +132,10 @@ def _excluded(record: dict[str, Any], source: str) -> list[Name]:
     return excluded
 
 
-def recorded_options(recorded: Any, source: str) -> dict[str, Any]:
+def recorded_options(record: dict[str, Any], source: str) -> dict[str, Any]:
+    """With where the pieces were found, so that they keep their numbers."""
     try:
+        recorded = {**(record.get("options") or {}), "found": record.get("found")}
         options = {name: recorded[name] for name in HINTS if name != "together" and recorded.get(name) is not None}
         parse_hints(**options)
     except (VlhsaError, TypeError, AttributeError) as error:

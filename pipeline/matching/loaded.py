@@ -19,6 +19,7 @@ from ..encoders.text import TextEncoder
 from ..pictures.damage import every_turn
 from ..runtime.devices import choose_device
 from ..runtime.options import PathLike
+from ..work.fits import Fits, fits_of
 from ..work.outline_runs import BUNDLED_OUTLINES, is_outline_run, load_outlines
 from ..work.runs import find_weights
 from ..work.trained import Trained, load_trained
@@ -55,6 +56,10 @@ class Model:
     def outlines(self) -> OutlineNetwork:
         return load_outlines(self.outline_weights, self.network.device)
 
+    @functools.cached_property
+    def fits(self) -> Fits:
+        return fits_of(self.trained.note, find_weights("bundled"))
+
     def looks(self, picture: Image.Image) -> np.ndarray:
         """Log-odds that an RGB picture needs each anticlockwise quarter turn."""
         if self.config.any_puzzle and (head := self.network.patch_head):
@@ -72,12 +77,13 @@ class Model:
         return self.piece_encoder.with_tokens(every_turn(squares) if turned else squares, self.projection)[1]
 
     @contextlib.contextmanager
-    def _encoder_name(self, role: str) -> Iterator[str]:
+    def _encoder_name(self, role: str) -> Iterator[tuple[str, str | None]]:
+        """With the revision on the hub that the model was trained on."""
         made_by = self.trained.record["encoders"][role]
         if identity(made_by["name"]) != made_by["identity"]:
             raise VlhsaError(f"{made_by['name']}: has moved or changed since {self.trained.folder} was trained on it.")
         try:
-            yield made_by["name"]
+            yield made_by["name"], made_by.get("revision")
         except VlhsaError as error:
             # The advice for the pipeline's stages, to choose another encoder, does not fit a trained model.
             raise VlhsaError(
@@ -87,8 +93,8 @@ class Model:
     @functools.cached_property
     def piece_encoder(self) -> PieceEncoder:
         size = self.trained.record["encoders"]["pieces"]["input_size"]
-        with self._encoder_name("pieces") as name:
-            return PieceEncoder(name, size, self.network.device)
+        with self._encoder_name("pieces") as (name, revision):
+            return PieceEncoder(name, size, self.network.device, revision=revision)
 
     @functools.cached_property
     def projection(self) -> Projection:
@@ -99,5 +105,5 @@ class Model:
 
     @functools.cached_property
     def text_encoder(self) -> TextEncoder:
-        with self._encoder_name("text") as name:
-            return TextEncoder(name, self.network.device)
+        with self._encoder_name("text") as (name, revision):
+            return TextEncoder(name, self.network.device, revision)

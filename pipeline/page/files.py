@@ -19,8 +19,8 @@ class File(NamedTuple):
     content: bytes
 
 
-def _encoded(image: Image.Image, kind: str) -> bytes:
-    image.save(buffer := io.BytesIO(), kind, quality=90, compress_level=3)
+def _encoded(image: Image.Image, kind: str, dpi: float | None = None) -> bytes:
+    image.save(buffer := io.BytesIO(), kind, quality=90, compress_level=3, **({"dpi": (dpi, dpi)} if dpi else {}))
     return buffer.getvalue()
 
 
@@ -38,12 +38,12 @@ def record_file(game: Game, board: Arrangement, style: Style) -> File:
 
 def picture_file(game: Game, board: Arrangement, style: Style) -> File:
     image = board.solution(game.fragments).image(**style._asdict())
-    return File(f"{game.source.stem}-solved.png", _encoded(image, "PNG"))
+    return File(f"{game.source.stem}-solved.png", _encoded(image, "PNG", game.fragments.dpi))
 
 
 def layers_file(game: Game, board: Arrangement, style: Style) -> File:
     name = f"{game.source.stem}-solved.psd"
-    write_layers(buffer := io.BytesIO(), board.solution(game.fragments)._canvas(style), Path(name))
+    write_layers(buffer := io.BytesIO(), board.solution(game.fragments)._canvas(style), Path(name), game.fragments.dpi)
     return File(name, buffer.getvalue())
 
 

@@ -1,16 +1,15 @@
 """The files that the server writes so that no work is lost."""
 
-import shlex
 from pathlib import Path
 
 from ...cache.atomic import write_whole
 from ...errors import VlhsaError
 from ..answers.explain import explain_answer, explain_reading
-from ..answers.layers import is_layered
-from ..answers.picture_files import free_name, mark_of, numbered, save_picture
+from ..answers.picture_files import free_name, mark_of, numbered, save_picture, stopped_name
 from ..answers.style import Style
-from ..pictures.images import is_picture
+from ..runtime.outputs import holds_something, names_a_file
 from ..runtime.progress import log
+from ..work.folder import quoted
 from .files import File, original_file, record_file
 from .game import Game
 
@@ -20,6 +19,7 @@ class Keeper:
 
     def __init__(self, json_path: Path | None, out: Path | None, style: Style, explain: Path | None) -> None:
         self.json_path, self.out, self.style, self.explain = json_path, out, style, explain
+        self.has_written = False
         self.copies: dict[Path, Path] = {}  # of uploads, by where they are stored
 
     def solved(self, game: Game) -> None:
@@ -31,6 +31,8 @@ class Keeper:
 
     def changed(self, game: Game) -> None:
         if self.json_path:
+            if not self.has_written:
+                self.json_path, self.has_written = _sparing(self.json_path, game), True
             write_whole(self.json_path, record_file(game, game.board, self.style).content)
             game.unsaved = False
 
@@ -40,9 +42,7 @@ class Keeper:
         if game.unsaved or (saved and overwritten):
             saved = _rescued(record_file(game, game.board, self.style))
         if saved:
-            words = (
-                f"The board is saved. To carry on: vlhsa serve {self._puzzle(game)} --pins {shlex.quote(str(saved))}"
-            )
+            words = f"The board is saved. To carry on: vlhsa serve {self._puzzle(game)} --pins {quoted(saved)}"
         elif game.downloaded and game.source.only_copy:
             words = f"The puzzle of the board that was downloaded is saved as {self._puzzle(game)}"
         else:
@@ -53,9 +53,9 @@ class Keeper:
     def replaced(self, game: Game) -> None:
         out, self.out, self.json_path = self.out, None, None
         if out:
-            is_file = (is_picture(out) or is_layered(out)) and not out.is_dir()
-            path = out if is_file else free_name(out / f"{game.source.stem}-solved.png")
-            save_picture(path, game.board.solution(game.fragments)._canvas(self.style), mark_of(game.source.paths[0]))
+            path = out if names_a_file(out) else free_name(out / f"{game.source.stem}-solved.png")
+            canvas = game.board.solution(game.fragments)._canvas(self.style)
+            save_picture(path := _sparing(path, game), canvas, mark_of(game.source.paths[0]), game.fragments.dpi)
             log.info(f"The picture is in {path}")
 
     def closed(self, game: Game) -> None:
@@ -71,7 +71,12 @@ class Keeper:
             if paths[0] not in self.copies:
                 self.copies[paths[0]] = _rescued(original_file(game))
             paths = [self.copies[paths[0]]]
-        return shlex.join(map(str, paths)) + " --together" * (len(paths) > 1)
+        return " ".join(map(quoted, paths)) + " --together" * (len(paths) > 1)
+
+
+def _sparing(path: Path, game: Game) -> Path:
+    """An earlier answer may be better than a solve that was stopped, so that is saved beside it."""
+    return stopped_name(path) if game.stopped and holds_something(path) else path
 
 
 def _rescued(file: File) -> Path:

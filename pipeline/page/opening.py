@@ -14,9 +14,7 @@ def read_game(solver: Solver, source: Source, saved: Saved | None = None) -> Gam
     earlier = {}
     if saved:
         free = is_free_form(saved.record)
-        earlier = (
-            recorded_options(saved.record["options"], saved.name) if free else pins_of(saved.record, saved.name).options
-        )
+        earlier = recorded_options(saved.record, saved.name) if free else pins_of(saved.record, saved.name).options
     board, turned = earlier.pop("board", None), {"rotate": True} if source.options.get("rotate") else {}
     source, warnings = source.read_with(earlier | turned), [source.note] if source.note else []
     options = {name: value for name, value in source.options.items() if name != "model"}

@@ -41,7 +41,7 @@ def sort_out(
         return answer
     if not (split := likeliest_split(matches, assembly)):
         return answer
-    if (chance := float(expit(split.odds + odds))) < SURE_SPLIT:
+    if (chance := float(expit(split.signs @ model.fits["splits"] + odds))) < SURE_SPLIT:
         return answer.trusted(1 - chance)
     try:
         parts = [_solved(model, matches.puzzle, part, Request(effort=request.effort), stopper) for part in split.parts]

@@ -7,6 +7,7 @@ import torch
 from ...cache.checkpoints import read_weights
 from ...cache.versioned import Damaged
 from ...model.outlines.network import OutlineNetwork
+from .fits import fits_of
 from .runs import BEST, BUNDLED, RECORD, RETRAIN, read_run
 from .trained import as_tensors
 
@@ -19,11 +20,12 @@ def is_outline_run(folder: Path) -> bool:
 
 
 def load_outlines(weights_path: Path, device: torch.device) -> OutlineNetwork:
-    weights = read_weights(weights_path, RETRAIN)[0]
+    weights, note = read_weights(weights_path, RETRAIN)
     with torch.random.fork_rng(devices=[]):
         network = OutlineNetwork()
     try:
         network.load_state_dict(as_tensors({name: array for name, array in weights.items() if "/" not in name}))
     except RuntimeError as error:
         raise Damaged(f"{weights_path}: does not fit the {RECORD} beside it. {RETRAIN}") from error
+    network.fits = fits_of(note, BUNDLED_OUTLINES)
     return network.to(device).eval()

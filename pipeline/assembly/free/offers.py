@@ -12,7 +12,7 @@ from ...matching.outlines.contacts import contacts_of, touching
 from ...matching.outlines.die import propose_sides
 from ...matching.outlines.matches import Candidates, OutlineMatches
 from ...matching.outlines.outlines import Layout, Moves
-from ...matching.outlines.partners import Partners, find_partners
+from ...matching.outlines.partners import Partners
 from ...matching.outlines.runs import propose
 
 # Judging a move takes most of the time, so only the best proposals are: for a part of the table, and for all of it.
@@ -55,7 +55,7 @@ class Adviser:
 
     @functools.cached_property
     def partners(self) -> Partners:
-        return find_partners(self.matches.outlines, self.layout.groups, self.is_open)
+        return self.matches.partners(self.layout, self.is_open)
 
     def anywhere(self, rejected: Sequence[Placed]) -> list[Offer]:
         return self._offers(self._proposed(self.is_open, self.is_open), rejected, JUDGED_ANYWHERE)
@@ -67,7 +67,8 @@ class Adviser:
             return []
         if spot is not None:
             gaps = np.where(own, np.abs(outlines.points - self.matches.scale * spot), np.inf)
-            own = die.of_point == die.of_point[gaps.argmin()] if die else gaps < STRETCH * USUAL_WIDTH
+            side = die.of_point[gaps.argmin()] if die else -1
+            own = die.of_point == side if die and side >= 0 else gaps < STRETCH * USUAL_WIDTH
         others = self.layout.groups[outlines.owners] != self.layout.groups[self.places[piece]]
         return self._offers(self._proposed(own, others), rejected, JUDGED)
 
@@ -83,7 +84,7 @@ class Adviser:
         nearest = np.argsort(gaps[firsts, seconds])[:4]
         as_they_lie = _relative(layout, np.flatnonzero(own)[firsts[nearest]], seconds[nearest])
         proposed = self._proposed(own[outlines.owners], np.isin(outlines.owners, seconds))
-        moves = Moves(*map(np.concatenate, zip(as_they_lie, proposed)))
+        moves = as_they_lie.then(proposed)
 
         def near(some: Moves) -> np.ndarray:
             return self._between(some, _relative(layout, some.first, some.second)) < SNAP * USUAL_WIDTH
@@ -105,10 +106,16 @@ class Adviser:
 
     def _proposed(self, ones: np.ndarray, others: np.ndarray) -> Moves:
         """Best first, from pairs of one point of each kind."""
-        if die := self.matches.die:
-            moves = propose_sides(die, self.layout, self.is_open & (ones | others), JUDGED)
-            is_one, is_other = (np.bincount(self.matches.outlines.owners, kind) > 0 for kind in (ones, others))
-            return moves.pick(_links(is_one, is_other, moves.first, moves.second))
+        if not (die := self.matches.die):
+            return self._runs(ones, others)
+        moves = propose_sides(die, self.layout, self.is_open & (ones | others), JUDGED)
+        is_one, is_other = (np.bincount(self.matches.outlines.owners, kind) > 0 for kind in (ones, others))
+        moves = moves.pick(_links(is_one, is_other, moves.first, moves.second))
+        if not self.matches.sideless.any():
+            return moves
+        return self._runs(ones, others).pick(np.s_[: JUDGED // 2]).then(moves)
+
+    def _runs(self, ones: np.ndarray, others: np.ndarray) -> Moves:
         first, second, rivalry = self.partners
         kept = _links(ones, others, first, second)
         wanted = Partners(first[kept], second[kept], rivalry)

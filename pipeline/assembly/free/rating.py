@@ -8,10 +8,11 @@ from scipy import sparse
 from scipy.special import expit
 
 from ...matching.looks import Looks
-from ...matching.outlines.contacts import DEEP, overlap, touching
+from ...matching.outlines.contacts import CLEAR, DEEP, overlap, touching
 from ...matching.outlines.outlines import Layout
 from ..answer import MOST_SURE, Answer, Group, Join
 from .anchoring import anchored
+from .built import built_part
 from .cells import board_of, in_order, lattice_turn
 from .chances import firmest_tree, held_together
 from .gaps import none_missing, open_points
@@ -21,6 +22,8 @@ from .upright import as_matrices, frame_turn, lines_turn, upright_turn
 
 # A join below this is undone.
 LEAST_KEPT = 0.5
+# Blank twins are as likely in either sheet, and are better left in one. So the print undoes a join only below this.
+LEAST_ONE_SHEET = 0.1
 # A join that the person made is taken on trust, unless its pieces overlap or its seam scores below this.
 CONTRADICTED = -4.0
 # A contact of fewer points is only a corner.
@@ -37,10 +40,13 @@ def rate_freely(looks: Looks, placing: FreePlacing) -> Answer:
     pinned = np.equal(*placing.bodies[seams.pairs].T)
     contradicted = pinned & (seams.scores < CONTRADICTED)
     for seam in np.flatnonzero(pinned):
-        contradicted[seam] |= overlap(matches.outlines, placing.layout, *seams.pairs[seam], DEEP)
-    chances = np.where(pinned, 1.0, np.minimum(expit(seams.support), MOST_SURE))
+        contradicted[seam] |= overlap(matches.outlines, placing.layout, *seams.pairs[seam], DEEP) != CLEAR
+    fitting, one_sheet = expit(seams.signs @ matches.network.fits["seams"]), expit(seams.sheets)
+    chances = np.where(pinned, 1.0, np.minimum(fitting * one_sheet, MOST_SURE))
     chances[contradicted] = expit(CONTRADICTED)
-    layout = parted(placing.layout, seams.pairs[chances >= LEAST_KEPT], placing.bodies)
+    layout = parted(
+        placing.layout, seams.pairs[(fitting >= LEAST_KEPT) & (one_sheet >= LEAST_ONE_SHEET)], placing.bodies
+    )
     used = np.equal(*layout.groups[seams.pairs].T)
     tree = firmest_tree(seams.pairs[used], chances[used], seams.lengths[used], placing.bodies)
 
@@ -76,12 +82,14 @@ def _standing(
     members: np.ndarray,
     sides: np.ndarray,
     is_open: np.ndarray,
-) -> tuple[complex, float]:
-    """The turn that stands a group upright, and the chance that it does. A pinned piece keeps its angle."""
+) -> tuple[complex, float | None]:
+    """The turn that stands a group upright, and the chance that it does. A pinned or built part keeps its angle."""
     matches = placing.matches
     for member in members:
         if held := placing.request.held.get(int(matches.order[member])):
             return np.exp(1j * np.angle(complex(*held[1][:, 0]))) / layout.turns[member], 1.0
+    if (built := built_part([matches.puzzle.pieces[piece] for piece in matches.order[members]])) is not None:
+        return 1 / layout.turns[members[built]], None
     square = frame_turn(matches, layout, members, is_open)
     if square is None and matches.die and len(sides):
         square = lattice_turn(layout.places(matches.outlines)[members], sides)
@@ -101,7 +109,7 @@ def _group(
 ) -> Group:
     matches, board = placing.matches, None
     pieces, turns = matches.order[members], turn * layout.turns[members]
-    if matches.puzzle.shape == "jigsaw" and len(sides):
+    if len(sides) and not matches.sideless[members].any():
         board = board_of(pieces, turn * layout.places(matches.outlines)[members], turns, sides)
     order = in_order(pieces, board)
     poses = as_matrices(turns, turn * layout.shifts[members] / matches.scale)

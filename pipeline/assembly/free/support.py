@@ -12,8 +12,8 @@ from ...matching.outlines.outlines import Layout
 
 # In log-odds. More than this makes no difference.
 CERTAIN = 15.0
-# From a seam's firmness to the log-odds that it is right, as `benchmarks.joins seams` finds on validation pictures.
-SLOPE, BIAS = 0.81, 0.69
+# The log-odds that a puzzle holds no scrap of another sheet which fits it, unless twins show that it does.
+ONE_SHEET = 5.0
 # Two pieces, and the log-odds with which their groups were merged.
 Merge = tuple[int, int, float]
 
@@ -26,14 +26,16 @@ class Seams(NamedTuple):
     scores: np.ndarray
     cuts: np.ndarray  # the log-odds of the weakest cut between the two, which counts every loop
     firmness: np.ndarray  # that, or the weakest merge between them if it is better
+    sheets: np.ndarray  # the log-odds that the print is of one sheet, across the weakest cut between the two
     total: float  # the log-odds of the layout, against every piece lying alone
 
     @property
-    def support(self) -> np.ndarray:
-        return SLOPE * self.firmness + BIAS
+    def signs(self) -> np.ndarray:
+        """A network's fit "seams" leads from these to the log-odds that the outlines lie rightly."""
+        return np.column_stack([self.firmness, np.ones(len(self.firmness))])
 
     def firmer_than(self, odds: float) -> np.ndarray:
-        return (self.cuts > odds) | (self.firmness >= CERTAIN)
+        return ((self.cuts > odds) | (self.firmness >= CERTAIN)) & (self.sheets > odds / 2)
 
 
 def weigh(matches: OutlineMatches, layout: Layout, bodies: np.ndarray, merges: list[Merge]) -> Seams:
@@ -44,7 +46,9 @@ def weigh(matches: OutlineMatches, layout: Layout, bodies: np.ndarray, merges: l
     cuts = np.where(ends[:, 0] == ends[:, 1], CERTAIN, matches.prior + _weakest_cuts(ends, scores, count))
     firmness = np.maximum(cuts, _weakest_merges(pairs, merges, bodies)).clip(-CERTAIN, CERTAIN)
     total = scores.sum() + matches.prior * (count - len(np.unique(layout.groups)))
-    return Seams(pairs, contacts.lengths, scores, cuts, firmness, float(total))
+    sheets = np.where(matches.twinned(contacts), 0, ONE_SHEET + np.log(count))
+    sheets += _weakest_cuts(ends, matches.continuity(contacts), count)
+    return Seams(pairs, contacts.lengths, scores, cuts, firmness, sheets, float(total))
 
 
 def _weakest_cuts(ends: np.ndarray, scores: np.ndarray, count: int) -> np.ndarray:

@@ -24,8 +24,10 @@ def as_matrices(turns: np.ndarray, shifts: np.ndarray) -> np.ndarray:
 
 def straight_ways(outlines: Outlines, points: np.ndarray) -> np.ndarray:
     """The way that the outline runs at each of the points, or 0 where it is not straight."""
-    starts, lengths = (values[outlines.owners[points]] for values in (outlines.starts, np.diff(outlines.starts)))
-    around = outlines.cracks[starts + (points - starts + np.arange(3, -4, -1)[:, None] * STRETCH // 3) % lengths]
+    starts, stops = outlines.rings[points].T
+    around = outlines.cracks[
+        starts + (points - starts + np.arange(3, -4, -1)[:, None] * STRETCH // 3) % (stops - starts)
+    ]
     ways = np.exp(1j * np.angle(around[0] - around[-1]))
     return ways * (np.abs(((around - around[0]) / ways).imag).max(0, initial=0) < STRAIGHT)
 

@@ -16,8 +16,6 @@ from .shapes import candidate_grids, likely_grids
 
 # No split is sought if the seams of every piece, and of every straight cut, gain this much on average.
 FIRM = 3.0
-# From a split's signs to the log-odds that it is true, as `benchmarks.sorting fit` finds them on validation pictures.
-WEIGHTS = np.array([1.53, -1.0, -4.03, 4.93, 1.27, -3.53, -3.3])
 # Many pieces gain from any freedom. This is allowed for between these numbers of them.
 SIZES = (40, 120)
 # Colours are counted in so many steps a channel, at so many points along a side, of at most so many pieces.
@@ -26,11 +24,7 @@ STEPS, POINTS, COUNTED = 8, 12, 200
 
 class Split(NamedTuple):
     parts: tuple[np.ndarray, np.ndarray]  # the puzzle's indices, the firmer part first
-    signs: np.ndarray
-
-    @property
-    def odds(self) -> np.ndarray:
-        return self.signs @ WEIGHTS
+    signs: np.ndarray  # a model's fit "splits" leads from these to the log-odds that the split is true
 
 
 class Laid(NamedTuple):

@@ -17,6 +17,10 @@ FACING = -0.3
 OVERLAP_POINTS, ROUGHLY_DEEP, DEEP = 3, 50.0, 17.0
 # A shadow may have added to an outline. So among this many pairs of neighbours, one overlap is left to the scores.
 FORGIVEN_AMONG = 12
+# A piece lies on another, which is never forgiven, if this share of its outline runs inside that one's or along it.
+COVERED = 0.25
+# What `overlap` finds.
+CLEAR, REACHES_IN, LIES_ON = range(3)
 # How far a point may be from its place and still pull fully, in each round of a fit.
 SLACKS = (10.0, 6.0, 3.0, 1.5, 1.0)
 # Neighbouring codes repeat each other, so their pull along the seam counts for this much.
@@ -33,6 +37,11 @@ class Contacts(NamedTuple):
     others: np.ndarray  # (Q,) the nearest of the other
     measures: np.ndarray  # (Q, MEASURES). The first is the gap between the restored outlines.
 
+    def pick(self, which: np.ndarray) -> "Contacts":
+        """`which` is true for those to keep."""
+        points = np.repeat(which, self.lengths)
+        return Contacts(self.moves[which], self.lengths[which], *(values[points] for values in self[2:]))
+
 
 @kernel
 def relative(layout: Layout, first: int, second: int) -> tuple[complex, complex]:
@@ -43,12 +52,12 @@ def relative(layout: Layout, first: int, second: int) -> tuple[complex, complex]
 
 @kernel
 def _match(
-    codes: np.ndarray, opposed: np.ndarray, point: int, other: int, start: int, stop: int
+    codes: np.ndarray, opposed: np.ndarray, rings: np.ndarray, point: int, other: int
 ) -> tuple[float, float, float]:
     """The best logit near `other`, and the mean and variance of how many pixels further on the true opposite lies."""
     best, total, mean, square = -np.inf, 0.0, 0.0, 0.0
     for by in range(-WINDOW, WINDOW + 1):
-        value = logit(codes, opposed, point, along(other, by, start, stop))
+        value = logit(codes, opposed, point, along(rings, other, by))
         if value > best:
             fade, best, odds = np.exp(best - value), value, 1.0
             total, mean, square = total * fade, mean * fade, square * fade
@@ -69,13 +78,13 @@ def add_pull(
     base, cracks, normals, spreads = layout.turns[second], outlines.cracks, outlines.normals, outlines.spreads
     codes, opposed, own = outlines.codes, outlines.facing, outlines.starts[first]
     turn, shift = relative(layout, first, second)
-    start, stop = outlines.starts[second], outlines.starts[second + 1]
+    rings = outlines.rings
     for index, other in enumerate(nearest_points(outlines, first, second, turn, shift)):
         point = own + index
         miss = (turn * cracks[point] + shift - cracks[other]) * np.conj(normals[other])
         if other < 0 or squared(miss) > PULLING**2 or (turn * normals[point] * np.conj(normals[other])).real > FACING:
             continue
-        best, slide, doubt = _match(codes, opposed, point, other, start, stop)
+        best, slide, doubt = _match(codes, opposed, rings, point, other)
         belief = 0.03 + 1 / (1 + np.exp(rivalry[point] - EVEN - best))
         variance = spreads[point] ** 2 + spreads[other] ** 2 + 0.5
         belief /= 1 + squared(complex(miss.real, max(abs(miss.imag) - STEP / 2, 0))) / (3 * variance + slack**2)
@@ -94,21 +103,25 @@ def _add_row(system: np.ndarray, place: complex, way: complex, wear: float, miss
 
 
 @kernel
-def overlap(outlines: Outlines, layout: Layout, first: int, second: int, depth: float) -> bool:
-    points, normals, cracks = outlines.points, outlines.normals, outlines.cracks
+def overlap(outlines: Outlines, layout: Layout, first: int, second: int, depth: float) -> int:
+    points, normals, cracks, worst = outlines.points, outlines.normals, outlines.cracks, CLEAR
     for one, two in ((first, second), (second, first)):
         turn, shift = relative(layout, one, two)
-        count, own = 0, outlines.starts[one]
+        inside, alongside, own = 0, 0, outlines.starts[one]
         for index, other in enumerate(nearest_points(outlines, one, two, turn, shift)):
-            # Wear may be restored too far, and a fringe reaches under its neighbour: both outlines must agree.
-            miss = (turn * cracks[own + index] + shift - cracks[other]) * np.conj(normals[other])
-            if other >= 0 and miss.real < -max(depth, abs(miss.imag)):
-                count += (
-                    (turn * points[own + index] + shift - points[other]) * np.conj(normals[other])
-                ).real < -depth / 2
-        if count >= OVERLAP_POINTS:
-            return True
-    return False
+            if other < 0:
+                continue
+            point, frame = own + index, np.conj(normals[other])
+            miss = (turn * cracks[point] + shift - cracks[other]) * frame
+            if miss.real < -max(depth, abs(miss.imag)):
+                # Wear may be restored too far, and a fringe reaches under its neighbour: both outlines must agree.
+                inside += ((turn * points[point] + shift - points[other]) * frame).real < -depth / 2
+            elif max(miss.real, abs(miss.imag)) < TAKEN:
+                alongside += (turn * normals[point] * frame).real > -FACING
+        if inside + alongside > COVERED * (outlines.starts[one + 1] - own):
+            return LIES_ON
+        worst = REACHES_IN if inside >= OVERLAP_POINTS else worst
+    return worst
 
 
 @kernel
@@ -188,7 +201,10 @@ def _fit(
         pivot = moved
     count = 0
     for first, second in pairs:
-        count += overlap(outlines, layout, first, second, DEEP)
+        found = overlap(outlines, layout, first, second, DEEP)
+        if found == LIES_ON:
+            return False
+        count += found == REACHES_IN
     return count <= len(pairs) // FORGIVEN_AMONG
 
 
@@ -197,14 +213,14 @@ def _measure(outlines: Outlines, rivalry: np.ndarray, layout: Layout, first: int
     """A row for each point of the seam: the two points, and then the measures."""
     cracks, normals, points, own = outlines.cracks, outlines.normals, outlines.points, outlines.starts[first]
     turn, shift = relative(layout, first, second)
-    start, stop, codes, opposed = outlines.starts[second], outlines.starts[second + 1], outlines.codes, outlines.facing
+    rings, codes, opposed = outlines.rings, outlines.codes, outlines.facing
     nearest, count, last = nearest_points(outlines, first, second, turn, shift), 0, -2
     rows = np.empty((len(nearest), 2 + MEASURES), np.float32)
     for index, other in enumerate(nearest):
         point, frame = own + index, np.conj(normals[other])
         miss, angle = (turn * cracks[point] + shift - cracks[other]) * frame, -turn * normals[point] * frame
         if other >= 0 and squared(miss) < SHOWN**2:
-            best, slide, _ = _match(codes, opposed, point, other, start, stop)
+            best, slide, _ = _match(codes, opposed, rings, point, other)
             row, rivals = rows[count], (rivalry[point] + rivalry[other]) / 2
             row[0], row[1], row[2] = point, other, miss.real
             row[3] = ((turn * points[point] + shift - points[other]) * frame).real

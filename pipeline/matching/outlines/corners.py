@@ -5,12 +5,11 @@ import itertools
 import numpy as np
 
 from ....model.outlines.sizes import USUAL_WIDTH
+from ...work.fits import shared_fit
 
 # A corner's arms run between so many points from it. The nearest ones are rounded off. Further on, a tab's turn back.
 NEAR, FAR, FURTHER = 2, 7, 12
 CANDIDATES = 16
-# From the signs of four points to their misfit, as `benchmarks.joins corners` finds them on validation pictures.
-WEIGHTS = np.array([12.97, 4.99, 18.55, 9.99, 12.42, 8.96])
 QUADRUPLES = np.array(list(itertools.combinations(range(CANDIDATES), 4)))
 SAMPLES = 48
 
@@ -18,7 +17,7 @@ SAMPLES = 48
 def find_corners(ring: np.ndarray) -> tuple[np.ndarray, float]:
     """The likeliest four points, and their misfit."""
     tried, signs = quadruples(ring)
-    misfits = signs @ WEIGHTS
+    misfits = signs @ shared_fit("corners")
     return tried[misfits.argmin()], float(misfits.min())
 
 

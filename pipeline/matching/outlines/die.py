@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from ....model.outlines.sizes import USUAL_WIDTH
 from .contacts import Contacts
 from .corners import SAMPLES, find_corners, side_places
 from .outlines import Layout, Moves, Outlines
@@ -15,8 +16,6 @@ MOST, MISFIT = 0.8, 7.5
 # A side is flat if it strays from its chord by less than this share of it.
 FLAT = 0.09
 SHORTLIST, SIDES_AT_ONCE = 40, 256
-# From a pair's signs to its logit, as `benchmarks.joins die` finds them on validation pictures.
-WEIGHTS = np.array([4.66, 0.44, 0.32, 2.05, 4.59])
 # A side's partner may be missing. That rivals its shortlist, with a logit this far below a usual best one.
 MISSING_BELOW = 6.0
 # In log-odds: a seam never says more than these against a move, or for it.
@@ -24,12 +23,15 @@ WORST, BEST = -7.0, 14.0
 # A contact of fewer points is only a corner.
 LEAST_POINTS = 20
 PROPOSED_EACH = 10
+# An outline that encloses this many times the usual area is of several pieces.
+SEVERAL = 1.7
 
 
 class Sides(NamedTuple):
-    """Side k of piece p is number 4p + k. Each is read at SAMPLES places."""
+    """Side k of the piece `pieces[p]` is number 4p + k. Each is read at SAMPLES places."""
 
-    of_point: np.ndarray  # (P,)
+    pieces: np.ndarray  # the single ones, unlike a part that is already built
+    of_point: np.ndarray  # (P,) -1 on a built part
     points: np.ndarray
     cracks: np.ndarray
     codes: np.ndarray
@@ -39,6 +41,7 @@ class Sides(NamedTuple):
 
 
 class Die(NamedTuple):
+    pieces: np.ndarray
     of_point: np.ndarray
     curves: np.ndarray
     partners: np.ndarray  # (sides, SHORTLIST), best first
@@ -47,23 +50,30 @@ class Die(NamedTuple):
 
 
 def find_sides(outlines: Outlines, colors: np.ndarray) -> Sides | None:
-    rings = np.split(outlines.points, outlines.starts[1:-1])
+    ends = outlines.rings[outlines.starts[:-1]]
+    areas = np.array([abs(np.vdot(z := outlines.points[slice(*own)], np.roll(z, 1)).imag) / 2 for own in ends])
+    pieces = np.flatnonzero((areas < SEVERAL * USUAL_WIDTH**2) & (ends[:, 1] == outlines.starts[1:]))
+    if len(pieces) < 3:
+        return None
+    rings = [outlines.points[slice(*own)] for own in ends[pieces]]
     corners, misfits = zip(*map(find_corners, rings))
     if np.quantile(misfits, MOST) > MISFIT:
         return None
     places = np.concatenate([side_places(ring, own) for ring, own in zip(rings, corners)])
-    starts, lengths = (np.repeat(values, 4)[:, None] for values in (outlines.starts[:-1], np.diff(outlines.starts)))
+    starts, lengths = (np.repeat(values, 4)[:, None] for values in (ends[pieces, 0], outlines.lengths[pieces]))
     whole, part = np.floor(places).astype(int), (places % 1).astype(np.float32)
     low, high = starts + whole % lengths, starts + (whole + 1) % lengths
 
     def along(values: np.ndarray) -> np.ndarray:
         return values[low] + (values[high] - values[low]) * part.reshape(*part.shape, *[1] * (values.ndim - 1))
 
-    own = [(np.searchsorted(ends, np.arange(len(ring)), "right") - 1) % 4 for ring, ends in zip(rings, corners)]
+    of_point = np.full(len(outlines.owners), -1)
+    for number, ((start, stop), own) in enumerate(zip(ends[pieces], corners)):
+        of_point[start:stop] = 4 * number + (np.searchsorted(own, np.arange(stop - start), "right") - 1) % 4
     points = along(outlines.points)
     flat = np.abs(((points - points[:, :1]) / (points[:, -1:] - points[:, :1] + 1e-9)).imag).max(1) < FLAT
     read = (along(values) for values in (outlines.cracks, outlines.codes, outlines.facing, colors))
-    return Sides(4 * outlines.owners + np.concatenate(own), points, *read, flat)  # type: ignore[call-arg]
+    return Sides(pieces, of_point, points, *read, flat)  # type: ignore[call-arg]
 
 
 def compare(sides: Sides) -> tuple[np.ndarray, np.ndarray]:
@@ -117,11 +127,12 @@ def _steps(own: np.ndarray, others: np.ndarray) -> np.ndarray:
     return -np.log(np.abs(own[:, None, :, 1:] - others[:, :, ::-1, 1:]).mean((2, 3, 4)) + 0.03)
 
 
-def find_die(outlines: Outlines, colors: np.ndarray) -> Die | None:
-    if len(outlines.radii) < 3 or (sides := find_sides(outlines, colors)) is None:
+def find_die(outlines: Outlines, colors: np.ndarray, fit: np.ndarray) -> Die | None:
+    """`fit` leads from a pair's signs to its logit."""
+    if (sides := find_sides(outlines, colors)) is None:
         return None
     (partners, signs), count = compare(sides), len(sides.flat)
-    logits = signs @ WEIGHTS
+    logits = signs @ fit
     missing = np.median(logits.max(1)) - MISSING_BELOW
     chances = np.exp(logits - np.logaddexp(logsumexp(logits, 1, keepdims=True), missing))
     prior, scores = -np.log(count / 2), np.full((count, count), WORST, np.float32)
@@ -129,7 +140,7 @@ def find_die(outlines: Outlines, colors: np.ndarray) -> Die | None:
     odds[signs[..., -1] < 0] = -np.inf
     np.put_along_axis(scores, partners, (odds - prior).clip(WORST, BEST), 1)
     scores = (scores + scores.T) / 2
-    return Die(sides.of_point, sides.cracks, np.argsort(-scores, 1)[:, :SHORTLIST], scores, float(prior))
+    return Die(sides.pieces, sides.of_point, sides.cracks, np.argsort(-scores, 1)[:, :SHORTLIST], scores, float(prior))
 
 
 def side_scores(die: Die, contacts: Contacts) -> np.ndarray:
@@ -145,12 +156,13 @@ def side_scores(die: Die, contacts: Contacts) -> np.ndarray:
 
 
 def propose_sides(die: Die, layout: Layout, is_open: np.ndarray, each: int) -> Moves:
-    free = np.bincount(die.of_point, is_open, len(die.scores)) > np.bincount(die.of_point, None, len(die.scores)) / 2
-    groups = np.repeat(layout.groups, 4)
+    free = np.bincount(die.of_point + 1, is_open - 0.5, len(die.scores) + 1)[1:] > 0
+    groups = np.repeat(layout.groups[die.pieces], 4)
     possible = free[:, None] & free[die.partners] & (groups[:, None] != groups[die.partners])
     possible &= np.take_along_axis(die.scores, die.partners, 1) > WORST / 2
     asking, ranks = np.nonzero(possible & (possible.cumsum(1) <= PROPOSED_EACH))
     own, other = np.unique(np.sort([asking, die.partners[asking, ranks]], 0), axis=1)
     turns, shifts = _laid_on(die.curves[own], die.curves[other])
-    moves = Moves(own // 4, other // 4, turns[:, 0], shifts[:, 0])
-    return best_moves(layout, moves, die.curves[own].mean(1), die.scores[own, other].astype(float), each)
+    moves = Moves(die.pieces[own // 4], die.pieces[other // 4], turns[:, 0], shifts[:, 0])
+    quota = np.full(len(layout.groups), each)
+    return best_moves(layout, moves, die.curves[own].mean(1), die.scores[own, other].astype(float), quota)

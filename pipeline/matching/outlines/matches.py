@@ -5,36 +5,33 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 import torch
 
 from ....errors import VlhsaError
 from ....model.outlines.network import OutlineNetwork
 from ....model.outlines.points import Described, Traced, palette_of
-from ....model.outlines.sizes import USUAL_WIDTH
-from ...pictures.masks import visible
 from ...runtime.precision import autocast
 from ...runtime.stopping import Stopped, Stopper
-from ..order import neutral_order
 from ..puzzle import Puzzle
 from ..reference.sightings import Sightings
 from .contacts import Contacts, try_moves
+from .continuity import continuity, find_twins
 from .die import Die, find_die, propose_sides, side_scores
 from .outlines import Layout, Moves, Outlines, as_outlines
-from .partners import find_partners, rivalry_among_all
+from .partners import Partners, find_partners, rivalry_among_all
 from .runs import propose, same_moves
 from .sighted import Sighted, agreement, sighted_moves, sighted_outlines
-from .tracing import probes, read_colors, steps, trace
+from .traced import trace_puzzle
 
 MOST_PIECES = 2000
-# A piece narrower than this share of the usual one has too few points to say anything, and a wider one too many.
-NARROWEST, WIDEST = 0.06, 12
 # Enlarged by more than this, an outline is smooth enough to be taken for a worn one. So it is first supposed unworn.
 BLURRED = 2.0
 PIECES_AT_ONCE, CONTACTS_AT_ONCE = 64, 256
 # A move claims the points that it brings within this many pixels of the other piece.
 CLAIMED = 7.0
+# Twins fit equally well. On generated stacks, the second look tells them apart only this share as surely as it claims.
+BETWEEN_TWINS = 0.5
 
 
 class Candidates(NamedTuple):
@@ -60,12 +57,18 @@ class OutlineMatches:
     described: Described
     network: OutlineNetwork
     rivalry: np.ndarray  # among all points, before any is taken
-    die: Die | None  # of a jigsaw with a grid. Whole sides then take the place of runs and of the second look.
+    die: Die | None  # of a jigsaw with a grid. Between single pieces, whole sides replace runs and the second look.
+    twins: np.ndarray  # true for each piece that has the outline of another
     sightings: Sightings | None = None  # in a reference picture
 
     @functools.cached_property
     def sighted(self) -> Sighted | None:
         return sighted_outlines(self.outlines, self.order, self.scale, self.sightings) if self.sightings else None
+
+    @functools.cached_property
+    def sideless(self) -> np.ndarray:
+        """True for each piece that is matched point by point: any but a die's single ones."""
+        return ~np.isin(np.arange(len(self.order)), self.die.pieces if self.die else [])
 
     @property
     def prior(self) -> float:
@@ -73,13 +76,30 @@ class OutlineMatches:
 
     def worn_by(self, wear: float, report: Callable[[float], bool]) -> "OutlineMatches":
         """Looked at again. Outlines alone say little of how much they have lost, and mean far more if that is known."""
-        outlines, described, rivalry = first_look(self.network, self.traced, wear, report)
+        outlines, described, rivalry = first_look(self.network, self.traced, self.outlines.lengths, wear, report)
         return dataclasses.replace(self, outlines=outlines, described=described, rivalry=rivalry)
 
     def scores(self, contacts: Contacts) -> np.ndarray:
         """What each contact adds to the log-odds of the move that makes it."""
-        scores = side_scores(self.die, contacts) if self.die else self._second_look(contacts)
+        by_sides, scores = ~self._either(self.sideless, contacts), np.zeros(len(contacts.lengths))
+        scores[~by_sides] = self._second_look(contacts.pick(~by_sides))
+        if self.die:
+            scores[by_sides] = side_scores(self.die, contacts.pick(by_sides))
+        if (twinned := self.twinned(contacts) & (scores > 0)).any():
+            scores[twinned] = BETWEEN_TWINS * scores[twinned] + self.continuity(contacts.pick(twinned))
         return scores + agreement(self.sighted, self.outlines.owners, contacts) if self.sighted else scores
+
+    def twinned(self, contacts: Contacts) -> np.ndarray:
+        """True for each contact that a twin could make as well."""
+        return self._either(self.twins, contacts)
+
+    def _either(self, holds: np.ndarray, contacts: Contacts) -> np.ndarray:
+        """For each contact, whether something `holds` of one of its pieces."""
+        starts = contacts.lengths.cumsum() - contacts.lengths
+        return holds[self.outlines.owners[[contacts.points[starts], contacts.others[starts]]]].any(0)
+
+    def continuity(self, contacts: Contacts) -> np.ndarray:
+        return continuity(self.traced.colors.numpy(), self.outlines, contacts)
 
     @torch.inference_mode()
     def _second_look(self, contacts: Contacts) -> np.ndarray:
@@ -94,20 +114,29 @@ class OutlineMatches:
 
     def judge(self, layout: Layout, rivalry: np.ndarray, moves: Moves) -> tuple[Moves, np.ndarray, Contacts]:
         """The moves as fitted, and their log-odds. One that overlaps or touches nothing is impossible."""
-        moves, contacts = try_moves(self.outlines, rivalry, layout, moves.of_smaller_groups(layout.groups))
+        moves, contacts = try_moves(
+            self.outlines, rivalry, layout, moves.of_smaller_groups(layout.groups, self.outlines.lengths)
+        )
         odds = self.prior + np.bincount(contacts.moves, self.scores(contacts), len(moves.first))
         return moves, np.where(np.bincount(contacts.moves, minlength=len(odds)) > 0, odds, -np.inf), contacts
+
+    def partners(self, layout: Layout, is_open: np.ndarray) -> Partners:
+        """Pairs of open points in different groups, of which one is not on a die's side."""
+        points, others, rivalry = find_partners(self.outlines, np.where(self.sideless, layout.groups, -1), is_open)
+        apart = np.not_equal(*layout.groups[self.outlines.owners[[points, others]]])
+        return Partners(points[apart], others[apart], rivalry)
 
     def candidates(self, layout: Layout, is_open: np.ndarray, each: int) -> tuple[Candidates, np.ndarray]:
         """About `each` for every piece that has open points, and the rivalry among those points."""
         if self.die:
             moves, rivalry = propose_sides(self.die, layout, is_open, each), self.rivalry
+            if self.sideless.any():
+                moves = moves.then(propose(self.outlines, layout, is_open, self.partners(layout, is_open), each))
         else:
-            partners = find_partners(self.outlines, layout.groups, is_open)
+            partners = self.partners(layout, is_open)
             moves, rivalry = propose(self.outlines, layout, is_open, partners, each), partners.rivalry
         if self.sighted:
-            shown = sighted_moves(self.sighted, layout, is_open, self.outlines.owners)
-            moves = Moves(*map(np.concatenate, zip(moves, shown)))
+            moves = moves.then(sighted_moves(self.sighted, layout, is_open, self.outlines.owners))
         return self.ranked(layout, rivalry, moves), rivalry
 
     def ranked(self, layout: Layout, rivalry: np.ndarray, moves: Moves) -> Candidates:
@@ -126,7 +155,7 @@ def _contest(contacts: Contacts, odds: np.ndarray, kept: np.ndarray) -> np.ndarr
     moves, points = np.tile(moves[claimed], 2), np.append(contacts.points[claimed], contacts.others[claimed])
     span = int(points.max(initial=0)) + 1
     moves, points = np.divmod(np.unique(moves * span + points), span)
-    own = np.exp(odds[moves].clip(max=30))
+    own = np.exp(odds[moves].clip(max=600))
     rivals = np.log1p(np.maximum(np.bincount(points, own)[points] - own, 0))
     order = np.lexsort((rivals, moves))
     counts = np.bincount(moves, minlength=len(odds))[kept]
@@ -139,30 +168,19 @@ def match_outlines(network: OutlineNetwork, puzzle: Puzzle, stopper: Stopper) ->
         raise VlhsaError(
             f"{puzzle.label}: has {len(puzzle.pieces):,} free-form pieces, and the limit is {MOST_PIECES:,}."
         )
-    widths = np.sqrt([piece[..., 0].size if piece.shape[2] == 3 else visible(piece).sum() for piece in puzzle.pieces])
-    if not widths.any():
-        raise VlhsaError(f"{puzzle.label}: every piece is transparent.")
-    usual, order = float(np.median(widths[widths > 0])), np.array(neutral_order(puzzle.pieces, puzzle.seed))
-    order = order[(widths[order] > NARROWEST * usual) & (widths[order] < WIDEST * usual)]
-    scale, report = USUAL_WIDTH / usual, stopper.stage("Looking at pieces")
-    read: list[tuple[np.ndarray, ...]] = []
-    for index in order:
-        if report(len(read) / len(order) / 2):
-            raise Stopped
-        piece = np.ascontiguousarray(puzzle.pieces[index])
-        piece = piece if piece.shape[2] == 4 else cv2.cvtColor(piece, cv2.COLOR_RGB2RGBA)
-        ring = trace(piece[..., 3], scale)
-        read.append((*steps(ring), read_colors(piece, probes(ring), scale)))
-    traced, wear = _traced(read), 0.0 if scale > BLURRED else None
-    outlines, described, rivalry = first_look(network, traced, wear, lambda done: report((1 + done) / 2))
-    die = find_die(outlines, described.edges.cpu().numpy()) if puzzle.shape == "jigsaw" else None
-    return OutlineMatches(puzzle, order, scale, traced, outlines, described, network, rivalry, die)
+    report = stopper.stage("Looking at pieces")
+    order, scale, traced, lengths = trace_puzzle(puzzle, lambda done: report(done / 2))
+    wear = 0.0 if scale > BLURRED else None
+    outlines, described, rivalry = first_look(network, traced, lengths, wear, lambda done: report((1 + done) / 2))
+    die = find_die(outlines, described.edges.cpu().numpy(), network.fits["sides"]) if puzzle.shape == "jigsaw" else None
+    twins = np.zeros(len(order), bool) if die else find_twins(outlines)
+    return OutlineMatches(puzzle, order, scale, traced, outlines, described, network, rivalry, die, twins)
 
 
 def first_look(
-    network: OutlineNetwork, traced: Traced, wear: float | None, report: Callable[[float], bool]
+    network: OutlineNetwork, traced: Traced, lengths: np.ndarray, wear: float | None, report: Callable[[float], bool]
 ) -> tuple[Outlines, Described, np.ndarray]:
-    """The last is the rivalry among all points."""
+    """`lengths` are the pieces', in points. The last result is the rivalry among all points."""
     count, starts, parts = len(traced.lengths), [0, *traced.lengths.cumsum(0).tolist()], []
     palette = palette_of(traced.colors).to(network.device)
     for some in np.array_split(np.arange(count), -(-count // PIECES_AT_ONCE)):
@@ -172,12 +190,5 @@ def first_look(
         with torch.inference_mode(), autocast(network.device):
             parts.append(network.points(Traced(*(values.to(network.device) for values in own)), wear, palette))
     described = Described(*map(torch.cat, zip(*parts)))
-    outlines = as_outlines(traced, described, wear)
+    outlines = as_outlines(traced, described, wear, lengths)
     return outlines, described, rivalry_among_all(outlines)
-
-
-def _traced(read: list[tuple[np.ndarray, ...]]) -> Traced:
-    points, normals, colors = (torch.from_numpy(np.concatenate(values)) for values in zip(*read))
-    return Traced(
-        torch.tensor([len(one[0]) for one in read]), points.to(torch.cfloat), normals.to(torch.cfloat), colors
-    )

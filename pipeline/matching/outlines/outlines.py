@@ -14,10 +14,11 @@ CELL, REACH = 6.0, 36.0
 
 
 class Outlines(NamedTuple):
-    """P points of N pieces, each piece in a frame of its own."""
+    """P points of N pieces, each piece in a frame of its own. Its outer ring of points comes before its holes'."""
 
     starts: np.ndarray  # (N + 1,) each piece's first point
     owners: np.ndarray  # (P,)
+    rings: np.ndarray  # (P, 2) the first point of the ring that each is on, and the one after its last
     points: np.ndarray
     normals: np.ndarray
     cracks: np.ndarray  # the points, restored to where the crack ran
@@ -30,6 +31,11 @@ class Outlines(NamedTuple):
     maps: np.ndarray  # for each piece, a square of cells round its middle: the point that is nearest to each
     map_starts: np.ndarray
     map_sides: np.ndarray
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """Of the pieces, in points."""
+        return np.diff(self.starts)
 
     @property
     def wear(self) -> float:
@@ -62,19 +68,26 @@ class Moves(NamedTuple):
     turns: np.ndarray
     shifts: np.ndarray
 
-    def pick(self, which: np.ndarray | list[int]) -> "Moves":
+    def pick(self, which: np.ndarray | list[int] | slice) -> "Moves":
         return Moves(*(values[which] for values in self))
 
-    def of_smaller_groups(self, groups: np.ndarray) -> "Moves":
-        """The same moves, each made by the group that has less to carry."""
-        sizes = np.bincount(groups)[groups]
+    def then(self, others: "Moves") -> "Moves":
+        return Moves(*map(np.concatenate, zip(self, others)))
+
+    def of_smaller_groups(self, groups: np.ndarray, lengths: np.ndarray) -> "Moves":
+        """The same moves, each made by the group that has less outline to carry."""
+        sizes = np.bincount(groups, lengths)[groups]
         undone = self.second, self.first, self.turns.conj(), -self.shifts * self.turns.conj()
         return Moves(*(np.where(sizes[self.first] > sizes[self.second], *pair) for pair in zip(undone, self)))
 
 
-def as_outlines(traced: Traced, described: Described, wear: float | None) -> Outlines:
-    """The outlines are restored by exactly that `wear`, if it is known."""
-    lengths = traced.lengths.cpu().numpy()
+def as_outlines(
+    traced: Traced, described: Described, wear: float | None, lengths: np.ndarray | None = None
+) -> Outlines:
+    """The outlines are restored by exactly that `wear`, if it is known. `lengths` are the pieces', if any has holes."""
+    ring_lengths = traced.lengths.cpu().numpy()
+    lengths, ends = ring_lengths if lengths is None else lengths, ring_lengths.cumsum()
+    ring_ends = np.repeat(np.column_stack([ends - ring_lengths, ends]), ring_lengths, 0)
     points, normals = (values.cpu().numpy().astype(complex) for values in traced[1:3])
     codes, opposed, alone, offsets, spreads = (
         values.detach().cpu().contiguous().numpy()
@@ -93,7 +106,7 @@ def as_outlines(traced: Traced, described: Described, wear: float | None) -> Out
     ]
     owners = np.repeat(np.arange(len(lengths)), lengths)
     shape = middles, radii, np.concatenate(maps), np.append(0, np.cumsum(sides**2)), sides
-    return Outlines(starts, owners, points, normals, cracks, spreads, codes, opposed, alone, *shape)
+    return Outlines(starts, owners, ring_ends, points, normals, cracks, spreads, codes, opposed, alone, *shape)
 
 
 def _nearest_map(ring: np.ndarray, side: int) -> np.ndarray:
@@ -111,8 +124,9 @@ def logit(codes: np.ndarray, opposed: np.ndarray, one: int, other: int) -> float
 
 
 @kernel
-def along(point: int, by: int, start: int, stop: int) -> int:
-    """The point so many steps further round an outline."""
+def along(rings: np.ndarray, point: int, by: int) -> int:
+    """The point so many steps further round its ring."""
+    start, stop = rings[point, 0], rings[point, 1]
     point += by
     return point - (stop - start) if point >= stop else point + (stop - start) if point < start else point
 
@@ -126,7 +140,7 @@ def squared(z: complex) -> float:
 def nearest_points(outlines: Outlines, first: int, second: int, turn: complex, shift: complex) -> np.ndarray:
     """For each point of the first piece, so moved: the nearest of the second's, or -1 if that piece is out of reach."""
     cracks, maps, middle = outlines.cracks, outlines.maps, outlines.middles[second]
-    start, stop, side = outlines.starts[second], outlines.starts[second + 1], outlines.map_sides[second]
+    rings, side = outlines.rings, outlines.map_sides[second]
     own, base = cracks[outlines.starts[first] : outlines.starts[first + 1]], outlines.map_starts[second]
     found, furthest = np.full(len(own), -1), (outlines.radii[second] + REACH - CELL / 2) ** 2
     for index in range(len(own)):
@@ -135,7 +149,7 @@ def nearest_points(outlines: Outlines, first: int, second: int, turn: complex, s
             row, column = int((place - middle).imag / CELL + side / 2), int((place - middle).real / CELL + side / 2)
             best = guess = maps[base + row * side + column]
             for by in (-2, -1, 1, 2):
-                other = along(guess, by, start, stop)
+                other = along(rings, guess, by)
                 if squared(cracks[other] - place) < squared(cracks[best] - place):
                     best = other
             found[index] = best

@@ -19,17 +19,22 @@ SAME, ARM = 14.0, 70.0
 
 def propose(outlines: Outlines, layout: Layout, is_open: np.ndarray, partners: Partners, each: int) -> Moves:
     first, second, turns, shifts, scores, seams = _runs(outlines, is_open, *partners)
-    return best_moves(layout, Moves(first, second, turns, shifts), seams, scores, each)
+    return best_moves(layout, Moves(first, second, turns, shifts), seams, scores, quotas(outlines, each))
 
 
-def best_moves(layout: Layout, moves: Moves, seams: np.ndarray, scores: np.ndarray, each: int) -> Moves:
-    """Those among the best `each` of either piece. Moves that do the same count together."""
+def quotas(outlines: Outlines, each: int) -> np.ndarray:
+    """A piece gets `each` moves for every usual outline's length that it has."""
+    return each * np.maximum(outlines.lengths // int(np.median(outlines.lengths)), 1)
+
+
+def best_moves(layout: Layout, moves: Moves, seams: np.ndarray, scores: np.ndarray, quota: np.ndarray) -> Moves:
+    """Those among the best `quota` of either piece. Moves that do the same count together."""
     order = np.argsort(-scores)
     moves = moves.pick(order)
     leaders = same_moves(layout, moves, seams[order])
     totals, distinct = np.bincount(leaders, scores[order]), np.unique(leaders)
     order = distinct[np.argsort(-totals[distinct])]
-    return moves.pick(order[_among_best(moves.first[order], moves.second[order], len(layout.groups), each)])
+    return moves.pick(order[_among_best(moves.first[order], moves.second[order], quota)])
 
 
 def same_moves(layout: Layout, moves: Moves, seams: np.ndarray) -> np.ndarray:
@@ -62,12 +67,12 @@ def _leaders(
 
 
 @kernel
-def _among_best(first: np.ndarray, second: np.ndarray, pieces: int, each: int) -> np.ndarray:
-    seen, kept = np.zeros(pieces, np.int64), np.zeros(len(first), np.bool_)
+def _among_best(first: np.ndarray, second: np.ndarray, quota: np.ndarray) -> np.ndarray:
+    left, kept = quota.copy(), np.zeros(len(first), np.bool_)
     for move in range(len(first)):
-        kept[move] = min(seen[first[move]], seen[second[move]]) < each
-        seen[first[move]] += 1
-        seen[second[move]] += 1
+        kept[move] = max(left[first[move]], left[second[move]]) > 0
+        left[first[move]] -= 1
+        left[second[move]] -= 1
     return kept
 
 
@@ -117,13 +122,12 @@ def _extend(
     outlines: Outlines, is_open: np.ndarray, rivalry: np.ndarray, run: np.ndarray, length: int, way: int
 ) -> tuple[int, float]:
     """Adds to `run` from its first pair on, and gives its best length and what that gained."""
-    point, other, starts, codes, opposed = run[0, 0], run[0, 1], outlines.starts, outlines.codes, outlines.facing
-    own, theirs = outlines.owners[point], outlines.owners[other]
+    point, other, rings, codes, opposed = run[0, 0], run[0, 1], outlines.rings, outlines.codes, outlines.facing
     total, best, kept = 0.0, 0.0, length
-    for _ in range((starts[own + 1] - starts[own]) // 2):
-        point, gain, chosen = along(point, way, starts[own], starts[own + 1]), -np.inf, other
+    for _ in range(min(rings[point, 1] - rings[point, 0], rings[other, 1] - rings[other, 0]) // 2):
+        point, gain, chosen = along(rings, point, way), -np.inf, other
         for by in (1, 0, 2):
-            tried = along(other, -way * by, starts[theirs], starts[theirs + 1])
+            tried = along(rings, other, -way * by)
             value = logit(codes, opposed, point, tried) - (rivalry[point] + rivalry[tried]) / 2 + EVEN
             value = max(value, FLOOR) - SLIP * (by != 1)
             if value > gain:

@@ -7,6 +7,8 @@ from scipy.ndimage import gaussian_filter1d
 from ....model.outlines.sizes import DEPTHS, STEP
 
 LEAST_POINTS = 8
+# OpenCV takes fewer than 32,767 rows of places.
+READ_AT_ONCE = 32_000
 # Takes the pixels' staircase out of an outline.
 SMOOTHING = 1.2
 # For each band of depths: how often the picture is halved, and the blur, in half steps, of the direction inwards.
@@ -16,8 +18,19 @@ BANDS = ((slice(0, 4), 0, 2.0), (slice(4, 7), 1, 4.0), (slice(7, None), 2, 8.0))
 def trace(alpha: np.ndarray, scale: float = 1.0) -> np.ndarray:
     """Two points for each step, as x + iy times `scale`, clockwise on the screen round the largest part of a mask."""
     contours = cv2.findContours((alpha >= 128).astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
-    ring = max(contours, key=cv2.contourArea)[::-1, 0] @ np.array([1, 1j])
-    ring = gaussian_filter1d(ring, SMOOTHING * max(1, 1 / scale), mode="wrap")
+    return _evenly(max(contours, key=cv2.contourArea), scale)
+
+
+def trace_holes(alpha: np.ndarray, scale: float, least_area: float) -> list[np.ndarray]:
+    """The same round each of that part's holes. They run the other way, so the piece lies on the same side."""
+    contours, family = cv2.findContours((alpha >= 128).astype(np.uint8), cv2.RETR_CCOMP, cv2.CHAIN_APPROX_NONE)
+    areas = np.array(list(map(cv2.contourArea, contours)))
+    holes = np.flatnonzero((family[0, :, 3] == areas.argmax()) & (areas >= least_area))
+    return [_evenly(contours[hole], scale) for hole in holes.tolist()]
+
+
+def _evenly(contour: np.ndarray, scale: float) -> np.ndarray:
+    ring = gaussian_filter1d(contour[::-1, 0] @ np.array([1, 1j]), SMOOTHING * max(1, 1 / scale), mode="wrap")
     # The contour runs through the middles of the outermost pixels.
     ring = (ring + 0.5 * outwards(ring, 1.0)) * scale
     ring = np.append(ring, ring[0])
@@ -48,7 +61,8 @@ def read_colors(piece: np.ndarray, places: np.ndarray, scale: float = 1.0) -> np
     for band, halvings, _ in BANDS:
         level = cv2.pyrDown(level) if halvings else level
         at = (places[:, band] / 2**halvings).astype(np.complex64)
-        bands.append(cv2.remap(level, at.real.copy(), at.imag.copy(), cv2.INTER_LINEAR))
+        parts = np.array_split(at, 1 + len(at) // READ_AT_ONCE)
+        bands.append(np.vstack([cv2.remap(level, one.real.copy(), one.imag.copy(), cv2.INTER_LINEAR) for one in parts]))
     return np.hstack(bands).reshape(-1, 2, len(DEPTHS), 4)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...pictures.masks import visible
 from ...runtime.stopping import Stopped, Stopper
+from ...work.fits import shared_fit
 from ..order import neutral_order
 from ..puzzle import Puzzle
 from .search import DISC, find
@@ -25,8 +26,7 @@ LEAST_RADIUS, PLACES_EACH, PLACES = 3.0, 600, 300_000
 CONVINCING, ENOUGH = 3, 2
 # A grid needs only some of its pieces, to show where its cells lie.
 MOST_OF_GRID, LOOKED_AT_ONCE = 150, 128
-# From a fit's signs to the log-odds that it is right, as `benchmarks.reference fit` finds them on validation pictures.
-WEIGHTS = np.array([6.5, 1.1, -6.1])
+# In log-odds.
 SURE, CERTAIN = 2.5, 10.0
 
 
@@ -40,7 +40,7 @@ class Sightings(NamedTuple):
 
     @property
     def odds(self) -> np.ndarray:
-        return np.minimum(self.signs @ WEIGHTS, CERTAIN)
+        return np.minimum(self.signs @ shared_fit("sightings"), CERTAIN)
 
     @property
     def scale(self) -> float:

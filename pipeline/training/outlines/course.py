@@ -20,13 +20,15 @@ from ...runtime.allocator import keeping_batches
 from ...runtime.devices import describe_device
 from ...runtime.progress import log, progress
 from ...runtime.ranks import Ranks
+from ...work.fits import store_fits
 from ...work.folder import Work
 from ...work.outline_runs import MODEL, load_outlines
-from ...work.runs import RETRAIN, find_model
+from ...work.runs import BEST, RETRAIN, find_model
 from ...work.seen import training_record
 from ..epochs import EpochLoop
 from ..optimizer import Optimizer
 from ..recipe import Recipe, load_recipe, run_name, typed_settings
+from .calibration import fit_outlines
 from .lessons import PATTERNS, USES, Lessons
 from .step import losses
 
@@ -37,6 +39,8 @@ SETTINGS += ["schedule", "patience", "seed"]
 NAMED_SHARE = 0.5
 VALIDATION_LESSONS_EACH, MOST_VALIDATION_LESSONS = 4, PATTERNS * USES
 VALIDATION_SEED = 1 << 40
+# So many puzzles have some 2,000 seams, and take a few minutes to solve.
+MOST_FITTED_ON = 80
 
 
 def plan_outlines(options: Mapping[str, Any], settings: Mapping[str, Any] | None) -> Recipe:
@@ -106,6 +110,7 @@ class OutlineTrainer(EpochLoop):
         self.lessons, self.trials = _lessons(puzzles, "train", recipe.seed), _lessons(puzzles, "val", VALIDATION_SEED)
         self.steps = math.ceil(len(puzzles.rows("train")) / recipe.batch_size)
         self.trial_count = min(VALIDATION_LESSONS_EACH * len(puzzles.rows("val")), MOST_VALIDATION_LESSONS)
+        self.fitted_on = min(self.trial_count, MOST_FITTED_ON)
 
     def _losses(self, lessons: Lessons, number: int, seams: bool) -> torch.Tensor:
         rng = np.random.default_rng([lessons.seed, 2, number])
@@ -133,6 +138,12 @@ class OutlineTrainer(EpochLoop):
         self.network.eval()
         found = [self._losses(self.trials, number, True) for number in progress(range(self.trial_count), "Validating")]
         return {"val": _named(torch.stack(found).mean(0).cpu().numpy())}
+
+    def finish(self) -> None:
+        best = load_outlines(self.folder / BEST, self.network.device)
+        best.fits = self.network.fits or best.fits
+        store_fits(self.folder / BEST, fit_outlines(best, self.trials.picture, self.trials.style, self.fitted_on))
+        super().finish()
 
 
 def _named(terms: np.ndarray) -> Record:

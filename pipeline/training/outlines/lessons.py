@@ -58,7 +58,7 @@ class Lessons:
         style = self.style(rng)
         scale = max(1.0, MOST_ENLARGED ** rng.uniform(-0.2, 1))
         hard = scale == 1 or rng.random() < HARD_SHARE
-        return style, [_traced(shard, scale, hard) for shard in shatter(style, rng)]
+        return style, [traced_blank(shard, scale, hard) for shard in shatter(style, rng)]
 
     def __getitem__(self, number: int) -> Lesson:
         rng, first = np.random.default_rng([self.seed, 1, number]), number // (PATTERNS * USES) * PATTERNS
@@ -90,7 +90,7 @@ def _moved(points: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return (_xy(points) @ matrix[:, :2].T + matrix[:, 2]) @ np.array([1, 1j])
 
 
-def _traced(shard: Shard, scale: float, hard: bool) -> Blank:
+def traced_blank(shard: Shard, scale: float, hard: bool) -> Blank:
     small = shard.reduced(scale, hard)
     ring = trace(small.alpha, scale)
     # Reducing keeps the corner of the first pixel in place, and not its middle.

@@ -31,7 +31,7 @@ def losses(network: OutlineNetwork, lesson: Lesson, rng: np.random.Generator, se
     device = network.device
     traced = Traced(*(values.to(device) for values in lesson.traced))
     opposites = Opposites(*(values.to(device) for values in lesson.opposites))
-    asked = torch.tensor((np.arange(ASKED) + rng.random()) * len(lesson.places) // ASKED, device=device).long()
+    asked = torch.tensor(((np.arange(ASKED) + rng.random()) * len(lesson.places) / ASKED).astype(int), device=device)
     wear = lesson.opposites.offsets.median().item() * rng.normal(1, TOLD_SHARE_ERROR) + rng.normal(0, TOLD_ERROR)
     told = None if rng.random() < UNTOLD_SHARE else wear
     with autocast(device):

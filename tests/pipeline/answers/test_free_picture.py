@@ -63,6 +63,15 @@ def test_white_fringes_lie_under_the_print():
     assert white > 500 and (in_place(solved(pieces, truth), truth).min(2) > 225).sum() < 0.2 * white
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_paper_never_hides_a_neighbours_thin_ink(order):
+    blank, written = (np.full((40, 40, 4), (200, 190, 160, 255), np.uint8) for _ in range(2))
+    written[10::5, :6, :3] = 20
+    poses = np.array([np.eye(2, 3), [[1, 0, 34], [0, 1, 0]]])
+    drawn = np.asarray(solved([blank, written][::order], poses[::order]).image())
+    np.testing.assert_array_equal(drawn[:, 34:], written)
+
+
 def test_light_is_evened_and_doubt_is_marked():
     pieces, truth = torn(gain=0.2)
     solution = solved(pieces, truth, sure=np.array([0.2, 1, 1, 1, 1, 1]))

@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import json
 import signal
@@ -57,8 +58,9 @@ def test_the_downloaded_board_round_trips_through_solve_and_serve(start, cut, cl
     state, names = by_hand(opened), list(puzzle.files)
     cells = state["board"]["cells"]
 
-    picture = np.asarray(Image.open(io.BytesIO(client.post("download/picture", state).body)))
-    assert np.array_equal(picture[:96], np.hstack(puzzle.pieces[cells[:3]])) and np.ptp(picture[96:, 192:]) == 0
+    picture = np.asarray(Image.open(io.BytesIO(client.post("download/picture", state).body)))[..., :3]
+    assert np.array_equal(picture[:96], np.hstack(puzzle.pieces[cells[:3]])) and np.ptp(picture[96:192, 192:]) == 0
+    assert np.array_equal(picture[-96:, :96], puzzle.pieces[puzzle.truth[-1]])
     (saved := tmp_path / "saved.json").write_bytes(client.post("download/record", state).body)
     record = json.loads(saved.read_text())
     assert sum(record["layout"], []) == [names[piece] for piece in cells[:-1]] + [None]
@@ -145,6 +147,17 @@ def test_a_long_solve_shows_progress_and_can_be_stopped(start, cut, monkeypatch)
     assert stopped["stopped"] and sorted(stopped["board"]["cells"]) == [0, 1, 2, 3]
 
 
+def test_a_stopped_solve_is_saved_beside_an_earlier_answer(cli, start, cut, tmp_path, monkeypatch):
+    puzzle, files, assemble = cut(2, 2), [tmp_path / "a.json", tmp_path / "a.png"], game.assemble
+    cli("solve", puzzle.folder, "--json", files[0], "--out", files[1])
+    before = [file.stat().st_mtime_ns for file in files]
+    monkeypatch.setattr(game, "assemble", lambda *given: dataclasses.replace(assemble(*given), stopped=True))
+    client = start(puzzle.folder, json_path=files[0], out=files[1])
+    assert client.state()["stopped"]
+    client.stop()
+    assert [file.stat().st_mtime_ns for file in files] == before and len(list(tmp_path.glob("a-stopped.*"))) == 2
+
+
 def test_json_and_out_follow_the_first_puzzle_alone(start, cut, tmp_path):
     puzzle, kept = cut(2, 2), tmp_path / "kept.json"
     client = start(puzzle.mosaic, options={"grid": "2x2"}, json_path=kept, out=tmp_path / "out")
@@ -153,7 +166,7 @@ def test_json_and_out_follow_the_first_puzzle_alone(start, cut, tmp_path):
     assert json.loads(written := kept.read_text())["layout"][0] == state["board"]["cells"][:2]
     client.open(puzzle.files)
     client.stop()
-    picture = np.asarray(Image.open(tmp_path / "out/mosaic-solved.png"))
+    picture = np.asarray(Image.open(tmp_path / "out/mosaic-solved.png").convert("RGB"))
     assert kept.read_text() == written and np.array_equal(picture[:96, :96], puzzle.pieces[state["board"]["cells"][0]])
     assert list(tmp_path.glob("*-board*")) == []
 
@@ -195,6 +208,7 @@ def test_serving_again_carries_on_from_the_saved_board(start, cut, tmp_path):
     client = start(folder, json_path=saved, explain=tmp_path / "why")
     client.post("board", state := by_hand(client.state()))
     client.stop()
-    before = saved.read_text()
-    assert start(folder, json_path=saved).state()["board"] == state["board"] and saved.read_text() == before
+    before = json.loads(saved.read_text())
+    assert start(folder, json_path=saved).state()["board"] == state["board"]
+    assert json.loads(saved.read_text()) == before | {"options": before["options"] | {"shape": "grid"}}
     assert (tmp_path / "why/5-rate.png").exists()

@@ -67,6 +67,8 @@ def test_fine_tuning_starts_from_the_bundled_model_and_serves_solve(cli, source,
     result = cli("run", source, work, "--geometry=torn", "--init=bundled", "--epochs=1", "--json=scores.json")
     run = work / "runs/001-outlines"
     assert read_run(run)["recipe"]["learning_rate"] == read_run(run)["recipe"]["init_learning_rate"]
+    own, bundled = (load_model(model, None).outlines.fits["seams"] for model in (run, "bundled"))
+    assert not np.allclose(own, bundled, atol=0.002) and np.allclose(own, bundled, atol=1)
     assert len(read_run(run)["trained_on"]) == len(read_run(BUNDLED / "outlines")["trained_on"]) + 2 * 8
     assert load_model(work, "cpu").outline_weights.parent == run and "Joins" in result.stdout
 
