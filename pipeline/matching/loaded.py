@@ -10,6 +10,7 @@ import torch
 from PIL import Image
 
 from ...errors import VlhsaError
+from ...model.ink import InkNetwork
 from ...model.outlines.network import OutlineNetwork
 from ...model.patches.way_up import every_turn_logits
 from ..encoders.choice import identity
@@ -20,6 +21,7 @@ from ..pictures.damage import every_turn
 from ..runtime.devices import choose_device
 from ..runtime.options import PathLike
 from ..work.fits import Fits, fits_of
+from ..work.ink_runs import BUNDLED_INK, is_ink_run, load_ink
 from ..work.outline_runs import BUNDLED_OUTLINES, is_outline_run, load_outlines
 from ..work.runs import find_weights
 from ..work.trained import Trained, load_trained
@@ -40,21 +42,29 @@ def load_model(model: PathLike, device: str | None) -> "Model":
 
 @functools.lru_cache(maxsize=2)
 def _cached_model(weights: Path, modified: int, device: torch.device) -> "Model":
+    if is_ink_run(weights.parent):
+        return Model(load_trained(find_weights("bundled"), device), ink_weights=weights)
     if is_outline_run(weights.parent):
         return Model(load_trained(find_weights("bundled"), device), weights)
     return Model(load_trained(weights, device))
 
 
 class Model:
-    """A run serves grids or free-form pieces, and the bundled one serves the other. Parts load when first needed."""
+    """A run serves grids, free-form pieces or documents, and the bundled ones the rest. Parts load when needed."""
 
-    def __init__(self, trained: Trained, outline_weights: Path = BUNDLED_OUTLINES) -> None:
-        self.outline_weights = outline_weights
+    def __init__(
+        self, trained: Trained, outline_weights: Path = BUNDLED_OUTLINES, ink_weights: Path = BUNDLED_INK
+    ) -> None:
+        self.outline_weights, self.ink_weights = outline_weights, ink_weights
         self.trained, self.network, self.config = trained, trained.network, trained.network.config
 
     @functools.cached_property
     def outlines(self) -> OutlineNetwork:
         return load_outlines(self.outline_weights, self.network.device)
+
+    @functools.cached_property
+    def ink(self) -> InkNetwork:
+        return load_ink(self.ink_weights, self.network.device)
 
     @functools.cached_property
     def fits(self) -> Fits:
