@@ -52,7 +52,7 @@ def append_puzzles(writer: ArrayWriter, puzzles: Iterable[Puzzle | Whole]) -> li
     for row, puzzle in enumerate(puzzles):
         entries.append(puzzle.entry)
         if isinstance(puzzle, Whole):
-            writer.append("pixels", puzzle.picture.reshape(-1, 3))
+            writer.append("pixels", puzzle.picture.reshape(-1, puzzle.picture.shape[2]))
             writer.header.setdefault("shapes", []).append(puzzle.picture.shape[:2])
             stored = puzzle.picture.tobytes()
         else:
@@ -97,5 +97,5 @@ class Puzzles(ArrayFile):
 
     def picture(self, row: int) -> np.ndarray:
         if self.tearing:
-            return self.read("pixels", slice(*self._starts[row : row + 2])).reshape(*self.header["shapes"][row], 3)
+            return self.read("pixels", slice(*self._starts[row : row + 2])).reshape(*self.header["shapes"][row], -1)
         return self.read("pictures", self._picture_of[row])

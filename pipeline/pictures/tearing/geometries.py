@@ -8,7 +8,8 @@ from ..geometry import PRESETS
 from .style import CONDITIONS, Style, random_style
 
 WIDE_FAMILY = "fragments"
-TEARINGS = (WIDE_FAMILY, *CONDITIONS)
+SHREDDINGS = ("strips", "cross-cut")
+TEARINGS = (WIDE_FAMILY, *CONDITIONS, *SHREDDINGS)
 
 
 def choose_tearing(geometry: str | None, **for_grids: object) -> str | None:
