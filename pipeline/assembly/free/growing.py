@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...matching.outlines.candidates import Candidates
 from ...matching.outlines.contacts import carry, touching
-from ...matching.outlines.matches import Candidates, OutlineMatches
+from ...matching.outlines.matches import OutlineMatches
 from ...matching.outlines.outlines import Layout
 from .settling import settle
 from .support import Merge
@@ -18,6 +19,8 @@ BAR_SHARE, HIGHEST_BAR, LOWEST_BAR = 0.7, 4.0, -2.0
 USUAL_PIECES = 16
 # While they yield sure merges, only so many moves are tried for each piece.
 FEW_EACH = 4
+# New moves are sought when no more than this share of the points are still open that were at the last search.
+LOOK_AGAIN = 0.85
 # Pieces that must not be joined may still meet in fewer points than this.
 MORE_THAN_A_CORNER = 22
 
@@ -54,17 +57,25 @@ def grow(
     ceiling = sure = max(HIGHEST_BAR + np.log(max(len(layout.groups) / USUAL_PIECES, 1)), rules.lowest)
     each = min(FEW_EACH, rules.each)
     merges: list[Merge] = []
+    found, rivalry, open_at_look = None, matches.rivalry, np.inf
     while True:
         is_open = touching(matches.outlines, layout)[1] & ~rules.aside[matches.outlines.owners]
-        found, rivalry = matches.candidates(layout, is_open, each)
+        is_fresh = is_open.sum() < LOOK_AGAIN * open_at_look
+        if is_fresh or found is None:
+            (found, rivalry), open_at_look = matches.candidates(layout, is_open, each), is_open.sum()
+        else:
+            found = matches.revised(layout, rivalry, is_open, found)
         found = _allowed(matches, layout, found, rules)
         standing = found.odds - found.contest
         stopped = report(1 - len(np.unique(layout.groups)) / len(layout.groups))
         if each < rules.each and not stopped and not (standing > sure).any():
-            each = rules.each
+            each, open_at_look = rules.each if is_fresh else each, np.inf
             continue
-        if not (found.odds > rules.lowest).any() or (stopped and merges):
+        if (stopped and merges) or (is_fresh and not (found.odds > rules.lowest).any()):
             return Grown(matches, layout, merges, found)
+        if not (found.odds > rules.lowest).any():
+            open_at_look = np.inf
+            continue
         bar = min(ceiling, max(rules.lowest + BAR_SHARE * (standing.max() - rules.lowest), rules.lowest))
         ranking = standing + (noise.gumbel(size=len(standing)) if noise else 0)
         chosen = [move for move in np.argsort(-ranking) if ranking[move] > bar and found.odds[move] > rules.lowest]

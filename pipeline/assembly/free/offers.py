@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import expit
 
 from ....model.outlines.sizes import USUAL_WIDTH
+from ...matching.outlines.candidates import Candidates
 from ...matching.outlines.contacts import contacts_of, touching
 from ...matching.outlines.die import propose_sides
-from ...matching.outlines.matches import Candidates, OutlineMatches
+from ...matching.outlines.matches import OutlineMatches
 from ...matching.outlines.outlines import Layout, Moves
 from ...matching.outlines.partners import Partners
 from ...matching.outlines.runs import propose
@@ -124,8 +125,6 @@ class Adviser:
     def _ranked(self, moves: Moves, rejected: Sequence[Placed], most: int) -> Candidates:
         """What was rejected goes before the contest, so that its rivals gain."""
         moves = moves.pick(np.flatnonzero(self._allowed(moves, rejected))[:most])
-        if not len(moves.first):
-            return Candidates(moves, np.zeros(0), np.zeros(0))
         rivalry = self.matches.rivalry if self.matches.die else self.partners.rivalry
         found = self.matches.ranked(self.layout, rivalry, moves)
         return found.pick(self._allowed(found.moves, rejected))

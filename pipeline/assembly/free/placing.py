@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...matching.outlines.matches import Candidates, OutlineMatches
+from ...matching.outlines.candidates import Candidates
+from ...matching.outlines.matches import OutlineMatches
 from ...matching.outlines.outlines import Layout
 from ...runtime.stopping import Stopped, Stopper
 from ..answer import Request
@@ -19,8 +20,10 @@ MOVES_EACH = 24
 PATIENCE, PROGRESS, MOST_TRIES = 4, 2.0, 3
 # Above so many pieces a try mends many places at once and takes long. Fewer are made, and none if no join is weak.
 MANY = 100
-# Groups are parted at the cuts whose log-odds are below one of these. Few joins pass the second without a loop.
-WEAK, FIRM = 3.0, 10.0
+# Groups are parted at the cuts whose log-odds are below one of these. Few joins pass the last without a loop.
+WEAK, WEAKISH, FIRM = 3.0, 6.0, 10.0
+# So many pairs that touch, over those that it takes to hold the groups together.
+MANY_LOOPS = 15
 # Each try's bar, and the wear in pixels that it supposes. None keeps the wear of the best answer so far.
 TRIES = ((WEAK, None), (FIRM, 0.0), (FIRM, 7.0), (FIRM, None), (WEAK, 3.0))
 
@@ -52,8 +55,8 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         return FreePlacing(known, layout, seams, merges + made, rest, rules.bodies, request)
 
     best, rng = grown(matches, start, [], "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
-    patience, failures = round(PATIENCE * request.effort * min(1, MANY / len(matches.order)) ** 0.5), 0
-    for attempt, (weak, wear) in zip(range(MOST_TRIES * patience), itertools.cycle(TRIES)):
+    patience, failures = round(request.effort * np.clip(PATIENCE * MANY / len(matches.order), 1, PATIENCE)), 0
+    for attempt, (weak, wear) in zip(range(MOST_TRIES * patience), itertools.cycle(_tries(best))):
         if stopper.stopped or failures == patience or _is_finished(best, rules):
             break
         known, broken = best.matches, parted(best.layout, best.seams.pairs[best.seams.firmer_than(weak)], rules.bodies)
@@ -64,6 +67,12 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         failures = 0 if again.seams.total > best.seams.total + PROGRESS else failures + 1
         best = again if again.seams.total > best.seams.total else best
     return best
+
+
+def _tries(placing: FreePlacing) -> list[tuple[float, float | None]]:
+    """Many closed loops leave no doubt about the wear, and then only the weak joins need be undone."""
+    loops = len(placing.seams.pairs) - len(placing.bodies) + len(np.unique(placing.layout.groups))
+    return [(WEAK, None), (WEAKISH, None)] if loops >= MANY_LOOPS else list(TRIES)
 
 
 def _is_finished(placing: FreePlacing, rules: Rules) -> bool:

@@ -40,15 +40,17 @@ def _solve(pulls: np.ndarray, pairs: np.ndarray, places: np.ndarray, wear_hold: 
     """Each body's small turn about the origin and its shift, and last the change in wear."""
     rows = np.zeros((len(places), 3, 3))
     rows[:, 0, 0], rows[:, 1, 0], rows[:, 2, 0], rows[:, 1, 1], rows[:, 2, 2] = ARM, -places.imag, places.real, 1, 1
-    each = sparse.eye_array(len(places), format="csr")
-    moved = sparse.kron(each[pairs[:, 0]] - each[pairs[:, 1]], np.eye(4, 3))
-    unknowns = sparse.hstack([moved, sparse.coo_array(np.tile(np.eye(4)[:, 3:], (len(pairs), 1)))], "csr")
-    held = sparse.block_diag([INERTIA * _diagonal(rows.transpose(0, 2, 1) @ rows), [[wear_hold]]])
-    system = unknowns.T @ _diagonal(pulls[:, :, :4]) @ unknowns + held
+    # A pull has seven unknowns: three of each body, of which the second's count against the first's, and the wear.
+    own, size = np.arange(3 * len(places)).reshape(-1, 3), 3 * len(places) + 1
+    unknowns = np.column_stack([own[pairs].reshape(-1, 6), np.full(len(pairs), size - 1)])
+    spread = np.insert(np.eye(4), [3], -np.eye(4, 3), 1)
+    blocks = [(unknowns, spread.T @ pulls[:, :, :4] @ spread), (own, INERTIA * rows.mT @ rows)]
+    blocks.append((np.array([[size - 1]]), np.array([[[wear_hold]]])))
+    values, down, across = (
+        np.concatenate([part.ravel() for part in parts])
+        for parts in zip(*(np.broadcast_arrays(block, at[:, :, None], at[:, None]) for at, block in blocks))
+    )
+    system = sparse.csc_array((values, (down, across)), (size, size))
     # The system is positive definite, and pivoting would fill its factors in.
-    factors = splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    return factors.solve(unknowns.T @ pulls[:, :, 4].ravel())
-
-
-def _diagonal(blocks: np.ndarray) -> sparse.csr_array:
-    return sparse.bsr_array((np.ascontiguousarray(blocks), np.arange(len(blocks)), np.arange(len(blocks) + 1))).tocsr()
+    factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return factors.solve(np.bincount(unknowns.ravel(), (pulls[:, :, 4] @ spread).ravel(), size))

@@ -47,7 +47,8 @@ def weigh(matches: OutlineMatches, layout: Layout, bodies: np.ndarray, merges: l
     firmness = np.maximum(cuts, _weakest_merges(pairs, merges, bodies)).clip(-CERTAIN, CERTAIN)
     total = scores.sum() + matches.prior * (count - len(np.unique(layout.groups)))
     sheets = np.where(matches.twinned(contacts), 0, ONE_SHEET + np.log(count))
-    sheets += _weakest_cuts(ends, matches.continuity(contacts), count)
+    if not matches.die:  # Its sides' scores hold their colours already.
+        sheets += _weakest_cuts(ends, matches.continuity(contacts), count)
     return Seams(pairs, contacts.lengths, scores, cuts, firmness, sheets, float(total))
 
 

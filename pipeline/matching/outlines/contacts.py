@@ -263,11 +263,46 @@ def _as_contacts(seams: list[tuple[int, np.ndarray]]) -> Contacts:
 def try_moves(outlines: Outlines, rivalry: np.ndarray, layout: Layout, moves: Moves) -> tuple[Moves, Contacts]:
     """The moves, fitted, and every contact that they make between the two groups. One that overlaps makes none."""
     fitted, seams = Moves(*(values.copy() for values in moves)), []
-    members = np.split(np.argsort(layout.groups), np.cumsum(np.bincount(layout.groups)))
+    members = _members(layout)
     for move, (own, other) in enumerate(zip(layout.groups[moves.first], layout.groups[moves.second])):
         made = _try_move(outlines, rivalry, layout, members[own], members[other], fitted, move)
         seams += [(move, rows) for rows in made]
     return fitted, _as_contacts(seams)
+
+
+def surroundings(outlines: Outlines, layout: Layout, moves: Moves) -> np.ndarray:
+    """For each move, how many pairs of pieces it brings near each other. As groups grow, so does that."""
+    members, ends = _members(layout), zip(layout.groups[moves.first], layout.groups[moves.second])
+    counts = (
+        _near_count(outlines.middles, outlines.radii, layout, members[own], members[other], *move)
+        for (own, other), move in zip(ends, zip(*(values.tolist() for values in moves)))
+    )
+    return np.fromiter(counts, int)
+
+
+@kernel
+def _near_count(
+    middles: np.ndarray,
+    radii: np.ndarray,
+    layout: Layout,
+    members: np.ndarray,
+    others: np.ndarray,
+    first: int,
+    second: int,
+    turn: complex,
+    shift: complex,
+) -> int:
+    (_, turns, shifts), count = layout, 0
+    for one in members:
+        own = (turns[one] * middles[one] + shifts[one] - shifts[first]) * np.conj(turns[first])
+        place = turns[second] * (turn * own + shift) + shifts[second]
+        for two in others:
+            count += squared(turns[two] * middles[two] + shifts[two] - place) < (radii[one] + radii[two] + REACH) ** 2
+    return count
+
+
+def _members(layout: Layout) -> list[np.ndarray]:
+    return np.split(np.argsort(layout.groups), np.cumsum(np.bincount(layout.groups)))
 
 
 def contacts_of(outlines: Outlines, rivalry: np.ndarray, layout: Layout, pairs: np.ndarray) -> Contacts:

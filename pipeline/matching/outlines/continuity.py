@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from safetensors.torch import load_file
 
-from ....model.outlines.continuity import SHALLOW, ContinuityNetwork
+from ....model.outlines.continuity import SHALLOW, TIGHT, ContinuityNetwork
 from ....model.outlines.sizes import STEP
 from .contacts import Contacts
 from .outlines import Outlines
@@ -40,7 +40,9 @@ def continuity(colors: np.ndarray, outlines: Outlines, contacts: Contacts) -> np
             theirs = opposite(colors, others, outlines.rings[others], measures[:, 2])
             seen = contacts.lengths[some], colors[points, :, :SHALLOW], theirs, measures[:, 1].copy()
             scores.append(_network()(*map(torch.from_numpy, seen)).numpy())
-    return np.concatenate(scores)
+    # Across a wide gap it has learnt little, and its small errors would add up round a piece.
+    tight = 1 / (1 + (contacts.measures[:, 1] / TIGHT) ** 4)
+    return np.concatenate(scores) * np.diff(np.append(0, tight.cumsum())[ends]) / contacts.lengths
 
 
 @functools.cache

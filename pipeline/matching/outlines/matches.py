@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -15,12 +14,13 @@ from ...runtime.precision import autocast
 from ...runtime.stopping import Stopped, Stopper
 from ..puzzle import Puzzle
 from ..reference.sightings import Sightings
-from .contacts import Contacts, try_moves
+from .candidates import Candidates, as_candidates, contested
+from .contacts import Contacts, surroundings, try_moves
 from .continuity import continuity, find_twins
 from .die import Die, find_die, propose_sides, side_scores
 from .outlines import Layout, Moves, Outlines, as_outlines
 from .partners import Partners, find_partners, rivalry_among_all
-from .runs import propose, same_moves
+from .runs import propose
 from .sighted import Sighted, agreement, sighted_moves, sighted_outlines
 from .traced import trace_puzzle
 
@@ -28,21 +28,8 @@ MOST_PIECES = 2000
 # Enlarged by more than this, an outline is smooth enough to be taken for a worn one. So it is first supposed unworn.
 BLURRED = 2.0
 PIECES_AT_ONCE, CONTACTS_AT_ONCE = 64, 256
-# A move claims the points that it brings within this many pixels of the other piece.
-CLAIMED = 7.0
 # Twins fit equally well. On generated stacks, the second look tells them apart only this share as surely as it claims.
 BETWEEN_TWINS = 0.5
-
-
-class Candidates(NamedTuple):
-    """Best first."""
-
-    moves: Moves
-    odds: np.ndarray  # the log-odds that each is right
-    contest: np.ndarray  # what is to be taken off that, for other moves that claim the same stretch of outline
-
-    def pick(self, which: np.ndarray | list[int]) -> "Candidates":
-        return Candidates(self.moves.pick(which), self.odds[which], self.contest[which])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -139,28 +126,19 @@ class OutlineMatches:
             moves = moves.then(sighted_moves(self.sighted, layout, is_open, self.outlines.owners))
         return self.ranked(layout, rivalry, moves), rivalry
 
-    def ranked(self, layout: Layout, rivalry: np.ndarray, moves: Moves) -> Candidates:
-        """Those of the moves that are possible, each once."""
+    def ranked(self, layout: Layout, rivalry: np.ndarray, moves: Moves, known: Candidates | None = None) -> Candidates:
+        """Those of the moves that are possible, each once, among any that are `known` already."""
         moves, odds, contacts = self.judge(layout, rivalry, moves)
-        order = np.argsort(-odds)[: np.isfinite(odds).sum()]
-        best = moves.pick(order)
-        order = order[same_moves(layout, best, self.outlines.middles[best.first]) == np.arange(len(order))]
-        return Candidates(moves.pick(order), odds[order], _contest(contacts, odds, order))
+        found = as_candidates(moves, odds, contacts, surroundings(self.outlines, layout, moves))
+        return contested(self.outlines, layout, found.then(known) if known else found)
 
-
-def _contest(contacts: Contacts, odds: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Where the weaker of two moves has no chance anyway, neither loses much."""
-    moves = np.repeat(contacts.moves, contacts.lengths)
-    claimed = np.isin(moves, kept) & (np.abs(contacts.measures[:, 0]) < CLAIMED)
-    moves, points = np.tile(moves[claimed], 2), np.append(contacts.points[claimed], contacts.others[claimed])
-    span = int(points.max(initial=0)) + 1
-    moves, points = np.divmod(np.unique(moves * span + points), span)
-    own = np.exp(odds[moves].clip(max=600))
-    rivals = np.log1p(np.maximum(np.bincount(points, own)[points] - own, 0))
-    order = np.lexsort((rivals, moves))
-    counts = np.bincount(moves, minlength=len(odds))[kept]
-    middles = np.searchsorted(moves, kept) + counts // 2
-    return np.append(rivals[order], 0)[np.where(counts > 0, middles, -1)]
+    def revised(self, layout: Layout, rivalry: np.ndarray, is_open: np.ndarray, earlier: Candidates) -> Candidates:
+        """After some merges. A move is judged again only if it would now meet other pieces."""
+        moves = earlier.moves
+        has_room = np.array([2 * is_open[claim].sum() >= len(claim) for claim in earlier.claims], bool)
+        left = earlier.pick(has_room & (layout.groups[moves.first] != layout.groups[moves.second]))
+        same = surroundings(self.outlines, layout, left.moves) == left.surroundings
+        return self.ranked(layout, rivalry, left.moves.pick(~same), left.pick(same))
 
 
 def match_outlines(network: OutlineNetwork, puzzle: Puzzle, stopper: Stopper) -> OutlineMatches:

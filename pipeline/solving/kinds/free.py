@@ -8,6 +8,7 @@ from ...assembly.answer import Answer, Request
 from ...assembly.free.offers import Adviser as offers
 from ...assembly.free.placing import FreePlacing, place_freely
 from ...assembly.free.rating import rate_freely
+from ...assembly.lettering import stand_text
 from ...matching.loaded import Model
 from ...matching.outlines.matches import OutlineMatches, match_outlines
 from ...matching.puzzle import Puzzle
@@ -32,4 +33,8 @@ def assemble(model: Model, matches: OutlineMatches, request: Request, stopper: S
 
 
 def rate(model: Model, matches: OutlineMatches, assembly: FreePlacing, earlier: Answer | None = None) -> Answer:
-    return rate_freely(model.looks, assembly)
+    answer, request = rate_freely(model.looks, assembly), assembly.request
+    # Pinned pieces and a built part stay as they lie, and then the way up is not judged.
+    if request.any_way_up or request.held or answer.up_confidence is None:
+        return answer
+    return stand_text(model.ink, matches.puzzle.pieces, answer)
