@@ -14,6 +14,9 @@ from ...matching.outlines.outlines import Layout
 CERTAIN = 15.0
 # The log-odds that a puzzle holds no scrap of another sheet which fits it, unless twins show that it does.
 ONE_SHEET = 5.0
+# The print counts fully if this quantile of the seams, by length, has the log-odds below of running on.
+BETTER_SEAMS = 0.65
+LEGIBLE = 2.5
 # Two pieces, and the log-odds with which their groups were merged.
 Merge = tuple[int, int, float]
 
@@ -48,8 +51,14 @@ def weigh(matches: OutlineMatches, layout: Layout, bodies: np.ndarray, merges: l
     total = scores.sum() + matches.prior * (count - len(np.unique(layout.groups)))
     sheets = np.where(matches.twinned(contacts), 0, ONE_SHEET + np.log(count))
     if not matches.die:  # Its sides' scores hold their colours already.
-        sheets += _weakest_cuts(ends, matches.continuity(contacts), count)
+        sheets += _weakest_cuts(ends, _legible(matches.continuity(contacts), contacts.lengths), count)
     return Seams(pairs, contacts.lengths, scores, cuts, firmness, sheets, float(total))
+
+
+def _legible(continuity: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Bevels, glare and shadows break the print at every seam. It tells a stranger only if it runs on elsewhere."""
+    usual = np.quantile(continuity.repeat(lengths), BETTER_SEAMS) if len(lengths) else 0
+    return continuity * np.clip(usual / LEGIBLE, 0, 1)
 
 
 def _weakest_cuts(ends: np.ndarray, scores: np.ndarray, count: int) -> np.ndarray:
