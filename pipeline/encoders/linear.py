@@ -1,28 +1,34 @@
-"""Frozen linear layers through oneDNN, for CPUs without bf16. torch's default, MKL, is slower on AMD."""
+"""Frozen linear layers through oneDNN, with their weights converted and laid out once."""
 
 import torch
 from torch import Tensor, nn
 
 
 class PackedLinear(nn.Module):
-    def __init__(self, layer: nn.Linear, rows: int) -> None:
+    def __init__(self, layer: nn.Linear, rows: int, dtype: torch.dtype) -> None:
         super().__init__()
-        self.packed = torch.ops.mkldnn._reorder_linear_weight(layer.weight, rows)
-        self.bias = layer.bias
+        self.packed = torch.ops.mkldnn._reorder_linear_weight(layer.weight.to(dtype), rows)
+        self.bias = None if layer.bias is None else layer.bias.to(dtype)
 
     def forward(self, x: Tensor) -> Tensor:
-        return torch.ops.mkldnn._linear_pointwise(x, self.packed, self.bias, "none", [], "")
+        return torch.ops.mkldnn._linear_pointwise(x.to(self.packed.dtype), self.packed, self.bias, "none", [], "")
+
+
+def is_amd() -> bool:
+    """In fp32, torch's default, MKL, is slower than oneDNN on AMD's processors, and faster on Intel's."""
+    return "AMD" in str(getattr(torch.cpu, "get_capabilities", dict)().get("cpu_name"))
 
 
 @torch.no_grad()
-def pack_linear_layers(model: nn.Module, rows: int) -> None:
+def pack_linear_layers(model: nn.Module, rows: int, dtype: torch.dtype) -> None:
     """Replace them in place, for inputs of about `rows` tokens. The operators are private, so they are tried first."""
     trial = nn.Linear(4, 4)
     try:
-        torch.testing.assert_close(PackedLinear(trial, rows)(torch.eye(4)), trial(torch.eye(4)))
+        found = PackedLinear(trial, rows, dtype)(torch.eye(4))
+        torch.testing.assert_close(found.float(), trial(torch.eye(4)), atol=0.02, rtol=0)
     except (AttributeError, RuntimeError, AssertionError):
         return
     for parent in list(model.modules()):
         for name, child in parent.named_children():
             if type(child) is nn.Linear:
-                setattr(parent, name, PackedLinear(child, rows))
+                setattr(parent, name, PackedLinear(child, rows, dtype))

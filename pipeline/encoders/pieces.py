@@ -10,7 +10,7 @@ from torch.nn import functional as F
 from ...model.layers import averaged_down
 from ..runtime import precision
 from ..runtime.memory import Batcher
-from .linear import pack_linear_layers
+from .linear import is_amd, pack_linear_layers
 from .loading import Pixels, Source, load
 from .projection import Projection
 
@@ -44,8 +44,12 @@ class PieceEncoder:
         self.device, self.grid_side = device, min(self.side, LARGEST_GRID)
         self.batch_size = batch_size or max(1, TOKENS.get(device.type, TOKENS["cuda"]) // (self.side**2 + 1))
         self._batcher = Batcher(self.batch_size)
-        if device.type == "cpu" and not precision.has_bf16(device):
-            pack_linear_layers(self.model, TOKENS["cpu"])
+        if device.type == "cpu" and precision.has_bf16(device):
+            # Autocast would convert frozen weights at every call, and torch's fused attention is slow in bf16.
+            pack_linear_layers(self.model, TOKENS["cpu"], torch.bfloat16)
+            self.model.set_attn_implementation("eager")
+        elif device.type == "cpu" and is_amd():
+            pack_linear_layers(self.model, TOKENS["cpu"], torch.float32)
 
     def _load(self, source: Source, input_size: int | None, device: torch.device) -> None:
         from transformers import AutoConfig, AutoModel, BlipForConditionalGeneration
