@@ -12,8 +12,8 @@ HOPELESS = 30.0
 class Beam:
     """Every side is charged for what it falls short of its options, so partial layouts of different pieces compare."""
 
-    def __init__(self, objective: Objective) -> None:
-        self.objective, self.turns = objective, objective.table.turns
+    def __init__(self, objective: Objective, hopeless: float = HOPELESS) -> None:
+        self.objective, self.turns, self.hopeless = objective, objective.table.turns, hopeless
         gain, pieces = objective.gain, objective.table.stances
         self.hopes = np.zeros(gain.shape[:2])
         self.hopes[:, :pieces] = np.logaddexp(logsumexp(gain[:, :pieces, :pieces]), 0) / 2
@@ -27,6 +27,10 @@ class Beam:
 
     def from_corner(self, corner: int, width: int) -> np.ndarray:
         """The best layout found from one of the four corners. The first two are opposite."""
+        return self.objective.best_way_up(self.ends(corner, width)[0])
+
+    def ends(self, corner: int, width: int) -> np.ndarray:
+        """The layouts that are left in the beam at the last place, best first."""
         objective, turns = self.objective, self.turns
         cells = np.arange(objective.cells).reshape(objective.grid)
         cells = [cells, cells[::-1, ::-1], cells[::-1], cells[:, ::-1]][corner]
@@ -45,7 +49,7 @@ class Beam:
                 elif other >= 0:
                     own += self.hopes[way]
             options = (options + own).ravel()
-            kept = np.flatnonzero(options > options.max() - HOPELESS)
+            kept = np.flatnonzero(options > options.max() - self.hopeless)
             if len(kept) > width:
                 kept = kept[np.argpartition(-options[kept], width)[:width]]
             parents, stances = np.divmod(kept, len(own))
@@ -55,4 +59,4 @@ class Beam:
             if objective.size > objective.table.pieces:
                 holes = items >= objective.table.pieces
                 closed[rows[holes], items[holes] + 1] = 0
-        return objective.best_way_up(layouts[totals.argmax()])
+        return layouts[np.argsort(-totals, kind="stable")]

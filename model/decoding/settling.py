@@ -1,6 +1,7 @@
 """The joint decoder's search (Equation 1): a quick first layout, then more work only as far as it is in doubt."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -61,6 +62,16 @@ def settle_small(objective: Objective, seed: int, effort: float, report: Report 
     settled = agreed and (effort <= 1 or not len(doubtful_places(objective, ends[0])))
     rivals = ends if settled or report(0) else restarts(objective, seed, effort, report) + ends
     return Decoded(objective, max(rivals, key=objective.total), rivals)
+
+
+def leading_layouts(objective: Objective, most: int, known: Sequence[np.ndarray] = ()) -> tuple[np.ndarray, np.ndarray]:
+    """A small board's best layouts, all different, and their totals. Of equals, the first that is `known` leads."""
+    beam = Beam(objective, hopeless=np.inf)
+    found = [*known, *(layout for corner in (0, 1) for layout in beam.ends(corner, BEAM_WIDTH)[:most])]
+    layouts = np.array(list({layout.tobytes(): layout for layout in found}.values()))
+    totals = np.array([objective.total(layout) for layout in layouts])
+    best = np.argsort(-totals, kind="stable")[:most]
+    return layouts[best], totals[best]
 
 
 def settle_large(objective: Objective, clusters: Clusters, seed: int, effort: float, report: Report = never) -> Decoded:

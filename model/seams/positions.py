@@ -1,4 +1,4 @@
-"""Position logits for any grid and any turn, and the second looks that come before them."""
+"""Position logits for any grid and any turn, and the second passes that come before them."""
 
 import math
 
@@ -62,7 +62,7 @@ class TurnedHead(nn.Module):
 
 
 class NeighbourPass(nn.Module):
-    """A second look before positions are scored: each piece reads its likely neighbours, twice over."""
+    """A second pass before positions are scored: each piece reads its likely neighbours, twice over."""
 
     def __init__(self, width: int, heads: int) -> None:
         super().__init__()

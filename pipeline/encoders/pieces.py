@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -97,15 +98,31 @@ class PieceEncoder:
         """Unprojected tokens, (N, side, side, all layers' widths), on the CPU."""
         return torch.cat(self._batcher.map(lambda batch: torch.cat(self._encode(batch, layers)[1], -1).cpu(), pieces))
 
-    def _encode(self, pieces: np.ndarray, layers: Sequence[int] = ()) -> tuple[torch.Tensor, list[torch.Tensor]]:
+    @torch.inference_mode()
+    def layer_means(self, pictures: np.ndarray, depth: int) -> torch.Tensor:
+        """(N, depth * width), on the CPU: the mean standardised patch token of each of the first layers."""
+
+        def encode(batch: np.ndarray) -> torch.Tensor:
+            layers = self._forward(batch, every_layer=True).hidden_states[1 : 1 + depth]
+            return torch.cat([self._standardised(tokens.float()).mean(1) for tokens in layers], -1).cpu()
+
+        return torch.cat(self._batcher.map(encode, pictures))
+
+    def _forward(self, pieces: np.ndarray, every_layer: bool) -> Any:
         pixels = self.pixels(pieces)
         with precision.autocast(self.device):
-            outputs = self.model(pixel_values=pixels, output_hidden_states=bool(layers), **self.options)
+            return self.model(pixel_values=pixels, output_hidden_states=every_layer, **self.options)
+
+    def _encode(self, pieces: np.ndarray, layers: Sequence[int] = ()) -> tuple[torch.Tensor, list[torch.Tensor]]:
+        outputs = self._forward(pieces, bool(layers))
         grids = [self._grid(outputs.hidden_states[layer].float()) for layer in layers]
         # Not `pooler_output`, to which BLIP applies its last norm twice.
         return pooled_views(outputs.last_hidden_state.float(), self.side), grids
 
+    def _standardised(self, tokens: torch.Tensor) -> torch.Tensor:
+        """The patches' tokens, each by itself, or the late layers' large values would drown the early ones."""
+        return F.layer_norm(tokens[:, -(self.side**2) :], tokens.shape[-1:])
+
     def _grid(self, tokens: torch.Tensor) -> torch.Tensor:
-        """Each token is standardised, or the late layers' large values would drown the early ones."""
-        patches = F.layer_norm(tokens[:, -(self.side**2) :], tokens.shape[-1:]).unflatten(1, (self.side, self.side))
+        patches = self._standardised(tokens).unflatten(1, (self.side, self.side))
         return averaged_down(patches, self.grid_side) if self.side > self.grid_side else patches

@@ -1,4 +1,4 @@
-"""After the last epoch, fit a patch head to puzzles of every kind. Only this step runs the frozen encoder."""
+"""After the last epoch, fit a patch head to puzzles of every kind."""
 
 import dataclasses
 import math
@@ -26,11 +26,10 @@ TURNED_SHARE, MOST_TURNED = 0.45, 25
 STRANGER_SHARE = 0.25
 
 
-def fit_any_puzzle(model: Model, batches: TrainingBatches, losses: LossWeights) -> Record:
-    """Sets the head's blend and its judge of the way up, and returns the calibrations."""
+def fit_any_puzzle(model: Model, batches: TrainingBatches, whole: list[Labelled], losses: LossWeights) -> Record:
+    """Sets the head's blend and its probe of the way up from `whole_puzzles`, and returns the calibrations."""
     network, head, ranks = model.network, model.network.patch_head, batches.ranks
     assert head is not None
-    whole = list(_whole_puzzles(model, batches))
     scored = [_scored(model, labelled) for labelled in progress(whole, "Weighing the head")]
     weights = torch.from_numpy(best_weights(scored, losses, ranks, sloped=True)).view(-1, 3, 2)
     head.blend.copy_(weights[0])
@@ -41,7 +40,7 @@ def fit_any_puzzle(model: Model, batches: TrainingBatches, losses: LossWeights) 
     return calibrations([trial for part in ranks.gather(trials) for trial in part])
 
 
-def _whole_puzzles(model: Model, batches: TrainingBatches) -> Iterator[Labelled]:
+def whole_puzzles(model: Model, batches: TrainingBatches) -> Iterator[Labelled]:
     """Each validation picture as stored, cut in another way, and perhaps turned. Most users give no caption."""
     data = batches.data
     settings = FRESH | {"features": "none", "any_puzzle": False, "incomplete_share": 0}

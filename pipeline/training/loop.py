@@ -1,21 +1,31 @@
 """Epochs of a model for grids."""
 
 import collections
+import shutil
 import time
+from collections.abc import Iterable
 from pathlib import Path
+
+import numpy as np
 
 from ...cache.checkpoints import read_weights, write_weights
 from ...cache.versioned import Record
 from ...model.vlhsa import VLHSA
 from ..matching.loaded import Model
+from ..scoring.examples import Labelled
 from ..work.runs import BEST, RETRAIN
-from ..work.trained import as_tensors, as_weights, load_trained
-from .any_puzzle import fit_any_puzzle
+from ..work.trained import as_weights, load_trained
+from .any_puzzle import fit_any_puzzle, whole_puzzles
 from .batches import TrainingBatches
-from .blending import fit_blend
+from .blending import MOST_PUZZLES, fit_blend
 from .epochs import EpochLoop
+from .judge import fit_judge
+from .splits import fit_splits
 from .step import Stepper
 from .validation import validate
+
+# In the run's folder, until it has finished.
+RIVALS = "rivals"
 
 
 class Trainer(EpochLoop):
@@ -47,17 +57,27 @@ class Trainer(EpochLoop):
 
     def finish(self) -> None:
         self.ranks.wait()
-        weights, note = read_weights(self.folder / BEST, RETRAIN)
+        _, note = read_weights(self.folder / BEST, RETRAIN)
         if self.network.config.seams:
-            if self.network.config.any_puzzle:
-                model = Model(load_trained(self.folder / BEST, self.network.device))
-                self.batches.data.frozen_scores = {}  # Pixels are read again.
-                calibration = fit_any_puzzle(model, self.batches, self.stepper.weights)
-                weights = as_weights(model.network.state_dict())
-            else:
-                self.network.load_state_dict(as_tensors(weights))
-                _, calibration = validate(self.network, self.batches, self.stepper.weights, last=True)
-            note["calibration"] = self.kept | calibration
+            model = Model(load_trained(self.folder / BEST, self.network.device))
+            note["calibration"] = self.kept | self._last_fits(model)
+            self.ranks.wait()
             if self.ranks.leads:
-                write_weights(self.folder / BEST, weights, note)
+                write_weights(self.folder / BEST, as_weights(model.network.state_dict()), note)
+                shutil.rmtree(self.folder / RIVALS, ignore_errors=True)
+        fit_splits(self.folder / BEST, self.batches.data.puzzles, self.ranks, self.network.device)
         super().finish()
+
+    def _last_fits(self, model: Model) -> Record:
+        """Fit what only the best epoch needs, and return the calibrations. Only this step runs the frozen encoder."""
+        batches, data, losses = self.batches, self.batches.data, self.stepper.weights
+        puzzles: Iterable[Labelled]
+        if model.config.any_puzzle:
+            data.frozen_scores = {}  # Pixels are read again.
+            puzzles = whole = list(whole_puzzles(model, batches))
+            calibration = fit_any_puzzle(model, batches, whole, losses)
+        else:
+            _, calibration = validate(model.network, batches, losses, last=True)
+            data.frozen_scores, rows = {}, batches.own_rows("val", MOST_PUZZLES)
+            puzzles = (data.labelled(row, self.recipe.center, np.random.default_rng(row)) for row in rows)
+        return calibration | fit_judge(model, batches, puzzles, self.folder / RIVALS)

@@ -82,6 +82,7 @@ def model_config(recipe: Recipe, data: CachedPuzzles, start: Trained | None = No
     text_width = data.texts.shape("tokens")[-1] if data.texts else 0
     if data.tokens and start:
         projection = read_projection(data.work)
+        encoder_width = len(projection.axes) // len(projection.layers)
         return dataclasses.replace(
             start.network.config,
             **{name: getattr(recipe, name) for name in PATCH_HEAD},
@@ -89,7 +90,8 @@ def model_config(recipe: Recipe, data: CachedPuzzles, start: Trained | None = No
             patch_side=len(projection.mean),
             patch_inputs=projection.axes.shape[0],
             patch_width=projection.axes.shape[1],
-            whole_width=recipe.any_puzzle * VIEWS["edges"] * len(projection.axes) // len(projection.layers),
+            whole_width=recipe.any_puzzle * VIEWS["edges"] * encoder_width,
+            judge_width=max(projection.layers) * encoder_width,
         )
     shared = {field.name for field in dataclasses.fields(ModelConfig)} & set(vars(recipe)) - {"masks"}
     return ModelConfig(

@@ -1,7 +1,5 @@
 """Fit the linear probe that judges which way up a picture belongs."""
 
-from collections.abc import Callable
-
 import numpy as np
 import torch
 from PIL import Image
@@ -15,6 +13,7 @@ from ..pictures.geometry import Geometry
 from ..runtime.progress import progress
 from .batches import TrainingBatches
 from .blending import MOST_PUZZLES
+from .logistic import fitted
 
 MOST_PICTURES, TIGHTEST_ZOOM, RIDGE = 600, 0.6, 400.0
 
@@ -33,21 +32,6 @@ def fit_way_up(model: Model, batches: TrainingBatches) -> Tensor:
         return torch.from_numpy(np.stack([one for part in batches.ranks.gather(share) for one in part]))
 
     train, val = encoded("train", MOST_PICTURES), encoded("val", MOST_PUZZLES)
-    weights = _fitted((model.config.whole_width, 4), RIDGE, lambda tried: every_turn_logits(train, tried))
+    weights = fitted((model.config.whole_width, 4), RIDGE, lambda tried: every_turn_logits(train, tried))
     logits = every_turn_logits(val, weights)
-    return weights * _fitted((1,), 1.0, lambda scale: scale * logits).clamp(min=0)
-
-
-def _fitted(shape: tuple[int, ...], ridge: float, logits_of: Callable[[Tensor], Tensor]) -> Tensor:
-    """The values under which the first logit of each row wins."""
-    values = torch.zeros(shape, requires_grad=True)
-    optimizer = torch.optim.LBFGS([values], max_iter=60, line_search_fn="strong_wolfe")
-
-    def loss() -> Tensor:
-        optimizer.zero_grad()
-        total = ridge * values.square().sum() / 2 - logits_of(values).log_softmax(1)[:, 0].sum()
-        total.backward()
-        return total
-
-    optimizer.step(loss)
-    return values.detach()
+    return weights * fitted((1,), 1.0, lambda scale: scale * logits).clamp(min=0)

@@ -11,11 +11,12 @@ from ....model.decoding.decoders import hungarian
 from ....model.decoding.objective import SHARPNESS, Decoded, Grid, Objective, seam_objective
 from ....model.decoding.odds import log_softmax
 from ....model.decoding.settling import SMALL, clustered, first_layout, settle_large, settle_small
-from ...matching.looks import Looks
+from ...matching.loaded import Model
 from ...matching.sides.matches import SideMatches
 from ...matching.sides.shortlist import Shortlist
 from ...runtime.stopping import Stopper
 from ..answer import HOLE, Board, Pin, Request
+from .judging import judged
 from .shapes import candidate_grids, grown_grids, length_cost, likely_grids
 from .way_up import allowed_turns, way_up
 from .windows import Shown, best_corner, framing, guided, shown_of, sure_box
@@ -24,6 +25,8 @@ from .windows import Shown, best_corner, framing, guided, shown_of, sure_box
 HOLE_COST = 2.0
 # What turning the whole must gain, in log-odds, if that exchanges the rows and columns that the user gave.
 EXCHANGE_COST = 2.0
+# With less effort than this, a quick answer is wanted, and the judge is not asked.
+LEAST_JUDGED_EFFORT = 0.5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,10 +43,11 @@ class Placing:
     up_confidence: float | None = None
     stopped: bool = False
     window: tuple[Shown, complex] | None = None  # what a reference shows, and the board's top left cell in it
+    judged: bool = False  # the judge stood by, whether or not the search was in doubt
 
 
-def place_on_grid(matches: SideMatches, request: Request, stopper: Stopper, looks: Looks | None = None) -> Placing:
-    """Without `looks`, a board of turned pieces stays whichever way up the search leaves it."""
+def place_on_grid(matches: SideMatches, request: Request, stopper: Stopper, model: Model | None = None) -> Placing:
+    """Without the `model`, nothing looks at the picture: the search's layout stands, whichever way up it is."""
     puzzle, slots, inferred = matches.puzzle, matches.slots, not (request.grid or matches.puzzle.grid)
     kept = _kept(matches, request)
     grids, pins = _grids(matches, request), _pins_among(matches, kept, request.pins)
@@ -69,17 +73,21 @@ def place_on_grid(matches: SideMatches, request: Request, stopper: Stopper, look
     likely = likely_grids(clusters, grids) if inferred and clusters and len(grids) > 2 * bool(shown) else grids
     objective, shape_chance = _best_shape(matches, kept, likely, objective_on, clusters, stopper)
     decoded = _search(matches, objective, clusters, request.effort, stopper)
+    verdict = None
+    if model and request.effort >= LEAST_JUDGED_EFFORT and not stopper.stopped:
+        verdict = judged(model, [slots.pieces[slot] for slot in kept], decoded)
+    decoded = verdict or decoded
 
     items, turns = np.divmod(decoded.layout[: objective.cells].reshape(objective.grid), objective.table.turns)
     items = np.minimum(items, len(kept))
     cells = np.append(slots.order[kept], HOLE)[items]
     board = Board(cells, (turns + np.append(slots.turns[kept], 0)[items]) % 4 * (cells != HOLE))
     up, window = 1.0 if shown and puzzle.rotate else None, shown and (shown, corners[objective.grid])
-    if looks and puzzle.rotate and not (request.any_way_up or shown):
+    if model and puzzle.rotate and not (request.any_way_up or shown):
         exchange_cost = np.inf if request.grid or pins else 0 if inferred else EXCHANGE_COST
-        board, up = way_up(looks, puzzle.pieces, board, allowed_turns(decoded, exchange_cost))
-    tried = len(grids) * inferred
-    return Placing(board, decoded, kept, list(pins), clusters, shape_chance, tried, up, stopper.stopped, window)
+        board, up = way_up(model.looks, puzzle.pieces, board, allowed_turns(decoded, exchange_cost))
+    tried, stopped = len(grids) * inferred, stopper.stopped
+    return Placing(board, decoded, kept, list(pins), clusters, shape_chance, tried, up, stopped, window, bool(verdict))
 
 
 def merit(matches: SideMatches, stopper: Stopper) -> float:

@@ -36,7 +36,7 @@ PINS_MAY_COST, PINS_MAY_COST_EACH = 15.0, 1.0
 
 def rate_placing(model: Model, matches: SideMatches, placing: Placing, earlier: Answer | None = None) -> Answer:
     decoded, pinned, board, order = placing.decoded, placing.pinned, placing.board, matches.slots.order
-    pieces, whole = _calibrated(model.trained, decoded, pinned, matches.scores.with_seams)
+    pieces, whole = _calibrated(model.trained, placing, matches.scores.with_seams)
     if isinstance(matches.scores, Shortlist) and matches.scores.chance is not None and not pinned:
         whole = min(whole, matches.scores.chance)
     if decoded.objective.size <= SMALL and matches.scores.with_seams and not pinned:
@@ -67,16 +67,16 @@ def rate_placing(model: Model, matches: SideMatches, placing: Placing, earlier: 
     return Answer([group], joins, unplaced, placing.up_confidence, placing.stopped, doubts)
 
 
-def _calibrated(trained: Trained, decoded: Decoded, pinned: list[int], joint: bool) -> tuple[np.ndarray, float]:
+def _calibrated(trained: Trained, placing: Placing, joint: bool) -> tuple[np.ndarray, float]:
     """Training calibrates each model on small boards. For large ones, all use the fit for the bundled model."""
+    decoded, pinned = placing.decoded, placing.pinned
     if joint and (decoded.objective.size > SMALL or decoded.objective.scores is None):
         pieces, whole = _large_calibration().of_signs(large_evidence(decoded), pinned)
         # A board that is much too small could hold any part of the picture.
         room = min(1, (1 + MOST_HOLES) * decoded.objective.cells / len(pieces))
         return pieces * room, whole * room
-    name = (
-        "hungarian" if not joint else kind if (kind := board_kind(decoded)) in trained.note["calibration"] else "joint"
-    )
+    kind = "judged" if placing.judged else board_kind(decoded)
+    name = "hungarian" if not joint else kind if kind in trained.note["calibration"] else "joint"
     return trained.calibration(name).confidence(decoded, pinned)
 
 

@@ -23,7 +23,7 @@ def encode(model: Model, puzzle: Puzzle, slots: Slots, turned: bool, among: np.n
     # Training gives turned pieces no features.
     encoded = (tokens or config.feature_width > 0) and (not turned or config.any_puzzle)
     if (encoded or not config.masks or puzzle.gap) and not model.trained.record["data"]["kind"].startswith("GAP"):
-        bare = [_without_margin(piece) for piece in pieces]
+        bare = [without_margin(piece) for piece in pieces]
     gap = puzzle.gap and puzzle.gap * PIECE / float(np.median([piece.shape[:2] for piece in bare], 0).mean())
     pixels = network_pieces(pieces) if config.masks else resize_pieces(list(map(fill_transparent, bare)), PIECE)
 
@@ -47,6 +47,6 @@ def _squares(pieces: list[np.ndarray], usual: int) -> np.ndarray:
     return resize_pieces(list(map(fill_transparent, pieces)), min(size, LARGEST_ENCODED))
 
 
-def _without_margin(piece: np.ndarray) -> np.ndarray:
+def without_margin(piece: np.ndarray) -> np.ndarray:
     box = Image.fromarray(piece[..., 3] >= 128).getbbox() if piece.shape[2] == 4 else None
     return piece[box[1] : box[3], box[0] : box[2]] if box else piece

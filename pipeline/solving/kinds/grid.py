@@ -26,4 +26,4 @@ def consult(matches: SideMatches, reference: np.ndarray, stopper: Stopper) -> Si
 
 
 def assemble(model: Model, matches: SideMatches, request: Request, stopper: Stopper) -> Placing:
-    return place_on_grid(matches, request, stopper, model.looks)
+    return place_on_grid(matches, request, stopper, model)

@@ -13,6 +13,7 @@ import vlhsa
 from vlhsa.model.patches.head import PatchHead
 from vlhsa.model.seams.backbone import Backbone
 from vlhsa.model.vlhsa import VLHSA
+from vlhsa.pipeline.matching.loaded import Model
 from vlhsa.pipeline.matching.network import run_network
 from vlhsa.pipeline.run import run
 from vlhsa.pipeline.scoring.examples import CachedPuzzles, to_inputs
@@ -50,13 +51,18 @@ def test_an_untrained_head_gives_the_bundled_models_scores(best, full_precision)
         torch.testing.assert_close(own.softmax(-1), theirs.softmax(-1), atol=1e-4, rtol=0)
 
 
-def test_the_frozen_model_sees_only_validation_puzzles_and_once_however_many_epochs(best, tmp_path, monkeypatch):
+def test_the_head_trains_without_the_encoder_and_the_frozen_model_runs_once(best, tmp_path, monkeypatch, caplog):
+    def out_of_reach(model):
+        raise vlhsa.VlhsaError("It is on another machine.")
+
+    monkeypatch.setattr(Model, "piece_encoder", property(out_of_reach))
     work, seen, forward = shutil.copytree(best, tmp_path / "work"), [], Backbone.forward
     monkeypatch.setattr(
         Backbone, "forward", lambda self, pieces, turned: seen.append(len(pieces)) or forward(self, pieces, turned)
     )
     vlhsa.train(work, recipe="best", epochs=3)
-    assert sum(seen) == 2 * 3  # Each with its mirror image.
+    assert sum(seen) == 2 * 3  # The validation puzzles, each with its mirror image.
+    assert "gets no judge" in caplog.text
 
 
 def test_solve_computes_the_cached_tokens_without_the_work_folder(best, tmp_path, monkeypatch):

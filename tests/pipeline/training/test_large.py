@@ -14,10 +14,12 @@ from PIL import Image
 
 import vlhsa
 from vlhsa.model.patches.head import PatchHead, turned_neighbours
+from vlhsa.model.patches.judge import Judge
 from vlhsa.model.patches.relations import Relations
 from vlhsa.pipeline.encoders.pieces import PieceEncoder
 from vlhsa.pipeline.matching.example import Example
 from vlhsa.pipeline.matching.loaded import load_model
+from vlhsa.pipeline.matching.sides.views import view_features
 from vlhsa.pipeline.scoring.examples import CachedPuzzles
 from vlhsa.pipeline.training.windows import Window
 from vlhsa.pipeline.work.folder import Work
@@ -32,6 +34,8 @@ def large(cached_original, pictures, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("vlhsa.pipeline.training.validation.FEWEST_WITH_HOLES", 1)
         patch.setattr("vlhsa.pipeline.training.any_puzzle.TURNED_SHARE", 1)
+        patch.setattr("vlhsa.pipeline.training.judge.FEWEST_CONTESTS", 1)
+        patch.setattr("vlhsa.pipeline.assembly.grid.judging.DOUBT", np.inf)
         vlhsa.train(work, recipe="large", epochs=2, settings={"batch_size": 2, "incomplete_share": 0.5})
     return work
 
@@ -145,6 +149,23 @@ def test_judging_the_way_up_leaves_the_pieces_tokens_as_they_were(large):
     before = model.tokens(pieces, False)
     model.looks(tiny.picture(50))
     np.testing.assert_array_equal(model.tokens(pieces, False), before)
+
+
+def test_the_judge_learns_from_the_pictures_and_leaves_no_cache(large):
+    model, rng = load_model(large, "cpu"), np.random.default_rng(0)
+    layouts = np.array([np.arange(9), *(rng.permutation(9) for _ in range(7))])
+    assert model.network.judge(view_features(model, squares(50, 3, 3), layouts, (3, 3))).argmax() == 0
+    assert "judged" in model.trained.note["calibration"] and not list(large.glob("runs/**/*.h5"))
+
+
+def test_the_judge_overrules_the_search_but_not_in_a_quick_solve(large, monkeypatch):
+    monkeypatch.setattr("vlhsa.pipeline.assembly.grid.judging.DOUBT", np.inf)
+    monkeypatch.setattr(Judge, "say_on", lambda self, grid: 1000.0)
+    pieces, layouts = squares(50, 3, 3), {}
+    for sign, effort in itertools.product((1, -1), (0.1, 1)):
+        monkeypatch.setattr(Judge, "forward", lambda self, features, sign=sign: sign * np.arange(len(features)))
+        layouts[sign, effort] = vlhsa.solve(pieces, grid=(3, 3), gap=2, model=large, effort=effort).layout
+    assert layouts[1, 0.1] == layouts[-1, 0.1] and layouts[1, 1] != layouts[-1, 1]
 
 
 def test_evaluate_needs_no_cache(large, pictures, tmp_path):
