@@ -13,8 +13,8 @@ class Beam:
     """Every side is charged for what it falls short of its options, so partial layouts of different pieces compare."""
 
     def __init__(self, objective: Objective, hopeless: float = HOPELESS) -> None:
-        self.objective, self.turns, self.hopeless = objective, objective.table.turns, hopeless
-        gain, pieces = objective.gain, objective.table.stances
+        self.objective, self.turns, self.hopeless = objective, objective.choices.turns, hopeless
+        gain, pieces = objective.gain, objective.choices.stances
         self.hopes = np.zeros(gain.shape[:2])
         self.hopes[:, :pieces] = np.logaddexp(logsumexp(gain[:, :pieces, :pieces]), 0) / 2
         self.meeting = gain - self.hopes[..., None]
@@ -39,7 +39,7 @@ class Beam:
         layouts, totals = np.zeros((1, objective.size), int), np.zeros(1)
         closed = np.zeros((1, objective.size + 1, turns), np.float32)
         # Holes are alike, so each becomes available only when the one before it has been used.
-        closed[:, objective.table.pieces + 1 :] = -np.inf
+        closed[:, objective.choices.pieces + 1 :] = -np.inf
         for step, place in enumerate(order.tolist()):
             own = self.placing[:, place].copy()
             options = totals[:, None] + closed[:, :-1].reshape(len(totals), -1)
@@ -56,7 +56,7 @@ class Beam:
             layouts, totals, closed = layouts[parents], options[kept], closed[parents]
             layouts[:, place], items, rows = stances, stances // turns, np.arange(len(kept))
             closed[rows, items] = -np.inf
-            if objective.size > objective.table.pieces:
-                holes = items >= objective.table.pieces
+            if objective.size > objective.choices.pieces:
+                holes = items >= objective.choices.pieces
                 closed[rows[holes], items[holes] + 1] = 0
         return layouts[np.argsort(-totals, kind="stable")]

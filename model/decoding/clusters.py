@@ -10,8 +10,8 @@ import numpy as np
 
 from ..turns import FACING
 from .objective import Grid
+from .seam_choices import SeamChoices, as_odds
 from .search import Report, never
-from .table import SeamTable, as_odds
 
 STEPS = np.array([1j, -1j, 1, -1])
 SPINS = (1, 1j, -1, -1j)
@@ -26,12 +26,12 @@ ROUNDS = 60
 class Clusters:
     """Each piece has a cluster, and a cell and a turn within it. One cluster may be the board, which has edges."""
 
-    def __init__(self, table: SeamTable) -> None:
-        self.table = table
-        self.labels = np.arange(table.pieces)
-        self.cells, self.turns = np.zeros(table.pieces, complex), np.zeros(table.pieces, int)
-        self.members: dict[int, dict[complex, int]] = {piece: {0j: piece} for piece in range(table.pieces)}
-        self.next_label, self.board, self.grid = table.pieces, -1, (0, 0)
+    def __init__(self, choices: SeamChoices) -> None:
+        self.choices = choices
+        self.labels = np.arange(choices.pieces)
+        self.cells, self.turns = np.zeros(choices.pieces, complex), np.zeros(choices.pieces, int)
+        self.members: dict[int, dict[complex, int]] = {piece: {0j: piece} for piece in range(choices.pieces)}
+        self.next_label, self.board, self.grid = choices.pieces, -1, (0, 0)
 
     def copy(self) -> "Clusters":
         other = copy.copy(self)
@@ -61,10 +61,10 @@ class Clusters:
         """The board as it stands, with the other items wherever there is room."""
         layout, placed = np.full(size, -1), np.flatnonzero(self.labels == self.board)
         places = self.cells[placed].real * self.grid[1] + self.cells[placed].imag
-        layout[places.astype(int)] = placed * self.table.turns + self.turns[placed]
+        layout[places.astype(int)] = placed * self.choices.turns + self.turns[placed]
         rest = np.ones(size, bool)
         rest[placed] = False
-        layout[layout < 0] = np.flatnonzero(rest) * self.table.turns
+        layout[layout < 0] = np.flatnonzero(rest) * self.choices.turns
         return layout
 
     def join(self, bars: Sequence[float], report: Report = never, noise: np.ndarray | None = None) -> None:
@@ -72,7 +72,7 @@ class Clusters:
         proposals = self._proposals(noise)
         for bar in bars:
             for _ in range(ROUNDS):
-                if report(1 - len(self.members) / self.table.pieces):
+                if report(1 - len(self.members) / self.choices.pieces):
                     return
                 wanted = proposals[proposals[:, 0] > bar]
                 if not sum(self._try(bar, *proposal) for proposal in wanted.tolist()):
@@ -80,7 +80,7 @@ class Clusters:
                 proposals = self._proposals(noise)
 
     def _open_sides(self) -> np.ndarray:
-        reach = 2 * self.table.pieces + sum(self.grid)
+        reach = 2 * self.choices.pieces + sum(self.grid)
         beyond = self.cells[:, None] + STEPS[FACING[self.turns]]
 
         def keys(labels: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -96,16 +96,16 @@ class Clusters:
 
         Odds are taken among the sides that are still open, so each join makes the others surer.
         """
-        table, labels, is_open = self.table, self.labels, self._open_sides()
-        starts, counts = table.starts[:-1][is_open], np.diff(table.starts)[is_open]
+        choices, labels, is_open = self.choices, self.labels, self._open_sides()
+        starts, counts = choices.starts[:-1][is_open], np.diff(choices.starts)[is_open]
         seams = np.repeat(starts - counts.cumsum() + counts, counts) + np.arange(counts.sum())
-        seams = seams[is_open[table.others[seams]]]
-        seams = seams[labels[table.sides[seams] // 4] != labels[table.others[seams] // 4]]
-        odds = as_odds(table.shares(seams, rivalled_by_none=self.board < 0)) + (0 if noise is None else noise[seams])
-        kept = (odds > LEAST_ODDS) & (labels[table.sides[seams] // 4] < labels[table.others[seams] // 4])
-        sides, partners, odds = table.sides[seams[kept]], table.partners[seams[kept]], odds[kept]
-        pieces, others = sides // 4, partners // table.turns
-        spins = (self.turns[pieces] + partners - self.turns[others]) % table.turns
+        seams = seams[is_open[choices.others[seams]]]
+        seams = seams[labels[choices.sides[seams] // 4] != labels[choices.others[seams] // 4]]
+        odds = as_odds(choices.shares(seams, rivalled_by_none=self.board < 0)) + (0 if noise is None else noise[seams])
+        kept = (odds > LEAST_ODDS) & (labels[choices.sides[seams] // 4] < labels[choices.others[seams] // 4])
+        sides, partners, odds = choices.sides[seams[kept]], choices.partners[seams[kept]], odds[kept]
+        pieces, others = sides // 4, partners // choices.turns
+        spins = (self.turns[pieces] + partners - self.turns[others]) % choices.turns
         shifts = self.cells[pieces] + STEPS[FACING[self.turns[pieces], sides % 4]]
         shifts -= self.cells[others] * np.take(SPINS, spins)
         joins = (labels[pieces] * self.next_label + labels[others]) * 4 + spins
@@ -121,7 +121,7 @@ class Clusters:
 
     def _try(self, bar: float, score: float, seams: float, side: float, partner: float) -> bool:
         """Join two clusters if the join still clears the bar once all that it touches is counted."""
-        (piece, facing), (other, turn) = divmod(int(side), 4), divmod(int(partner), self.table.turns)
+        (piece, facing), (other, turn) = divmod(int(side), 4), divmod(int(partner), self.choices.turns)
         staying, moving = int(self.labels[piece]), int(self.labels[other])
         if staying == moving:
             return False

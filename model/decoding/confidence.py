@@ -15,30 +15,30 @@ def swap_changes(objective: Objective, layout: np.ndarray) -> np.ndarray:
 
     The diagonal is for turning an item where it lies.
     """
-    table, places, ways = objective.table, np.arange(objective.size), np.arange(4)
-    stances = (layout - layout % table.turns)[:, None, None] + np.arange(table.turns)[:, None]
+    choices, places, ways = objective.choices, np.arange(objective.size), np.arange(4)
+    stances = (layout - layout % choices.turns)[:, None, None] + np.arange(choices.turns)[:, None]
     around = objective.around(layout)
-    gains = table.gain(ways, stances[..., None], around) * (around != layout[:, None, None, None])
+    gains = choices.gain(ways, stances[..., None], around) * (around != layout[:, None, None, None])
     there = objective.placing(stances, places) + gains.sum(-1)  # (from, turn, to)
-    now = there[places, layout % table.turns, places]
-    there[places, layout % table.turns, places] = -np.inf
+    now = there[places, layout % choices.turns, places]
+    there[places, layout % choices.turns, places] = -np.inf
     arriving, gained = stances[:, 0] + there.argmax(1), there.max(1) - now
     changes = gained + gained.T
     changes[places, places] /= 2
     # Two neighbours have lost their common seam twice over, and have yet to gain their new one.
     here, way = np.nonzero(objective.beside >= 0)
     other = objective.beside[here, way]
-    changes[here, other] += table.gain(way, layout[here], layout[other])
-    changes[here, other] += table.gain(way, arriving[other, here], arriving[here, other])
+    changes[here, other] += choices.gain(way, layout[here], layout[other])
+    changes[here, other] += choices.gain(way, arriving[other, here], arriving[here, other])
     return changes
 
 
 def _seam_scores(decoded: Decoded, seams: np.ndarray) -> np.ndarray:
     """(N, 4): the log-probability of what each piece has beside it."""
-    table, ways, places = decoded.objective.table, np.arange(4), decoded.places
+    choices, ways, places = decoded.objective.choices, np.arange(4), decoded.places
     around = decoded.objective.around(decoded.layout)[places]
-    facing = np.minimum(around if table.turns == 1 else table.side(ways ^ 1, around), table.stances)
-    return seams.reshape(4 * table.pieces, -1)[table.side(ways, decoded.layout[places, None]), facing]
+    facing = np.minimum(around if choices.turns == 1 else choices.side(ways ^ 1, around), choices.stances)
+    return seams.reshape(4 * choices.pieces, -1)[choices.side(ways, decoded.layout[places, None]), facing]
 
 
 def evidence(decoded: Decoded) -> np.ndarray:
@@ -77,9 +77,9 @@ def board_kind(decoded: Decoded) -> str:
     Beside holes, pieces go wrong one at a time, and on a full board they go wrong together.
     """
     objective = decoded.objective
-    if objective.table.turns > 1:
+    if objective.choices.turns > 1:
         return "turned"
-    return "holes" if objective.table.pieces < objective.cells else "joint"
+    return "holes" if objective.choices.pieces < objective.cells else "joint"
 
 
 def _layout_evidence(piece_confidence: np.ndarray, signs: np.ndarray) -> np.ndarray:

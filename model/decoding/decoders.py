@@ -14,7 +14,7 @@ def hungarian(objective: Objective) -> np.ndarray:
     """The best layout by positions alone."""
     from scipy.optimize import linear_sum_assignment
 
-    turns = objective.table.turns
+    turns = objective.choices.turns
     placing = objective.every_placing().reshape(objective.size, turns, -1)
     places, items = linear_sum_assignment(placing.max(1).T, maximize=True)
     return items * turns + placing[items, :, places].argmax(1)
@@ -23,9 +23,9 @@ def hungarian(objective: Objective) -> np.ndarray:
 def restarts(objective: Objective, seed: int, effort: float, report: Report = never) -> list[np.ndarray]:
     """Where annealing ends from the Hungarian layout, and from layouts grown along seams."""
     search, rng, places = Search(objective), np.random.default_rng(seed), objective.size
-    stances = places * objective.table.turns
+    stances = places * objective.choices.turns
     moves = max(int(effort * MOVES_PER_STANCE * stances * max(1, stances / 25) ** 0.5), 1)
-    firsts = rng.integers(objective.table.pieces, size=RESTARTS - 1).tolist()
+    firsts = rng.integers(objective.choices.pieces, size=RESTARTS - 1).tolist()
     ends: list[np.ndarray] = []
 
     def overall(done: float) -> bool:

@@ -11,9 +11,9 @@ FIRM_SEAM = -1.0
 
 def seam_fits(objective: Objective, layout: np.ndarray) -> np.ndarray:
     """(places, 4) log-odds, with NaN where a piece meets no other."""
-    table, around = objective.table, objective.around(layout)
-    fits = table.fit(np.arange(4), layout[:, None], around)
-    return np.where((around < table.stances) & (layout[:, None] < table.stances), fits, np.nan)
+    choices, around = objective.choices, objective.around(layout)
+    fits = choices.fit(np.arange(4), layout[:, None], around)
+    return np.where((around < choices.stances) & (layout[:, None] < choices.stances), fits, np.nan)
 
 
 def mean_fits(fits: np.ndarray) -> np.ndarray:
@@ -23,9 +23,9 @@ def mean_fits(fits: np.ndarray) -> np.ndarray:
 def doubtful_places(objective: Objective, layout: np.ndarray) -> np.ndarray:
     """Holes and the bench count only if some piece on the board is in question."""
     fits, on_board = seam_fits(objective, layout), np.arange(objective.size) < objective.cells
-    free = on_board & (layout < objective.table.stances) & (objective.homes[layout] != np.arange(objective.size))
+    free = on_board & (layout < objective.choices.stances) & (objective.homes[layout] != np.arange(objective.size))
     weak = free & ((fits < WEAK_SEAM).any(1) | (mean_fits(fits) < WEAK_PIECE))
-    empty = layout >= objective.table.stances
+    empty = layout >= objective.choices.stances
     if weak.any() or (empty.any() and not on_board.all()):
         weak |= empty | ~on_board
     return np.flatnonzero(weak)

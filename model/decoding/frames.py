@@ -27,7 +27,7 @@ def _weights(clusters: Clusters, pieces: np.ndarray) -> np.ndarray:
 
 def best_frame(clusters: Clusters, grid: Grid, homes: np.ndarray | None = None) -> Frame:
     """`homes` is as in `Objective`. Of frames that hold as much, the one most central on the cluster is taken."""
-    pieces, turns, frames = clusters.largest(), clusters.table.turns, []
+    pieces, turns, frames = clusters.largest(), clusters.choices.turns, []
     weights, size = _weights(clusters, pieces), np.array(grid)
     for spin in range(turns):
         cells = clusters.cells[pieces] * SPINS[spin]
@@ -60,7 +60,7 @@ def dense_box(clusters: Clusters) -> Grid:
 
 def framed(clusters: Clusters, objective: Objective) -> Clusters:
     """A copy in which the pinned pieces, and what the best frame holds beside them, are the board."""
-    grid, turns = objective.grid, objective.table.turns
+    grid, turns = objective.grid, objective.choices.turns
     frame, pieces = best_frame(clusters, grid, objective.homes), clusters.largest()
     cells = clusters.cells[pieces] * SPINS[frame.spin] - frame.corner
     every_turn = (clusters.turns + frame.spin) % turns

@@ -1,6 +1,6 @@
 """The search's compiled loops. They allocate nothing and call no NumPy, which keeps their first compilation short.
 
-`seams` is (shift, pieces, starts, partners, gains, fits, floors) of a `SeamTable` with `1 << shift` turns.
+`seams` is (shift, pieces, starts, partners, gains, fits, floors) of a `SeamChoices` with `1 << shift` turns.
 `board` is (unary, homes, beside, rows, columns) of an `Objective`.
 """
 
@@ -13,7 +13,7 @@ from numba.extending import register_jitable
 from ..kernels.compiled import kernel
 from ..turns import FACING, SHOWING
 from .objective import PIN_BONUS
-from .table import HOLE_FIT, UNLISTED_FIT
+from .seam_choices import HOLE_FIT, UNLISTED_FIT
 
 Array = np.ndarray
 MULTIPLIER, INCREMENT, HALF = np.uint64(6364136223846793005), np.uint64(1442695040888963407), np.uint64(32)

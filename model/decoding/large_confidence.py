@@ -5,22 +5,22 @@ import numpy as np
 from .doubt import firm_parts, mean_fits, seam_fits
 from .objective import Decoded, Objective
 from .odds import expit, logsumexp, squash
-from .table import spun
+from .seam_choices import spun
 
 RIVALS_PER_SIDE = 3
 
 
 def _margins(objective: Objective, layout: np.ndarray) -> np.ndarray:
     """For each place, the log-odds of its item against exchanges with the pieces that its neighbours like best."""
-    table, around, ways = objective.table, objective.around(layout), np.arange(4)
-    likely = table.likeliest(RIVALS_PER_SIDE)
-    wanted = likely.take(table.side(ways ^ 1, around), axis=0, mode="clip")
-    wanted = spun(wanted, around[..., None], table.turns).reshape(len(layout), -1)
-    sources = np.argsort(layout)[wanted // table.turns]
-    displaced = spun(layout[:, None], layout[sources] - wanted, table.turns)
+    choices, around, ways = objective.choices, objective.around(layout), np.arange(4)
+    likely = choices.likeliest(RIVALS_PER_SIDE)
+    wanted = likely.take(choices.side(ways ^ 1, around), axis=0, mode="clip")
+    wanted = spun(wanted, around[..., None], choices.turns).reshape(len(layout), -1)
+    sources = np.argsort(layout)[wanted // choices.turns]
+    displaced = spun(layout[:, None], layout[sources] - wanted, choices.turns)
     now = objective.seam_gains(layout).sum(1)
-    arriving = table.gain(ways, wanted[..., None], around[:, None]).sum(-1) - now[:, None]
-    leaving = table.gain(ways, displaced[..., None], around[sources]).sum(-1) - now[sources]
+    arriving = choices.gain(ways, wanted[..., None], around[:, None]).sum(-1) - now[:, None]
+    leaving = choices.gain(ways, displaced[..., None], around[sources]).sum(-1) - now[sources]
     here = sources == np.arange(len(layout))[:, None]
     changes = np.where(wanted == layout[:, None], -np.inf, np.where(here, arriving, arriving + leaving))
     return -logsumexp(changes)

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .table import SeamTable, spun
+from .seam_choices import SeamChoices, spun
 
 # On validation pictures, weights of 0.3 to 1.5 differ little.
 POSITION_WEIGHT = 0.7
@@ -36,7 +36,7 @@ class Scores:
 @dataclasses.dataclass(frozen=True)
 class Objective:
     grid: Grid
-    table: SeamTable
+    choices: SeamChoices
     unary: np.ndarray  # (stances of items, places), or one column of zeros if positions are not scored
     homes: np.ndarray  # for each stance of an item, the place that it is pinned to, or -1
     scores: Scores | None = None
@@ -48,7 +48,7 @@ class Objective:
 
     @property
     def size(self) -> int:
-        return max(self.cells, self.table.pieces)
+        return max(self.cells, self.choices.pieces)
 
     @functools.cached_property
     def beside(self) -> np.ndarray:
@@ -58,7 +58,7 @@ class Objective:
     def gain(self) -> np.ndarray:
         """(4, stances, stances) for every way and every two items. It is for small puzzles only."""
         stances = np.arange(len(self.homes))
-        return self.table.gain(np.arange(4)[:, None, None], stances[:, None], stances)
+        return self.choices.gain(np.arange(4)[:, None, None], stances[:, None], stances)
 
     def placing(self, stances: np.ndarray, places: np.ndarray) -> np.ndarray:
         return self.unary[stances, np.minimum(places, self.unary.shape[1] - 1)] + PIN_BONUS * (
@@ -70,7 +70,7 @@ class Objective:
 
     def seam_gains(self, layout: np.ndarray) -> np.ndarray:
         """(places, 4): what each place gains from its neighbour in each way."""
-        return self.table.gain(np.arange(4), layout[:, None], self.around(layout))
+        return self.choices.gain(np.arange(4), layout[:, None], self.around(layout))
 
     def around(self, layout: np.ndarray) -> np.ndarray:
         """(places, 4) stances. Beyond the border lies a hole."""
@@ -82,12 +82,12 @@ class Objective:
     def total_of_positions(self, positions: np.ndarray, turns: np.ndarray | None = None) -> float:
         """The score of a complete puzzle whose pieces are at `positions`, once given their `turns`."""
         pieces = np.argsort(positions)
-        return self.total(pieces * self.table.turns + (0 if turns is None else np.asarray(turns)[pieces]))
+        return self.total(pieces * self.choices.turns + (0 if turns is None else np.asarray(turns)[pieces]))
 
     def best_way_up(self, layout: np.ndarray) -> np.ndarray:
         """Seams score the same however the whole is turned, so a search seldom finds this by itself."""
-        spins = range(0, self.table.turns, 1 if self.grid[0] == self.grid[1] else 2)
-        return max((turned_layout(layout, self.grid, by, self.table.turns) for by in spins), key=self.total)
+        spins = range(0, self.choices.turns, 1 if self.grid[0] == self.grid[1] else 2)
+        return max((turned_layout(layout, self.grid, by, self.choices.turns) for by in spins), key=self.total)
 
 
 def turned_layout(layout: np.ndarray, grid: Grid, by: int, turns: int = 4) -> np.ndarray:
@@ -99,11 +99,11 @@ def turned_layout(layout: np.ndarray, grid: Grid, by: int, turns: int = 4) -> np
 def neighbour_table(grid: Grid, places: int | None = None) -> np.ndarray:
     """The place to the right of, left of, below and above each place, or -1."""
     cells = np.arange(grid[0] * grid[1]).reshape(grid)
-    table = np.full((places or cells.size, 4), -1)
-    board = table[: cells.size].reshape(*grid, 4)
+    choices = np.full((places or cells.size, 4), -1)
+    board = choices[: cells.size].reshape(*grid, 4)
     board[:, :-1, 0], board[:, 1:, 1] = cells[:, 1:], cells[:, :-1]
     board[:-1, :, 2], board[1:, :, 3] = cells[1:], cells[:-1]
-    return table
+    return choices
 
 
 def _homes(items: int, turns: int, pins: Mapping[int, int], pinned_turns: Mapping[int, int] | None) -> np.ndarray:
@@ -121,17 +121,17 @@ def build_objective(
     size, seams = max(pieces, cells), scores.seams if with_seams else None
     unary = np.zeros((size * turns, size))
     unary[: pieces * turns] = scores.positions.reshape(pieces * turns, -1)[:, np.minimum(np.arange(size), cells)]
-    table = SeamTable.complete(np.zeros((pieces, 4, pieces * turns + 1)) if seams is None else seams)
+    choices = SeamChoices.complete(np.zeros((pieces, 4, pieces * turns + 1)) if seams is None else seams)
     weight = 1 if seams is None else POSITION_WEIGHT
-    return Objective(scores.grid, table, weight * unary, _homes(size, turns, pins, pinned_turns), scores)
+    return Objective(scores.grid, choices, weight * unary, _homes(size, turns, pins, pinned_turns), scores)
 
 
 def seam_objective(
-    table: SeamTable, grid: Grid, pins: Mapping[int, int], pinned_turns: Mapping[int, int] | None = None
+    choices: SeamChoices, grid: Grid, pins: Mapping[int, int], pinned_turns: Mapping[int, int] | None = None
 ) -> Objective:
     """For large puzzles, where a piece's looks say next to nothing about its cell."""
-    homes = _homes(max(table.pieces, grid[0] * grid[1]), table.turns, pins, pinned_turns)
-    return Objective(grid, table, np.zeros((len(homes), 1)), homes)
+    homes = _homes(max(choices.pieces, grid[0] * grid[1]), choices.turns, pins, pinned_turns)
+    return Objective(grid, choices, np.zeros((len(homes), 1)), homes)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -142,7 +142,7 @@ class Decoded:
 
     @property
     def places(self) -> np.ndarray:
-        return np.argsort(self.layout)[: self.objective.table.pieces]
+        return np.argsort(self.layout)[: self.objective.choices.pieces]
 
     @property
     def positions(self) -> np.ndarray:
@@ -153,4 +153,4 @@ class Decoded:
     @property
     def turns(self) -> np.ndarray:
         """The anticlockwise quarter turns to apply to each piece; 0 if it is unplaced."""
-        return self.layout[self.places] % self.objective.table.turns * (self.positions >= 0)
+        return self.layout[self.places] % self.objective.choices.turns * (self.positions >= 0)

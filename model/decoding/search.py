@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .objective import Objective
-from .table import SeamTable
+from .seam_choices import SeamChoices
 
 HEAT = (2.5, 0.4)
 CANDIDATES = 6
@@ -22,19 +22,20 @@ def never(done: float) -> bool:
 class Search:
     """`guide` has the objective's seams with other gains, by which moves are chosen."""
 
-    def __init__(self, objective: Objective, guide: SeamTable | None = None) -> None:
-        self.objective, table, guide = objective, objective.table, guide or objective.table
-        self.shift = table.turns // 2
-        self.seams = (self.shift, table.pieces, table.starts, table.partners, table.gains, guide.fits, table.floors)
+    def __init__(self, objective: Objective, guide: SeamChoices | None = None) -> None:
+        self.objective, choices, guide = objective, objective.choices, guide or objective.choices
+        self.shift = choices.turns // 2
+        listed = choices.starts, choices.partners, choices.gains, guide.fits
+        self.seams = (self.shift, choices.pieces, *listed, choices.floors)
         self.board = (objective.unary, objective.homes, objective.beside, *map(int, objective.grid))
-        holes = np.arange(4 * table.pieces, 4 * objective.size)[:, None] // 4 * table.turns
-        count = min(CANDIDATES, objective.size * table.turns)
+        holes = np.arange(4 * choices.pieces, 4 * objective.size)[:, None] // 4 * choices.turns
+        count = min(CANDIDATES, objective.size * choices.turns)
         self.likely = np.concatenate([guide.likeliest(count), holes.repeat(count, 1)])
 
     @functools.cached_property
     def _every_fit(self) -> np.ndarray:
         stances = np.arange(len(self.objective.homes))
-        return self.objective.table.fit(np.arange(4)[:, None, None], stances[:, None], stances)
+        return self.objective.choices.fit(np.arange(4)[:, None, None], stances[:, None], stances)
 
     def grown(self, piece: int) -> np.ndarray:
         """A small puzzle's layout, grown greedily from one piece."""

@@ -11,9 +11,9 @@ from .decoders import hungarian, restarts
 from .doubt import doubtful_places, firm_parts
 from .frames import framed
 from .objective import Decoded, Objective
+from .seam_choices import SeamChoices
 from .search import Report, Search, never
 from .squares import sharpened
-from .table import SeamTable
 
 # Up to this many places, a board is searched as a whole.
 SMALL = 48
@@ -30,16 +30,16 @@ REGROWTHS = 3
 WIDE_DOUBT = 0.04
 
 
-def clustered(table: SeamTable, report: Report = never) -> Clusters:
+def clustered(choices: SeamChoices, report: Report = never) -> Clusters:
     """Join what belongs together, knowing nothing of the board."""
-    clear = np.count_nonzero(table.fits > CLEAR_SEAM) >= CLEAR_SHARE * 4 * table.pieces
-    return _joined(Clusters(table if clear else sharpened(table, lambda done: report(0))), report)
+    clear = np.count_nonzero(choices.fits > CLEAR_SEAM) >= CLEAR_SHARE * 4 * choices.pieces
+    return _joined(Clusters(choices if clear else sharpened(choices, lambda done: report(0))), report)
 
 
 def _joined(clusters: Clusters, report: Report, noise: np.ndarray | None = None) -> Clusters:
     clusters.join(SURE_BARS, report, noise)
     for bar in GUESSING_BARS:
-        if len(clusters.largest()) < ENOUGH * clusters.table.pieces:
+        if len(clusters.largest()) < ENOUGH * clusters.choices.pieces:
             clusters.join([bar], report, noise)
     return clusters
 
@@ -87,7 +87,7 @@ def settle_large(objective: Objective, clusters: Clusters, seed: int, effort: fl
     while True:
         if len(active := doubtful_places(objective, layout)) and not overall(0):
             search, moves = (
-                search or Search(objective, clusters.table),
+                search or Search(objective, clusters.choices),
                 int(effort**0.5 * REPAIR_MOVES * (len(active) + 10)) + 1,
             )
             heat, reach = REPAIR_HEAT, REPAIR_REACH
@@ -98,20 +98,20 @@ def settle_large(objective: Objective, clusters: Clusters, seed: int, effort: fl
         in_doubt = len(doubtful_places(objective, best)) > WIDE_DOUBT * objective.size / max(effort, 1) ** 2
         if len(rivals) == rounds or failures >= effort or not in_doubt or overall(0):
             return Decoded(objective, best, rivals)
-        noise = rng.normal(0, min(failures, 2) / 2, len(objective.table.keys)) if failures else None
+        noise = rng.normal(0, min(failures, 2) / 2, len(objective.choices.keys)) if failures else None
         regrown = _joined(
-            _broken_up(dataclasses.replace(objective, table=clusters.table), best), lambda done: overall(0), noise
+            _broken_up(dataclasses.replace(objective, choices=clusters.choices), best), lambda done: overall(0), noise
         )
         layout = first_layout(objective, regrown, lambda done: overall(0))
 
 
 def _broken_up(objective: Objective, layout: np.ndarray) -> Clusters:
-    clusters, labels = Clusters(objective.table), firm_parts(objective, layout)
+    clusters, labels = Clusters(objective.choices), firm_parts(objective, layout)
     order = np.argsort(labels, kind="stable")
     for places in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
         if len(places) > 1:
             (pieces, turns), (rows, columns) = (
-                np.divmod(layout[places], objective.table.turns),
+                np.divmod(layout[places], objective.choices.turns),
                 np.divmod(places, objective.grid[1]),
             )
             clusters.gather(pieces.tolist(), (rows + 1j * columns).tolist(), turns.tolist())

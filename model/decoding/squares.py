@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from ..turns import SHOWING
+from .seam_choices import MEETING, SeamChoices
 from .search import Report, never
-from .table import MEETING, SeamTable
 
 # The side that follows the right, left, lower and upper one, going clockwise round a piece.
 NEXT_SIDE = SHOWING[1]
@@ -19,13 +19,13 @@ SIDES_AT_ONCE = 4096
 CERTAIN = 7.0
 
 
-def sharpened(table: SeamTable, report: Report = never) -> SeamTable:
+def sharpened(choices: SeamChoices, report: Report = never) -> SeamChoices:
     """The same seams, with gains that say how likely each is. They guide a search, and are no part of its score."""
-    sides, others, count = table.sides, table.others, 4 * table.pieces
+    sides, others, count = choices.sides, choices.others, 4 * choices.pieces
     back = np.searchsorted(
-        table.keys, others * table.stances + sides // 4 * table.turns + MEETING[others % 4, sides % 4]
+        choices.keys, others * choices.stances + sides // 4 * choices.turns + MEETING[others % 4, sides % 4]
     )
-    odds, support, scale = np.exp(table.gains.clip(-60, 60)), np.full(len(sides), BORDER_SUPPORT**2), np.ones(count)
+    odds, support, scale = np.exp(choices.gains.clip(-60, 60)), np.full(len(sides), BORDER_SUPPORT**2), np.ones(count)
     for done in range(ROUNDS + 1):
         weights = odds * support / BORDER_SUPPORT**2
         # Sinkhorn's balancing makes each side's chances add up to 1, at both ends of every seam.
@@ -34,24 +34,24 @@ def sharpened(table: SeamTable, report: Report = never) -> SeamTable:
         chances = weights * scale[sides] * scale[others]
         if done == ROUNDS or report(done / ROUNDS):
             break
-        corners = _closing(table, chances) + NO_SUPPORT
+        corners = _closing(choices, chances) + NO_SUPPORT
         support = np.sqrt(support * corners * corners[back]) if done else corners * corners[back]
-    return dataclasses.replace(table, gains=np.log(chances + 1e-12) + CERTAIN)
+    return dataclasses.replace(choices, gains=np.log(chances + 1e-12) + CERTAIN)
 
 
-def _closing(table: SeamTable, chances: np.ndarray) -> np.ndarray:
+def _closing(choices: SeamChoices, chances: np.ndarray) -> np.ndarray:
     """For each seam, the chance that three more lead round one of its corners and back to it."""
     from scipy.sparse import csr_array
 
-    sides, count = table.sides, 4 * table.pieces
-    onward = table.others // 4 * 4 + NEXT_SIDE[table.others % 4]
+    sides, count = choices.sides, 4 * choices.pieces
+    onward = choices.others // 4 * 4 + NEXT_SIDE[choices.others % 4]
     kept = np.flatnonzero(chances > LEAST_CHANCE)
     kept = kept[np.lexsort((-chances[kept], sides[kept]))]
     kept = kept[np.arange(len(kept)) - np.searchsorted(sides[kept], sides[kept]) < MOST_PER_SIDE]
     backward = csr_array((chances[kept], (onward[kept], sides[kept])), (count, count))
     closing = np.zeros(len(sides))
     for start in range(0, count, SIDES_AT_ONCE):
-        seams = slice(table.starts[start], table.starts[min(start + SIDES_AT_ONCE, count)])
+        seams = slice(choices.starts[start], choices.starts[min(start + SIDES_AT_ONCE, count)])
         if seams.stop > seams.start:
             paths = backward[start : start + SIDES_AT_ONCE] @ backward @ backward
             closing[seams] = paths[sides[seams] - start, onward[seams]]

@@ -16,7 +16,7 @@ class PackedLinear(nn.Module):
 
 def is_amd() -> bool:
     """In fp32, torch's default, MKL, is slower than oneDNN on AMD's processors, and faster on Intel's."""
-    return "AMD" in str(getattr(torch.cpu, "get_capabilities", dict)().get("cpu_name"))
+    return hasattr(torch.cpu, "get_capabilities") and "AMD" in str(torch.cpu.get_capabilities().get("cpu_name"))
 
 
 @torch.no_grad()

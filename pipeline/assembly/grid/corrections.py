@@ -15,19 +15,19 @@ def offers(matches: SideMatches, board: Board, cell: int, count: int) -> list[tu
     """The likeliest (piece, turn, probability) for one cell. A neighbour is judged as if the two were exchanged."""
     slots, placed = matches.slots, board.cells.ravel() != HOLE
     objective = matches.scores.objective(board.grid, np.arange(len(slots.order)), {}, {})
-    table, lying = objective.table, np.argsort(slots.order)[board.cells.ravel()]
-    layout = lying * table.turns + (board.turns.ravel() - slots.turns[lying]) % table.turns
-    held = np.append(np.where(placed, layout, table.stances), table.stances)
-    stances = np.arange(table.stances)
-    stances = stances[~np.isin(slots.order[stances // table.turns], matches.puzzle.empty)]
+    choices, lying = objective.choices, np.argsort(slots.order)[board.cells.ravel()]
+    layout = lying * choices.turns + (board.turns.ravel() - slots.turns[lying]) % choices.turns
+    held = np.append(np.where(placed, layout, choices.stances), choices.stances)
+    stances = np.arange(choices.stances)
+    stances = stances[~np.isin(slots.order[stances // choices.turns], matches.puzzle.empty)]
     if slots.oblong and placed.any():
         stances = stances[stances % 2 == round((layout[placed] % 2).mean())]
     if not len(stances):
         return []
     around = held[objective.beside[cell]]
-    around = np.where(stances[:, None] // table.turns == around // table.turns, held[cell], around)
-    fits = table.gain(np.arange(4), stances[:, None], around).sum(1) + objective.placing(stances, np.array(cell))
-    chances, (offered, spins) = np.exp(log_softmax(SHARPNESS * fits)), np.divmod(stances, table.turns)
+    around = np.where(stances[:, None] // choices.turns == around // choices.turns, held[cell], around)
+    fits = choices.gain(np.arange(4), stances[:, None], around).sum(1) + objective.placing(stances, np.array(cell))
+    chances, (offered, spins) = np.exp(log_softmax(SHARPNESS * fits)), np.divmod(stances, choices.turns)
     found = zip(slots.order[offered].tolist(), ((spins + slots.turns[offered]) % 4).tolist(), chances.tolist())
     return sorted(found, key=lambda offer: -offer[2])[:count]
 
@@ -43,7 +43,7 @@ def no_worse(matches: SideMatches, placing: Placing, given: Board) -> Placing:
     found_turns = dict(zip(placing.board.cells.flat, placing.board.turns.flat))
     for cell, piece in zip(holes, spare):
         cells[cell], turns[cell] = piece, found_turns.get(piece, 0)
-    item_of, filled, spins = np.zeros(len(slots.order), int), cells != HOLE, objective.table.turns
+    item_of, filled, spins = np.zeros(len(slots.order), int), cells != HOLE, objective.choices.turns
     item_of[pieces] = range(len(pieces))
     items = np.append(
         np.where(filled, item_of[cells], len(pieces) + np.cumsum(~filled) - 1), item_of[spare[len(holes) :]]

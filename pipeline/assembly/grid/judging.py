@@ -27,7 +27,7 @@ def suits_judge(grid: Grid) -> bool:
 
 def can_be_judged(objective: Objective) -> bool:
     """The judge has learnt from upright pictures that lack no piece."""
-    whole = objective.table.pieces == objective.cells and objective.table.turns == 1
+    whole = objective.choices.pieces == objective.cells and objective.choices.turns == 1
     return whole and suits_judge(objective.grid) and bool(objective.scores and objective.scores.seams is not None)
 
 

@@ -78,7 +78,7 @@ def place_on_grid(matches: SideMatches, request: Request, stopper: Stopper, mode
         verdict = judged(model, [slots.pieces[slot] for slot in kept], decoded)
     decoded = verdict or decoded
 
-    items, turns = np.divmod(decoded.layout[: objective.cells].reshape(objective.grid), objective.table.turns)
+    items, turns = np.divmod(decoded.layout[: objective.cells].reshape(objective.grid), objective.choices.turns)
     items = np.minimum(items, len(kept))
     cells = np.append(slots.order[kept], HOLE)[items]
     board = Board(cells, (turns + np.append(slots.turns[kept], 0)[items]) % 4 * (cells != HOLE))
@@ -95,9 +95,9 @@ def merit(matches: SideMatches, stopper: Stopper) -> float:
     kept, grids = _kept(matches, Request()), _grids(matches, Request())
     if clusters := _clusters(matches, kept, grids[0], stopper):
         grids = likely_grids(clusters, grids)[:1]
-    table, totals = matches.scores.comparable(grids[0]).among(kept), []
+    choices, totals = matches.scores.comparable(grids[0]).among(kept), []
     for rows, columns in grids:
-        objective = seam_objective(table, (rows, columns), {})
+        objective = seam_objective(choices, (rows, columns), {})
         totals.append((objective.total(first_layout(objective, clusters)), 2 * rows * columns - rows - columns))
     total, seams = max(totals)
     return total / max(seams, 1)
@@ -141,7 +141,7 @@ def _clusters(matches: SideMatches, kept: np.ndarray, grid: Grid, stopper: Stopp
     if not (many and matches.scores.with_seams):
         return None
     if (clusters := matches.clusters.get(kept.tobytes())) is None:
-        clusters = clustered(matches.scores.objective(grid, kept, {}, {}).table, stopper.stage("Joining pieces"))
+        clusters = clustered(matches.scores.objective(grid, kept, {}, {}).choices, stopper.stage("Joining pieces"))
         if not stopper.stopped:
             matches.clusters.clear()
             matches.clusters[kept.tobytes()] = clusters

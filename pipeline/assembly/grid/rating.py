@@ -100,7 +100,7 @@ def _pins_chance(placing: Placing) -> float:
     objective, layout = placing.decoded.objective, placing.decoded.layout
     if mean_fits(seam_fits(objective, layout)).min() >= 0:
         return 1.0
-    free = seam_objective(objective.table, objective.grid, {})
+    free = seam_objective(objective.choices, objective.grid, {})
     cost = free.total(first_layout(free, placing.clusters)) - free.total(layout)
     allowed = PINS_MAY_COST + PINS_MAY_COST_EACH * objective.size
     return float(expit(SHARPNESS * np.array(allowed - cost)).round(4))

@@ -37,7 +37,7 @@ def length_cost(grid: Grid, piece_tallness: float) -> float:
 
 def likely_grids(clusters: Clusters, grids: list[Grid]) -> list[Grid]:
     """The few of `grids` that frame the largest cluster best."""
-    pieces = clusters.table.pieces
+    pieces = clusters.choices.pieces
     worth = {grid: best_frame(clusters, grid).worth - MISFIT * abs(grid[0] * grid[1] - pieces) for grid in grids}
     ranked = sorted(worth, key=worth.__getitem__, reverse=True)[:SHORTLIST]
     return [grid for grid in ranked if worth[grid] >= worth[ranked[0]] - 0.5 * pieces**0.5]
@@ -46,7 +46,7 @@ def likely_grids(clusters: Clusters, grids: list[Grid]) -> list[Grid]:
 def grown_grids(clusters: Clusters) -> list[Grid]:
     """The largest cluster's own shape, if it is near enough the number of pieces. It allows for strangers too."""
     rows, columns = dense_box(clusters)
-    pieces = clusters.table.pieces
-    grids = [(rows, columns), (columns, rows)] if clusters.table.turns > 1 else [(rows, columns)]
+    pieces = clusters.choices.pieces
+    grids = [(rows, columns), (columns, rows)] if clusters.choices.turns > 1 else [(rows, columns)]
     misfit = max(abs(rows * columns - pieces), rows * columns - len(clusters.largest()))
     return grids if misfit <= MOST_HOLES * pieces else []

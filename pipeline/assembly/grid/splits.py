@@ -8,8 +8,8 @@ import numpy as np
 from ....model.decoding.clusters import Clusters
 from ....model.decoding.frames import dense_box
 from ....model.decoding.objective import Grid, Objective, seam_objective
+from ....model.decoding.seam_choices import SeamChoices
 from ....model.decoding.settling import SMALL, SURE_BARS, clustered, first_layout
-from ....model.decoding.table import SeamTable
 from ...matching.sides.matches import SideMatches
 from .placing import Placing
 from .shapes import candidate_grids, likely_grids
@@ -28,7 +28,7 @@ class Split(NamedTuple):
 
 
 class Laid(NamedTuple):
-    """Some pieces of the table on a board of their own."""
+    """Some of the pieces on a board of their own."""
 
     pieces: np.ndarray
     gain: float
@@ -36,13 +36,13 @@ class Laid(NamedTuple):
 
 def likeliest_split(matches: SideMatches, placing: Placing) -> Split | None:
     objective, layout = placing.decoded.objective, placing.decoded.layout
-    table, whole, tried = objective.table, _laid(objective, layout), []
-    if table.pieces < 2 or _is_firm(objective, layout):
+    choices, whole, tried = objective.choices, _laid(objective, layout), []
+    if choices.pieces < 2 or _is_firm(objective, layout):
         return None
     for part in _parts(objective, layout, placing.clusters):
-        if 0 < len(part.pieces) < table.pieces:
-            left = np.setdiff1d(np.arange(table.pieces), part.pieces)
-            tried.append((part, _on_best_board(table.among(left))._replace(pieces=left)))
+        if 0 < len(part.pieces) < choices.pieces:
+            left = np.setdiff1d(np.arange(choices.pieces), part.pieces)
+            tried.append((part, _on_best_board(choices.among(left))._replace(pieces=left)))
     if not tried:
         return None
     part, rest = max(tried, key=lambda pair: pair[0].gain + pair[1].gain)
@@ -56,16 +56,16 @@ def likeliest_split(matches: SideMatches, placing: Placing) -> Split | None:
         "weakest cut": np.arcsinh(_cuts(objective, layout).min(initial=9)),
         "shared colours": np.sqrt(ours * theirs).sum(),
         "few left": len(rest.pieces) ** -0.5,
-        "holes": objective.cells > table.pieces,
-        "size": np.log(np.clip(table.pieces, *SIZES) / SIZES[0]),
+        "holes": objective.cells > choices.pieces,
+        "size": np.log(np.clip(choices.pieces, *SIZES) / SIZES[0]),
     }
     return Split((parts[0], parts[1]), np.array([*signs.values(), 1]))
 
 
 def _laid(objective: Objective, layout: np.ndarray) -> Laid:
-    on_board, stances = layout[: objective.cells], objective.table.stances
+    on_board, stances = layout[: objective.cells], objective.choices.stances
     gain = float(objective.seam_gains(layout)[:, ::2].sum())
-    return Laid(on_board[on_board < stances] // objective.table.turns, gain)
+    return Laid(on_board[on_board < stances] // objective.choices.turns, gain)
 
 
 def _cuts(objective: Objective, layout: np.ndarray) -> np.ndarray:
@@ -81,29 +81,29 @@ def _is_firm(objective: Objective, layout: np.ndarray) -> bool:
 
 def _parts(objective: Objective, layout: np.ndarray, clusters: Clusters | None) -> Iterator[Laid]:
     """The larger side of the weakest straight cut, and boards of about the largest cluster's shape."""
-    table, (rows, columns) = objective.table, objective.grid
+    choices, (rows, columns) = objective.choices, objective.grid
     if len(cuts := _cuts(objective, layout)):
         cells, line = np.arange(objective.cells).reshape(rows, columns), int(cuts.argmin()) + 1
         lesser = min(np.split(cells, [line]) if line < rows else np.split(cells, [line - rows + 1], 1), key=np.size)
-        yield _laid(objective, np.where(np.isin(np.arange(objective.size), lesser), table.stances, layout))
+        yield _laid(objective, np.where(np.isin(np.arange(objective.size), lesser), choices.stances, layout))
     if not (largest := clusters):
-        (largest := Clusters(table)).join(SURE_BARS)
+        (largest := Clusters(choices)).join(SURE_BARS)
     rows, columns = dense_box(largest)
     steps = [(0, 0)] if clusters else [(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)]
     for grid in ((rows + down, columns + across) for down, across in steps):
-        if min(grid) > 0 and 1 < grid[0] * grid[1] < table.pieces:
-            yield _on_board(table, grid, clusters)
+        if min(grid) > 0 and 1 < grid[0] * grid[1] < choices.pieces:
+            yield _on_board(choices, grid, clusters)
 
 
-def _on_board(table: SeamTable, grid: Grid, clusters: Clusters | None) -> Laid:
-    objective = seam_objective(table, grid, {})
+def _on_board(choices: SeamChoices, grid: Grid, clusters: Clusters | None) -> Laid:
+    objective = seam_objective(choices, grid, {})
     return _laid(objective, first_layout(objective, clusters))
 
 
-def _on_best_board(table: SeamTable) -> Laid:
+def _on_best_board(choices: SeamChoices) -> Laid:
     """Or on none, if the pieces are better alone."""
-    clusters, grids = clustered(table) if table.pieces > SMALL else None, candidate_grids(table.pieces)
-    boards = [_on_board(table, grid, clusters) for grid in (likely_grids(clusters, grids)[:1] if clusters else grids)]
+    clusters, grids = clustered(choices) if choices.pieces > SMALL else None, candidate_grids(choices.pieces)
+    boards = [_on_board(choices, grid, clusters) for grid in (likely_grids(clusters, grids)[:1] if clusters else grids)]
     return max([Laid(np.zeros(0), 0), *boards], key=lambda board: board.gain)
 
 

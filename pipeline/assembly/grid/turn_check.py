@@ -6,8 +6,8 @@ from ....model.decoding.beam import Beam
 from ....model.decoding.doubt import mean_fits, seam_fits
 from ....model.decoding.objective import Grid, Objective
 from ....model.decoding.odds import logsumexp
+from ....model.decoding.seam_choices import SeamChoices
 from ....model.decoding.settling import BEAM_WIDTH, SMALL
-from ....model.decoding.table import SeamTable
 from ...matching.loaded import Model
 from ...matching.sides.all_pairs import AllPairs, learned_scores
 from ...matching.sides.encoding import encode
@@ -46,7 +46,7 @@ def looks_turned(model: Model, matches: SideMatches, placing: Placing) -> bool:
     places = np.column_stack([worst, objective.beside[worst]]).ravel()
     pieces = [piece for piece in dict.fromkeys(decoded.layout[places[places >= 0]].tolist()) if piece < len(kept)]
     slots = kept[pieces[:MOST_RECHECKED]]
-    return _lead_of_turned_seams(as_turned(slots, (1, len(slots))).table) > SEAMS_LEAD
+    return _lead_of_turned_seams(as_turned(slots, (1, len(slots))).choices) > SEAMS_LEAD
 
 
 def _edges_meet_turned(matches: SideMatches) -> bool:
@@ -61,15 +61,15 @@ def _edges_meet_turned(matches: SideMatches) -> bool:
 def _better_turned(objective: Objective, upright: np.ndarray) -> bool:
     """Any hard puzzle scores more if its pieces may turn, so those that do turn must also fit well."""
     layout = Beam(objective).from_corner(0, BEAM_WIDTH)
-    around, stances = objective.around(layout), objective.table.stances
+    around, stances = objective.around(layout), objective.choices.stances
     across_turns = (around < stances) & (layout[:, None] < stances) & (around % 4 != layout[:, None] % 4)
     if not across_turns.any() or objective.seam_gains(layout)[across_turns].mean() < GOOD_SEAM:
         return False
     return objective.total(layout) - objective.total(upright) > LAYOUT_LEAD
 
 
-def _lead_of_turned_seams(table: SeamTable) -> float:
+def _lead_of_turned_seams(choices: SeamChoices) -> float:
     """The log-odds by which sure seams between differently turned pieces clearly beat all upright ones."""
-    upright = np.logaddexp(logsumexp(table.gains.reshape(4 * table.pieces, -1, 4)[..., 0]), 0)
-    leads = table.gains - np.maximum(upright[table.sides], upright[table.others]) - CLEAR_LEAD
-    return float(leads[(leads > 0) & (table.fits > 1)].sum() / 2)
+    upright = np.logaddexp(logsumexp(choices.gains.reshape(4 * choices.pieces, -1, 4)[..., 0]), 0)
+    leads = choices.gains - np.maximum(upright[choices.sides], upright[choices.others]) - CLEAR_LEAD
+    return float(leads[(leads > 0) & (choices.fits > 1)].sum() / 2)

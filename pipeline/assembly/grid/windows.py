@@ -69,10 +69,10 @@ def best_corner(
 ) -> complex:
     """Pins decide. Where the reference shows only a part, so does a layout that is made without it."""
     corners, held = _held(shown, objective.grid)
-    pieces, positions = shown.sure // objective.table.turns, np.full(objective.table.pieces, -1)
+    pieces, positions = shown.sure // objective.choices.turns, np.full(objective.choices.pieces, -1)
     positions[list(pins)] = [pin.row * objective.grid[1] + pin.column for pin in pins.values()]
     if (positions[pieces] < 0).all() and len(corners := corners[held == held.max()]) > 1:
-        layout, turns = unaided(), objective.table.turns
+        layout, turns = unaided(), objective.choices.turns
         spins = range(0, turns, 1 if objective.grid[0] == objective.grid[1] else 2)
         turned = (turned_layout(layout, objective.grid, by, turns) for by in spins)
         positions = Decoded(objective, max(turned, key=lambda one: np.isin(shown.sure, one).sum()), []).positions
@@ -88,9 +88,11 @@ def _places(spots: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def guided(objective: Objective, shown: Shown, corner: complex) -> Objective:
-    grid, turns, homes, unary = objective.grid, objective.table.turns, objective.homes.copy(), objective.unary
+    grid, turns, homes, unary = objective.grid, objective.choices.turns, objective.homes.copy(), objective.unary
     if len(homes) * objective.size <= MOST_SCORES:
-        gains, places = (values.reshape(objective.table.stances, -1) for values in (shown.gains, shown.spots - corner))
+        gains, places = (
+            values.reshape(objective.choices.stances, -1) for values in (shown.gains, shown.spots - corner)
+        )
         seen = _places(np.add.outer(1j * np.arange(grid[0]), np.arange(grid[1])).ravel() + corner, shown.shape) >= 0
         added = np.zeros((len(homes), objective.size + 1))
         added[: len(gains), : objective.cells] = np.minimum(gains.min(1, keepdims=True), 0) * seen

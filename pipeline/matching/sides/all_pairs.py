@@ -9,7 +9,7 @@ import torch
 
 from ....model.decoding.objective import Grid, Objective, Scores, build_objective
 from ....model.decoding.odds import log_softmax
-from ....model.decoding.table import IMPOSSIBLE, SeamTable
+from ....model.decoding.seam_choices import IMPOSSIBLE, SeamChoices
 from ....model.vlhsa import VLHSA
 from ..example import Example, to_inputs
 from ..network import Seen, run_in_own_slots, run_network, to_scores
@@ -41,9 +41,9 @@ class AllPairs:
             scores = Scores(grid, log_softmax(share * scores.positions), seams)
         return build_objective(_among(scores, kept), pins, self.with_seams, pinned_turns)
 
-    def comparable(self, grid: Grid) -> SeamTable:
+    def comparable(self, grid: Grid) -> SeamChoices:
         """Seams by which readings of one input compare. Exact edges would favour whichever reading has them."""
-        return build_objective(self.learned(grid, (-1,) * self.count), {}).table
+        return build_objective(self.learned(grid, (-1,) * self.count), {}).choices
 
     @functools.cached_property
     def _exact_odds(self) -> np.ndarray:

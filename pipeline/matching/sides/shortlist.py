@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from ....model.decoding.objective import Grid, Objective, seam_objective
+from ....model.decoding.seam_choices import SeamChoices
 from ....model.decoding.search import Report
 from ....model.decoding.squares import NEXT_SIDE
-from ....model.decoding.table import SeamTable
 from ....model.seams.head import ANTICLOCKWISE, CLOCKWISE, Edges, mated
 from ....model.vlhsa import VLHSA
 from ...runtime.precision import autocast
@@ -34,7 +34,7 @@ UNLISTED_LOSS = 1.0
 
 @dataclasses.dataclass(frozen=True)
 class Shortlist:
-    table: SeamTable
+    choices: SeamChoices
     chance: float | None = None  # that its best layout is right, if the matcher can tell that itself
     with_seams = True
 
@@ -42,10 +42,10 @@ class Shortlist:
         self, grid: Grid, kept: np.ndarray, pins: Mapping[int, int], pinned_turns: Mapping[int, int]
     ) -> Objective:
         """For the `kept` slots alone. Pins are by index among those."""
-        return seam_objective(self.table.among(kept), grid, pins, pinned_turns)
+        return seam_objective(self.choices.among(kept), grid, pins, pinned_turns)
 
-    def comparable(self, grid: Grid) -> SeamTable:
-        return self.table
+    def comparable(self, grid: Grid) -> SeamChoices:
+        return self.choices
 
 
 def shortlist(model: Model, puzzle: Puzzle, slots: Slots, exact: ExactEdges | None, stopper: Stopper) -> Shortlist:
@@ -63,7 +63,9 @@ def shortlist(model: Model, puzzle: Puzzle, slots: Slots, exact: ExactEdges | No
     settled = sides[mates > sides]
     pairs = (first, settled), (second, mates[settled]), (gains, torch.full(settled.shape, SETTLED_GAIN))
     first, second, gains = (torch.cat(parts) for parts in pairs)
-    return Shortlist(SeamTable.listing(4 if puzzle.rotate else 1, *(x.numpy() for x in (first, second, gains, floors))))
+    return Shortlist(
+        SeamChoices.listing(4 if puzzle.rotate else 1, *(x.numpy() for x in (first, second, gains, floors)))
+    )
 
 
 @torch.inference_mode()

@@ -1,6 +1,6 @@
 """Scores for strips too thin for the network, which would see a few pixels stretched to a square.
 
-Their order is a shortest path, which is found here. The table then holds its seams, so that pins work as ever.
+Their order is a shortest path, which is found here. The choices then hold its seams, so that pins work as ever.
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....model.decoding.odds import expit
-from ....model.decoding.table import SeamTable
+from ....model.decoding.seam_choices import SeamChoices
 from ..puzzle import Puzzle
 from .exact_edges import STRIP, in_grey
 from .shortlist import SETTLED_FLOOR, Shortlist
@@ -51,8 +51,8 @@ def strip_seams(pieces: Sequence[np.ndarray]) -> Shortlist:
     odds = LEAD_WEIGHT * order.leads + ODDS_OF_TIE
     # The two ends may meet at no gain, so that one pin can move the picture's beginning.
     gains, onward = np.append(np.maximum(odds, LEAST_GAIN), 0), 4 * order.path + 2 * lying
-    table = SeamTable.listing(1, onward, np.roll(onward, -1) + 1, gains, np.full(4 * len(strips), SETTLED_FLOOR))
-    return Shortlist(table, chance=float(expit(odds).prod() * order.ends_chance))
+    choices = SeamChoices.listing(1, onward, np.roll(onward, -1) + 1, gains, np.full(4 * len(strips), SETTLED_FLOOR))
+    return Shortlist(choices, chance=float(expit(odds).prod() * order.ends_chance))
 
 
 def _of_strips(strips: np.ndarray) -> Order:

@@ -26,8 +26,8 @@ def spun(stances: np.ndarray, by: np.ndarray | int, turns: int) -> np.ndarray:
 
 
 @dataclasses.dataclass(frozen=True)
-class SeamTable:
-    """Each seam is listed from both ends. A small puzzle's table is complete, and a large one's lists a few."""
+class SeamChoices:
+    """Each seam is listed from both ends. A small puzzle has them all, and a large one a few."""
 
     turns: int
     keys: np.ndarray  # side * stances + partner, rising
@@ -35,7 +35,7 @@ class SeamTable:
     floors: np.ndarray  # for each side; a seam that is not listed gains the lower of its two
 
     @classmethod
-    def complete(cls, seams: np.ndarray) -> "SeamTable":
+    def complete(cls, seams: np.ndarray) -> "SeamChoices":
         """From (N, 4, N + 1) or (N, 4, 4N + 1) scores, as the network gives them."""
         pieces = len(seams)
         odds, turns = seams[..., :-1] - seams[..., -1:], (seams.shape[2] - 1) // pieces
@@ -50,17 +50,17 @@ class SeamTable:
     @classmethod
     def listing(
         cls, turns: int, first: np.ndarray, second: np.ndarray, gains: np.ndarray, floors: np.ndarray
-    ) -> "SeamTable":
+    ) -> "SeamChoices":
         """From pairs of sides, in any order. Of a pair that is given twice, the first gain counts."""
-        # A seam that can never be used keeps the table from being empty.
+        # A seam that can never be used keeps the list from being empty.
         first, second, gains = np.append(first, 0), np.append(second, 1), np.append(gains, IMPOSSIBLE)
         sides, others = np.stack([first, second], 1).ravel(), np.stack([second, first], 1).ravel()
         keys = sides * (len(floors) // 4 * turns) + others // 4 * turns + MEETING[sides % 4, others % 4]
         keys, kept = np.unique(keys, return_index=True)
         return cls(turns, keys, gains[kept // 2].astype(float), floors.astype(float))
 
-    def among(self, pieces: np.ndarray) -> "SeamTable":
-        """The table of these pieces alone, which must be in rising order."""
+    def among(self, pieces: np.ndarray) -> "SeamChoices":
+        """Those among these pieces alone, which must be in rising order."""
         if len(pieces) == self.pieces:
             return self
         index = np.full(self.pieces, -1)
@@ -73,7 +73,7 @@ class SeamTable:
         floors = self.floors.reshape(-1, 4)[pieces].ravel()
         if not kept.any():
             return self.listing(self.turns, keys[kept], keys[kept], self.gains[kept], floors)
-        return SeamTable(self.turns, keys[kept], self.gains[kept], floors)
+        return SeamChoices(self.turns, keys[kept], self.gains[kept], floors)
 
     @property
     def pieces(self) -> int:
