@@ -30,7 +30,7 @@ Source = Annotated[Path, typer.Argument(metavar="SOURCE", help="A folder of pict
 Work = Annotated[Path, typer.Argument(metavar="WORK", help="The work folder.")]
 GEOMETRIES = (
     "jpwleg-3 (3x3, gap 48), jpwleg-5 (5x5, gap 12), or gap-3 or gap-5 (irregular masked pieces, like GAP's). "
-    "Free-form: fragments (every kind), torn, fringed, snipped, worn, fresco or jigsaw."
+    "Free-form: fragments (every kind), torn, fringed, snipped, worn, fresco or jigsaw. Pages: strips or cross-cut."
 )
 Geometry = Annotated[str | None, option(f"{GEOMETRIES} The default for pictures is jpwleg-3.")]
 AnyWayUp = Annotated[bool, option("Train and score on pieces that lie any way up.", "--rotate")]
@@ -54,7 +54,7 @@ InputSize = Annotated[int | None, option("Pixels that the piece encoder sees. 96
 Device = Annotated[str | None, option("A torch device. The default is cuda if there is one, else cpu.")]
 Recipe = Annotated[
     str | None,
-    option("fast (the default), best, large, paper, paper-appendix, paper-small, bundled, outlines or a TOML file."),
+    option("fast (the default), best, large, paper, paper-appendix, paper-small, bundled, outlines, ink or a TOML file."),
 ]
 Epochs = Annotated[int | None, option("Overrides the recipe.")]
 Init = Annotated[str | None, option("Start from a run's weights, or from `bundled`.", metavar="RUN")]

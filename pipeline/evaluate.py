@@ -11,7 +11,7 @@ from ..cache.versioned import FORMAT, Record, write_record
 from ..errors import VlhsaError
 from .matching.loaded import Model
 from .pictures.images import display_name
-from .pictures.tearing.geometries import refuse_grid_flags
+from .pictures.tearing.geometries import SHREDDINGS, refuse_grid_flags
 from .report.sheets import write_attention, write_rows, write_torn_rows
 from .report.text import summary_table
 from .runtime.devices import choose_device
@@ -28,6 +28,7 @@ from .scoring.summary import file_facts, model_facts, scores
 from .scoring.trial_captions import trial_captions
 from .work.caption_kinds import MODES
 from .work.folder import Work
+from .work.ink_runs import find_ink
 from .work.runs import find_model, find_weights, latest_run, read_metrics, read_run
 from .work.seen import warn_of_overlap
 from .work.trained import Trained, load_trained
@@ -212,7 +213,10 @@ def _choose_model(home: Work, puzzles: Puzzles, model: PathLike | None, device: 
         )
     if not model and not read_metrics(Path(chosen))["finished"]:
         log.warning(f"{chosen} is unfinished. This is its best checkpoint so far.")
-    weights, on = find_model(chosen, home, bool(puzzles.tearing)), choose_device(device, "Evaluating")
+    on = choose_device(device, "Evaluating")
+    if puzzles.tearing in SHREDDINGS:
+        return Model(load_trained(find_weights("bundled"), on), ink_weights=find_ink(chosen, home))
+    weights = find_model(chosen, home, bool(puzzles.tearing))
     return (
         Model(load_trained(find_weights("bundled"), on), weights)
         if puzzles.tearing

@@ -10,9 +10,10 @@ from ..errors import VlhsaError
 from .pictures.damage import turn_at_random
 from .pictures.geometry import choose_geometry, join_mosaic
 from .pictures.images import write_picture
-from .pictures.tearing.geometries import choose_tearing, style_of
+from .pictures.tearing.geometries import SHREDDINGS, choose_tearing, style_of
 from .runtime.options import PathLike, at_least
 from .runtime.outputs import names_a_file
+from .sources.documents import whole_page
 from .sources.pictures import fit_picture, whole_picture
 
 
@@ -29,7 +30,7 @@ def scramble(
 ) -> Path:
     """Cut and shuffle a picture into a new folder of pieces, or into a mosaic if `out` names a picture file.
 
-    In a picture file, free-form fragments lie apart on a table.
+    In a picture file, free-form fragments lie apart on a table. Of a PDF, the first page is shredded.
     """
     at_least("--seed", seed, 0)
     source, tearing = Path(picture), choose_tearing(geometry, grid=grid, gap=gap, jitter=jitter, rotate=rotate)
@@ -39,9 +40,14 @@ def scramble(
     is_file, rng = bool(out) and names_a_file(target), np.random.default_rng(seed)
     if tearing:
         from .pictures.tearing.painting import tear
+        from .pictures.tearing.shredder import shred
         from .pictures.tearing.table import lay_out
 
-        scraps = tear(whole_picture(source), style_of(tearing, rng), rng).pieces
+        if tearing in SHREDDINGS:
+            page = source / "1" if source.suffix.lower() == ".pdf" and source.is_file() else source
+            scraps = shred(whole_page(page, "RGB"), tearing, rng).pieces
+        else:
+            scraps = tear(whole_picture(source), style_of(tearing, rng), rng).pieces
         if is_file:
             write_picture(target, Image.fromarray(lay_out(scraps, rng).photo))
         else:

@@ -17,6 +17,7 @@ from ..errors import VlhsaError
 from ..model.config import ModelConfig
 from ..model.sizes import PIECE
 from ..model.vlhsa import VLHSA
+from .pictures.tearing.geometries import SHREDDINGS
 from .runtime.allocator import keeping_batches
 from .runtime.devices import choose_device, describe_device
 from .runtime.options import PathLike
@@ -59,7 +60,7 @@ def train(
     """Train, and return the run's folder. The same call resumes an unfinished run and skips a finished one.
 
     `settings` override the recipe's. With `init`, the recipe defaults to that run's, or to `fast` for `bundled`.
-    A folder of free-form fragments takes the recipe `outlines`.
+    A folder of free-form fragments takes the recipe `outlines`, and one of strips or shreds `ink`.
     `rotate` trains on turned pieces too. It defaults to what `prepare` was told.
     `tensorboard` also logs each epoch in the run's folder, for `tensorboard --logdir WORK/runs`.
     """
@@ -73,7 +74,9 @@ def train(
             if not puzzles.rows(split):
                 raise VlhsaError(f"{home.puzzles_path}: has no {split} puzzles. Prepare a source with more pictures.")
         course: Callable[..., contextlib.AbstractContextManager[Course]] = _grid_course
-        if puzzles.tearing:
+        if puzzles.tearing in SHREDDINGS:
+            from .training.ink.course import ink_course as course
+        elif puzzles.tearing:
             from .training.outlines.course import outline_course as course
 
     with course(home, options, dict(settings or {}), ranks, chosen_device) as (record, fit):

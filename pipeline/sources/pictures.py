@@ -1,7 +1,6 @@
 """Cut puzzles from a folder of pictures, described by its subfolders or by `metadata.csv`."""
 
 import dataclasses
-import itertools
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
@@ -13,8 +12,10 @@ from ...cache.versioned import file_fingerprint, fingerprint
 from ...errors import VlhsaError
 from ..pictures.geometry import Geometry, MaskedGeometry
 from ..pictures.images import display_name, fill_transparent, is_picture, on_white, read_picture
+from ..pictures.tearing.geometries import SHREDDINGS
 from ..runtime.progress import log, progress
 from ..work.spreadsheets import read_table, tidy
+from .documents import USUAL_BYTES, pdf_pages, whole_page
 from .leaks import LeakFinder
 from .source import SPLIT_NAMES, Ids, Source, content_id, sample_rows, seeded
 from .splits import assign_splits
@@ -26,10 +27,10 @@ ALIASES = {"filename": "file_name", "file": "file_name", "text": "caption", "lab
 
 
 def _list_pictures(
-    folder: Path, files: list[Path], limit: int | None, seed: int, earlier: Mapping[str, str]
+    folder: Path, files: list[Path], pages: Mapping[Path, str], limit: int | None, seed: int, earlier: Mapping[str, str]
 ) -> tuple[list[Entry], dict[str, Path], list[str]]:
     """The chosen pictures, every path by its name, and the names of those that cannot be read."""
-    paths = {display_name(path.relative_to(folder).as_posix()): path for path in files if is_picture(path)}
+    paths = {display_name(path.relative_to(folder).as_posix()): path for path in (*filter(is_picture, files), *pages)}
     if not paths:
         raise VlhsaError(f"{folder}: holds no pictures (JPEG, PNG, WebP, TIFF, BMP), JPwLEG files or GAP files.")
     entries = {name: _from_folders(name) for name in paths}
@@ -39,7 +40,7 @@ def _list_pictures(
     skipped: list[str] = []
     for name in progress(paths, "Listing pictures"):
         try:
-            entries[name] = dataclasses.replace(entries[name], id=file_fingerprint(paths[name]))
+            entries[name] = dataclasses.replace(entries[name], id=pages.get(paths[name]) or file_fingerprint(paths[name]))
         except OSError as error:
             log.warning(f"Skipped {paths[name]}: cannot be read: {error.strerror}.")
             skipped.append(entries.pop(name).source)
@@ -56,11 +57,13 @@ def open_pictures(
     folder: Path, files: list[Path], geometry: Geometry | str, limit: int | None, seed: int, earlier: Mapping[str, str]
 ) -> Source:
     """`geometry` is a grid's, or the name of a tearing."""
-    chosen, paths, skipped = _list_pictures(folder, files, limit, seed, earlier)
+    shredded = geometry in SHREDDINGS
+    chosen, paths, skipped = _list_pictures(folder, files, pdf_pages(files) if shredded else {}, limit, seed, earlier)
     listed = [dataclasses.astuple(entry) for entry in chosen]
     if isinstance(geometry, str):
-        wholes = itertools.starmap(Whole, _read(chosen, paths, whole_picture, skipped))
-        inputs, size = fingerprint(geometry, listed), len(chosen) * USUAL_WHOLE_BYTES
+        read = _read(chosen, paths, whole_page if shredded else whole_picture, skipped)
+        wholes = (Whole(entry, np.atleast_3d(picture)) for entry, picture in read)
+        inputs, size = fingerprint(geometry, listed), len(chosen) * (USUAL_BYTES if shredded else USUAL_WHOLE_BYTES)
         return Source(
             "pictures", (0, 0), None, None, "free", inputs, len(chosen), size, wholes, skipped, tearing=geometry
         )

@@ -11,13 +11,12 @@ from ...matching.puzzle import Puzzle
 from ...matching.shreds.pairs import ShredMatches, match_shreds
 from ...runtime.progress import log
 from ...runtime.stopping import Stopper
-from ...work.ink_runs import BUNDLED_INK, load_ink
 
 __all__ = ["assemble", "consult", "match", "offers", "rate"]
 
 
 def match(model: Model, puzzle: Puzzle, stopper: Stopper) -> ShredMatches:
-    return match_shreds(load_ink(BUNDLED_INK, model.network.device), puzzle, stopper)
+    return match_shreds(model.ink, puzzle, stopper)
 
 
 def consult(matches: ShredMatches, reference: np.ndarray, stopper: Stopper) -> ShredMatches:

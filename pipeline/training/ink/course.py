@@ -1,21 +1,30 @@
 """Epochs of lessons on a work folder's pages."""
 
+import contextlib
 import functools
 import math
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 
 from ....cache.puzzles import Puzzles
 from ....cache.versioned import Record
+from ....errors import VlhsaError
 from ....model.ink import InkNetwork, ink_losses
+from ...runtime.allocator import keeping_batches
+from ...runtime.devices import describe_device
 from ...runtime.precision import autocast
+from ...runtime.progress import log
 from ...runtime.ranks import Ranks
 from ...work.folder import Work
+from ...work.ink_runs import INK_MODEL, find_ink, load_ink
 from ..epochs import EpochLoop
 from ..optimizer import Optimizer
-from ..recipe import Recipe
+from ..outlines.course import outline_record, plan_outlines
+from ..recipe import Recipe, run_name
 from .lessons import lesson
 
 # Reading a page takes longer than a lesson, so this many lie open, each for as many lessons as the second.
@@ -25,12 +34,34 @@ LESSONS_EACH, TRIALS_EACH = 4, 4
 UP_WEIGHT = 0.15
 
 
+@contextlib.contextmanager
+def ink_course(
+    home: Work, options: dict[str, Any], settings: dict[str, Any], ranks: Ranks, device: torch.device
+) -> Iterator[tuple[Record, Callable[[Path, bool], None]]]:
+    """A run's record, and what trains it in its folder."""
+    if ranks.size > 1:
+        raise VlhsaError("The recipe `ink` trains in one process. Run it without torchrun.")
+    named = options["recipe"] or "ink"
+    recipe, start = plan_outlines(options | {"recipe": named}, settings), options["init"] and find_ink(options["init"], home)
+    if recipe.batch_size < 2:
+        raise VlhsaError("The recipe `ink` sets pages against each other, so it needs a batch size of 2 or more.")
+
+    @keeping_batches()
+    def fit(folder: Path, tensorboard: bool) -> None:
+        network = load_ink(start, device) if start else InkNetwork().to(device)
+        log.info(f"Training {folder}: {len(puzzles.rows('train')):,} pages, on {describe_device(device)}.")
+        InkTrainer(home, folder, network, recipe, puzzles).run(bool(start), tensorboard)
+
+    with home.puzzles(torn_too=True) as puzzles:
+        yield outline_record(run_name(named), recipe, puzzles, start) | {"model": INK_MODEL}, fit
+
+
 class InkTrainer(EpochLoop):
     network: InkNetwork
 
     def __init__(self, work: Work, folder: Path, network: InkNetwork, recipe: Recipe, puzzles: Puzzles) -> None:
         super().__init__(work, folder, network, Optimizer(network, recipe), recipe, Ranks())
-        self.page = functools.lru_cache(2 * OPEN_PAGES)(puzzles.picture)
+        self.page = functools.lru_cache(2 * OPEN_PAGES)(lambda row: puzzles.picture(row)[..., 0])
         self.rows, self.trial_rows = puzzles.rows("train"), puzzles.rows("val")
         self.steps = math.ceil(LESSONS_EACH * len(self.rows) / recipe.batch_size)
 

@@ -1,0 +1,45 @@
+"""Pages to shred, from pictures and PDFs. Page 3 of `letters.pdf` goes by the path `letters.pdf/3`."""
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from ...cache.versioned import file_fingerprint, fingerprint
+from ...errors import VlhsaError
+from ..pictures.images import on_white, read_picture
+from ..runtime.progress import log
+
+# A4 at 200 dpi.
+LONGER_SIDE, USUAL_BYTES = 2339, 2339 * 1654
+
+
+def pdf_pages(files: list[Path]) -> dict[Path, str]:
+    """Each with a fingerprint of its content."""
+    import pypdfium2
+
+    pages = {}
+    for path in (file for file in files if file.suffix.lower() == ".pdf"):
+        try:
+            count, content = len(pypdfium2.PdfDocument(path)), file_fingerprint(path)
+        except (pypdfium2.PdfiumError, OSError) as error:
+            log.warning(f"Skipped {path}: cannot be read: {error}")
+        else:
+            pages |= {path / str(number): fingerprint(content, number) for number in range(1, count + 1)}
+    return pages
+
+
+def whole_page(path: Path, mode: str = "L") -> np.ndarray:
+    image = _drawn(path.parent, int(path.name)) if path.parent.is_file() else on_white(read_picture(path))
+    image.thumbnail((LONGER_SIDE, LONGER_SIDE))
+    return np.asarray(image.convert(mode))
+
+
+def _drawn(path: Path, number: int) -> Image.Image:
+    import pypdfium2
+
+    try:
+        page = pypdfium2.PdfDocument(path)[number - 1]
+        return page.render((LONGER_SIDE - 0.5) / max(page.get_size())).to_pil()
+    except (pypdfium2.PdfiumError, OSError) as error:
+        raise VlhsaError(f"{path}: cannot be read: {error}") from error
