@@ -54,7 +54,7 @@ InputSize = Annotated[int | None, option("Pixels that the piece encoder sees. 96
 Device = Annotated[str | None, option("A torch device. The default is cuda if there is one, else cpu.")]
 Recipe = Annotated[
     str | None,
-    option("fast (the default), best, large, paper, paper-appendix, paper-small, bundled, outlines, ink or a TOML file."),
+    option("fast (default), best, large, paper, paper-appendix, paper-small, bundled, outlines, ink or a TOML file."),
 ]
 Epochs = Annotated[int | None, option("Overrides the recipe.")]
 Init = Annotated[str | None, option("Start from a run's weights, or from `bundled`.", metavar="RUN")]

@@ -74,7 +74,7 @@ class Typist:
         self.draw.line([left, y, right, y], 0, int(self.rng.integers(1, 4)))
 
     def paragraph(self) -> None:
-        lines, indent = self.rng.integers(2, 11), self.rng.choice([0, 0, 60, 120])
+        lines, indent = int(self.rng.integers(2, 11)), self.rng.choice([0, 0, 60, 120])
         for line in range(lines):
             right = self.right if line < lines - 1 else self.rng.uniform(self.left + 200, self.right)
             self.line(self.left + indent * (line == 0), right, self.justified and line < lines - 1)

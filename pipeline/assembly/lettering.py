@@ -1,4 +1,4 @@
-"""Stand groups of scraps so that their lines of text are level and upright."""
+"""Stand groups of scraps or shreds so that their lines of text are level and upright."""
 
 import dataclasses
 
@@ -8,18 +8,22 @@ import torch
 from scipy.special import softmax
 
 from ...model.ink import DEPTH, STEP, InkNetwork
-from ..matching.shreds.edges import FAINT, PAGE, way_up_odds
+from ..matching.shreds.edges import FAINT, PAGE
 from ..pictures.masks import visible
 from ..pictures.paper import is_paper, paper_levels
 from .answer import MOST_SURE, Answer, Group
 
-# In pixels of the page as the network sees it: the rim of a scrap, and the rows in which ink is counted.
-RIM, ROW = 4, 3
+# In pixels of the page as the network sees it: the rim of a piece, and the rows in which ink is counted.
+RIM, ROW = 1.5, 3
 MOST_POINTS, LEAST_POINTS = 20_000, 300
 # Ink lies in lines if its rows differ so many times as much at the best angle as at the usual one.
 LINED = 4.0
 # In degrees. The paper's own edges are the better guide to less than this.
 LEAST_TILT = 1.0
+# The evidence of a way up counts as that of so many steps at most, since a misjudged script is so throughout.
+UP_STEPS = 600
+# The log-odds that pieces which all lie one way lie upright.
+AS_GIVEN = 3.5
 
 
 def stand_text(network: InkNetwork, pieces: list[np.ndarray], answer: Answer) -> Answer:
@@ -31,10 +35,19 @@ def stand_text(network: InkNetwork, pieces: list[np.ndarray], answer: Answer) ->
     for number, group in enumerate(groups):
         if group.in_reference is None and (tilt := _tilt(_ink(pieces, group, scale))) is not None:
             level = turned_group(group, tilt * (abs(tilt) > LEAST_TILT))
-            chances = softmax(_way_up(network, _ink(pieces, level, scale)))
+            assert level.poses is not None
+            chances = softmax(
+                _way_up(network, _ink(pieces, level, scale)) + as_given_odds(level.poses[..., 0] @ [1, 1j])
+            )
             groups[number] = turned_group(level, -90 * int(chances.argmax()))
             sure = sure if number else min(float(chances.max()), MOST_SURE)
     return dataclasses.replace(answer, groups=groups, up_confidence=sure)
+
+
+def as_given_odds(turns: np.ndarray) -> np.ndarray:
+    """The log-odds that a group lies at each anticlockwise quarter turn, from how its pieces had to be turned."""
+    shares = np.array([(np.abs(turns - (-1j) ** quarter) < 0.3).mean() for quarter in range(4)])
+    return AS_GIVEN * shares**4
 
 
 def turned_group(group: Group, degrees: float) -> Group:
@@ -51,13 +64,20 @@ def turned_group(group: Group, degrees: float) -> Group:
 def _ink(pieces: list[np.ndarray], group: Group, scale: float) -> np.ndarray:
     assert group.poses is not None
     own, poses = [pieces[piece] for piece in group.pieces], scale * group.poses
-    corners = [pose @ (x, y, 1) for one, pose in zip(own, poses) for x in (0, one.shape[1]) for y in (0, len(one))]
-    size, ink = (np.ptp(corners, axis=0) + 2 * DEPTH).astype(int).tolist(), np.float32(0)
-    for piece, pose in zip(own, poses - np.outer(np.min(corners, 0), [0, 0, 1])):
+    reach = np.array(
+        [pose @ [[0, 0, w, w], [0, h, 0, h], [1] * 4] for pose, (h, w, _) in zip(poses, map(np.shape, own))]
+    )
+    lows, sizes = reach.min(2).astype(int) - 1, np.ptp(reach, axis=2).astype(int) + 2
+    ink = np.zeros(((lows + sizes).max(0) - lows.min(0) + DEPTH)[::-1], np.float32)
+    for piece, pose, low, size, (left, top) in zip(own, poses, lows, sizes.tolist(), lows - lows.min(0)):
         grey = cv2.GaussianBlur(cv2.cvtColor(piece[..., :3], cv2.COLOR_RGB2GRAY), (0, 0), 0.3 / scale)
-        inner = cv2.erode(visible(piece).astype(np.uint8), np.ones((round(2 * RIM / scale),) * 2, np.uint8))
-        ink = np.maximum(ink, cv2.warpAffine(inner * (1 - grey / np.float32(paper_levels(piece)[1])), pose, size))
-    return np.asarray(ink)
+        inner = cv2.erode(visible(piece).view(np.uint8), np.ones((round(2 * RIM / scale),) * 2, np.uint8))
+        drawn = cv2.warpAffine(
+            inner * (1 - grey / np.float32(paper_levels(piece)[1])), pose - np.outer(low, [0, 0, 1]), size
+        )
+        under = ink[top : top + size[1], left : left + size[0]]
+        np.maximum(under, drawn, out=under)
+    return ink
 
 
 def _tilt(ink: np.ndarray) -> float | None:
@@ -85,4 +105,5 @@ def _way_up(network: InkNetwork, ink: np.ndarray) -> np.ndarray:
         bands = seen.unfold(1, DEPTH, 2 * DEPTH).transpose(0, 1)
         printed = bands.unfold(1, STEP, STEP).amax((2, 3)) > FAINT
         evidence.append(network(bands)[1][printed].roll(-turn, 1).cpu().numpy())
-    return way_up_odds(np.concatenate(evidence))
+    steps = np.concatenate(evidence)
+    return steps.sum(0) * UP_STEPS / max(len(steps), UP_STEPS)

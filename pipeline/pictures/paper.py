@@ -7,15 +7,28 @@ import numpy as np
 from .masks import visible
 
 # Pieces are paper if two thirds of each are at least this share as light as its lightest parts.
-PAPER = 0.88
+PAPER = 0.82
+# Ink is darker than this share of the paper.
+INK = 0.6
+# Of many pieces, so many are looked at.
+SAMPLE = 50
 
 
 def paper_levels(piece: np.ndarray) -> np.ndarray:
     """The grey that a third of it is darker than, and that of its lightest parts."""
     sample = piece[::3, ::3]
-    greys = (sample[..., :3] @ np.float32([0.299, 0.587, 0.114]))[visible(sample)]
+    greys = (sample[..., :3] @ np.array([0.299, 0.587, 0.114], np.float32))[visible(sample)]
     return np.percentile(greys, [33, 85]).clip(1) if greys.size else np.ones(2)
 
 
 def is_paper(pieces: Sequence[np.ndarray]) -> bool:
-    return bool(np.median([np.divide(*paper_levels(piece)) for piece in pieces[:: 1 + len(pieces) // 50]]) > PAPER)
+    return bool(np.median([np.divide(*paper_levels(piece)) for piece in pieces[:: 1 + len(pieces) // SAMPLE]]) > PAPER)
+
+
+def stroke_width(pieces: Sequence[np.ndarray]) -> float:
+    """The median length of a run of ink along a row, in pixels."""
+    runs = [np.ones(1)]
+    for piece in pieces[:: 1 + len(pieces) // SAMPLE]:
+        ink = (piece[::3, :, 1] < INK * paper_levels(piece)[1]) & visible(piece[::3])
+        runs.append(np.diff(np.flatnonzero(np.diff(ink, axis=1, prepend=False, append=False)))[::2])
+    return float(np.median(np.concatenate(runs)))

@@ -37,5 +37,8 @@ def mark_neighbours(
     error = (seen - seen[:, None]) * back[:, None] - apart
     right = (np.abs(error.real) < breadth / 2) & (np.abs(error.imag) <= LEVEL * np.maximum(lengths, lengths[:, None]))
     right &= (np.abs(back - back[:, None]) < 0.5) & (groups == groups[:, None]) & (groups >= 0)
-    true, rightly = (set(map(tuple, np.argwhere(np.triu(one, 1)).tolist())) for one in (beside | end_to_end, right))
-    return JoinMarks(true, {(min(pair), max(pair)) for pair in made}, rightly)
+    return JoinMarks(_pairs(beside | end_to_end), {(min(pair), max(pair)) for pair in made}, _pairs(right))
+
+
+def _pairs(table: np.ndarray) -> set[Pair]:
+    return {(first, second) for first, second in np.argwhere(np.triu(table, 1)).tolist()}

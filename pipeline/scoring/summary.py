@@ -41,7 +41,9 @@ def scores(outcomes: list[Outcome]) -> Record:
 
 def model_record(folder: Path, note: Record, network: torch.nn.Module) -> Record:
     return {
-        "name": "bundled" if folder.resolve() == (BUNDLED / "outlines").resolve() else folder.resolve().name,
+        "name": "bundled"
+        if folder.resolve().parent == BUNDLED.resolve() and folder.name != "large"
+        else folder.resolve().name,
         "epoch": note.get("epoch"),
         "parameters": sum(weight.numel() for weight in network.parameters()),
     }

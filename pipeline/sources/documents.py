@@ -18,7 +18,7 @@ def pdf_pages(files: list[Path]) -> dict[Path, str]:
     """Each with a fingerprint of its content."""
     import pypdfium2
 
-    pages = {}
+    pages: dict[Path, str] = {}
     for path in (file for file in files if file.suffix.lower() == ".pdf"):
         try:
             count, content = len(pypdfium2.PdfDocument(path)), file_fingerprint(path)

@@ -40,7 +40,9 @@ def _list_pictures(
     skipped: list[str] = []
     for name in progress(paths, "Listing pictures"):
         try:
-            entries[name] = dataclasses.replace(entries[name], id=pages.get(paths[name]) or file_fingerprint(paths[name]))
+            entries[name] = dataclasses.replace(
+                entries[name], id=pages.get(paths[name]) or file_fingerprint(paths[name])
+            )
         except OSError as error:
             log.warning(f"Skipped {paths[name]}: cannot be read: {error.strerror}.")
             skipped.append(entries.pop(name).source)

@@ -1,5 +1,7 @@
 """Join groups of shreds, surest first. An edge may have several partners along it, and no two shreds may overlap."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -7,7 +9,7 @@ from ....errors import VlhsaError
 from ...matching.shreds.edges import rim_fits
 from ...matching.shreds.pairs import ShredMatches
 from ...runtime.stopping import Stopper
-from ..answer import MOST_SURE, Request
+from ..answer import Request
 
 # Partners compete for an edge in this many stretches.
 STRETCHES = 8
@@ -26,6 +28,13 @@ FLUSH = 1.3
 Contacts = tuple[np.ndarray, np.ndarray, np.ndarray]  # two edges and their slide
 
 
+class Made(NamedTuple):
+    """The chance of a join when it was made, and before any other join had taken its rivals away."""
+
+    chance: float
+    at_first: float
+
+
 class Laying:
     """A point z of a piece lies at `turns * z + shifts` in the frame of its group."""
 
@@ -38,18 +47,20 @@ class Laying:
         self.covered = self._stretches(*matches.pairs[:3])
         self.taken = np.zeros((len(matches.edges), STRETCHES), bool)
         self.allowed = np.ones(len(matches.priors), bool)
-        self.aside: list[int] = []
-        self.joins: dict[tuple[int, int], float] = {}
+        self.request = Request()
+        self.joins: dict[tuple[int, int], Made | None] = {}  # None if a person made it
         for group in np.flatnonzero(np.bincount(groups) > 1):
-            self._record(self.contacts(groups == group, groups == group), 1.0)
+            self._record(self.contacts(groups == group, groups == group), None)
 
-    def set_aside(self, pieces: list[int]) -> None:
-        self.aside = pieces
-        self.allowed &= ~np.isin(self.ends, pieces).any(0)
+    def obey(self, request: Request) -> None:
+        self.request = request
+        self.allowed &= ~np.isin(self.ends, list(request.excluded)).any(0)
+        for first, second in request.apart:
+            self.allowed &= ~self.between(first, second)
 
     def between(self, first: int, second: int) -> np.ndarray:
         """Which pairs join these two pieces."""
-        return np.isin(self.ends, (first, second)).all(0)
+        return np.isin(self.ends, (first, second)).sum(0) == 2
 
     def chances(self) -> np.ndarray:
         """Of each pair, against the others that want the middle of its seam. It is 0 if it can no longer be joined."""
@@ -65,7 +76,7 @@ class Laying:
         chances[live] = weights / (1 + wanted[middles].sum(0) - weights)
         return chances
 
-    def join(self, pair: int, chance: float) -> None:
+    def join(self, pair: int, made: Made) -> None:
         """Unless the two groups would overlap, or their other seams speak against it."""
         self.allowed[pair], (first, second) = False, self.ends[:, pair]
         staying, moving = self.groups == self.groups[first], self.groups == self.groups[second]
@@ -79,14 +90,18 @@ class Laying:
         contacts = self.contacts(staying, moving)
         others = (contacts[0] != self.matches.pairs.first[pair]) | (contacts[1] != self.matches.pairs.second[pair])
         against = self.matches.looked_at(*(values[others] for values in contacts)).evidence.sum()
-        extent = self.matches.sizes[staying | moving]
-        too_broad = chance < 0.5 and extent.prod(1).sum() > BROADEST_PAGE * extent[:, 1].max() ** 2
+        idle = made.chance < 0.5 and not (self.matches.is_paper and self.share_of_page(staying | moving) <= 1)
         spoilt = against < 0 and against + self.matches.pairs.evidence[pair] + self.matches.priors[pair] < 0
-        if too_broad or spoilt or self._overlap(staying, moving):
+        if idle or spoilt or self._overlap(staying, moving):
             self.turns, self.shifts = before
             return
         self.groups[moving] = self.groups[first]
-        self._record(contacts, chance)
+        self._record(contacts, made)
+
+    def share_of_page(self, pieces: np.ndarray) -> float:
+        """How much they fill of the broadest page that is as long as the longest of them."""
+        sizes = self.matches.sizes[pieces]
+        return sizes.prod(1).sum() / (BROADEST_PAGE * sizes[:, 1].max() ** 2)
 
     def placing(self, first: int, second: int, slide: float) -> tuple[complex, complex]:
         """A point z of the second edge's piece lies at `turn * z + shift` of the first's."""
@@ -149,10 +164,10 @@ class Laying:
         away = np.abs(((np.arange(STRETCHES) + 0.5) / STRETCHES - 0.5) * lengths - slides[:, None])
         return away <= np.maximum(lengths[::-1] / 2, away.min(2, keepdims=True))
 
-    def _record(self, contacts: Contacts, chance: float) -> None:
+    def _record(self, contacts: Contacts, made: Made | None) -> None:
         np.logical_or.at(self.taken, np.array(contacts[:2]), self._stretches(*contacts))
         for first, second in np.sort(self.matches.owners[np.array(contacts[:2])].T).tolist():
-            self.joins[first, second] = chance
+            self.joins[first, second] = made
 
 
 def lay_shreds(matches: ShredMatches, request: Request, stopper: Stopper) -> Laying:
@@ -162,14 +177,14 @@ def lay_shreds(matches: ShredMatches, request: Request, stopper: Stopper) -> Lay
     groups, turns, shifts = np.arange(count), np.ones(count, complex), np.zeros(count, complex)
     bodies: dict[int, int] = {}
     for piece, (body, pose) in request.held.items():
-        groups[piece], turns[piece], shifts[piece] = bodies.setdefault(body, piece), *([1, 1j] @ pose[:, ::2])
+        groups[piece] = bodies.setdefault(body, piece)
+        turns[piece], _, shifts[piece] = pose[0] + 1j * pose[1]
     laying, report = Laying(matches, groups, turns, shifts), stopper.stage("Joining")
-    laying.set_aside(list(request.excluded))
-    for first, second in request.apart:
-        laying.allowed &= ~laying.between(first, second)
+    laying.obey(request)
+    at_first = laying.chances()
     while (chances := laying.chances()).max(initial=0) >= LEAST_CHANCE:
         for pair in np.argsort(-chances, kind="stable")[: max(1, (chances > CLEAR).sum())].tolist():
-            laying.join(pair, min(float(chances[pair]), MOST_SURE))
+            laying.join(pair, Made(chances[pair], at_first[pair]))
         if report(1 - len(np.unique(laying.groups)) / count):
             break
     return laying

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...matching.outlines.outlines import Layout
 from ...matching.shreds.pairs import ShredMatches
+from ..answer import Request
 from ..free.offers import Offer, Placed
 from .laying import Laying
 
@@ -17,7 +18,7 @@ class ShredAdviser:
 
     def __init__(self, matches: ShredMatches, layout: Layout, aside: Sequence[int] = ()) -> None:
         self.matches, self.laying = matches, Laying(matches, *layout)
-        self.laying.set_aside(list(aside))
+        self.laying.obey(Request(excluded=aside))
         self.allowed = self.laying.allowed
 
     def anywhere(self, rejected: Sequence[Placed]) -> list[Offer]:
@@ -27,7 +28,7 @@ class ShredAdviser:
         edges = np.flatnonzero(self.matches.owners == piece).tolist()
         if spot is not None:
             edges = [min(edges, key=lambda edge: np.abs(self.matches.edges[edge].points - spot).min())]
-        return self._offers(np.isin(self.matches.pairs[:2], edges).any(0), rejected)
+        return self._offers(np.isin(self.matches.pairs[:2], edges).sum(0) > 0, rejected)
 
     def snap(self, lying: Layout, piece: int, rejected: Sequence[Placed]) -> Offer | None:
         """However unlikely the join, as a hand cannot lay two strips flush."""
@@ -42,7 +43,7 @@ class ShredAdviser:
         return None
 
     def seams(self) -> dict[tuple[int, int], float]:
-        found, groups = {}, self.laying.groups
+        found, groups = dict[tuple[int, int], float](), self.laying.groups
         for group in np.flatnonzero(np.bincount(groups) > 1):
             pairs = self.matches.looked_at(*self.laying.contacts(groups == group, groups == group))
             ends = np.sort(self.matches.owners[np.array(pairs[:2])].T).tolist()
@@ -56,7 +57,7 @@ class ShredAdviser:
         """What was rejected goes before the contest, so that its rivals gain."""
         self.laying.allowed = self.allowed.copy()
         for one in rejected:
-            for pair in np.flatnonzero(self.laying.between(one.first, one.second)):
+            for pair in np.flatnonzero(self.laying.between(one.first, one.second)).tolist():
                 self.laying.allowed[pair] &= not self._bars(one, self._pair(pair))
         chances = self.laying.chances() * wanted
         best = np.argsort(-chances, kind="stable")[:MOST_OFFERED]

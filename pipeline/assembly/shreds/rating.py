@@ -1,59 +1,66 @@
-"""Stand each group of shreds upright, and say how sure its joins are."""
+"""From shreds as they were laid to an answer: its groups, and how sure each join is."""
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, logit, softmax
 
-from ...matching.shreds.edges import way_up_odds
 from ..answer import MOST_SURE, Answer, Board, Group, Join
 from ..free.upright import as_matrices
-from .laying import Laying
+from ..lettering import as_given_odds
+from .laying import Laying, Made
 
 UNUSED_EACH = 2
-# The log-odds that pieces which all lie one way lie upright.
-AS_GIVEN = 4.0
+# A join's log-odds, from 1 and from those of the two chances of `Made`. Fitted by `benchmarks.shreds --fit`.
+WEIGHTS = np.array([0.0, 0.6, 0.2])
+# Chances nearer than this to 0 or 1 say no more.
+SUREST = 1e-6
+
+
+def features(made: Made) -> np.ndarray:
+    return np.append(1, logit(np.clip(made, SUREST, 1 - SUREST)))
 
 
 def rate_shreds(laying: Laying) -> Answer:
     """A confidence of 1 is kept for what a person holds."""
-    order, chances = laying.matches.owners[::2], laying.chances()
-    order = order[~np.isin(order, laying.aside)]
+    sure = {
+        pair: min(float(expit(WEIGHTS @ features(made))), MOST_SURE) if made else 1.0
+        for pair, made in laying.joins.items()
+    }
+    order = laying.matches.owners[::2]
+    order = order[~np.isin(order, list(laying.request.excluded))]
     members = [order[laying.groups[order] == group] for group in dict.fromkeys(laying.groups[order].tolist())]
-    members.sort(key=len, reverse=True)
-    groups, ups = zip(
-        *(_group(laying, pieces) for pieces in members[:1] + [one for one in members[1:] if len(one) > 1])
-    )
-    joins = [Join(*pieces, chance, True) for pieces, chance in laying.joins.items()]
+    largest, *others = sorted(members, key=len, reverse=True)
+    groups, ups = zip(*(_group(laying, one, sure) for one in (largest, *(one for one in others if len(one) > 1))))
+    joins, chances = [Join(*pair, chance, True) for pair, chance in sure.items()], laying.chances()
     for pair in np.argsort(-chances, kind="stable")[: min(UNUSED_EACH * len(order), (chances > 0).sum())]:
-        joins.append(Join(*laying.ends[:, pair].tolist(), min(float(chances[pair]), 0.5), False))  # type: ignore[call-arg]
-    unplaced = np.setdiff1d(np.arange(len(laying.groups)), np.concatenate([group.pieces for group in groups]))
-    # Each pair that could still be joined may be a join that is missing.
-    rest = float(np.prod([group.confidence for group in groups[1:]]) * np.prod(1 - chances)) * (
-        len(unplaced) == len(laying.aside)
-    )
+        first, second = laying.ends[:, pair].tolist()
+        joins.append(Join(first, second, min(float(chances[pair]), 0.5), False))
     joins.sort(key=lambda join: -join.confidence)
-    return Answer(groups, joins, unplaced.tolist(), ups[0], rest_confidence=rest)
+    unplaced = np.setdiff1d(np.arange(len(laying.groups)), np.concatenate([group.pieces for group in groups]))
+    rest = np.prod([group.confidence * _is_page(laying, group) for group in groups[1:]]) * np.prod(1 - chances)
+    return Answer(groups, joins, unplaced.tolist(), ups[0], rest_confidence=rest * all(len(one) > 1 for one in others))
 
 
-def _group(laying: Laying, pieces: np.ndarray) -> tuple[Group, float]:
-    turn, up = _upright(laying, pieces)
-    turns, shifts = turn * laying.turns[pieces], turn * (laying.shifts[pieces] - laying.shifts[pieces[0]])
-    if board := row_of(laying.matches.puzzle.pieces, pieces, turns, shifts):
-        order = np.argsort(pieces)[np.searchsorted(np.sort(pieces), board.pieces)]
-        pieces, turns, shifts = pieces[order], turns[order], shifts[order]
-    joins = {pair: chance for pair, chance in laying.joins.items() if pair[0] in pieces}
-    each = np.array([min((sure for pair, sure in joins.items() if piece in pair), default=0) for piece in pieces])
+def _is_page(laying: Laying, group: Group) -> bool:
+    """Anything less than half a page has surely lost a join."""
+    return laying.share_of_page(group.pieces) > 0.5
+
+
+def _group(laying: Laying, pieces: np.ndarray, sure: dict[tuple[int, int], float]) -> tuple[Group, float]:
+    turn, up = _as_given(laying.turns[pieces])
+    turns, shifts = turn * laying.turns, turn * (laying.shifts - laying.shifts[pieces[0]])
+    board = row_of(laying.matches.puzzle.pieces, pieces, turns[pieces], shifts[pieces])
+    pieces = board.pieces if board else pieces
+    joins = {pair: chance for pair, chance in sure.items() if laying.groups[pair[0]] == laying.groups[pieces[0]]}
+    each = np.array([min((chance for pair, chance in joins.items() if piece in pair), default=0) for piece in pieces])
     whole = min(float(np.prod(list(joins.values()))), MOST_SURE) * (len(pieces) > 1)
-    return Group(pieces, each, whole, as_matrices(turns, shifts).round(9), board), up
+    return Group(pieces, each, whole, as_matrices(turns[pieces], shifts[pieces]).round(6), board), up
 
 
-def _upright(laying: Laying, pieces: np.ndarray) -> tuple[complex, float]:
-    """The turn of the group's frame that stands it upright, and the chance that it does."""
-    square = np.exp(-0.25j * np.angle((laying.turns[pieces] ** 4).sum()))
-    quarters = _quarters(square * laying.turns)
-    edges = [edge for edge in laying.matches.edges if edge.piece in pieces]
-    odds = way_up_odds(np.concatenate([np.roll(edge.ups, quarters[edge.piece], 1) for edge in edges]))
-    odds = odds + AS_GIVEN * np.bincount(quarters[pieces], minlength=4) / len(pieces)
-    return square * 1j ** int(odds.argmax()), min(float(softmax(odds).max()), MOST_SURE)
+def _as_given(turns: np.ndarray) -> tuple[complex, float]:
+    """The turn of a group's frame that leaves most of its pieces as they were given, and the chance that this is up."""
+    square = np.exp(-0.25j * np.angle((turns**4).sum()))
+    odds = as_given_odds(square * turns)
+    return square * 1j ** int(odds.argmax()), float(softmax(odds).max())
 
 
 def row_of(all_pieces: list[np.ndarray], pieces: np.ndarray, turns: np.ndarray, shifts: np.ndarray) -> Board | None:

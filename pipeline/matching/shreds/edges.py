@@ -6,26 +6,30 @@ import cv2
 import numpy as np
 import torch
 from scipy.fft import irfft, next_fast_len, rfft
-from scipy.ndimage import gaussian_filter1d, grey_opening
+from scipy.ndimage import gaussian_filter1d, grey_opening, maximum_filter1d
 
 from ....model.ink import BEYOND, DEPTH, STEP, InkNetwork
 from ...pictures.masks import visible
-from ...pictures.paper import is_paper, paper_levels
+from ...pictures.paper import is_paper, paper_levels, stroke_width
 from ...runtime.stopping import Stopped, Stopper
 
 # The network is shown the pieces as if they made one page of this many pixels, which is A4 at 150 dpi. In a pile,
 # they keep at least the second figure as their breadth. None is longer than the third, and none is enlarged.
 PAGE, BREADTH, LONGEST = 2.2e6, 40, 2000
-# The evidence of a way up counts as that of so many steps at most, since a misjudged picture is so throughout.
-UP_STEPS = 150
+# Large writing is reduced until its usual stroke is this many pixels across.
+STROKE = 4
+# Bare paper shows within so many rows, and is at least this share as light as that of the usual piece.
+LIT_ROWS, DIMMEST = 61, 0.6
 # Ink at an edge may be taken for dark ground, so a notch of fewer rows than this is bridged.
 NOTCH = 9
-# A step is printed if it has this much ink anywhere beyond the pixels of the rim.
-FAINT, RIM = 0.18, 2
+# A step is printed if it has this much ink between these depths: beyond the rim, and within a letter of the edge.
+FAINT, RIM, LETTER = 0.18, 2, 10
 # Detail is what remains when a blur of this many pixels is taken out. Beyond the grey levels, it counts ever less.
 BLUR, STRONG = 8, 4
 # The energy of detail that is mere noise, for each pixel.
 NOISE = 0.015
+# Edges overlap by at least this share of the shorter.
+LEAST_OVERLAP = 0.3
 
 
 class Edge(NamedTuple):
@@ -36,7 +40,7 @@ class Edge(NamedTuple):
     way: complex  # in which it runs
     codes: np.ndarray  # (steps, CODE)
     printed: np.ndarray  # for each step
-    ups: np.ndarray  # (printed steps, 4): evidence that the piece's print lies at each anticlockwise quarter turn
+    ups: np.ndarray  # (4,): evidence that the print lies at each anticlockwise quarter turn, with this edge on the left
     rim: np.ndarray  # the detail along its outermost pixels, at full size
 
 
@@ -45,17 +49,17 @@ def breadth_and_length(piece: np.ndarray) -> tuple[float, int]:
     return max(1.0, visible(piece).sum() / length), length
 
 
-def working_scale(sizes: np.ndarray) -> float:
+def working_scale(pieces: list[np.ndarray], sizes: np.ndarray) -> float:
     """`sizes` are rows of breadth and length."""
     wanted = max((PAGE / sizes.prod(1).sum()) ** 0.5, BREADTH / np.median(sizes[:, 0]))
-    return min(1.0, wanted, LONGEST / sizes[:, 1].max())
+    for_writing = max(STROKE / stroke_width(pieces), BREADTH / np.median(sizes[:, 0])) if is_paper(pieces) else 1
+    return min(1.0, wanted, for_writing, LONGEST / sizes[:, 1].max())
 
 
 def find_edges(
     network: InkNetwork, pieces: list[np.ndarray], order: list[int], scale: float, stopper: Stopper
 ) -> list[Edge]:
-    whites = np.array([paper_levels(piece)[1] for piece in pieces] if is_paper(pieces) else [255.0] * len(pieces))
-    whites = whites.clip(0.6 * np.median(whites))
+    dimmest = DIMMEST * np.median([paper_levels(piece)[1] for piece in pieces]) if is_paper(pieces) else 255.0
     edges, report = [], stopper.stage("Reading edges")
     for done, index in enumerate(order):
         if report(done / len(order)):
@@ -63,7 +67,7 @@ def find_edges(
         piece = pieces[index]
         grey, mask = cv2.cvtColor(piece[..., :3], cv2.COLOR_RGB2GRAY), visible(piece)
         for turn in (0, 2) if piece.shape[0] >= piece.shape[1] else (1, 3):
-            edges.append(_edge(network, index, grey, mask if mask.any() else ~mask, turn, scale, whites[index]))
+            edges.append(_edge(network, index, grey, mask if mask.any() else ~mask, turn, scale, dimmest))
     return edges
 
 
@@ -71,19 +75,14 @@ def rim_fits(own: Edge, other: Edge) -> tuple[np.ndarray, np.ndarray]:
     """Every slide in whole pixels, and how surely the two rims are correlated there, in deviations."""
     size = len(own.rim) + len(other.rim) - 1
     fast = next_fast_len(size, True)
-    a, b = (rfft(np.float32([rim, rim**2 + NOISE, np.ones_like(rim)]), fast) for rim in (own.rim, other.rim))
+    a, b = (rfft(np.array([rim, rim**2 + NOISE, np.ones_like(rim)], np.float32), fast) for rim in (own.rim, other.rim))
     products, first, second, overlaps = irfft(a[[0, 1, 2, 2]] * b[[0, 2, 1, 2]], fast)[:, :size]
     fits = np.arctanh((products / np.sqrt(np.abs(first * second) + 1)).clip(-0.99, 0.99)) * np.sqrt(overlaps.clip(0))
-    return np.arange(size) - (size - 1) / 2, fits
-
-
-def way_up_odds(evidence: np.ndarray) -> np.ndarray:
-    """From that of any number of steps, (steps, 4)."""
-    return evidence.sum(0) * UP_STEPS / max(len(evidence), UP_STEPS)
+    return np.arange(size) - (size - 1) / 2, fits * (overlaps > LEAST_OVERLAP * overlaps.max())
 
 
 def _edge(
-    network: InkNetwork, piece: int, grey: np.ndarray, mask: np.ndarray, turn: int, scale: float, white: float
+    network: InkNetwork, piece: int, grey: np.ndarray, mask: np.ndarray, turn: int, scale: float, dimmest: float
 ) -> Edge:
     """The edge that is on the left once the piece has been turned anticlockwise by `turn` quarters."""
     centre, way = complex(*grey.shape[::-1]) / 2 - 0.5 - 0.5j, 1j ** (turn + 1)
@@ -103,13 +102,15 @@ def _edge(
     start, end = (np.interp(ys, np.arange(length), side)[:, None] for side in (starts, ends))
     xs = start - 0.5 + (np.arange(DEPTH) + 0.5) / scale
     smooth = cv2.GaussianBlur(grey, (0, 0), 0.3 / scale) if scale < 0.8 else grey
-    places = (np.broadcast_to(at, xs.shape).astype(np.float32) for at in (xs, ys[:, None]))
-    ink = (1 - cv2.remap(smooth, *places, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) / white).clip(0, 1)  # type: ignore[call-overload]
+    x, y = (at.astype(np.float32) for at in np.broadcast_arrays(xs, ys[:, None]))
+    seen = cv2.remap(smooth, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    white = gaussian_filter1d(maximum_filter1d(np.median(seen, 1), LIT_ROWS), LIT_ROWS / 4).clip(dimmest)
+    ink = (1 - seen / white[:, None]).clip(0, 1)
     inside = xs < width - end - 0.5
     with torch.inference_mode():
         band = torch.from_numpy(np.where(inside, ink, BEYOND)).float().to(network.out.weight.device)
         codes, ups = (found[0].cpu().numpy() for found in network(band[None]))
-    printed = (ink * (xs < width - end - RIM / scale))[:, RIM:].reshape(steps, -1).max(1) > FAINT
+    printed = (ink * (xs < width - end - RIM / scale))[:, RIM:LETTER].reshape(steps, -1).max(1) > FAINT
     points = (start[:, 0] - width / 2 + 1j * (ys - (length - 1) / 2)).reshape(steps, STEP).mean(1)
     return Edge(
         piece,
@@ -117,6 +118,6 @@ def _edge(
         way,
         codes,
         printed,
-        np.roll(ups[printed], -turn, 1),
+        ups[printed].sum(0),
         np.arcsinh((grey[:, 0] - gaussian_filter1d(grey[:, 0] + 0.0, BLUR)) / STRONG),
     )

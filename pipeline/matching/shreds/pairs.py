@@ -15,15 +15,14 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from ....model.ink import STEP, WINDOW, InkNetwork, facing
+from ...pictures.paper import is_paper
 from ...runtime.stopping import Stopped, Stopper
 from ..order import neutral_order
 from ..puzzle import Puzzle
-from .edges import Edge, breadth_and_length, find_edges, rim_fits, working_scale
+from .edges import LEAST_OVERLAP, Edge, breadth_and_length, find_edges, rim_fits, working_scale
 
 # Each edge keeps so many partners that lie level with it, and as many at any slide.
 SHORTLIST = 10
-# Edges overlap by at least this share of the shorter.
-LEAST_OVERLAP = 0.3
 # Edges are level if an end of each is within this share of the shorter one's length.
 LEVEL = 0.03
 # In the second look, each window may slip by up to so many steps, at this cost for each step from the last one's.
@@ -40,6 +39,8 @@ SURE = 8.0
 UP_WORTH, SUREST_UP = 0.3, 5.0
 # In deviations of how well strangers' rims fit: what chance may bring, and the evidence of each one beyond that.
 CHANCE_FIT, FIT_WORTH = 1.5, 1.5
+# Chance brings more on paper, whose few strokes may line up anywhere.
+CHANCE_ON_PAPER = 4.0
 # Their fits differ by at least this.
 LEAST_SPREAD = 0.5
 # Numbers held at once.
@@ -64,6 +65,10 @@ class ShredMatches:
     pairs: Pairs = Pairs(*np.zeros((4, 0), int))
 
     @functools.cached_property
+    def is_paper(self) -> bool:
+        return is_paper(self.puzzle.pieces)
+
+    @functools.cached_property
     def lengths(self) -> np.ndarray:
         return np.array([len(edge.points) for edge in self.edges])
 
@@ -83,9 +88,8 @@ class ShredMatches:
         alike = np.abs(misfit[:, None] - np.r_[misfit[sure][:200], 0]) < LEVEL
         usual = (alike.sum(1) / (1 + LEVEL * shorter) + 1 / shorter) / (alike.shape[1] + 1)
         # Partners run opposite ways on the page. Where print tells nothing, a piece lies as most others do.
-        ups = UP_WORTH * np.array([edge.ups.sum(0) for edge in self.edges]).reshape(-1, 2, 4).sum(1).repeat(2, 0)
-        turns = np.array([round(np.angle(edge.way) / (np.pi / 2)) for edge in self.edges])
-        ups = np.take_along_axis(ups, (np.arange(4) - turns[:, None]) % 4, 1)
+        own = UP_WORTH * self.is_paper * np.array([edge.ups for edge in self.edges])
+        ups = own + np.roll(own[np.arange(len(own)) ^ 1], 2, 1)
         axis = np.abs(ups[:, :2] - ups[:, 2:]).sum(0).argmax()
         leans, sides = (ups[:, axis] - ups[:, axis + 2]).clip(-SUREST_UP, SUREST_UP), np.resize([1, -1], len(ups))
         share = (expit(leans * sides)[::2].sum() + 0.5) / (len(ups) / 2 + 1)
@@ -122,7 +126,7 @@ class ShredMatches:
         scores = torch.stack(
             [(own * other[:, at : at + steps].view(own.shape)).sum(2) for at in range(2 * PLAY + 1)], 2
         )
-        # Bare paper agrees with all bare paper.
+        # A margin agrees with any other margin.
         bare = marks.view(len(own), -1, WINDOW).sum(2, keepdim=True) == 0
         windows = scores.masked_fill(bare, 0).clamp(min=WORST_WINDOW).numpy()
         slips = np.arange(PLAY, -PLAY - 1, -1)
@@ -135,12 +139,12 @@ class ShredMatches:
 
 def match_shreds(network: InkNetwork, puzzle: Puzzle, stopper: Stopper) -> ShredMatches:
     sizes = np.array([breadth_and_length(piece) for piece in puzzle.pieces])
-    scale = working_scale(sizes)
+    scale = working_scale(puzzle.pieces, sizes)
     edges = find_edges(network, puzzle.pieces, neutral_order(puzzle.pieces, puzzle.seed), scale, stopper)
     matches = ShredMatches(puzzle, edges, sizes, STEP / scale)
     first, second, slides = _shortlist(matches, stopper)
-    clean, exact = _clean_cuts(edges, first, second)
-    slides = np.where(clean > 0, exact / matches.step, slides)
+    clean, exact = _clean_cuts(matches, first, second)
+    slides = np.where(clean > 0, exact, slides)
     pairs = matches.looked_at(first, second, slides)
     pairs = pairs._replace(slides=np.where(clean > 0, slides, pairs.slides), evidence=pairs.evidence + clean)
     # Two slides of a pair may have come to the same.
@@ -150,13 +154,15 @@ def match_shreds(network: InkNetwork, puzzle: Puzzle, stopper: Stopper) -> Shred
     return dataclasses.replace(matches, pairs=Pairs(*(values[once] for values in pairs)))
 
 
-def _clean_cuts(edges: list[Edge], first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where nothing was lost, rims agree in detail too fine for the network. That evidence, and its slide in pixels."""
-    found = (rim_fits(edges[a], edges[b]) for a, b in zip(first, second))
-    fits, slides = np.reshape([(fits.max(), slides[fits.argmax()]) for slides, fits in found], (-1, 2)).T
-    usual = np.median(fits) if len(fits) else 0
-    spread = max(LEAST_SPREAD, 1.48 * np.median(np.abs(fits - usual))) if len(fits) else 1
-    return FIT_WORTH * ((fits - usual) / spread - CHANCE_FIT).clip(0), slides
+def _clean_cuts(matches: ShredMatches, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where nothing was lost, rims agree in detail too fine for the network. That evidence, and its slide."""
+    if not len(first) or (matches.is_paper and matches.puzzle.pieces[0].shape[2] == 4):
+        return np.zeros(len(first)), np.zeros(len(first))
+    found = (rim_fits(matches.edges[a], matches.edges[b]) for a, b in zip(first, second))
+    fits, slides = np.array([(fits.max(), slides[fits.argmax()]) for slides, fits in found]).T
+    fits -= np.median(fits)
+    fits /= max(LEAST_SPREAD, 1.48 * np.median(np.abs(fits)))
+    return FIT_WORTH * (fits - (CHANCE_ON_PAPER if matches.is_paper else CHANCE_FIT)).clip(0), slides / matches.step
 
 
 def _shortlist(matches: ShredMatches, stopper: Stopper) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

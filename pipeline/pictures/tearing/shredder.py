@@ -36,7 +36,7 @@ def shred(page: np.ndarray, geometry: str, rng: np.random.Generator) -> Torn:
                 (*alpha.shape, 1), np.float32
             )
             piece = (np.dstack([colors, 255 * alpha]) * (alpha[..., None] > 0)).clip(0, 255).astype(np.uint8)
-            flipped = rng.integers(2)
+            flipped = int(rng.integers(2))
             corner = np.add([int(left) - spare, top], flipped * (np.array(alpha.shape[::-1]) - 1))
             pieces.append(np.rot90(piece, 2 * flipped).copy())
             truth.append(np.column_stack([(1 - 2 * flipped) * np.eye(2), corner]))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...assembly.answer import Answer, Request
+from ...assembly.lettering import stand_text
 from ...assembly.shreds.laying import Laying, lay_shreds
 from ...assembly.shreds.offers import ShredAdviser as offers
 from ...assembly.shreds.rating import rate_shreds
@@ -30,4 +31,5 @@ def assemble(model: Model, matches: ShredMatches, request: Request, stopper: Sto
 
 
 def rate(model: Model, matches: ShredMatches, assembly: Laying, earlier: Answer | None = None) -> Answer:
-    return rate_shreds(assembly)
+    answer, request = rate_shreds(assembly), assembly.request
+    return answer if request.any_way_up or request.held else stand_text(model.ink, matches.puzzle.pieces, answer)

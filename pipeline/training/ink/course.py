@@ -42,7 +42,10 @@ def ink_course(
     if ranks.size > 1:
         raise VlhsaError("The recipe `ink` trains in one process. Run it without torchrun.")
     named = options["recipe"] or "ink"
-    recipe, start = plan_outlines(options | {"recipe": named}, settings), options["init"] and find_ink(options["init"], home)
+    recipe, start = (
+        plan_outlines(options | {"recipe": named}, settings),
+        options["init"] and find_ink(options["init"], home),
+    )
     if recipe.batch_size < 2:
         raise VlhsaError("The recipe `ink` sets pages against each other, so it needs a batch size of 2 or more.")
 

@@ -30,7 +30,7 @@ def lesson(page: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, int]
 def _scanned(page: np.ndarray, angle: float, rng: np.random.Generator) -> np.ndarray:
     """The ink of some place on the page, printed lighter or heavier."""
     zoom, size = np.exp(np.log(ZOOMS) @ rng.dirichlet([2, 2])), (CUTS * SPACING + 2 * MARGIN, ROWS + 16)
-    fine = np.round(np.multiply(size, max(1, 1 / zoom) * 1.25)).astype(int)
+    fine = np.round(np.multiply(size, max(1, 1 / float(zoom)) * 1.25)).astype(int)
     least_ink = rng.uniform(0, LEAST_INK)
     for _ in range(TRIES):
         middle = rng.uniform(0.15, 0.85, 2) * page.shape[::-1]
@@ -39,7 +39,7 @@ def _scanned(page: np.ndarray, angle: float, rng: np.random.Generator) -> np.nda
         grey = cv2.warpAffine(page, place, fine.tolist(), borderMode=cv2.BORDER_REFLECT)
         if (grey[::4, ::4] < 160).mean() > least_ink:
             break
-    ink = 1 - grey.astype(np.float32) / 255
+    ink: np.ndarray = 1 - grey.astype(np.float32) / 255
     if rng.random() < 0.5 and np.median(grey[::4, ::4]) > 230:  # as a copier or a typewriter leaves it
         ink = cv2.GaussianBlur(ink, (0, 0), rng.uniform(0.4, 1.0))
         ink *= 1 + rng.uniform(0, 0.25) * field(rng, ink.shape, 2)
@@ -60,7 +60,7 @@ def _cut(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return field(rng, (2 * CUTS, ROWS), sigma)[rng.permutation(2 * CUTS)].reshape(2, CUTS, ROWS, 1)
 
     rough = rng.random() < 0.8  # The rest are cut by a program, which loses nothing.
-    inward, depths = np.float32([1, -1]).reshape(2, 1, 1, 1), np.arange(DEPTH, dtype=np.float32)
+    inward, depths = np.array([1, -1], np.float32).reshape(2, 1, 1, 1), np.arange(DEPTH, dtype=np.float32)
     cuts = MARGIN + SPACING * (np.arange(CUTS) + rng.uniform(0.2, 0.8, CUTS)).round()[:, None, None] - 0.5
     cuts = cuts + rough * rng.exponential(0.4) * along(8)[0]
     usual_loss = min(rng.exponential(1.0) if rng.random() < 0.98 else rng.uniform(3, 7), 7)
@@ -68,7 +68,7 @@ def _cut(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     x = cuts + inward * (0.5 + lost + depths)
     y = 8 + np.arange(ROWS)[:, None] + rng.uniform(-0.6, 0.6, (2, CUTS, 1, 1)) + rough * each(0.015) * depths
     x, y = (np.broadcast_to(at, x.shape).astype(np.float32).reshape(-1, DEPTH) for at in (x, y))
-    bands = cv2.remap(ink, x, y, cv2.INTER_LINEAR).reshape(2, CUTS, ROWS, DEPTH)
+    bands: np.ndarray = cv2.remap(ink, x, y, cv2.INTER_LINEAR).reshape(2, CUTS, ROWS, DEPTH)
     if rough:
         # An edge may be frayed white, or darkened by its shadow or by the ground.
         rim = np.exp(-depths / rng.uniform(0.4, 1.5))

@@ -1,11 +1,15 @@
 """Strips and shreds, of pictures and of print."""
 
+import cv2
 import numpy as np
 import pytest
+from printing import typed
 from scenes import shuffled, whole
 
 import vlhsa
-from vlhsa.pipeline.assembly.answer import Request
+from vlhsa.pipeline.assembly.answer import Answer, Group, Request
+from vlhsa.pipeline.assembly.lettering import stand_text
+from vlhsa.pipeline.intake.unbending import unbent
 from vlhsa.pipeline.matching.loaded import load_model
 from vlhsa.pipeline.matching.puzzle import Puzzle
 from vlhsa.pipeline.runtime.stopping import Stopper
@@ -48,3 +52,47 @@ def test_strips_obey_a_person_and_leave_a_stranger_over():
     assert chains(excluded=[3]) == [[0, 1, 2], [4, 5, 6]] and chains(apart=[(2, 1)]) == [[0, 1], [2, 3, 4, 5, 6]]
     held = {7: (0, np.eye(2, 3)), 0: (0, np.array([[1, 0, 30], [0, 1, 5]]))}
     assert chains(held=held) == [[7, 0, 1, 2, 3, 4, 5, 6]]
+
+
+def test_a_pile_of_worn_and_broken_strips_either_way_up_comes_back_as_upright_pages():
+    strips = [strip[:, 1:-1] for seed in (1, 2) for strip in np.split(typed(seed, (320, 700))[:, :240], 6, axis=1)]
+    strips += [strips[2][410:], np.full_like(strips[0], 255)]
+    strips[2] = strips[2][:400]
+    flipped = np.random.default_rng(0).integers(2, size=len(strips))
+    solution = vlhsa.solve([np.rot90(one, 2 * turn) for one, turn in zip(strips, flipped)], shape="strips")
+    pages = [set(group["pieces"]) - {13} for group in solution.groups]
+    assert pages == [{0, 1, 2, 3, 4, 5, 12}, {6, 7, 8, 9, 10, 11}]
+    assert all(join["confidence"] < 0.5 for join in solution.joins if 13 in join["pieces"])
+    corners = {}
+    for pose in solution.poses:
+        height, width = strips[pose["piece"]].shape[:2]
+        corners[pose["piece"]] = pose["matrix"] @ np.append(
+            flipped[pose["piece"]] * np.array([width - 1, height - 1]), 1
+        )
+    for first in (0, 6):
+        assert np.allclose(
+            [corners[first + k] - corners[first] for k in range(6)], [(38 * k, 0) for k in range(6)], atol=3
+        )
+    assert corners[12] - corners[2] == pytest.approx((0, 410), abs=3)
+
+
+@pytest.mark.parametrize("degrees", [8, 70, 200])
+def test_a_bent_strip_at_any_angle_is_drawn_straight(degrees):
+    rows, columns = np.mgrid[-350:350, -350:350].astype(np.float32)
+    lying = (columns + 1j * rows) * np.exp(1j * np.radians(degrees)) + 2000
+    along, across = (2000 * np.angle(lying) + 300).astype(np.float32), (np.abs(lying) - 1980).astype(np.float32)
+    flat = np.dstack([cv2.GaussianBlur(typed(1, (320, 600))[:, 100:140], (0, 0), 2), np.full((600, 40), 255, np.uint8)])
+    straight, matrix = unbent(cv2.remap(flat, across, along, cv2.INTER_LINEAR))
+    assert sorted(straight.shape[:2]) == pytest.approx([40, 600], abs=3)
+    turns = (cv2.resize(np.rot90(straight[..., 0], turn), (40, 600)) for turn in range(4))
+    assert max(np.corrcoef(one[5:-5, 3:-3].ravel(), flat[5:-5, 3:-3, 0].ravel())[0, 1] for one in turns) > 0.9
+    assert np.linalg.det(matrix[:, :2]) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("degrees", [0, 184, 75])
+def test_text_is_stood_level_and_upright(degrees):
+    lying = cv2.getRotationMatrix2D((0, 0), degrees, 1)[None]
+    page = np.rot90(typed(3, (500, 500))).copy()
+    answer = Answer([Group(np.zeros(1, int), np.ones(1), 1.0, lying)], up_confidence=0.3)
+    stood = stand_text(load_model("bundled", "cpu").ink, [page], answer)
+    assert np.allclose(stood.groups[0].poses[0, :, :2], [[0, -1], [1, 0]], atol=0.006) and stood.up_confidence > 0.5
