@@ -4,7 +4,7 @@ RANKS ?= 2
 PUZZLES ?= 130
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint model outline-model large-model bench bench-accuracy bench-memory bench-corrections bench-fragments bench-scale
+.PHONY: demo test lint reader model outline-model large-model bench bench-accuracy bench-memory bench-corrections bench-fragments bench-scale
 
 demo: $(VENV)/.installed
 	@$(BIN)/vlhsa demo
@@ -31,6 +31,11 @@ outline-model: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.corners
 	$(BIN)/python -m benchmarks.reference fit "$(PICTURES)/val"
 
+reader: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.reader.matte "$(PICTURES)/train" "$(EVERYDAY)/train"
+	$(BIN)/python -m benchmarks.reader.shapes "$(WORK)" "$(PICTURES)/train" "$(EVERYDAY)/train"
+	$(BIN)/python -m benchmarks.reader.score "$(WORK)" "$(PICTURES)/train" "$(EVERYDAY)/train"
+
 large-model: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.bundle --model large "$(PICTURES)" "$(EVERYDAY)" "$(WORK)" $(addprefix --set ,$(SET))
 
@@ -47,6 +52,8 @@ bench-corrections: $(VENV)/.installed
 
 bench-fragments: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.fragments generated "$(PICTURES)/test"
+	$(BIN)/python -m benchmarks.fragments stacked "$(PICTURES)/test"
+	$(BIN)/python -m benchmarks.built "$(PICTURES)/test"
 	$(BIN)/python -m benchmarks.reference wide-gap "$(PICTURES)/test"
 	$(BIN)/python -m benchmarks.reference fresco "$(PICTURES)/test"
 	$(BIN)/python -m benchmarks.sorting grids "$(PICTURES)/test"

@@ -1,4 +1,4 @@
-"""The third look: given that two outlines fit, does the print run on across their seam?
+"""The print check: given that two outlines fit, does the print run on across their seam?
 
 Sheets that were torn together have the same outlines, which leaves the other two looks nothing to go by.
 """

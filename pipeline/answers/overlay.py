@@ -1,13 +1,16 @@
 """An answer against its reference picture."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
-from ..assembly.answer import Group
+from ..assembly.answer import Group, Place
 from ..intake.fragments import Fragments
 from ..matching.reference.swatches import resized
 from ..matching.reference.views import fit_view
+from ..pictures.masks import visible
 from .canvas import square
 
 # The overlay has the pieces' own resolution, within these longest sides in pixels.
@@ -16,6 +19,9 @@ SIDES = (1000, 4000)
 DIMMED, GREY = 0.4, 70
 # Around each piece's middle, in its shorter side. Gaps between cells are not drawn, so there only middles can agree.
 ARMS = 0.05 * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
+# Another place that a piece may have is ringed in this colour, at this share of its width.
+MARKED = (255, 210, 0)
+RING = 0.6
 
 
 def _from_corners(fragments: Fragments, group: Group) -> np.ndarray:
@@ -34,7 +40,8 @@ def reference_matrix(fragments: Fragments, group: Group, drawn: np.ndarray) -> l
     return (view[: 3 if view[2, :2].any() else 2].round(10) + 0.0).tolist()
 
 
-def draw_overlay(fragments: Fragments, group: Group) -> Image.Image:
+def draw_overlay(fragments: Fragments, group: Group, others: Sequence[Place] = ()) -> Image.Image:
+    """The `others` places of a lone piece are ringed and numbered."""
     assert fragments.reference is not None
     matrices, longest = _from_corners(fragments, group), max(fragments.reference.shape[:2])
     scale = float(np.median(np.abs(np.linalg.det(matrices[:, :, :2])))) ** 0.5
@@ -50,6 +57,12 @@ def draw_overlay(fragments: Fragments, group: Group) -> Image.Image:
         warped = Image.fromarray(cv2.warpAffine(piece, pose[:2], (high - low).tolist()))
         warped = Image.merge("RGBa", warped.split()).convert("RGBA")
         picture.paste(warped, low.tolist(), warped)
+    pen, stroke = ImageDraw.Draw(picture), max(2, max(picture.size) // 300)
+    for number, (index, matrix, _) in enumerate(others, 2):
+        middle = ((matrix[:, 2] + 0.5) * zoom).tolist()
+        radius = zoom * np.hypot(*matrix[:, 0]) * visible(fragments.pieces[index]).sum() ** 0.5 * RING
+        pen.circle(middle, radius, outline=MARKED, width=stroke)
+        pen.text(middle, str(number), MARKED, ImageFont.load_default(max(radius, 12)), "mm")
     return picture
 
 

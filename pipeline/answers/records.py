@@ -20,7 +20,7 @@ OPENING = rb"\A[\xef\xbb\xbf\xff\xfe\0\s]*\{"
 WRITING_SHARE = 0.1
 KEYS = [field.name for field in dataclasses.fields(Solution) if not field.name.startswith("_")]
 NO_ANSWER: dict[str, Any] = dict.fromkeys(KEYS) | {"stopped": False, "format": FORMAT}
-NO_ANSWER |= {key: [] for key in ("unplaced", "left_out", "groups", "poses", "joins")}
+NO_ANSWER |= {key: [] for key in ("unplaced", "left_out", "groups", "poses", "joins", "places")}
 
 
 def earlier_records(path: Path) -> list[Record]:

@@ -12,6 +12,7 @@ from ..assembly.answer import HOLE, Answer, Group
 from ..intake.fragments import Fragments, Name
 from .canvas import Canvas, lone_canvas, side_by_side, square, with_loose
 from .grid_picture import grid_canvas
+from .places import places_in_reference
 from .style import Style
 
 
@@ -24,7 +25,8 @@ class Solution:
     `confidence` is the chance that no join is wrong and none is missing. `grid`, `layout`, `turns` and
     `piece_confidence` describe the largest of `groups`. Each of `poses` has the matrix from a placed piece's file to
     `image()`, whose resolution is `dpi` if the scans state theirs. `joins` are the likeliest neighbours, used or not.
-    `reference_matrix` leads from `image()` to the reference picture, if the pieces were found in one.
+    `reference_matrix` leads from `image()` to the reference picture, if the pieces were found in one, and `places`
+    say where each goes in it.
     """
 
     input: str
@@ -47,6 +49,7 @@ class Solution:
     joins: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
     reference_matrix: list[list[float]] | None = None
     dpi: float | None = None
+    places: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `vlhsa solve --json` writes."""
@@ -75,7 +78,7 @@ class Solution:
         from .overlay import draw_overlay
 
         shown = [group for group in self._answer.groups if group.in_reference is not None]
-        return draw_overlay(self._fragments, shown[0]) if shown else None
+        return draw_overlay(self._fragments, shown[0], self._answer.other_places) if shown else None
 
     def _canvas(self, style: Style) -> Canvas:
         return draw(self._fragments, self._answer, style)
@@ -131,6 +134,7 @@ def to_solution(fragments: Fragments, answer: Answer, keep_lines: bool = False) 
         ],
         reference_matrix=_reference_matrix(fragments, answer, drawn),
         dpi=fragments.dpi,
+        places=places_in_reference(fragments, answer),
     )
 
 

@@ -79,6 +79,14 @@ class Join(NamedTuple):
     used: bool
 
 
+class Place(NamedTuple):
+    """Of a piece in a reference picture."""
+
+    piece: int
+    matrix: np.ndarray  # as `Group.in_reference`
+    confidence: float
+
+
 @dataclasses.dataclass(frozen=True)
 class Answer:
     groups: Sequence[Group]  # at least one, largest first
@@ -87,6 +95,7 @@ class Answer:
     up_confidence: float | None = None  # that the largest group is the right way up; None if pieces could not turn
     stopped: bool = False
     doubts: Sequence[str] = ()  # sentences to warn the user with
+    other_places: Sequence[Place] = ()  # the next likeliest, for a lone piece whose place is in doubt
     rest_confidence: float | None = None  # that the other groups are right too, and that no join is missing
 
     @property

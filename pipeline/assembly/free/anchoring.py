@@ -5,12 +5,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from ...matching.reference.sightings import Sightings
 from ...matching.reference.views import as_view, fit_view, near_views, seen, similarity
 from ...pictures.masks import visible
-from ..answer import MOST_SURE, Answer, Group, Request
+from ..answer import MOST_SURE, Answer, Group, Place, Request
 from .cells import board_at, in_order
 from .upright import as_matrices
 
@@ -74,6 +74,20 @@ def _lying(group: Group) -> tuple[np.ndarray, np.ndarray]:
     return group.poses[:, :, 0] @ [1, 1j], group.poses[:, :, 2] @ [1, 1j]
 
 
+def agreeing(own: np.ndarray, there: np.ndarray, turns: np.ndarray, width: float) -> np.ndarray:
+    """For each two pieces of a group, whether the second is sighted where the first one's sighting would put it."""
+    steps, seen_steps = own - own[:, None], there - there[:, None]
+    return np.abs(seen_steps / turns[:, None] - steps) < AGREEING * width + DRIFT * np.abs(steps)
+
+
+def other_places(sightings: Sightings, pieces: list[np.ndarray], first: float) -> list[Place]:
+    """They share what the chance of the `first` place leaves, and none is likelier than that."""
+    middles = np.array([complex(*pieces[one].shape[1::-1]) - 1 - 1j for one in sightings.pieces]) / 2
+    matrices = as_matrices(sightings.turns, sightings.turns * middles + sightings.shifts)
+    chances = np.minimum((1 - first) * softmax(np.append(sightings.odds, 0)), first)
+    return list(map(Place, sightings.pieces.tolist(), matrices, chances.tolist()))
+
+
 def _anchor(group: Group, middles: np.ndarray, width: float, sightings: Sightings) -> Anchor | None:
     """By the sightings that agree with most others. None if those that disagree outweigh them."""
     members, which = np.intersect1d(group.pieces, sightings.pieces, return_indices=True)[1:]
@@ -82,11 +96,9 @@ def _anchor(group: Group, middles: np.ndarray, width: float, sightings: Sighting
     found, (turns, shifts) = sightings.pick(which), (values[members, None] for values in _lying(group))
     points = middles[found.pieces, None] + width * ARMS
     own, there = turns * points + shifts, found.turns[:, None] * points + found.shifts[:, None]
-    steps, seen_steps = (values.mean(1) - values.mean(1)[:, None] for values in (own, there))
-    misses = np.abs(seen_steps / (found.turns[:, None] / turns) - steps)
-    agreeing = misses < AGREEING * width + DRIFT * np.abs(steps)
-    kept = agreeing[(agreeing @ found.odds).argmax()]
-    if (odds := float(found.odds @ (2 * kept - 1))) <= 0:
+    agree = agreeing(own.mean(1), there.mean(1), found.turns / turns[:, 0], width)
+    kept = agree[(agree @ found.odds).argmax()]
+    if (odds := float(found.odds @ (2 * kept - 1))) <= 0 and not kept.all():
         return None
     each = np.zeros(len(group.pieces))
     each[members[kept]] = expit(found.odds[kept])

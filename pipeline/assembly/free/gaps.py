@@ -5,6 +5,7 @@ from collections.abc import Collection
 import cv2
 import numpy as np
 
+from ...matching.outlines.die import Die, open_sides
 from ...matching.outlines.outlines import Layout, Outlines
 from ..answer import Answer
 from .upright import straight_ways
@@ -19,7 +20,7 @@ STRAIGHT_SEAMS = 0.5
 STRANGER = 0.1
 
 
-def open_points(outlines: Outlines, layout: Layout, is_open: np.ndarray) -> np.ndarray:
+def open_points(outlines: Outlines, die: Die | None, layout: Layout, is_open: np.ndarray) -> np.ndarray:
     """For each piece, how many points of its outline could still be joined."""
     room, groups = is_open.copy(), layout.groups[outlines.owners]
     if (~is_open).any() and (straight_ways(outlines, np.flatnonzero(~is_open)) != 0).mean() < STRAIGHT_SEAMS:
@@ -27,6 +28,8 @@ def open_points(outlines: Outlines, layout: Layout, is_open: np.ndarray) -> np.n
         for group in np.flatnonzero(np.bincount(layout.groups) > 1):
             own = np.flatnonzero(is_open & (groups == group))
             room[own] = _depth_in_frame(places[own]) > ON_FRAME
+    if die:  # Its flat sides show the frame, however a camera has bent that.
+        room = np.where(die.of_point < 0, room, (open_sides(die, is_open) & ~die.flat)[die.of_point])
     return np.bincount(outlines.owners, room)
 
 

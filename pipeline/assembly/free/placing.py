@@ -12,7 +12,8 @@ from ...matching.outlines.matches import OutlineMatches
 from ...matching.outlines.outlines import Layout
 from ...runtime.stopping import Stopped, Stopper
 from ..answer import Request
-from .growing import Rules, grow
+from .disputes import UNDENIABLE, believed
+from .growing import FEW_EACH, Rules, grow
 from .support import CERTAIN, Merge, Seams, parted, weigh
 
 MOVES_EACH = 24
@@ -42,20 +43,27 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
     start, rules = _decided(matches, request)
 
     def grown(
-        known: OutlineMatches, layout: Layout, earlier: list[Merge], stage: str, noise: np.random.Generator | None
+        known: OutlineMatches, start: Layout, earlier: list[Merge], stage: str, noise: np.random.Generator | None
     ) -> FreePlacing:
-        merges = [merge for merge in earlier if layout.groups[merge[0]] == layout.groups[merge[1]]]
-        known, layout, made, rest = grow(known, layout, rules, stopper.stage(stage), noise)
-        if known.die and not stopper.stopped:
-            # A misread corner or a bitten edge spoils a whole side. So the rest is tried as free-form, if certain.
-            free, strict = dataclasses.replace(known, die=None), rules._replace(lowest=CERTAIN)
+        known, layout, made, rest = grow(known, start, rules, stopper.stage(stage), noise)
+        if known.die and not stopper.stopped and not _is_whole(layout, rules):
+            # A misread corner or a bitten edge spoils a whole side. So the rest is tried point by point, if certain.
+            free, strict = dataclasses.replace(known, by_sides=False), rules._replace(lowest=CERTAIN)
             _, layout, more, _ = grow(free, layout, strict, stopper.stage("Filling holes"))
             made, rest = made + more, rest.pick(layout.groups[rest.moves.first] != layout.groups[rest.moves.second])
-        seams = weigh(known, layout, rules.bodies, merges + made)
-        return FreePlacing(known, layout, seams, merges + made, rest, rules.bodies, request)
+        merges = [merge for merge in earlier if start.groups[merge[0]] == start.groups[merge[1]]] + made
+        return FreePlacing(
+            known, layout, weigh(known, layout, rules.bodies, merges), merges, rest, rules.bodies, request
+        )
 
-    best, rng = grown(matches, start, [], "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
-    patience, failures = round(request.effort * np.clip(PATIENCE * MANY / len(matches.order), 1, PATIENCE)), 0
+    effort, merges = request.effort, list[Merge]()
+    if matches.sightings:
+        matches, start, merges = _by_seams_alone(matches, start, rules, stopper)
+        # What the reference shows needs no search.
+        effort *= min(1, 2 * np.mean(matches.sighted.odds == 0)) if matches.sighted else 1
+        rules = rules._replace(each=_moves_each(effort))
+    best, rng = grown(matches, start, merges, "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
+    patience, failures = round(effort * np.clip(PATIENCE * MANY / len(matches.order), 1, PATIENCE)), 0
     for attempt, (weak, wear) in zip(range(MOST_TRIES * patience), itertools.cycle(_tries(best))):
         if stopper.stopped or failures == patience or _is_finished(best, rules):
             break
@@ -69,6 +77,29 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
     return best
 
 
+def _is_whole(layout: Layout, rules: Rules) -> bool:
+    return len(np.unique(layout.groups[~rules.aside])) <= 1
+
+
+def _moves_each(effort: float) -> int:
+    return max(FEW_EACH, round(MOVES_EACH * effort**0.5))
+
+
+def _by_seams_alone(
+    matches: OutlineMatches, start: Layout, rules: Rules, stopper: Stopper
+) -> tuple[OutlineMatches, Layout, list[Merge]]:
+    """The groups that are firm without the reference's word, and the sightings that they do not contradict."""
+    assert matches.sightings is not None
+    quick = rules._replace(each=min(rules.each, 2 * FEW_EACH), lowest=0.0)
+    alone, layout, merges, _ = grow(dataclasses.replace(matches, swayed=False), start, quick, stopper.stage("Joining"))
+    seams = weigh(alone, layout, rules.bodies, merges)
+    firm = parted(layout, seams.pairs[seams.firmness > UNDENIABLE], rules.bodies)
+    pieces, disputed = believed(alone, firm)
+    kept = matches.sightings.pick(np.isin(matches.sightings.pieces, pieces))
+    checked = dataclasses.replace(alone, sightings=kept if len(kept.pieces) else None, swayed=True, disputed=disputed)
+    return checked, firm, merges
+
+
 def _tries(placing: FreePlacing) -> list[tuple[float, float | None]]:
     """Many closed loops leave no doubt about the wear, and then only the weak joins need be undone."""
     loops = len(placing.seams.pairs) - len(placing.bodies) + len(np.unique(placing.layout.groups))
@@ -77,9 +108,8 @@ def _tries(placing: FreePlacing) -> list[tuple[float, float | None]]:
 
 def _is_finished(placing: FreePlacing, rules: Rules) -> bool:
     """Another wear may still join firm groups, unless a die's sides do the judging."""
-    is_whole = len(np.unique(placing.layout.groups[~rules.aside])) <= 1
     bar = FIRM if len(rules.aside) <= MANY else WEAK
-    return bool(placing.seams.firmer_than(bar).all() and (is_whole or placing.matches.die))
+    return bool(placing.seams.firmer_than(bar).all() and (_is_whole(placing.layout, rules) or placing.matches.die))
 
 
 def _decided(matches: OutlineMatches, request: Request) -> tuple[Layout, Rules]:
@@ -93,4 +123,4 @@ def _decided(matches: OutlineMatches, request: Request) -> tuple[Layout, Rules]:
     aside = np.isin(matches.order, list({*request.excluded} - request.held.keys()))
     pairs = [(place[first], place[second]) for first, second in request.apart if first in place and second in place]
     apart = frozenset((min(pair), max(pair)) for pair in pairs)
-    return layout, Rules(layout.groups.copy(), aside, apart, max(4, round(MOVES_EACH * request.effort**0.5)))
+    return layout, Rules(layout.groups.copy(), aside, apart, _moves_each(request.effort))

@@ -11,7 +11,7 @@ from ...matching.looks import Looks
 from ...matching.outlines.contacts import CLEAR, DEEP, overlap, touching
 from ...matching.outlines.outlines import Layout
 from ..answer import MOST_SURE, Answer, Group, Join
-from .anchoring import anchored
+from .anchoring import anchored, other_places
 from .built import built_part
 from .cells import board_of, in_order, lattice_turn
 from .chances import firmest_tree, held_together
@@ -32,6 +32,7 @@ UNUSED_EACH = 4
 # Only so many groups are shown to the network that judges the way up.
 MOST_JUDGED = 8
 BAD_PINS = "the seams contradict some pinned pieces. Are these the pins of this puzzle?"
+DISPUTED = "the reference agrees with only a part of the picture. Elsewhere the seams were followed."
 NO_JOINS = "no two pieces could be joined. They may not belong together, or may differ in scale."
 
 
@@ -65,12 +66,16 @@ def rate_freely(looks: Looks, placing: FreePlacing) -> Answer:
     placed = np.concatenate([group.pieces for group in groups])
     unplaced = np.setdiff1d(np.arange(len(matches.puzzle.pieces)), placed).tolist()
     unjoined = sizes.max() == 1 and not matches.sightings
-    doubts = [doubt for doubt, holds in ((NO_JOINS, unjoined), (BAD_PINS, contradicted.any())) if holds]
+    holding = {NO_JOINS: unjoined, BAD_PINS: contradicted.any(), DISPUTED: matches.disputed}
+    doubts = [doubt for doubt, holds in holding.items() if holds]
     answer = Answer(groups, _joins(placing, chances, used, tree), unplaced, up_chances[0], doubts=doubts)
     if matches.sightings:
         answer = anchored(answer, matches.puzzle.pieces, matches.sightings, request)
+    if matches.elsewhere:
+        others = other_places(matches.elsewhere, matches.puzzle.pieces, answer.groups[0].confidence)
+        answer = dataclasses.replace(answer, other_places=others)
     room = np.zeros(len(matches.puzzle.pieces))
-    room[matches.order] = open_points(matches.outlines, layout, is_open)
+    room[matches.order] = open_points(matches.outlines, matches.die, layout, is_open)
     rest = none_missing(answer, room, {*request.excluded, *matches.puzzle.empty})
     return dataclasses.replace(answer, rest_confidence=rest * math.prod(one.confidence for one in answer.groups[1:]))
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ....model.outlines.sizes import USUAL_WIDTH
-from .contacts import Contacts
+from .contacts import TAKEN, Contacts
 from .corners import SAMPLES, find_corners, side_places
 from .outlines import Layout, Moves, Outlines
 from .runs import best_moves
@@ -25,6 +25,11 @@ LEAST_POINTS = 20
 PROPOSED_EACH = 10
 # An outline that encloses this many times the usual area is of several pieces.
 SEVERAL = 1.7
+# In log-odds. About one side in twelve would sit closely in a place that is not its own.
+INTERLOCKED = 2.5
+# A side with a tab has about so many points, and the mean of their normals is shorter than 1 by at least the next.
+SIDE_POINTS = 85
+TAB_BENDS = 0.35
 
 
 class Sides(NamedTuple):
@@ -44,6 +49,7 @@ class Die(NamedTuple):
     pieces: np.ndarray
     of_point: np.ndarray
     curves: np.ndarray
+    flat: np.ndarray
     partners: np.ndarray  # (sides, SHORTLIST), best first
     scores: np.ndarray  # (sides, sides) the log of how much likelier a pair is to meet than two sides taken at random
     prior: float
@@ -140,7 +146,15 @@ def find_die(outlines: Outlines, colors: np.ndarray, fit: np.ndarray) -> Die | N
     odds[signs[..., -1] < 0] = -np.inf
     np.put_along_axis(scores, partners, (odds - prior).clip(WORST, BEST), 1)
     scores = (scores + scores.T) / 2
-    return Die(sides.pieces, sides.of_point, sides.cracks, np.argsort(-scores, 1)[:, :SHORTLIST], scores, float(prior))
+    return Die(
+        sides.pieces,
+        sides.of_point,
+        sides.cracks,
+        sides.flat,
+        np.argsort(-scores, 1)[:, :SHORTLIST],
+        scores,
+        float(prior),
+    )
 
 
 def side_scores(die: Die, contacts: Contacts) -> np.ndarray:
@@ -155,9 +169,20 @@ def side_scores(die: Die, contacts: Contacts) -> np.ndarray:
     return np.where(votes.max(1) >= LEAST_POINTS, die.scores[tuple(ends)], 0)
 
 
+def interlocking(outlines: Outlines, contacts: Contacts) -> np.ndarray:
+    """What each contact's tabs add by sitting in sockets. The second look, which knows no die, gives that no credit."""
+    which = np.repeat(np.arange(len(contacts.lengths)), contacts.lengths)
+    close, normals = np.abs(contacts.measures[:, 0]) < TAKEN, outlines.normals[contacts.points]
+    ways = np.hypot(*(np.bincount(which, part) for part in (normals.real, normals.imag))) / contacts.lengths
+    return INTERLOCKED * np.bincount(which, close) / SIDE_POINTS * np.minimum((1 - ways) / TAB_BENDS, 1)
+
+
+def open_sides(die: Die, is_open: np.ndarray) -> np.ndarray:
+    return np.bincount(die.of_point + 1, is_open - 0.5, len(die.scores) + 1)[1:] > 0
+
+
 def propose_sides(die: Die, layout: Layout, is_open: np.ndarray, each: int) -> Moves:
-    free = np.bincount(die.of_point + 1, is_open - 0.5, len(die.scores) + 1)[1:] > 0
-    groups = np.repeat(layout.groups[die.pieces], 4)
+    free, groups = open_sides(die, is_open), np.repeat(layout.groups[die.pieces], 4)
     possible = free[:, None] & free[die.partners] & (groups[:, None] != groups[die.partners])
     possible &= np.take_along_axis(die.scores, die.partners, 1) > WORST / 2
     asking, ranks = np.nonzero(possible & (possible.cumsum(1) <= PROPOSED_EACH))

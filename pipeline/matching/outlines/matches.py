@@ -17,7 +17,7 @@ from ..reference.sightings import Sightings
 from .candidates import Candidates, as_candidates, contested
 from .contacts import Contacts, surroundings, try_moves
 from .continuity import continuity, find_twins
-from .die import Die, find_die, propose_sides, side_scores
+from .die import Die, find_die, interlocking, propose_sides, side_scores
 from .outlines import Layout, Moves, Outlines, as_outlines
 from .partners import Partners, find_partners, rivalry_among_all
 from .runs import propose
@@ -47,6 +47,10 @@ class OutlineMatches:
     die: Die | None  # of a jigsaw with a grid. Between single pieces, whole sides replace runs and the second look.
     twins: np.ndarray  # true for each piece that has the outline of another
     sightings: Sightings | None = None  # in a reference picture
+    elsewhere: Sightings | None = None  # the next likeliest places of a lone piece
+    by_sides: bool = True  # a die's single pieces are matched by their sides, and not point by point
+    swayed: bool = True  # the sightings add to the scores, and do not only propose moves
+    disputed: bool = False  # firm seams contradict a part of the reference, whose sightings are dropped
 
     @functools.cached_property
     def sighted(self) -> Sighted | None:
@@ -55,7 +59,7 @@ class OutlineMatches:
     @functools.cached_property
     def sideless(self) -> np.ndarray:
         """True for each piece that is matched point by point: any but a die's single ones."""
-        return ~np.isin(np.arange(len(self.order)), self.die.pieces if self.die else [])
+        return ~np.isin(np.arange(len(self.order)), self.die.pieces if self.die and self.by_sides else [])
 
     @property
     def prior(self) -> float:
@@ -72,9 +76,12 @@ class OutlineMatches:
         scores[~by_sides] = self._second_look(contacts.pick(~by_sides))
         if self.die:
             scores[by_sides] = side_scores(self.die, contacts.pick(by_sides))
+            scores[~by_sides] += interlocking(self.outlines, contacts.pick(~by_sides))
         if (twinned := self.twinned(contacts) & (scores > 0)).any():
             scores[twinned] = BETWEEN_TWINS * scores[twinned] + self.continuity(contacts.pick(twinned))
-        return scores + agreement(self.sighted, self.outlines.owners, contacts) if self.sighted else scores
+        return (
+            scores + agreement(self.sighted, self.outlines.owners, contacts) if self.sighted and self.swayed else scores
+        )
 
     def twinned(self, contacts: Contacts) -> np.ndarray:
         """True for each contact that a twin could make as well."""

@@ -19,6 +19,8 @@ class Sighted(NamedTuple):
     """The outlines in the reference, which is scaled to their own pixels."""
 
     odds: np.ndarray  # (N,) 0 for a piece that was not found
+    turns: np.ndarray
+    shifts: np.ndarray
     cracks: np.ndarray  # (P,)
     moves: Moves  # one for each two that lie side by side there
 
@@ -40,7 +42,7 @@ def sighted_outlines(outlines: Outlines, order: np.ndarray, scale: float, sighti
     np.add.at(seams, which.ravel(), cracks[points[near[:, 0]]] / np.bincount(which.ravel())[which.ravel()])
     (first, second), (here, there) = pairs.T, ((seams[:, None] - shifts[pairs]) / turns[pairs]).T
     by = np.exp(1j * np.angle(turns[first] / turns[second]))
-    return Sighted(odds, cracks, Moves(first, second, by, there - by * here).pick(first != second))
+    return Sighted(odds, turns, shifts, cracks, Moves(first, second, by, there - by * here).pick(first != second))
 
 
 def sighted_moves(sighted: Sighted, layout: Layout, is_open: np.ndarray, owners: np.ndarray) -> Moves:

@@ -27,7 +27,9 @@ CONVINCING, ENOUGH = 3, 2
 # A grid needs only some of its pieces, to show where its cells lie.
 MOST_OF_GRID, LOOKED_AT_ONCE = 150, 128
 # In log-odds.
-SURE, CERTAIN = 2.5, 10.0
+FAIR_GUESS, SURE, CERTAIN = -3.0, 2.5, 10.0
+# A lone piece whose place is in doubt is given so many.
+GUESSES = 3
 
 
 class Sightings(NamedTuple):
@@ -46,7 +48,7 @@ class Sightings(NamedTuple):
     def scale(self) -> float:
         return float(np.median(np.abs(self.turns)))
 
-    def pick(self, which: np.ndarray) -> "Sightings":
+    def pick(self, which: np.ndarray | list[int] | slice) -> "Sightings":
         return Sightings(*(values[which] for values in self))
 
     def sure(self) -> "Sightings":
@@ -83,8 +85,29 @@ def sight(puzzle: Puzzle, reference: np.ndarray, stopper: Stopper) -> Sightings 
             if report((number + start / len(rest)) / len(looks)):
                 raise Stopped
             some = {piece: swatches[piece] for piece in rest[start : start + LOOKED_AT_ONCE]}
-            best = Sightings(*map(np.concatenate, zip(best, look_for(some, grey, best.scale, angles, taken).sure())))
+            best = _joined([best, look_for(some, grey, best.scale, angles, taken).sure()])
     return best
+
+
+def likeliest_places(puzzle: Puzzle, piece: int, reference: np.ndarray, stopper: Stopper) -> Sightings | None:
+    """Of a lone piece, best first: one if that is sure, and else a few. None if none is even a fair guess."""
+    swatches, grey = {piece: make_swatches([puzzle.pieces[piece]])[0]}, as_grey(reference)
+    area, report, tried = visible(puzzle.pieces[piece]).sum(), stopper.stage(STAGE), []
+    scales = list(_scales(grey, area, RADIUS / swatches[piece].zoom, 1))
+    for scale in scales:
+        if report(len(tried) / len(scales)):
+            raise Stopped
+        tried.append(look_for(swatches, grey, scale, FINER))
+    if not tried or (found := _joined(tried)).odds.max() < FAIR_GUESS:
+        return None
+    places = found.pick([int((found.signs @ shared_fit("sightings")).argmax())])
+    while places.odds[0] < SURE and len(places.pieces) < GUESSES:
+        places = _joined([places, look_for(swatches, grey, places.scale, FINER, _taken(puzzle, places, grey))])
+    return places
+
+
+def _joined(parts: list[Sightings]) -> Sightings:
+    return Sightings(*map(np.concatenate, zip(*parts)))
 
 
 def _taken(puzzle: Puzzle, found: Sightings, grey: np.ndarray) -> np.ndarray:

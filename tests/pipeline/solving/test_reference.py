@@ -81,6 +81,16 @@ def test_scraps_that_touch_nothing_are_placed_and_a_stray_is_left_over():
         )
 
 
+def test_a_reference_with_its_halves_swapped_does_not_overrule_the_seams(caplog):
+    picture = scenes.whole("astronaut.png", 720, 540)
+    style = dataclasses.replace(CONDITIONS["worn"], size=(720, 540), pieces=8)
+    pieces, truth = tear(picture, style, np.random.default_rng(0))
+    solution = vlhsa.solve(pieces, reference=faded(np.roll(picture, 360, 1)), shape="free")
+    poses = [pose["matrix"] for pose in sorted(solution.poses, key=lambda pose: pose["piece"])]
+    assert len(solution.groups) == 1 and scraps.misplacement(pieces, truth, poses) < 10
+    assert "only a part of the picture" in caplog.text
+
+
 def test_a_jigsaw_in_two_parts_gets_one_board():
     picture = scenes.whole("astronaut.png", 600, 360)
     torn = tear(
@@ -104,6 +114,16 @@ def test_one_piece_is_shown_in_its_place(cli, tmp_path, cut_out):
     overlay = np.asarray(Image.open(tmp_path / "piece-solved-overlay.jpg"), int)
     colorful = np.argwhere(np.ptp(overlay, axis=2) > 12)[:, ::-1] * faded(picture).shape[1] / overlay.shape[1]
     assert np.abs((np.quantile(colorful, [0.01, 0.99], axis=0) - MOUNT) / 0.6 - middle).max() < 125
+
+
+def test_a_piece_is_told_its_place_in_words_and_all_three_if_the_picture_repeats():
+    picture = scenes.whole("astronaut.png", 300, 300)
+    piece = np.rot90(np.pad(np.dstack([picture[30:130, 100:200], np.full((100, 100), 255, np.uint8)]), [[9], [9], [0]]))
+    (place,) = vlhsa.solve([piece], reference=picture, shape="free").places
+    assert place["words"] == "about 50% across and 25% down, turned a quarter to the right"
+    places = vlhsa.solve([piece], reference=np.hstack([picture] * 3), shape="free").places
+    assert sorted(place["across"] for place in places) == pytest.approx([1 / 6, 1 / 2, 5 / 6], abs=0.01)
+    assert sum(place["confidence"] for place in places) <= 1 and places[0]["confidence"] < 0.6
 
 
 def test_a_reference_that_cannot_be_read_is_named(tmp_path):
