@@ -17,7 +17,7 @@ import vlhsa
 from vlhsa.pipeline.answers.canvas import square
 from vlhsa.pipeline.intake.files import read_pictures
 from vlhsa.pipeline.matching.reference.sightings import ALL_ROUND, SURE, look_for
-from vlhsa.pipeline.matching.reference.swatches import as_grey, make_swatches
+from vlhsa.pipeline.matching.reference.swatches import as_plane, make_swatches
 from vlhsa.pipeline.matching.reference.views import seen
 from vlhsa.pipeline.pictures.geometry import PRESETS
 from vlhsa.pipeline.pictures.masks import visible
@@ -38,7 +38,7 @@ FRESCO_SIZE = (720, 960)
 
 def faded(picture: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Half size, in sepia, mounted, turned and compressed; and the matrix that leads there."""
-    grey = cv2.resize(as_grey(picture), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    grey = cv2.resize(as_plane(picture), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     toned = ((140 + CONTRAST * (grey - 128))[..., None] * SEPIA).astype(np.uint8)
     turn = cv2.getRotationMatrix2D((grey.shape[1] / 2, len(grey) / 2), rng.uniform(-TILT, TILT), 1)
     turn[:, 2] += MOUNT
@@ -136,7 +136,7 @@ def fit(folder: Path, count: int) -> Iterator[str]:
         swatches = dict(zip(some.tolist(), make_swatches([torn.pieces[piece] for piece in some])))
         for own in (True, False):
             reference, view = faded(picture if own else load(paths[seed - 1], FRESCO_SIZE), rng)
-            found = look_for(swatches, as_grey(reference), 0.5 * rng.uniform(0.92, 1.08), ALL_ROUND)
+            found = look_for(swatches, as_plane(reference), 0.5 * rng.uniform(0.92, 1.08), ALL_ROUND)
             for piece, turn, shift, sign in zip(*found):
                 points = np.argwhere(visible(torn.pieces[piece]))[::20] @ [1j, 1]
                 misses = np.abs(turn * points + shift - seen(view @ square(torn.truth[piece]), points))

@@ -21,6 +21,9 @@ MOVES_EACH = 24
 PATIENCE, PROGRESS, MOST_TRIES = 4, 2.0, 3
 # Above so many pieces a try mends many places at once and takes long. Fewer are made, and none if no join is weak.
 MANY = 100
+# Among more pieces than that, the search ends if under this share of them join at the log-odds below.
+LITTLE = 0.25
+READY = 2.0
 # Groups are parted at the cuts whose log-odds are below one of these. Few joins pass the last without a loop.
 WEAK, WEAKISH, FIRM = 3.0, 6.0, 10.0
 # So many pairs that touch, over those that it takes to hold the groups together.
@@ -57,11 +60,18 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         )
 
     effort, merges = request.effort, list[Merge]()
-    if matches.sightings:
+    if matches.sightings and len(matches.order) > 1:
         matches, start, merges = _by_seams_alone(matches, start, rules, stopper)
         # What the reference shows needs no search.
         effort *= min(1, 2 * np.mean(matches.sighted.odds == 0)) if matches.sighted else 1
         rules = rules._replace(each=_moves_each(effort))
+    if len(matches.order) > MANY:
+        # A long search is worth making only if a fair share of the pieces join readily.
+        matches, start, made, rest = grow(matches, start, rules._replace(lowest=READY), stopper.stage("Joining pieces"))
+        merges += made
+        if len(np.unique(start.groups)) > (1 - LITTLE) * len(start.groups):
+            seams = weigh(matches, start, rules.bodies, merges)
+            return FreePlacing(matches, start, seams, merges, rest, rules.bodies, request)
     best, rng = grown(matches, start, merges, "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
     patience, failures = round(effort * np.clip(PATIENCE * MANY / len(matches.order), 1, PATIENCE)), 0
     for attempt, (weak, wear) in zip(range(MOST_TRIES * patience), itertools.cycle(_tries(best))):

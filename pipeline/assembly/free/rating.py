@@ -65,7 +65,7 @@ def rate_freely(looks: Looks, placing: FreePlacing) -> Answer:
             up_chances.append(up)
     placed = np.concatenate([group.pieces for group in groups])
     unplaced = np.setdiff1d(np.arange(len(matches.puzzle.pieces)), placed).tolist()
-    unjoined = sizes.max() == 1 and not matches.sightings
+    unjoined = sizes.max() == 1 < len(sizes) and not matches.sightings
     holding = {NO_JOINS: unjoined, BAD_PINS: contradicted.any(), DISPUTED: matches.disputed}
     doubts = [doubt for doubt, holds in holding.items() if holds]
     answer = Answer(groups, _joins(placing, chances, used, tree), unplaced, up_chances[0], doubts=doubts)

@@ -1,4 +1,4 @@
-"""Pieces in grey, each shrunk until the largest disc inside it has about one size."""
+"""Pieces in one plane of colour, each shrunk until the largest disc inside it has about one size."""
 
 from typing import NamedTuple
 
@@ -14,6 +14,12 @@ POINTS = 256
 # Pieces share a zoom if their sizes are within this factor, down and up to so many steps from the usual size.
 SIZE_STEP, SMALLER, LARGER = 1.5, 2, 2
 MIDDLE = 0.5 + 0.5j
+# Shares of red, green and blue.
+Plane = tuple[float, float, float]
+GREY: Plane = (0.299, 0.587, 0.114)
+HUES: list[Plane] = [(1, -1, 0), (0.5, 0.5, -1)]
+# In grey levels. Compression alone leaves less than this.
+LEAST_HUE = 4.0
 
 
 class Swatch(NamedTuple):
@@ -30,8 +36,17 @@ class Swatch(NamedTuple):
         return _blurred(self.grey * weights, blur) / (_blurred(weights, blur) + 1e-6)
 
 
-def as_grey(picture: np.ndarray) -> np.ndarray:
-    return cv2.cvtColor(np.ascontiguousarray(picture[..., :3]), cv2.COLOR_RGB2GRAY).astype(np.float32)
+def as_plane(picture: np.ndarray, plane: Plane = GREY) -> np.ndarray:
+    return picture[..., :3] @ np.array(plane, np.float32)
+
+
+def planes_shown(reference: np.ndarray) -> list[Plane]:
+    """A grey or toned picture has no hue that its grey does not tell."""
+    sample = resized(reference[..., :3], 64 / max(reference.shape[:2])).reshape(-1, 3)
+    tones = np.vander(as_plane(sample) / 255, 3)
+    hues = np.column_stack([as_plane(sample, plane) for plane in HUES])
+    spreads = (hues - tones @ np.linalg.lstsq(tones, hues)[0]).std(0)
+    return [GREY, *(plane for plane, spread in zip(HUES, spreads) if spread > LEAST_HUE)]
 
 
 def resized(picture: np.ndarray, zoom: float) -> np.ndarray:
@@ -51,11 +66,11 @@ def read_at(picture: np.ndarray, points: np.ndarray) -> np.ndarray:
     return read.reshape(*points.shape, *picture.shape[2:])
 
 
-def make_swatches(pieces: list[np.ndarray]) -> list[Swatch]:
+def make_swatches(pieces: list[np.ndarray], plane: Plane = GREY) -> list[Swatch]:
     radii = np.array([_radius(piece) for piece in pieces])
     usual = float(np.median(radii))
     steps = np.round(np.log(radii / usual) / np.log(SIZE_STEP)).clip(-SMALLER, LARGER)
-    return [_swatch(piece, RADIUS / (usual * SIZE_STEP**step)) for piece, step in zip(pieces, steps.tolist())]
+    return [_swatch(piece, RADIUS / (usual * SIZE_STEP**step), plane) for piece, step in zip(pieces, steps.tolist())]
 
 
 def _radius(piece: np.ndarray) -> float:
@@ -67,8 +82,8 @@ def _blurred(values: np.ndarray, blur: float) -> np.ndarray:
     return cv2.GaussianBlur(values, (0, 0), blur)
 
 
-def _swatch(piece: np.ndarray, zoom: float) -> Swatch:
-    grey, depth = resized(as_grey(piece), zoom), depths(resized(visible(piece).astype(np.float32), zoom) > 0.9)
+def _swatch(piece: np.ndarray, zoom: float, plane: Plane) -> Swatch:
+    grey, depth = resized(as_plane(piece, plane), zoom), depths(resized(visible(piece).astype(np.float32), zoom) > 0.9)
     inside = depth >= min(1 + RIM * (piece.shape[2] == 4), depth.max())
     plain = Swatch(zoom, grey, inside, 0j, np.zeros(0), 0.0)
     detail = _blurred(np.abs(plain.softened(1) - plain.softened(4)) * inside, RADIUS / 2)

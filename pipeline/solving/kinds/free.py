@@ -12,7 +12,8 @@ from ...assembly.lettering import stand_text
 from ...matching.loaded import Model
 from ...matching.outlines.matches import OutlineMatches, match_outlines
 from ...matching.puzzle import Puzzle
-from ...matching.reference.sightings import likeliest_places, sight
+from ...matching.reference.lone import likeliest_places
+from ...matching.reference.sightings import sight
 from ...runtime.stopping import Stopper
 
 __all__ = ["assemble", "consult", "match", "offers", "rate"]
@@ -23,8 +24,8 @@ def match(model: Model, puzzle: Puzzle, stopper: Stopper) -> OutlineMatches:
 
 
 def consult(matches: OutlineMatches, reference: np.ndarray, stopper: Stopper) -> OutlineMatches | None:
-    if len(matches.order) == 1:
-        places = likeliest_places(matches.puzzle, int(matches.order[0]), reference, stopper)
+    if len(matches.puzzle.pieces) == 1:
+        places = likeliest_places(matches.puzzle.pieces[0], reference, stopper)
         return places and dataclasses.replace(matches, sightings=places.pick([0]), elsewhere=places.pick(np.s_[1:]))
     sightings = sight(matches.puzzle, reference, stopper)
     return sightings and dataclasses.replace(matches, sightings=sightings)
