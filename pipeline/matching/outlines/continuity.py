@@ -15,9 +15,10 @@ from .outlines import Outlines
 WEIGHTS = Path(__file__).parents[3] / "bundled" / "continuity.safetensors"
 POINTS_AT_ONCE = 16_000
 # In pixels. Twins' outlines lie this near to each other, as the root of the mean square.
-ALIKE = 2.5
+ALIKE = 1.3
 # Only outlines whose lengths and areas agree within this share are compared, at so many points.
-NEAR_SIZE, COMPARED = 0.04, 256
+NEAR_SIZE = 0.04
+COMPARED = 1024
 
 
 def opposite(colors: np.ndarray, others: np.ndarray, rings: np.ndarray, aside: np.ndarray) -> np.ndarray:
