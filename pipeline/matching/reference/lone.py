@@ -52,7 +52,7 @@ def likeliest_places(piece: np.ndarray, reference: np.ndarray, stopper: Stopper)
 def _compared(found: Sightings, swatches: list[Swatch], pictures: list[np.ndarray], width: float) -> Sightings:
     """Each place once, best first. A fit by chance suits only the plane that it was found in, so all planes judge."""
     likeness = np.mean([likeness_of(found, one, picture) for one, picture in zip(swatches, pictures)], axis=0)
-    middles, best = found.turns * zoomed(swatches[0].middle, 1 / swatches[0].zoom) + found.shifts, list[int]()
+    middles, best = found.turns * zoomed(np.array(swatches[0].middle), 1 / swatches[0].zoom) + found.shifts, list[int]()
     for fit in np.argsort(-likeness).tolist():
         if (np.abs(middles[best] - middles[fit]) > SAME_PLACE * width * np.abs(found.turns[best])).all():
             best.append(fit)

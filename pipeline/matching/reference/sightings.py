@@ -1,6 +1,6 @@
 """Where each piece shows in a reference picture, whose scale and angle are not known."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import cv2
@@ -11,6 +11,7 @@ from ...runtime.stopping import Stopped, Stopper
 from ...work.fits import shared_fit
 from ..order import neutral_order
 from ..puzzle import Puzzle
+from .plain import Room, dabs_of
 from .search import DISC, find, likeness_at
 from .swatches import GREY, RADIUS, Swatch, as_plane, make_swatches, planes_shown, zoomed
 
@@ -30,6 +31,14 @@ MOST_OF_GRID, LOOKED_AT_ONCE = 150, 128
 SURE, CERTAIN = 2.5, 10.0
 # Hues are smooth and often agree by chance, so a fit in one must correlate by this much in grey too.
 BORNE_OUT = 0.5
+# So many sighted pieces show how the reference renders colours.
+SHOW_TONES = 8
+# Plain pieces that are found leave less room for the others' rivals, so they are sought so many times.
+PLAIN_ROUNDS = 2
+# A plain piece may miss its place's colours by this many times what a sighted one does, as a mean square.
+WORST_MISS = 4.0
+# What a true fit's correlation usually lacks.
+TRUE_SHORTFALL = 0.08
 
 
 class Sightings(NamedTuple):
@@ -93,7 +102,31 @@ def sight(puzzle: Puzzle, reference: np.ndarray, stopper: Stopper) -> Sightings 
                 greys = [likeness_of(found.pick([k]), swatches[piece], grey)[0] for k, piece in enumerate(found.pieces)]
                 found = found.pick(np.greater(greys, BORNE_OUT))
             best = joined([best, found])
+    for _ in range(PLAIN_ROUNDS * (not puzzle.on_grid and len(best.pieces) >= SHOW_TONES)):
+        best = _with_plain(
+            puzzle.pieces, [piece for piece in order if piece not in best.pieces], best, reference, report
+        )
     return best
+
+
+def _with_plain(
+    pieces: list[np.ndarray], rest: list[int], found: Sightings, reference: np.ndarray, report: Callable[[float], bool]
+) -> Sightings:
+    if not rest:
+        return found
+    scale, sample = found.scale, found.pick(np.s_[: 10 * SHOW_TONES])
+    taken, known = taken_by(pieces, found, as_plane(reference)), [dabs_of(pieces[one], scale) for one in sample.pieces]
+    room, parts = Room(reference, taken, known, sample.turns, sample.shifts), [found]
+    for piece in rest:
+        if report(1):
+            raise Stopped
+        turn, place, miss, rival = room.best_fit(dabs := dabs_of(pieces[piece], scale))
+        if miss < WORST_MISS:
+            # As signs of a correlation that falls short of 1 in proportion to the miss.
+            signs = signs_of(*(1.03 - TRUE_SHORTFALL * np.array([[miss], [rival]])))
+            turns = np.array([scale * turn])
+            parts.append(Sightings(np.array([piece]), turns, place - turns * dabs.middle, signs).sure())
+    return joined(parts)
 
 
 def joined(parts: list[Sightings]) -> Sightings:
