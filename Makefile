@@ -61,6 +61,8 @@ bench-fragments: $(VENV)/.installed
 
 bench-scale: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.scale "$(CLASSIC)" $(if $(PLOT),--plot "$(PLOT)")
+	$(BIN)/python -m benchmarks.fragments scale "$(CLASSIC)/large/3300.jpg" jigsaw --count 100 1000
+	$(BIN)/python -m benchmarks.fragments scale "$(CLASSIC)/large/3300.jpg" fresco --count 40 400
 
 bench-memory: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.memory $(if $(JSON),--json "$(JSON)")

@@ -60,7 +60,8 @@ def grow(
     found, rivalry, open_at_look = None, matches.rivalry, np.inf
     while True:
         is_open = touching(matches.outlines, layout)[1] & ~rules.aside[matches.outlines.owners]
-        is_fresh = is_open.sum() < LOOK_AGAIN * open_at_look
+        # A die's moves are cheap to seek, and without new ones a few pieces in a thousand go wrong.
+        is_fresh = matches.die is not None or is_open.sum() < LOOK_AGAIN * open_at_look
         if is_fresh or found is None:
             (found, rivalry), open_at_look = matches.candidates(layout, is_open, each), is_open.sum()
         else:
