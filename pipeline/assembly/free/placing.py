@@ -21,7 +21,7 @@ MOVES_EACH = 24
 PATIENCE, PROGRESS, MOST_TRIES = 4, 2.0, 3
 # Above so many pieces a try mends many places at once and takes long. Fewer are made, and none if no join is weak.
 MANY = 100
-# Among more pieces than that, the search ends if under this share of them join at the log-odds below.
+# In a jigsaw of more pieces than that, the search ends if under this share of them join at the log-odds below.
 LITTLE = 0.25
 READY = 2.0
 # Groups are parted at the cuts whose log-odds are below one of these. Few joins pass the last without a loop.
@@ -65,8 +65,8 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         # What the reference shows needs no search.
         effort *= min(1, 2 * np.mean(matches.sighted.odds == 0)) if matches.sighted else 1
         rules = rules._replace(each=_moves_each(effort))
-    if len(matches.order) > MANY:
-        # A long search is worth making only if a fair share of the pieces join readily.
+    if matches.die and len(matches.order) > MANY:
+        # Few of a jigsaw's pieces join readily if most are missing or blurred. Worn scraps may yet join by loops.
         matches, start, made, rest = grow(matches, start, rules._replace(lowest=READY), stopper.stage("Joining pieces"))
         merges += made
         if len(np.unique(start.groups)) > (1 - LITTLE) * len(start.groups):
