@@ -51,14 +51,17 @@ def solve_torn(model: Model, torn: Torn, shape: str = "free", effort: float = 1.
     return mark_joins(torn.pieces, torn.truth, poses, groups), answer
 
 
+def straight(bent: Torn) -> Torn:
+    pieces, matrices = zip(*map(unbent, bent.pieces))
+    return Torn(list(pieces), bent.truth @ square(np.array(matrices)))
+
+
 def _solve_row(model: Model, puzzles: Puzzles, row: int) -> TornOutcome:
     """A picture is torn in the same way whatever else the folder holds."""
     entry = puzzles.entries[row]
     rng = np.random.default_rng(zlib.crc32(entry.id.encode()))
     if puzzles.tearing in SHREDDINGS:
-        bent, shape = shred(puzzles.picture(row), str(puzzles.tearing), rng), "strips"
-        pieces, matrices = zip(*map(unbent, bent.pieces))
-        torn = Torn(list(pieces), bent.truth @ square(np.array(matrices)))
+        torn, shape = straight(shred(puzzles.picture(row), str(puzzles.tearing), rng)), "strips"
     else:
         style = style_of(str(puzzles.tearing), rng)
         torn, shape = tear(puzzles.picture(row), style, rng), "jigsaw" if style.cracks == "die" else "free"

@@ -169,6 +169,9 @@ def headline(solution: Solution) -> str:
         parts.append(f"joined {joined:,} of {count:,}")
     if len(sizes) > 1:
         parts.append(f"{len(sizes):,} groups, the largest of {sizes[0]:,} pieces")
+    if count == 1 and solution.places:
+        first, *others = solution.places
+        parts.append(f"it goes {first['words']}" + "".join(f"; or {one['words']}" for one in others))
     parts.append(f"confidence {solution.confidence:.0%}")
     if solution.up_confidence is not None and solution.up_confidence < SURE_UP:
         parts.append(f"the way up is a guess ({solution.up_confidence:.0%})")

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import expit, logit
 
 from ....errors import VlhsaError
 from ...matching.shreds.edges import rim_fits
 from ...matching.shreds.pairs import ShredMatches
 from ...runtime.stopping import Stopper
-from ..answer import Request
+from ..answer import MOST_SURE, Request
 
 # Partners compete for an edge in this many stretches.
 STRETCHES = 8
@@ -25,14 +26,26 @@ LEAST_SHARED = 0.15
 PARALLEL = 1.5
 # Slanting lines fit best a pixel out of level, so a fit counts for this much more if the ends lie flush.
 FLUSH = 1.3
+# The log-odds of a join, from its features. `python -m benchmarks.shred_joins` gives them.
+WEIGHTS = np.array([-1.84, 0.06, 1.59])
+# Chances nearer than this to 0 or 1 say no more.
+SUREST = 1e-6
 Contacts = tuple[np.ndarray, np.ndarray, np.ndarray]  # two edges and their slide
 
 
 class Made(NamedTuple):
-    """The chance of a join when it was made, and before any other join had taken its rivals away."""
+    """What spoke for a join."""
 
-    chance: float
-    at_first: float
+    chance: float  # against the rivals that were left
+    evidence: float
+
+    @property
+    def features(self) -> np.ndarray:
+        return np.array([1, logit(np.clip(self.chance, SUREST, 1 - SUREST)), np.arcsinh(self.evidence)])
+
+    @property
+    def confidence(self) -> float:
+        return min(float(expit(WEIGHTS @ self.features)), float(self.chance), MOST_SURE)
 
 
 class Laying:
@@ -90,8 +103,8 @@ class Laying:
         contacts = self.contacts(staying, moving)
         others = (contacts[0] != self.matches.pairs.first[pair]) | (contacts[1] != self.matches.pairs.second[pair])
         against = self.matches.looked_at(*(values[others] for values in contacts)).evidence.sum()
-        idle = made.chance < 0.5 and not (self.matches.is_paper and self.share_of_page(staying | moving) <= 1)
-        spoilt = against < 0 and against + self.matches.pairs.evidence[pair] + self.matches.priors[pair] < 0
+        idle = made.confidence < 0.5 and not (self.matches.is_paper and self.share_of_page(staying | moving) <= 1)
+        spoilt = against < -max(made.evidence, 0)
         if idle or spoilt or self._overlap(staying, moving):
             self.turns, self.shifts = before
             return
@@ -181,10 +194,9 @@ def lay_shreds(matches: ShredMatches, request: Request, stopper: Stopper) -> Lay
         turns[piece], _, shifts[piece] = pose[0] + 1j * pose[1]
     laying, report = Laying(matches, groups, turns, shifts), stopper.stage("Joining")
     laying.obey(request)
-    at_first = laying.chances()
     while (chances := laying.chances()).max(initial=0) >= LEAST_CHANCE:
         for pair in np.argsort(-chances, kind="stable")[: max(1, (chances > CLEAR).sum())].tolist():
-            laying.join(pair, Made(chances[pair], at_first[pair]))
+            laying.join(pair, Made(chances[pair], matches.pairs.evidence[pair]))
         if report(1 - len(np.unique(laying.groups)) / count):
             break
     return laying

@@ -1,30 +1,19 @@
 """From shreds as they were laid to an answer: its groups, and how sure each join is."""
 
 import numpy as np
-from scipy.special import expit, logit, softmax
+from scipy.special import softmax
 
 from ..answer import MOST_SURE, Answer, Board, Group, Join
 from ..free.upright import as_matrices
 from ..lettering import as_given_odds
-from .laying import Laying, Made
+from .laying import Laying
 
 UNUSED_EACH = 2
-# A join's log-odds, from 1 and from those of the two chances of `Made`. Fitted by `benchmarks.shreds --fit`.
-WEIGHTS = np.array([0.0, 0.6, 0.2])
-# Chances nearer than this to 0 or 1 say no more.
-SUREST = 1e-6
-
-
-def features(made: Made) -> np.ndarray:
-    return np.append(1, logit(np.clip(made, SUREST, 1 - SUREST)))
 
 
 def rate_shreds(laying: Laying) -> Answer:
     """A confidence of 1 is kept for what a person holds."""
-    sure = {
-        pair: min(float(expit(WEIGHTS @ features(made))), MOST_SURE) if made else 1.0
-        for pair, made in laying.joins.items()
-    }
+    sure = {pair: made.confidence if made else 1.0 for pair, made in laying.joins.items()}
     order = laying.matches.owners[::2]
     order = order[~np.isin(order, list(laying.request.excluded))]
     members = [order[laying.groups[order] == group] for group in dict.fromkeys(laying.groups[order].tolist())]

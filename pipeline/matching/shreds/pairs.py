@@ -23,24 +23,28 @@ from .edges import LEAST_OVERLAP, Edge, breadth_and_length, find_edges, rim_fits
 
 # Each edge keeps so many partners that lie level with it, and as many at any slide.
 SHORTLIST = 10
+# A small puzzle can afford more: as many as make this many pairs of steps in all.
+FEW_ROWS = 250_000
 # Edges are level if an end of each is within this share of the shorter one's length.
 LEVEL = 0.03
 # In the second look, each window may slip by up to so many steps, at this cost for each step from the last one's.
 PLAY, SLIP_COST = 5, 2.0
 # A stain or a fold can spoil one window, which therefore costs no more than this.
 WORST_WINDOW = -5.0
-# Windows are not independent, so their sum is worth this share. Chosen with `benchmarks.shreds`, as is the next.
+# Wear along a true seam costs something in every window, though it is one fact. So each is given this much.
+BENEFIT = 0.2
+# Windows are not independent, so their sum is worth this share. It and the next were chosen on drawn pages.
 WORTH = 0.5
 # The log-odds that an edge has its partner among the pieces.
-PARTNERED = 3.0
+PARTNERED = 8.0
 # Evidence of this much is sure enough to learn from how the pieces lie.
 SURE = 8.0
 # The log-odds of a piece's way up are worth this share, up to the second figure.
 UP_WORTH, SUREST_UP = 0.3, 5.0
 # In deviations of how well strangers' rims fit: what chance may bring, and the evidence of each one beyond that.
-CHANCE_FIT, FIT_WORTH = 1.5, 1.5
+CHANCE_FIT, FIT_WORTH = 1.5, 3.0
 # Chance brings more on paper, whose few strokes may line up anywhere.
-CHANCE_ON_PAPER = 4.0
+CHANCE_ON_PAPER = 2.5
 # Their fits differ by at least this.
 LEAST_SPREAD = 0.5
 # Numbers held at once.
@@ -128,7 +132,7 @@ class ShredMatches:
         )
         # A margin agrees with any other margin.
         bare = marks.view(len(own), -1, WINDOW).sum(2, keepdim=True) == 0
-        windows = scores.masked_fill(bare, 0).clamp(min=WORST_WINDOW).numpy()
+        windows = (scores + BENEFIT).masked_fill(bare, 0).clamp(min=WORST_WINDOW).numpy()
         slips = np.arange(PLAY, -PLAY - 1, -1)
         best, costs = np.zeros_like(windows[:, 0]), SLIP_COST * np.abs(slips[:, None] - slips).astype(np.float32)
         for window in windows.swapaxes(0, 1):
@@ -162,7 +166,8 @@ def _clean_cuts(matches: ShredMatches, first: np.ndarray, second: np.ndarray) ->
     fits, slides = np.array([(fits.max(), slides[fits.argmax()]) for slides, fits in found]).T
     fits -= np.median(fits)
     fits /= max(LEAST_SPREAD, 1.48 * np.median(np.abs(fits)))
-    return FIT_WORTH * (fits - (CHANCE_ON_PAPER if matches.is_paper else CHANCE_FIT)).clip(0), slides / matches.step
+    beyond = (fits - CHANCE_ON_PAPER).clip(0) if matches.is_paper else (fits - CHANCE_FIT).clip(-CHANCE_FIT)
+    return FIT_WORTH * beyond, slides / matches.step
 
 
 def _shortlist(matches: ShredMatches, stopper: Stopper) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -187,7 +192,9 @@ def _shortlist(matches: ShredMatches, stopper: Stopper) -> tuple[np.ndarray, np.
     later = torch.arange(count)[:, None] // 2 < torch.arange(count) // 2
     scores = torch.where(later, scores, -torch.inf)
     scores = torch.maximum(scores, scores.mT)
-    kept = torch.zeros_like(scores, dtype=torch.bool).scatter_(2, scores.topk(min(SHORTLIST, count)).indices, True)
+    kept = torch.zeros_like(scores, dtype=torch.bool).scatter_(
+        2, scores.topk(min(max(SHORTLIST, FEW_ROWS // codes.shape[1] // count), count)).indices, True
+    )
     kept = (kept | kept.mT) & later
     kept[0] &= ~kept[1] | ((slides[0] - slides[1]).abs() > 2 * PLAY)
     return *kept.nonzero().T[1:].numpy(), slides[kept].numpy()  # type: ignore[return-value]

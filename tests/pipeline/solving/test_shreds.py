@@ -55,7 +55,7 @@ def test_strips_obey_a_person_and_leave_a_stranger_over():
 
 
 def test_a_pile_of_worn_and_broken_strips_either_way_up_comes_back_as_upright_pages():
-    strips = [strip[:, 1:-1] for seed in (1, 2) for strip in np.split(typed(seed, (320, 700))[:, :240], 6, axis=1)]
+    strips = [strip[:, 1:-1] for seed in (1, 2) for strip in np.split(typed(seed, (330, 720)), 6, axis=1)]
     strips += [strips[2][410:], np.full_like(strips[0], 255)]
     strips[2] = strips[2][:400]
     flipped = np.random.default_rng(0).integers(2, size=len(strips))
@@ -71,7 +71,7 @@ def test_a_pile_of_worn_and_broken_strips_either_way_up_comes_back_as_upright_pa
         )
     for first in (0, 6):
         assert np.allclose(
-            [corners[first + k] - corners[first] for k in range(6)], [(38 * k, 0) for k in range(6)], atol=3
+            [corners[first + k] - corners[first] for k in range(6)], [(53 * k, 0) for k in range(6)], atol=3
         )
     assert corners[12] - corners[2] == pytest.approx((0, 410), abs=3)
 
