@@ -21,9 +21,8 @@ MOVES_EACH = 24
 PATIENCE, PROGRESS, MOST_TRIES = 4, 2.0, 3
 # Above so many pieces a try mends many places at once and takes long. Fewer are made, and none if no join is weak.
 MANY = 100
-# In a jigsaw of more pieces than that, the search ends if under this share of them join at the log-odds below.
+# Among so many, fewer firm joins than this for each piece leave nothing for mending to build on.
 LITTLE = 0.25
-READY = 2.0
 # Groups are parted at the cuts whose log-odds are below one of these. Few joins pass the last without a loop.
 WEAK, WEAKISH, FIRM = 3.0, 6.0, 10.0
 # So many pairs that touch, over those that it takes to hold the groups together.
@@ -51,7 +50,7 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         known, layout, made, rest = grow(known, start, rules, stopper.stage(stage), noise)
         if known.die and not stopper.stopped and not _is_whole(layout, rules):
             # A misread corner or a bitten edge spoils a whole side. So the rest is tried point by point, if certain.
-            free, strict = dataclasses.replace(known, by_sides=False), rules._replace(lowest=CERTAIN)
+            free, strict = dataclasses.replace(known, die=None), rules._replace(lowest=CERTAIN)
             _, layout, more, _ = grow(free, layout, strict, stopper.stage("Filling holes"))
             made, rest = made + more, rest.pick(layout.groups[rest.moves.first] != layout.groups[rest.moves.second])
         merges = [merge for merge in earlier if start.groups[merge[0]] == start.groups[merge[1]]] + made
@@ -65,14 +64,9 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         # What the reference shows needs no search.
         effort *= min(1, 2 * np.mean(matches.sighted.odds == 0)) if matches.sighted else 1
         rules = rules._replace(each=_moves_each(effort))
-    if matches.die and len(matches.order) > MANY:
-        # Few of a jigsaw's pieces join readily if most are missing or blurred. Worn scraps may yet join by loops.
-        matches, start, made, rest = grow(matches, start, rules._replace(lowest=READY), stopper.stage("Joining pieces"))
-        merges += made
-        if len(np.unique(start.groups)) > (1 - LITTLE) * len(start.groups):
-            seams = weigh(matches, start, rules.bodies, merges)
-            return FreePlacing(matches, start, seams, merges, rest, rules.bodies, request)
     best, rng = grown(matches, start, merges, "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
+    if len(matches.order) > MANY and best.seams.firmer_than(WEAK).sum() < LITTLE * len(matches.order):
+        return best
     patience, failures = round(effort * np.clip(PATIENCE * MANY / len(matches.order), 1, PATIENCE)), 0
     for attempt, (weak, wear) in zip(range(MOST_TRIES * patience), itertools.cycle(_tries(best))):
         if stopper.stopped or failures == patience or _is_finished(best, rules):

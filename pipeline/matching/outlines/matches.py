@@ -48,7 +48,6 @@ class OutlineMatches:
     twins: np.ndarray  # true for each piece that has the outline of another
     sightings: Sightings | None = None  # in a reference picture
     elsewhere: Sightings | None = None  # the next likeliest places of a lone piece
-    by_sides: bool = True  # a die's single pieces are matched by their sides, and not point by point
     swayed: bool = True  # the sightings add to the scores, and do not only propose moves
     disputed: bool = False  # firm seams contradict a part of the reference, whose sightings are dropped
 
@@ -59,7 +58,7 @@ class OutlineMatches:
     @functools.cached_property
     def sideless(self) -> np.ndarray:
         """True for each piece that is matched point by point: any but a die's single ones."""
-        return ~np.isin(np.arange(len(self.order)), self.die.pieces if self.die and self.by_sides else [])
+        return ~np.isin(np.arange(len(self.order)), self.die.pieces if self.die else [])
 
     @property
     def prior(self) -> float:
