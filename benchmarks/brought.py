@@ -41,7 +41,7 @@ def _color(rng: np.random.Generator) -> np.ndarray:
     return np.array([(0, 0, 0), (255, 255, 255), rng.integers(256, size=3)][rng.integers(3)], np.uint8)
 
 
-def _bordered(picture: np.ndarray, widths: np.ndarray, color: np.ndarray) -> np.ndarray:
+def bordered(picture: np.ndarray, widths: np.ndarray, color: np.ndarray) -> np.ndarray:
     top, bottom, left, right = widths.tolist()
     return cv2.copyMakeBorder(picture, top, bottom, left, right, cv2.BORDER_CONSTANT, value=color.tolist())
 
@@ -58,7 +58,7 @@ def clean_mosaic(picture: Path, rng: np.random.Generator) -> Brought:
 
 def framed(picture: Path, rng: np.random.Generator) -> Brought:
     pieces, truth = shuffled(picture, PRESETS["jpwleg-5"], rng)
-    return Brought([_bordered(piece, rng.integers(4, size=4), _color(rng)) for piece in pieces], truth, (5, 5))
+    return Brought([bordered(piece, rng.integers(4, size=4), _color(rng)) for piece in pieces], truth, (5, 5))
 
 
 def on_a_background(picture: Path, rng: np.random.Generator) -> Brought:
@@ -68,12 +68,12 @@ def on_a_background(picture: Path, rng: np.random.Generator) -> Brought:
     for piece in pieces:
         noise = cv2.GaussianBlur(rng.normal(size=depth.shape), (0, 0), 7)
         kept = depth > 5 + 3 * noise / noise.std()
-        laid.append(_bordered(np.where(kept[..., None], piece, color), margin, color))
+        laid.append(bordered(np.where(kept[..., None], piece, color), margin, color))
     return Brought(laid, truth, (5, 5))
 
 
 def _lined(pieces: np.ndarray, grid: Grid, line: int, color: np.ndarray) -> np.ndarray:
-    board = join_mosaic(np.stack([_bordered(piece, np.array([0, line, 0, line]), color) for piece in pieces]), grid)
+    board = join_mosaic(np.stack([bordered(piece, np.array([0, line, 0, line]), color) for piece in pieces]), grid)
     return board[: len(board) - line, : board.shape[1] - line]
 
 
@@ -81,7 +81,7 @@ def screenshot(picture: Path, rng: np.random.Generator) -> Brought:
     pieces, truth = shuffled(picture, Geometry((4, 5), 0, piece=100), rng)
     line, color = int(rng.integers(5)), _color(rng)
     board = _lined(pieces, (4, 5), line, color)
-    screen = Image.fromarray(_bordered(board, rng.integers(25, size=4), color if rng.integers(2) else _color(rng)))
+    screen = Image.fromarray(bordered(board, rng.integers(25, size=4), color if rng.integers(2) else _color(rng)))
     size = (np.array(screen.size) * rng.uniform(0.8, 1.3)).round().astype(int)
     return Brought(as_jpeg(np.asarray(screen.resize(size.tolist(), Image.Resampling.BICUBIC)), 85), truth)
 
@@ -132,7 +132,7 @@ def at_an_angle(picture: Path, rng: np.random.Generator) -> Brought:
     grid = [(3, 3), (3, 4), (4, 4), (4, 5)][rng.integers(4)]
     pieces, truth = shuffled(picture, Geometry(grid, 0, piece=120), rng)
     board = _lined(pieces, grid, int(rng.integers(4)), _color(rng))
-    screen = _bordered(board, np.full(4, rng.integers(30)), rng.integers(40) + np.zeros(3))
+    screen = bordered(board, np.full(4, rng.integers(30)), rng.integers(40) + np.zeros(3))
     size, square = np.array(screen.shape[1::-1]), np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
     corners = (square + 0.2 + 1.4 * rng.uniform(0.005, 0.1) * rng.uniform(-1, 1, (4, 2))) * size
     move = cv2.getPerspectiveTransform((square * size).astype(np.float32), corners.astype(np.float32))
@@ -149,12 +149,32 @@ def sliding(picture: Path, rng: np.random.Generator) -> Brought:
     pieces[truth[-1, -1]] = color
     panel = 260 * int(rng.integers(2))
     margins = rng.integers(10, 40, 4) + (50, 0, panel, 0)
-    window = Image.fromarray(_bordered(_lined(pieces, (side, side), int(rng.integers(2, 15)), color), margins, color))
+    window = Image.fromarray(bordered(_lined(pieces, (side, side), int(rng.integers(2, 15)), color), margins, color))
     ink = tuple((color ^ 128).tolist())
     ImageDraw.Draw(window).text((20, 12), f"Moves: {rng.integers(99)}    Time 01:07", ink, font_size=26)
     if panel:
         window.paste(Image.fromarray(load(picture, (230, 230))), (15, int(rng.integers(70, 220))))
     return Brought(np.asarray(window), truth)
+
+
+def window(picture: Path, rng: np.random.Generator) -> Brought:
+    """A board under a title bar and beside buttons, in a window that casts a shadow on a transparent surround."""
+    side, color = int(rng.integers(3, 6)), np.full(3, rng.choice([45, 236]), np.uint8)
+    pieces, truth = shuffled(picture, Geometry((side, side), 0, piece=420 // side), rng)
+    margins = rng.integers(8, 40, 4) + (36, 0, 0, 150)
+    frame = Image.fromarray(bordered(_lined(pieces, (side, side), int(rng.integers(4)), color), margins, color))
+    pen, ink = ImageDraw.Draw(frame), tuple((color ^ 160).tolist())
+    pen.rectangle((0, 0, frame.width, 28), tuple(rng.integers(60, 220, 3).tolist()))
+    pen.text((frame.width / 2, 14), "Picture puzzle", ink, anchor="mm", font_size=15)
+    for number, word in enumerate(["New game", "Shuffle", "Hint", "Quit"][: rng.integers(2, 5)]):
+        left, top = frame.width - 130, 70 + 52 * number
+        pen.rounded_rectangle((left, top, left + 110, top + 34), 6, (90, 130, 210), ink)
+        pen.text((left + 55, top + 17), word, "white", anchor="mm", font_size=15)
+    ImageDraw.Draw(mask := Image.new("L", frame.size)).rounded_rectangle((0, 0, *np.subtract(frame.size, 1)), 10, 255)
+    alpha = np.pad(np.asarray(mask), 50)
+    shadow = cv2.GaussianBlur(np.roll(alpha, 14, 0), (0, 0), 14) // 2
+    colors = np.pad(np.asarray(frame), ((50, 50), (50, 50), (0, 0))) * (alpha[..., None] > 0)
+    return Brought(np.dstack([colors, np.maximum(alpha, shadow)]), truth)
 
 
 def _tiles(whole: np.ndarray, tile: tuple[int, int], rng: np.random.Generator) -> Brought:
@@ -219,6 +239,7 @@ CONDITIONS: dict[str, Callable[[Path, np.random.Generator], Brought]] = {
     "canvas edge": canvas_edge,
     "at an angle": at_an_angle,
     "sliding": sliding,
+    "window": window,
     "narrow end": narrow_end,
     "plain sky": plain_sky,
     "narrow strips": narrow_strips,

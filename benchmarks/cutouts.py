@@ -8,14 +8,14 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-import vlhsa
 from vlhsa.pipeline.intake.fragments import Fragments
-from vlhsa.pipeline.intake.hints import Hints
-from vlhsa.pipeline.intake.inputs import read_input
+from vlhsa.pipeline.matching.loaded import load_model
 from vlhsa.pipeline.pictures.outlines import blob, ragged
 from vlhsa.pipeline.pictures.tearing.painting import tear
 from vlhsa.pipeline.pictures.tearing.style import CONDITIONS
 from vlhsa.pipeline.pictures.tearing.table import lay_out
+from vlhsa.pipeline.runtime.stopping import Stopper
+from vlhsa.pipeline.solving.reading import read
 
 from .cuts import load, pictures_in
 
@@ -46,22 +46,6 @@ def others(picture: np.ndarray, rng: np.random.Generator) -> Iterator[tuple[str,
     yield "intact", picture
 
 
-def strip_marks(picture: np.ndarray, rng: np.random.Generator) -> list[int]:
-    """Joins that are there, made, of true neighbours, and within a pixel of the true offset too."""
-    cuts = np.cumsum([0, *rng.integers(15, 40, picture.shape[1] // 15)])
-    cuts = cuts[cuts < picture.shape[1]]
-    tops, ends = rng.integers(len(picture) // 8, size=(2, len(cuts) - 1))
-    strips = [picture[top : len(picture) - end, a:b] for a, b, top, end in zip(cuts, cuts[1:], tops, ends)]
-    groups = vlhsa.solve(strips, shape="strips")._answer.groups
-    beside = np.concatenate([np.diff(one.pieces) == 1 for one in groups])
-    off = np.concatenate([np.diff(one.poses[:, 1, 2] - tops[one.pieces]) for one in groups if one.poses is not None])
-    return [len(strips) - 1, len(beside), beside.sum(), (beside & (np.abs(off) <= 1)).sum()]
-
-
-def guess(readings: list[Fragments]) -> str:
-    return "tried" if len({one.shape for one in readings}) > 1 else readings[0].shape
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures", type=Path)
@@ -70,26 +54,25 @@ def main() -> None:
     paths = pictures_in(arguments.pictures)
     guesses: dict[str, collections.Counter] = collections.defaultdict(collections.Counter)
     errors: dict[str, list] = collections.defaultdict(list)
-    counted, strips = collections.Counter[str](), []
+    counted, model = collections.Counter[str](), load_model("bundled", None)
     for seed, path in enumerate(paths[:: max(1, len(paths) // arguments.count)][: arguments.count]):
         picture, rng = load(path, (534, 534)), np.random.default_rng(seed)
         for name in TABLES:
             scraps = tear(picture, CONDITIONS[name], rng).pieces
             laid = lay_out(scraps, rng)
-            readings = read_input(laid.photo, Hints())
-            guesses[f"{name} on a table"][guess(readings)] += 1
-            if readings[-1].shape != "grid":
-                errors[name] += outline_errors(readings[-1], scraps, laid.corners)
-                counted[name] += len(readings[-1].pieces) == len(scraps)
+            fragments = read(model, laid.photo, Stopper()).fragments
+            guesses[f"{name} on a table"][fragments.shape] += 1
+            if not fragments.on_grid:
+                errors[name] += outline_errors(fragments, scraps, laid.corners)
+                counted[name] += len(fragments.pieces) == len(scraps)
         for name, given in others(picture, rng):
-            guesses[name][guess(read_input(given, Hints()))] += 1
-        strips.append(strip_marks(picture, rng))
+            fragments = read(model, given, Stopper()).fragments
+            guesses[name]["intact" if fragments.is_intact else fragments.shape] += 1
     for name, counts in guesses.items():
         print(f"{name}: {dict(counts)}")
     for name, found in errors.items():
         median, within = np.median(found), np.mean(np.array(found) <= 0.5)
         print(f"{name}: {counted[name]} tables rightly counted; {median:.2f} px median, {within:.1%} within 0.5 px")
-    print("strips: {} joins, {} made, {} of neighbours, {} within 1 px".format(*np.sum(strips, axis=0)))
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from typing import Any
 
 from .answers.pins import Pins, with_pins_file
 from .answers.solution import Solution
+from .answers.turning import turned
 from .intake.files import Picture, PuzzleInput
 from .intake.hints import Corners, Margin
 from .matching.loaded import load_model
@@ -37,6 +38,7 @@ def solve(
     cuts: Mapping[str, Any] | None = None,
     explain: PathLike | None = None,
     reference: Picture | None = None,
+    turn: float = 0,
 ) -> Solution:
     """Reassemble a folder, ZIP archive or list of pieces, a scrambled mosaic, or a photograph of pieces on a table.
 
@@ -46,6 +48,7 @@ def solve(
     photographs of one table. `grid`, `kind`, `shape`, `margin`, `corners`, `lines`, `rim` and `background` are guessed
     if left out. `cuts` says exactly how a mosaic was cut, as an earlier answer's options hold it. `explain` is a folder
     for pictures of what each stage saw. `reference` is a picture of the whole, or of a part of it.
+    `turn` is the degrees by which to turn the answer anticlockwise.
 
     Ctrl-C during the search raises a `KeyboardInterrupt` whose `solution` is the best layout so far.
     """
@@ -54,7 +57,7 @@ def solve(
     options |= {"shape": shape, "corners": corners, "cuts": cuts, "reference": reference}
     options = with_pins_file(options, Path(pins)) if isinstance(pins, str | os.PathLike) else options | {"pins": pins}
     options["explain"] = Path(explain) if explain else None
-    solution = solve_input(load_model(model, device), puzzle, effort=effort, together=together, **options)
+    solution = turned(solve_input(load_model(model, device), puzzle, effort=effort, together=together, **options), turn)
     if solution.stopped:
         interrupt = KeyboardInterrupt()
         interrupt.solution = solution  # type: ignore[attr-defined]

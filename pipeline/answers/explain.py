@@ -24,8 +24,11 @@ INK, DOUBT, SURE = (0, 90, 200), (220, 0, 0), (0, 160, 60)
 Color = tuple[int, int, int]
 
 
-def explain_reading(folder: Path, fragments: Fragments, seen: list[np.ndarray]) -> None:
-    """`seen` are the pieces as the matcher gets them."""
+def explain_reading(folder: Path, fragments: Fragments, seen: list[np.ndarray], readings: Sequence[str] = ()) -> None:
+    """`seen` are the pieces as the matcher gets them, and `readings` a line for each that was proposed."""
+    listed = "\n".join(["The readings that were proposed, each with its chance. The first was kept.", *readings])
+    if readings:
+        _save(folder / "0-readings.png", fragments, Image.new("RGB", (WIDTH, 1), "white"), listed)
     files = [fragments.tiling.surround.picture] if fragments.tiling.surround else list(fragments.photographs)
     summary = f"{fragments.description}: {fragments.summary()}. {fragments.trust:.0%} sure of this reading."
     summary += "".join(f" Left out {one.name}, which {one.reason}." for one in fragments.left_out[:MOST_ROWS])
@@ -70,7 +73,7 @@ def explain_answer(folder: Path, fragments: Fragments, answer: Answer) -> None:
         f"The joins that were used, from sure (green) to doubtful (red). {len(answer.unplaced)} pieces are left over."
     )
     _save(folder / "4-assemble.png", fragments, assembled, title)
-    title = f"Each piece's confidence. That of the whole is {answer.groups[0].confidence:.0%}."
+    title = f"Each piece's confidence. That of the whole is {answer.confidence:.0%}."
     _save(folder / "5-rate.png", fragments, rated, " Warning: ".join([title, *answer.doubts]))
 
 
@@ -141,7 +144,7 @@ def _color(chance: float) -> Color:
 
 
 def _save(path: Path, fragments: Fragments, image: Image.Image, title: str) -> None:
-    lines = textwrap.wrap(title, 2 * WIDTH // (LETTER + 5))
+    lines = [line for part in title.splitlines() for line in textwrap.wrap(part, 2 * WIDTH // (LETTER + 5))]
     top = (LETTER + 8) * len(lines) + 12
     page = Image.new("RGB", (WIDTH, top + image.height), "white")
     ImageDraw.Draw(page).text((4, 6), "\n".join(lines), "black", ImageFont.load_default(LETTER + 4))

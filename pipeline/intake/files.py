@@ -50,7 +50,6 @@ class Pictures(NamedTuple):
     arrays: list[np.ndarray]
     left_out: tuple[LeftOut, ...] = ()
     lacks_pieces: bool = False  # something that was left out may well be a piece
-    former_names: None = None
     dpi: float | None = None  # of the arrays, if scanners stated it
     # (n, 2), if any was rescaled: pixel (x, y) of an upright file is ((x, y) + 0.5) * scale - 0.5 of its array.
     scales: np.ndarray | None = None

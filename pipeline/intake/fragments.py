@@ -22,6 +22,10 @@ class Found(NamedTuple):
     angle: float  # degrees that it is tilted anticlockwise
     photograph: int = 0
 
+    def scaled(self, factors: np.ndarray) -> "Found":
+        (x, y), (width, height) = (factors * self.center).tolist(), (factors * self.size).round().astype(int).tolist()
+        return self._replace(center=(x, y), size=(width, height))
+
     def to_dict(self) -> dict[str, Any]:
         center, angle = [round(value, 1) for value in self.center], round(self.angle, 1)
         return {"center": center, "size": list(self.size), "angle": angle}
@@ -68,7 +72,6 @@ class Fragments:
     notes: tuple[str, ...] = ()  # for the summary
     remarks: tuple[str, ...] = ()  # sentences about what was guessed, for the log
     left_out: tuple[LeftOut, ...] = ()
-    former_names: dict[str, Name] = dataclasses.field(default_factory=dict)  # as released answers spelt them
     rotate: bool = False
     trust: float = 1.0  # the chance that the input was read rightly
     to_file: np.ndarray | None = None  # (N, 2, 3); None if each piece is a whole file
@@ -80,7 +83,6 @@ class Fragments:
     shape: str = "grid"  # or free or jigsaw: pieces are then RGBA cut-outs at any angle
     reference: np.ndarray | None = None  # RGB: a picture of the whole
     settled: dict[str, Any] = dataclasses.field(default_factory=dict)  # hints that would give this reading
-    given: dict[str, Any] = dataclasses.field(default_factory=dict)  # the user's hints
 
     @property
     def kind(self) -> str:
@@ -107,14 +109,15 @@ class Fragments:
 
         Whole numbers are the middles of pixels. Under perspective, each is the affine map that fits its piece best.
         """
-        if self.to_file is None or (uncut and self.is_loose):
+        if self.to_file is None:
             return shifts(np.zeros((len(self.pieces), 2)))
+        if uncut and self.is_loose:
+            return rescaled(shifts(np.zeros((len(self.pieces), 2))), 1 / self.to_file[:, [0, 1], [0, 1]])
         return self.to_file
 
     def options(self) -> dict[str, Any]:
         """Keywords of `solve` under which the input is cut and numbered in this way again."""
-        given = {name: value for name, value in self.given.items() if name != "grid"}
-        return given | {"rotate": self.rotate} | self.settled
+        return self.settled | {"rotate": self.rotate}
 
     def unusual(self) -> set[int]:
         """The pieces that differ much in size from the rest."""
@@ -140,6 +143,11 @@ def shifts(corners: np.ndarray | Sequence[Sequence[int]]) -> np.ndarray:
     matrices = np.tile(np.eye(2, 3), (len(corners), 1, 1))
     matrices[:, :, 2] = corners
     return matrices
+
+
+def rescaled(matrices: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Matrices to pictures that were rescaled by these (x, y) factors, as matrices to their files."""
+    return (matrices + [0, 0, 0.5]) / scales[..., None] - [0, 0, 0.5]
 
 
 def fitted_matrix(own: np.ndarray, in_file: np.ndarray) -> np.ndarray:

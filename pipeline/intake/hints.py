@@ -13,6 +13,7 @@ from PIL import ImageColor
 from ...errors import VlhsaError
 from ..pictures.geometry import Grid, parse_grid
 from ..runtime.options import one_of
+from .fragments import Found
 
 KINDS, SHAPES = ("mosaic", "table"), ("grid", "free", "jigsaw", "strips")
 Margin = int | str | Sequence[int]
@@ -46,9 +47,15 @@ class Hints:
     corners: tuple[float, ...] | None = None  # x and y of each, clockwise from the top left
     cuts: Cuts | None = None
     shape: str | None = None
+    found: tuple[Found, ...] | None = None  # where an earlier answer's pieces lay in their photographs
+    lone: bool = False  # the picture is one piece, even if no ground shows around it
+
+    def allows(self, shape: str) -> bool:
+        """Only a jigsaw has rows and columns without being a grid, and strips have one of either."""
+        return self.shape == shape if self.shape else not (self.grid and shape == "free")
 
 
-HINTS = [field.name for field in dataclasses.fields(Hints)]
+HINTS = [field.name for field in dataclasses.fields(Hints) if field.name != "lone"]
 
 
 def parse_hints(
@@ -64,6 +71,7 @@ def parse_hints(
     corners: Corners | None = None,
     cuts: Mapping[str, Any] | None = None,
     shape: str | None = None,
+    found: Sequence[Mapping[str, Any]] | None = None,
 ) -> Hints:
     one_of("--kind", kind, KINDS)
     one_of("--shape", shape, SHAPES)
@@ -88,6 +96,7 @@ def parse_hints(
         # An earlier answer's cuts give way to what the user says now.
         None if cuts is None or margin is not None or lines is not None else _cuts(cuts),
         shape,
+        _found(found) if found else None,
     )
 
 
@@ -96,15 +105,11 @@ def as_options(hints: Hints) -> dict[str, Any]:
     options = {name: list(value) if isinstance(value, tuple) else value for name, value in vars(hints).items()}
     if hints.background is not None:
         options["background"] = f"#{bytes(hints.background).hex()}" if hints.background else "none"
-    return {name: value for name, value in options.items() if value is not None and name not in ("together", "cuts")}
-
-
-def implied_by_summary(reading: object) -> dict[str, Any]:
-    """Answers of format 2 hold no cuts, but their `reading` names a mosaic's margin and lines, if it had any."""
-    if not isinstance(reading, str) or "unscrambled strip" in reading:
-        return {}
-    margin, lines = re.search(r"margin ([\d,]+) px", reading), re.search(r"(\d+) px lines|over (\d+) px", reading)
-    return {"margin": margin[1] if margin else 0, "lines": int(lines[1] or lines[2]) if lines else 0}
+    return {
+        name: value
+        for name, value in options.items()
+        if value is not None and name not in ("together", "cuts", "found", "lone")
+    }
 
 
 def _pixels(flag: str, value: int | None) -> int | None:
@@ -138,6 +143,14 @@ def _cuts(cuts: Mapping[str, Any]) -> Cuts:
         parse_grid(parsed.grid)
         return parsed
     raise VlhsaError("cuts must hold a size, and the rows and columns within it, as an answer's options do.")
+
+
+def _found(found: Sequence[Mapping[str, Any]]) -> tuple[Found, ...]:
+    with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError):
+        rows = np.array([(*one["center"], one["angle"], one.get("photograph", 0)) for one in found], float)
+        if np.isfinite(rows).all():
+            return tuple(Found((x, y), (0, 0), angle, int(number)) for x, y, angle, number in rows.tolist())
+    raise VlhsaError("found must hold the center and the angle of each piece, as an answer does.")
 
 
 def _spans(given: Any, extent: int) -> Spans:

@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +14,25 @@ from ..answers.explain import explain_answer, explain_reading
 from ..answers.pins import Pins, request_of
 from ..answers.solution import Solution, to_solution
 from ..assembly.answer import HOLE, Answer, Board, Group, Request
+from ..assembly.grid.rating import LOOK_TURNED
 from ..assembly.grid.shapes import candidate_grids
 from ..intake.files import PuzzleInput
 from ..intake.fragments import Fragments, Name
-from ..intake.mosaics import MOST_INTACT
+from ..intake.mosaics.reader import MOST_INTACT
 from ..matching.loaded import Model
 from ..matching.puzzle import Puzzle
 from ..runtime.options import at_least
 from ..runtime.progress import log
 from ..runtime.stopping import Stopped, Stopper, terminal_stopper
-from .reading import read
+from .choosing import Candidate, advice, runner_up
+from .reading import Reading, read
 from .sorting import sort_out
 from .stages import AS_IT_IS, assemble, consult, match, rate
+
+# Below this confidence an answer is poor, and another reading is worth a try or a mention.
+POOR = 0.2
+# An answer with turns replaces such a one from this confidence.
+SURELY_TURNED = 0.7
 
 
 def solve_input(
@@ -45,21 +52,42 @@ def solve_input(
     if pins and not options.get("shape"):
         options["shape"] = "grid"  # Only a grid has cells to pin.
     with terminal_stopper() as stopper:
-        fragments, puzzle, tried = read(model, given, stopper, **options)
+        reading = read(model, given, stopper, **options)
         if explain:
-            explain_reading(explain, fragments, puzzle.pieces)
-        request = request_of(fragments, pins or {}, excluded, decisions, effort)
-        if fragments.is_intact:
-            return to_solution(fragments, AS_IT_IS)
-        with _stoppable(stopper, fragments, puzzle, request):
-            matches = consult(tried or match(model, puzzle, stopper), fragments.reference, stopper)
-            assembly = assemble(model, matches, request, stopper)
-            answer = sort_out(model, matches, assembly, rate(model, matches, assembly), request, stopper)
+            explain_reading(explain, reading.fragments, reading.puzzle.pieces, [one.line for one in reading.candidates])
+        request = request_of(reading.fragments, pins or {}, excluded, decisions, effort)
+        if reading.fragments.is_intact:
+            if (rival := runner_up(reading.candidates)) and reading.candidates[1].chance > POOR:
+                log.warning(f"{reading.fragments.label}: may be no intact picture.{rival}")
+            return to_solution(reading.fragments, AS_IT_IS)
+        reading, answer = _upright_or_turned(model, reading, request, stopper)
+    fragments, candidates = reading.fragments, reading.candidates
     answer = dataclasses.replace(answer, stopped=stopper.stopped)
-    fragments = _remarked(fragments, request, answer)
+    fragments = _remarked(fragments, request, answer, candidates)
     if explain:
         explain_answer(explain, fragments, answer)
     return to_solution(fragments, answer, keep_lines)
+
+
+def _upright_or_turned(model: Model, reading: Reading, request: Request, stopper: Stopper) -> tuple[Reading, Answer]:
+    """Tiles that fit badly as they lie are solved again with turns."""
+    answer = _solved(model, reading, request, stopper)
+    plainly = LOOK_TURNED in answer.doubts
+    perhaps = answer.confidence < POOR and len(reading.puzzle.pieces) <= SMALL and not request.pins
+    if reading.turned and (plainly or perhaps) and not stopper.stopped:
+        other = _solved(model, turned := reading.turned(), request, stopper)
+        if not stopper.stopped and (plainly or other.confidence > SURELY_TURNED):
+            return turned, other
+    return reading, answer
+
+
+def _solved(model: Model, reading: Reading, request: Request, stopper: Stopper) -> Answer:
+    with _stoppable(stopper, reading.fragments, reading.puzzle, request):
+        matches = consult(
+            reading.matches or match(model, reading.puzzle, stopper), reading.fragments.reference, stopper
+        )
+        assembly = assemble(model, matches, request, stopper)
+        return sort_out(model, matches, assembly, rate(model, matches, assembly), request, stopper)
 
 
 @contextlib.contextmanager
@@ -86,10 +114,11 @@ def _only_pins(puzzle: Puzzle, request: Request) -> Answer:
     return Answer([Group(board.pieces, np.ones(len(board.pieces)), 0.0, board=board)], unplaced=unplaced, stopped=True)
 
 
-def _remarked(fragments: Fragments, request: Request, answer: Answer) -> Fragments:
+def _remarked(fragments: Fragments, request: Request, answer: Answer, candidates: Sequence[Candidate]) -> Fragments:
     if fragments.on_grid and not fragments.grid and not request.pins:
         log.info(f"{fragments.label}: chose a {answer.board.grid[0]}x{answer.board.grid[1]} grid.")
-    for doubt in answer.doubts:
+    unaided = not (request.pins or answer.stopped) and fragments.reference is None
+    for doubt in [*answer.doubts, *advice(candidates, answer) * unaided]:
         log.warning(f"{fragments.label}: {doubt}")
     if fragments.tiling.surround and answer.board.cells.size and answer.board.is_in_order() and not request.pins:
         # A mosaic that was cut in the wrong places also looks best as it is.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..cuts.profiles import SPREAD_SHARE, ranked
+from ..mosaics.profiles import SPREAD_SHARE, ranked
 from .sides import sampled, search_depth, sides_of
 
 # The share of all sides, or of the sides that face one way, that must be framed. Fewer are the picture's own border.

@@ -29,12 +29,12 @@ def search_depth(pieces: list[np.ndarray]) -> int:
     return min(int(np.clip(round(DEEPEST * side), *DEPTH_LIMITS)), side // 4)
 
 
-def sampled(pieces: list[np.ndarray]) -> list[np.ndarray]:
+def sampled(pieces: list[np.ndarray], count: int = SAMPLED_PIECES) -> list[np.ndarray]:
     """Chosen by content, so that the order of the pieces plays no part."""
-    if len(pieces) <= SAMPLED_PIECES:
+    if len(pieces) <= count:
         return pieces
     ordered = sorted(pieces, key=lambda piece: piece[len(piece) // 2, :8, :3].tobytes()[::-1])
-    return ordered[:: len(pieces) // SAMPLED_PIECES]
+    return ordered[:: len(pieces) // count]
 
 
 @functools.lru_cache(maxsize=64)

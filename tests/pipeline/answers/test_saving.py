@@ -105,7 +105,7 @@ def usual_signals():
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-@pytest.mark.parametrize(("step", "saved"), [("solve_input", ["a"]), ("save_picture", ["a", "b"])])
+@pytest.mark.parametrize(("step", "saved"), [("solve_input", ["a"]), ("save_answer", ["a", "b"])])
 def test_a_signal_keeps_what_is_solved(cli, folder, monkeypatch, usual_signals, number, step, saved):
     calls, real = [], getattr(batch, step)
 

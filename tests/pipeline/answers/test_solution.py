@@ -107,7 +107,7 @@ def test_explain_draws_every_stage_and_shows_where_the_cuts_were_made(cli, tmp_p
     )
     save(tmp_path / "p", MIXED[:4])
     cli("solve", "m.png", "p", "--grid", "2x2", "--explain", "why")
-    stages = ["1-read", "2-pieces", "3-match", "4-assemble", "5-rate"]
+    stages = ["0-readings", "1-read", "2-pieces", "3-match", "4-assemble", "5-rate"]
     assert [sorted(path.stem for path in (tmp_path / "why" / name).iterdir()) for name in "mp"] == [stages] * 2
     row = np.asarray(Image.open(tmp_path / "why/m/1-read.png"), int)[-100]
     assert set(np.round(np.flatnonzero(row[:, 2] > row[:, 0] + 100), -1)) == {0, 700, 1400}

@@ -8,18 +8,13 @@ import zlib
 import numpy as np
 import pytest
 from PIL import Image, TiffImagePlugin
+from reading import likeliest as read
 from scenes import cut, save
 
 from vlhsa import VlhsaError
 from vlhsa.pipeline.intake.files import read_pictures
-from vlhsa.pipeline.intake.hints import parse_hints
-from vlhsa.pipeline.intake.inputs import read_input
 
 PIECES = cut((2, 3), (41, 53), 0, "chelsea.png")
-
-
-def read(puzzle, **hints):
-    return read_input(puzzle, parse_hints(**hints))[0]
 
 
 def as_pages(path, pieces, **options):

@@ -4,16 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageFilter
+from reading import chosen
+from reading import likeliest as read
 from scenes import as_jpeg, at_an_angle, bordered, cut, joined, lined, shuffled, whole
 
 from vlhsa import VlhsaError
-from vlhsa.pipeline.intake.hints import parse_hints
-from vlhsa.pipeline.intake.inputs import read_input
-
-
-def read(picture, **hints):
-    return read_input(picture, parse_hints(**hints))[0]
 
 
 def assert_same(pieces, expected):
@@ -60,7 +56,7 @@ def test_hundreds_of_cuts_a_side():
 
 @pytest.mark.parametrize("name", ["astronaut.png", "chelsea.png", "rocket.jpg", "coins.png", "retina.jpg"])
 def test_an_intact_picture_has_no_board(name):
-    assert read(as_jpeg(whole(name, 400, 320), 60)).kind == "intact"
+    assert chosen(as_jpeg(whole(name, 400, 320), 60)).kind == "intact"
 
 
 def test_flags_override_every_guess():
@@ -126,7 +122,7 @@ def test_a_sliding_puzzle_beside_a_panel(line, color):
     mixed[0] = np.full_like(mixed[0], color)
     window = lined(mixed, 3, line, (20, 30, 20, 230), color)
     window[80:260, 15:195] = whole("coffee.png", 180, 180)
-    fragments = read(window)
+    fragments = chosen(window)
     assert_same(fragments.pieces, mixed)
     assert [one.name for one in fragments.left_out] == ["the left 230 px"]
 
@@ -158,3 +154,15 @@ def test_a_board_at_an_angle(corners):
             small = [np.asarray(Image.fromarray(one).resize((15, 15)), float) for one in (piece, original)]
             assert np.abs(small[0] - small[1]).mean() < 9
         assert np.abs(fragments.matrices()[0] @ (-0.5, -0.5, 1) + 0.5 - corners[0]).max() < 3
+
+
+@pytest.mark.parametrize("line", [0, 2])
+def test_a_board_beside_buttons_in_a_window_with_a_shadow(line):
+    mixed, _ = shuffled(cut((3, 3), (100, 100), 0, "coffee.png"))
+    window = Image.fromarray(lined(mixed, 3, line, (50, 122, 16, 18), 236))
+    for top in (70, 120, 170):
+        ImageDraw.Draw(window).rounded_rectangle((window.width - 110, top, window.width - 20, top + 30), 6, "steelblue")
+    shot = Image.new("RGBA", (window.width + 80, window.height + 80))
+    shot.paste((0, 0, 0, 120), (36, 44, window.width + 44, window.height + 54))
+    (shot := shot.filter(ImageFilter.GaussianBlur(10))).paste(window, (40, 40))
+    assert_same(read(shot).pieces, mixed)

@@ -6,11 +6,11 @@ import functools
 import cv2
 import numpy as np
 import pytest
+from reading import chosen as read
 from scenes import as_jpeg, cut, wavy_mask, whole
 
 from vlhsa import VlhsaError
 from vlhsa.pipeline.intake.hints import parse_hints
-from vlhsa.pipeline.intake.inputs import read_input
 from vlhsa.pipeline.pictures.outlines import blob
 from vlhsa.pipeline.pictures.tearing.painting import tear
 from vlhsa.pipeline.pictures.tearing.style import CONDITIONS
@@ -31,11 +31,6 @@ def jigsaw():
 
 def laid(scraps, color=MAT):
     return lay_out(scraps, np.random.default_rng(0), color)
-
-
-def read(puzzle, **hints):
-    (reading,) = read_input(puzzle, parse_hints(**hints))
-    return reading
 
 
 def pasted(scraps, corners, shape):
@@ -86,13 +81,10 @@ def pushed_together(overlap):
     return as_jpeg(on_ground(pasted(jigsaw(), corners, second.shape), MAT), 92)
 
 
-def test_pieces_that_touch_are_parted_and_those_that_overlap_are_named():
+def test_pieces_that_touch_are_parted_and_those_that_overlap_are_kept_as_one():
     assert len(read(pushed_together(0)).pieces) == 20
-    fragments = read(pushed_together(900))
-    (heap,) = fragments.left_out
-    assert (
-        len(fragments.pieces) == 18 and "overlap" in heap.reason and heap.found.center[1] < 150 and fragments.trust < 1
-    )
+    sizes = np.sort(areas(read(pushed_together(1500))))
+    assert len(sizes) == 19 and sizes[-1] > 1.5 * np.median(sizes)
 
 
 def areas(fragments):
@@ -130,6 +122,11 @@ def test_files_keep_their_own_pixels_and_lose_their_ground(ground):
     for index, scrap in enumerate(scraps):
         one = dataclasses.replace(fragments, pieces=[fragments.pieces[index]], to_file=fragments.to_file[[index]])
         assert pixels_off(one, scrap[..., 3]) < (0.6 if ground else 0.01)
+
+
+def test_a_jigsaw_in_files_of_one_size_is_no_grid():
+    side = max(max(piece.shape[:2]) for piece in jigsaw())
+    assert read([pasted([piece], [(0, 0)], (side, side)) for piece in jigsaw()]).shape == "jigsaw"
 
 
 def test_a_transparent_sheet_is_cut_by_its_own_alpha():

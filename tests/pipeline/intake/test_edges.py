@@ -2,18 +2,19 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from reading import likeliest
 from scenes import as_jpeg, bordered, cut, joined, lined, shuffled, wavy_mask
 
-from vlhsa.pipeline.intake.edges import edge_readings, seen_by_solver
+from vlhsa.pipeline.intake.cleaning.edges import edge_readings, seen_by_solver
+from vlhsa.pipeline.intake.files import read_pictures
 from vlhsa.pipeline.intake.hints import parse_hints
-from vlhsa.pipeline.intake.inputs import read_input
+from vlhsa.pipeline.intake.inputs import propose
 
 PIECES = cut((3, 4), (64, 80), 4, "chelsea.png")
 
 
 def readings(puzzle, **given):
-    hints = parse_hints(**given)
-    return edge_readings(read_input(puzzle, hints)[0], hints)
+    return edge_readings(next(propose(read_pictures(puzzle), parse_hints(**given)))[0].fragments, parse_hints(**given))
 
 
 def test_clean_pieces_have_one_reading_and_keep_every_pixel():
@@ -57,7 +58,7 @@ def test_line_drawings_on_white_are_not_taken_for_a_background():
 def test_the_tint_that_jpeg_leaves_beside_lines_is_taken_out():
     grey = [piece[..., [1, 1, 1]] for piece in PIECES]
     screen = as_jpeg(lined(shuffled(grey)[0], 4, 3, color=(255, 0, 200)), 75)
-    before, after = read_input(screen, parse_hints())[0].pieces, readings(screen)[0].pieces
+    before, after = likeliest(screen).pieces, readings(screen)[0].pieces
     tints = [np.mean([np.ptp(piece[2:-2, 2:-2], axis=2).mean() for piece in pieces]) for pieces in (before, after)]
     assert tints[1] < 0.7 * tints[0]
 

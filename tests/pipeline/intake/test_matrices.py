@@ -3,19 +3,18 @@
 import cv2
 import numpy as np
 import pytest
+from reading import likeliest
 from scenes import bordered, cut, lined, shuffled, spread_out, table, wavy_mask
 
-from vlhsa.pipeline.intake.edges import edge_readings
+from vlhsa.pipeline.intake.cleaning.edges import edge_readings
 from vlhsa.pipeline.intake.hints import parse_hints
-from vlhsa.pipeline.intake.inputs import read_input
 
 PIECES = cut((2, 3), (90, 90), 4, "chelsea.png")
 CENTERS, ANGLES = spread_out(6, 3, 160)
 
 
 def read(puzzle, **given):
-    hints = parse_hints(**given)
-    return edge_readings(read_input(puzzle, hints)[0], hints)[0]
+    return edge_readings(likeliest(puzzle, shape="grid", **given), parse_hints(**given))[0]
 
 
 def fetched(file, piece, matrix):

@@ -1,19 +1,14 @@
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
+from reading import chosen as read
 from scenes import bordered, cut, spread_out, table, wavy_mask
 
 from vlhsa import VlhsaError
-from vlhsa.pipeline.intake.edges import seen_by_solver
-from vlhsa.pipeline.intake.hints import parse_hints
-from vlhsa.pipeline.intake.inputs import read_input
+from vlhsa.pipeline.intake.cleaning.edges import seen_by_solver
 
 PIECES = cut((2, 3), (90, 90), 4, "chelsea.png")
 CENTERS, ANGLES = spread_out(6, 3, 160)
-
-
-def read(puzzle, **hints):
-    return read_input(puzzle, parse_hints(**hints))[0]
 
 
 def with_tabs(piece):
@@ -69,18 +64,16 @@ def test_unequal_pieces_keep_their_size_but_reach_the_solver_as_squares():
     assert height == width
 
 
-def test_bent_strips_that_run_off_a_scan_are_unbent():
-    scan = np.full((700, 330, 3), (250, 200, 50), np.uint8)
+def test_bent_strips_that_run_off_a_scan_are_cut_out():
+    scan, paper = np.full((700, 330, 3), (250, 200, 50), np.uint8), 700 * 30
     for strip in range(6):
         for y in range(700):
             x = 20 + 50 * strip + round(5 * np.sin(y / 50 + strip))
             scan[y, x : x + 30], scan[y, x + 13 : x + 17] = 245, 0
     scan[:2] = 90
-    pieces = read(scan).pieces
-    assert len(pieces) == 6
-    for piece in pieces:
-        ink = piece[..., 0] < 128
-        assert piece[..., 2][~ink].mean() > 200 and np.ptp(ink.argmax(1)) <= 3
+    fragments = read(scan)
+    assert fragments.shape == "strips" and len(fragments.pieces) == 6
+    assert [(piece[..., 3] > 127).sum() for piece in fragments.pieces] == pytest.approx([paper] * 6, rel=0.03)
 
 
 def test_several_photographs_are_numbered_in_turn_and_brought_to_one_scale():
@@ -90,29 +83,26 @@ def test_several_photographs_are_numbered_in_turn_and_brought_to_one_scale():
     assert np.ptp([piece.shape[:2] for piece in fragments.pieces]) <= 4
 
 
-@pytest.mark.parametrize(("second", "angle"), [((145, 115), 20), ((170, 80), 0)])
-def test_pieces_that_overlap_or_touch_are_refused(second, angle):
-    centers = np.array([(80, 80), second, *CENTERS[2:]])
-    with pytest.raises(VlhsaError, match=r"touch or overlap near x, y = 1[012]\d, "):
-        read(table(PIECES, centers, [0, angle, *ANGLES[2:]]))
+def test_tiles_that_touch_at_a_corner_are_parted():
+    centers = np.array([(80, 80), (187, 80), *CENTERS[2:]])
+    found = read(table(PIECES, centers, [0, 45, *ANGLES[2:]])).found
+    assert len(found) == 6 and np.abs(np.subtract([one.size for one in found], 90)).max() <= 3
 
 
-def test_pieces_that_all_overlap_are_refused():
-    pairs = np.repeat(CENTERS[[0, 2, 4]], 2, axis=0) + [(10, 0), (60, 30)] * 3
-    with pytest.raises(VlhsaError, match="touch or overlap"):
-        read(table(PIECES, pairs, ANGLES))
-    with pytest.raises(VlhsaError, match="touch or overlap"):
-        read(table(PIECES, 0.4 * CENTERS + 70, ANGLES), kind="table")
+@pytest.mark.parametrize(("second", "angle"), [((125, 100), 20), ((170, 80), 0)])
+def test_tiles_that_overlap_are_named_and_doubted(second, angle):
+    fragments = read(table(PIECES, np.array([(80, 80), second, *CENTERS[2:]]), [0, angle, *ANGLES[2:]]), shape="grid")
+    assert "#0 may be several that touch or overlap" in fragments.summary() and fragments.trust < 0.8
 
 
 def test_interlocking_pieces_are_a_jigsaw():
     tabbed = [with_tabs(piece) for piece in PIECES]
-    assert read(table(tabbed, CENTERS, ANGLES)).shape == read(tabbed).shape == "jigsaw"
+    assert read(table(tabbed, CENTERS, ANGLES)).shape == "jigsaw"
 
 
 def test_an_empty_table_is_refused():
     with pytest.raises(VlhsaError, match="no pieces"):
-        read(table([np.zeros((90, 90, 4), np.uint8)], [(300, 200)], [0]))
+        read(table([np.zeros((90, 90, 4), np.uint8)], [(300, 200)], [0]), kind="table")
 
 
 def on_canvas(corners, color=(0, 0, 0)):

@@ -48,8 +48,11 @@ def test_brightness_finds_the_neighbours_that_jpegs_colour_hides():
     assert found(exact_edges(cropped, False, tiles)) > max(0.85, found(exact_edges(tiles, False)) + 0.1)
 
 
-def test_a_large_turned_jpeg_is_told_to_rotate(caplog):
+def test_a_large_turned_jpeg_is_turned_unless_that_is_ruled_out(caplog):
     turns = np.random.default_rng(0).integers(4, size=169)
     tiles = [np.rot90(tile, turn) for tile, turn in zip(shuffled(cut((13, 13), (27, 27), 0))[0], turns)]
-    solution = vlhsa.solve(as_jpeg(joined(tiles, 13), 90), effort=0)
-    assert "--rotate" in caplog.text and solution.confidence < 0.1
+    mosaic = as_jpeg(joined(tiles, 13), 90)
+    solution = vlhsa.solve(mosaic, effort=0)
+    undone = (np.array(solution.turns) + turns[solution.layout]) % 4
+    assert solution.options["rotate"] and np.bincount(undone.ravel()).max() > 150
+    assert vlhsa.solve(mosaic, effort=0, rotate=False).confidence < 0.1 and "--rotate" in caplog.text

@@ -15,7 +15,7 @@ from vlhsa.pipeline.answers.solution import to_solution
 from vlhsa.pipeline.assembly.answer import Answer, Board, Group
 from vlhsa.pipeline.intake.fragments import Fragments
 from vlhsa.pipeline.solving import solver
-from vlhsa.pipeline.solving.reading import healing
+from vlhsa.pipeline.solving.trials import healing
 
 PIECES = cut((3, 3), (96, 96), 0)
 MIXED, TRUTH = shuffled(PIECES)

@@ -1,0 +1,1 @@
+"""Draws the scenes that the reader learns from, and fits its networks and its score to them."""

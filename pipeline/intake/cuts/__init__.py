@@ -1,1 +1,0 @@
-"""Where the cuts of a mosaic run."""

@@ -1,0 +1,135 @@
+"""The one way to cut pieces from their ground: try each likely ground on a small copy, and the best at full detail."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ...pictures.images import HALF_OPAQUE
+from .ground import SQUARE, Ground, fit_ground, likely_grounds, reduced
+from .matte import Matte, find_matte, transparent_matte
+from .parting import find_patches
+from .patches import SURE_GROUND, Patch, mended
+from .shapes import Verdict, judge_patches
+
+# Grounds are tried on a copy of this many pixels.
+ROUGH_PIXELS = 200_000
+# No other ground is tried once one has these log-odds.
+CONVINCING = 3.0
+# What a ground gains, in log-odds, for being e times as even.
+PLAINER = 0.8
+# The edges are found on a copy of this many pixels, as far as the usual piece's breadth allows.
+FINE_PIXELS = 1_000_000
+# The matte learnt the edges of pieces of about this breadth, in pixels, and of up to twice as much.
+BREADTH = 125
+# A patch is of a piece's size from this share of a small piece's width and breadth.
+PIECE_SIZED = 0.7
+# Below this chance, a patch is taken for a piece only if it has a piece's size.
+DOUBTFUL = 0.03
+# A crumb is narrower than these pixels.
+CRUMB = 24
+# Or it is less wide than this share of the picture.
+CRUMB_SHARE = 0.035
+# Beside the piece in a file of its own, what has less than this share of its area is a speck.
+SPECK = 0.04
+
+
+class Cutting(NamedTuple):
+    matte: Matte
+    patches: list[Patch]  # largest first
+    verdict: Verdict
+
+    @property
+    def pieces(self) -> list[Patch]:
+        """To lose a piece is worse than to keep a stranger, so beside sure pieces, others are judged by size too."""
+        chances, shape = self.verdict.pieces, self.matte.odds.shape
+        kept = chances > np.clip(0.6 * chances.max(initial=0), 5 * DOUBTFUL, 0.5)
+        sizes = np.array([(one.area**0.5, one.breadth) for one in self.patches])
+        if kept.sum() > 1:
+            like = sizes / np.quantile(sizes[kept], 0.25, axis=0)
+            no_crumb = (sizes[:, 1] * self.matte.scale.max() > CRUMB) & (sizes[:, 0] > CRUMB_SHARE * max(shape))
+            in_view = np.array([not one.meets_border(shape) for one in self.patches])
+            run_off = (kept & ~in_view).any()
+            kept |= in_view & ((like > PIECE_SIZED).all(1) | (no_crumb & (chances > DOUBTFUL)))
+            kept |= (np.abs(np.log(like)) < -np.log(PIECE_SIZED)).all(1) | (
+                no_crumb & (chances > 5 * DOUBTFUL) & run_off
+            )
+        return list(itertools.compress(self.patches, kept))
+
+    @property
+    def merit(self) -> float:
+        """A cluttered table looks unsound, and is known by its pieces. Of two grounds the plainer is likelier."""
+        ground, pieces = self.matte.ground, np.log(self.verdict.pieces.sum() + DOUBTFUL)
+        return float(
+            self.verdict.sound + pieces - PLAINER * np.log(ground.unevenness(self.matte.photo)[0]) - ground.bends
+        )
+
+
+def is_transparent(picture: np.ndarray) -> bool:
+    return picture.shape[2] == 4 and bool((picture[..., 3] < HALF_OPAQUE).any())
+
+
+def rough_mattes(picture: np.ndarray, background: tuple[int, ...] | None) -> Iterator[list[Matte]]:
+    scale = (ROUGH_PIXELS / picture[..., 0].size) ** 0.5
+    if is_transparent(picture):
+        yield [transparent_matte(picture, scale)]
+        return
+    small = reduced(picture[..., :3], scale)
+    for forms in likely_grounds(small, background):
+        yield [
+            find_matte(small, one)._replace(scale=np.divide(picture.shape[1::-1], small.shape[1::-1])) for one in forms
+        ]
+
+
+def rough_cutting(picture: np.ndarray, background: tuple[int, ...] | None) -> Cutting | None:
+    """On the likeliest ground, if the picture has any."""
+    tried: list[Cutting] = []
+    for mattes in rough_mattes(picture, background):
+        tried += map(cutting_of, mattes)
+        if any(one.verdict.sound > CONVINCING for one in tried):
+            break
+    return max(tried, key=lambda one: one.merit, default=None)
+
+
+def fine_cutting(picture: np.ndarray, rough: Cutting) -> Cutting:
+    scale = _fine_scale(picture, rough)
+    if scale * rough.matte.scale.max() < 1.1:
+        return rough
+    if is_transparent(picture):
+        return cutting_of(transparent_matte(picture, scale))
+    return cutting_of(find_matte(picture[..., :3], refitted(rough.matte), scale))
+
+
+def _fine_scale(picture: np.ndarray, rough: Cutting) -> float:
+    if not rough.patches:
+        return 0
+    breadths = [one.breadth for one in rough.patches]
+    usual = np.quantile(breadths, 0.4, weights=rough.verdict.pieces + 1e-6, method="inverted_cdf")
+    least = BREADTH / (usual * rough.matte.scale.max())
+    return min(1, float(np.clip((FINE_PIXELS / picture[..., 0].size) ** 0.5, least, 2 * least)))
+
+
+def refitted(matte: Matte) -> Ground:
+    """The matte knows better where the ground shows than the ground's colour did."""
+    bare = matte.odds < SURE_GROUND
+    return fit_ground(matte.photo, bare, matte.ground.bends, 1) if bare.any() else matte.ground
+
+
+def cutting_of(matte: Matte) -> Cutting:
+    patches = find_patches(matte.odds)
+    return Cutting(matte, patches, judge_patches(matte, patches))
+
+
+def off_ground(picture: np.ndarray, color: tuple[int, ...]) -> np.ndarray:
+    """The mask of a picture that holds one piece on a ground of a known colour."""
+    small = reduced(picture[..., :3], 2 * BREADTH / min(picture.shape[:2]))
+    matte = find_matte(small, next(likely_grounds(small, color))[0])
+    mask: np.ndarray = np.zeros(matte.odds.shape, np.uint8)
+    for patch in (patches := find_patches(matte.odds)):
+        mask[patch.box] |= mended(patch, patch.mask.size).mask & (patch.area > SPECK * patches[0].area)
+    mask, differs = cv2.resize(mask, picture.shape[1::-1]), (picture[..., :3] != color).any(2).view(np.uint8)
+    near, within = (change(mask, SQUARE, iterations=2) for change in (cv2.dilate, cv2.erode))
+    # On a spotless ground, the pixels themselves say where the edge is.
+    return mask if (differs > near).any() else differs | within

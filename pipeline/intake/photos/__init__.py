@@ -1,1 +1,0 @@
-"""What lies on the ground of a photograph or a scan."""
