@@ -19,7 +19,6 @@ from .encoding import encode
 from .exact_edges import ExactEdges, exact_edges
 from .shortlist import Shortlist, shortlist
 from .slots import Slots, into_slots
-from .thin import are_thin, strip_seams
 
 if TYPE_CHECKING:
     from ..reference.cells import Cells
@@ -42,10 +41,8 @@ class SideMatches:
 
 
 def match_sides(model: Model, puzzle: Puzzle, stopper: Stopper) -> SideMatches:
-    _check(model, puzzle)
+    check_puzzle(model, puzzle)
     slots, joint = into_slots(puzzle), model.trained.choose_decoder(puzzle.decoder) == "joint"
-    if joint and not model.trained.only_grid and are_thin(puzzle):
-        return SideMatches(puzzle, slots, strip_seams(slots.pieces))
     exact = _exact(puzzle, slots, joint)
     if _is_large(model, puzzle):
         return SideMatches(puzzle, slots, shortlist(model, puzzle, slots, exact, stopper))
@@ -115,7 +112,7 @@ def measure_edges(puzzle: Puzzle, slots: Slots, turned: bool) -> ExactEdges | No
     return exact_edges(slots.pieces, turned, whole)
 
 
-def _check(model: Model, puzzle: Puzzle) -> None:
+def check_puzzle(model: Model, puzzle: Puzzle) -> None:
     trained, count = model.trained, len(puzzle.pieces)
     if puzzle.rotate and not model.config.turns:
         raise VlhsaError(f"{trained.folder}: was not trained on turned pieces. Leave out --rotate.")
