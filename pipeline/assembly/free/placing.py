@@ -23,6 +23,8 @@ PATIENCE, PROGRESS, MOST_TRIES = 4, 2.0, 3
 MANY = 100
 # Among so many, fewer firm joins than this for each piece leave nothing for mending to build on.
 LITTLE = 0.25
+# In log-odds. Where a reference shows most of so many pieces, a weaker join would only drag one from its place.
+BESIDE_REFERENCE = 2.0
 # Groups are parted at the cuts whose log-odds are below one of these. Few joins pass the last without a loop.
 WEAK, WEAKISH, FIRM = 3.0, 6.0, 10.0
 # So many pairs that touch, over those that it takes to hold the groups together.
@@ -64,6 +66,8 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         # What the reference shows needs no search.
         effort *= min(1, 2 * np.mean(matches.sighted.odds == 0)) if matches.sighted else 1
         rules = rules._replace(each=_moves_each(effort))
+        if len(matches.order) > MANY and effort < request.effort / 2:
+            rules = rules._replace(lowest=BESIDE_REFERENCE)
     best, rng = grown(matches, start, merges, "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
     if len(matches.order) > MANY and best.seams.firmer_than(WEAK).sum() < LITTLE * len(matches.order):
         return best
