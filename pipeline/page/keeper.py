@@ -5,7 +5,7 @@ from pathlib import Path
 from ...cache.atomic import write_whole
 from ...errors import VlhsaError
 from ..answers.explain import explain_answer, explain_reading
-from ..answers.picture_files import free_name, mark_of, numbered, save_picture, stopped_name
+from ..answers.picture_files import free_name, mark_of, numbered, save_answer, stopped_name
 from ..answers.style import Style
 from ..runtime.outputs import holds_something, names_a_file
 from ..runtime.progress import log
@@ -54,8 +54,8 @@ class Keeper:
         out, self.out, self.json_path = self.out, None, None
         if out:
             path = out if names_a_file(out) else free_name(out / f"{game.source.stem}-solved.png")
-            canvas = game.board.solution(game.fragments)._canvas(self.style)
-            save_picture(path := _sparing(path, game), canvas, mark_of(game.source.paths[0]), game.fragments.dpi)
+            solution = game.board.solution(game.fragments)
+            save_answer(path := _sparing(path, game), solution, self.style, mark_of(game.source.paths[0]))
             log.info(f"The picture is in {path}")
 
     def closed(self, game: Game) -> None:

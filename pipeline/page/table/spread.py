@@ -15,6 +15,7 @@ from ...assembly.answer import Answer, Board, Group, Join, Request
 from ...assembly.free.cells import board_of, lattice_turn
 from ...assembly.free.offers import Placed
 from ...assembly.free.upright import as_matrices
+from ...assembly.shreds.rating import row_of
 from ...intake.fragments import Fragments
 from ...matching.outlines.outlines import Layout
 from ...pictures.masks import visible
@@ -110,9 +111,7 @@ class Spread:
         """The rows and columns of a jigsaw or of strips, as the group lies."""
         turns, shifts = (values[pieces] for values in self.layout[1:])
         if fragments.shape == "strips":
-            upright = np.median([piece.shape[0] / piece.shape[1] for piece in fragments.pieces]) >= 1
-            cells = pieces[None, shifts.real.argsort()] if upright else pieces[shifts.imag.argsort(), None]
-            return Board(cells, 0 * cells)
+            return row_of(fragments.pieces, pieces, turns, shifts)
         middles = [np.argwhere(visible(fragments.pieces[piece][::4, ::4])).mean(0) @ [4j, 4] for piece in pieces]
         pairs = np.array([join[:2] for join in self.joins + self.accepted])
         places, pairs = turns * middles + shifts, np.searchsorted(pieces, pairs[np.isin(pairs[:, 0], pieces)])
