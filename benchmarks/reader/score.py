@@ -225,8 +225,8 @@ def _solved_signs(fragments: Fragments) -> Signs:
 
 def record(case: Case, seen: Signs | None) -> dict[str, Any]:
     """Given the weights of what is `seen`, the readings that might be tried are tried."""
-    quick, slow = propose(read_pictures(case.given), Hints())
-    proposals = [*quick, *slow]
+    quick, *slow = propose(read_pictures(case.given), Hints())
+    proposals = sum(slow, quick)
     readings: list[dict[str, Any]] = [{"seen": signs_of(one), "right": case.is_right(one)} for one in proposals]
     scores = np.array(
         [sum((seen or {}).get(name, 0) * value for name, value in one["seen"].items()) for one in readings]

@@ -9,7 +9,7 @@ import numpy as np
 from .files import Pictures
 from .fragments import Fragments, rescaled
 from .hints import Hints
-from .loose import read_loose
+from .loose import are_all_picture, read_loose
 from .mosaics.reader import read_mosaics
 from .proposals import Proposal
 from .resolution import resized
@@ -21,6 +21,12 @@ TRUST_IF_LACKING = 0.4
 def propose(pictures: Pictures, hints: Hints) -> Iterator[list[Proposal]]:
     """The quick readers' proposals, and then the slow one's."""
     yield _accounted([*read_mosaics(pictures, hints), *read_loose(pictures, hints)], pictures)
+    if (
+        are_all_picture(pictures.arrays)
+        and hints.allows("grid")
+        and not (hints.together or hints.kind or hints.background)
+    ):
+        return
     # Plain tiles and mosaics are spared the libraries that follow outlines.
     from .photographs.reader import read_photographs
 

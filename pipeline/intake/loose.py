@@ -12,7 +12,7 @@ from .proposals import Proposal
 
 # A strip is at least this many times as long as it is broad.
 LONG = 2.4
-# A page is at least so many pixels across.
+# A page, or a photograph of pieces, is at least so many pixels across.
 LEAST_PAGE = 400
 # So many files speak for all.
 SAMPLED = 6
@@ -45,6 +45,13 @@ def read_loose(pictures: Pictures, hints: Hints) -> list[Proposal]:
         pages = Fragments(label, names, files, (1, 1), "Whole pages")
         found.append(Proposal(pages, "pages", signs, "", each))
     return found
+
+
+def are_all_picture(files: list[np.ndarray]) -> bool:
+    """Small, opaque files whose borders are lively leave no room for a ground."""
+    some = sampled(files, SAMPLED)
+    small = all(max(file.shape) < LEAST_PAGE and file.shape[2] == 3 for file in some)
+    return len(files) > 3 and small and 2 * sum(map(has_plain_border, some)) <= len(some)
 
 
 def file_signs(files: list[np.ndarray]) -> dict[str, float]:

@@ -15,7 +15,11 @@ from .score import UNREAD, chances, signs_of
 from .trials import Trial, surest_joins, trial_signs
 
 STAGE = "Trying readings"
-# A reading, or another reader, is tried if its chance is above this.
+# Another reader is asked if it may find the right reading with this chance. Drawn cases that needed one had more.
+WORTH_ASKING = 0.045
+# A board with this chance needs no trial, which would take about as long as its solve.
+SURE_BOARD = 0.9
+# A reading is tried if its chance is above this.
 WORTH_TRYING = 0.02
 MOST_TRIED = 4
 # With more pieces, what was seen of them is sure enough, and a trial would take long.
@@ -46,7 +50,7 @@ def gather(readers: Iterable[list[Proposal]]) -> list[Candidate]:
     proposals: list[Proposal] = []
     for found in readers:
         proposals += found
-        if chances([UNREAD, *map(signs_of, proposals)], "glanced at")[0] < WORTH_TRYING:
+        if chances([UNREAD, *map(signs_of, proposals)], "glanced at")[0] < WORTH_ASKING:
             break
     priors = chances(list(map(signs_of, proposals)), "seen").tolist() if proposals else []
     return sorted(map(Candidate, proposals, priors, priors), key=lambda one: -one.prior)
@@ -58,6 +62,8 @@ def choose(candidates: list[Candidate], solve: Callable[[Fragments], Trial], sto
         one for one in candidates[:MOST_TRIED] if one.prior > WORTH_TRYING and len(one.fragments.pieces) <= MOST_PIECES
     ]
     if len(likely) < 2 or likely[0] is not candidates[0]:
+        return candidates
+    if likely[0].fragments.tiling.surround and likely[0].prior > SURE_BOARD:
         return candidates
     tried, report = [], stopper.stage(STAGE)
     for done, candidate in enumerate(likely):

@@ -11,7 +11,7 @@ from ...pictures.images import HALF_OPAQUE
 from .ground import SQUARE, Ground, fit_ground, likely_grounds, reduced
 from .matte import Matte, find_matte, transparent_matte
 from .parting import find_patches
-from .patches import SURE_GROUND, Patch, mended
+from .patches import SURE_GROUND, Patch
 from .shapes import Verdict, judge_patches
 
 # Grounds are tried on a copy of this many pixels.
@@ -34,6 +34,8 @@ CRUMB = 24
 CRUMB_SHARE = 0.035
 # Beside the piece in a file of its own, what has less than this share of its area is a speck.
 SPECK = 0.04
+# An edge is faint below this share of how much the piece differs from its ground.
+RIPPLES = 0.2
 
 
 class Cutting(NamedTuple):
@@ -124,12 +126,20 @@ def cutting_of(matte: Matte) -> Cutting:
 
 def off_ground(picture: np.ndarray, color: tuple[int, ...]) -> np.ndarray:
     """The mask of a picture that holds one piece on a ground of a known colour."""
+    distance = np.abs(picture[..., :3] - np.array(color, np.int16)).max(2)
+    mask = _filled(distance > 0)
+    edge = distance[mask > cv2.erode(mask, SQUARE)]
+    # On a spotless ground the pixels themselves say where the edge is. Noise and JPEG's ripples leave a faint one.
+    if not len(edge) or (np.median(edge) > RIPPLES * np.median(distance[mask > 0]) and not mask.all()):
+        return mask
     small = reduced(picture[..., :3], 2 * BREADTH / min(picture.shape[:2]))
-    matte = find_matte(small, next(likely_grounds(small, color))[0])
-    mask: np.ndarray = np.zeros(matte.odds.shape, np.uint8)
-    for patch in (patches := find_patches(matte.odds)):
-        mask[patch.box] |= mended(patch, patch.mask.size).mask & (patch.area > SPECK * patches[0].area)
-    mask, differs = cv2.resize(mask, picture.shape[1::-1]), (picture[..., :3] != color).any(2).view(np.uint8)
-    near, within = (change(mask, SQUARE, iterations=2) for change in (cv2.dilate, cv2.erode))
-    # On a spotless ground, the pixels themselves say where the edge is.
-    return mask if (differs > near).any() else differs | within
+    odds = find_matte(small, next(likely_grounds(small, color))[0]).odds
+    return _filled(cv2.resize(odds, picture.shape[1::-1]) > 0)
+
+
+def _filled(mask: np.ndarray) -> np.ndarray:
+    """Without specks or holes."""
+    contours = cv2.findContours(mask.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+    areas = list(map(cv2.contourArea, contours))
+    kept = [contour for contour, area in zip(contours, areas) if area >= SPECK * max(areas)]
+    return cv2.drawContours(np.zeros(mask.shape, np.uint8), kept, -1, [1], cv2.FILLED)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...pictures.images import on_white
 from ...runtime.progress import progress
+from ..cleaning.backgrounds import FLAT, border_color
 from ..cleaning.sides import sampled
 from ..files import Pictures
 from ..fragments import Fragments, LeftOut, Name, Tiling
@@ -64,7 +65,7 @@ def read_photographs(pictures: Pictures, hints: Hints) -> list[Proposal]:
         return []
     sample: dict[int, Cutting | None] = {}
     for file in sampled(files, SAMPLED):
-        sample[id(file)] = _rough(file, hints)
+        sample[id(file)] = _rough(file, hints, len(files) > SAMPLED)
         verdicts = [one.verdict if one else NOTHING for one in sample.values()]
         counts = [int(one.pieces.sum().round()) for one in verdicts]
         if counts.count(0) >= min(len(files), EMPTY) and not told:
@@ -82,7 +83,7 @@ def read_photographs(pictures: Pictures, hints: Hints) -> list[Proposal]:
         if groundless or (not as_tables and is_transparent(file)):
             sighted.append(Sighted(own_cut_outs(file, number), []))
             continue
-        rough = sample[id(file)] if id(file) in sample else _rough(file, hints)
+        rough = sample[id(file)] if id(file) in sample else _rough(file, hints, len(files) > SAMPLED)
         cutting = rough and fine_cutting(file, rough)
         sighted.append(_sighted(file, cutting, number, as_tables))
         fine += [cutting.verdict] if cutting and cutting.pieces else []
@@ -132,8 +133,11 @@ def read_photographs(pictures: Pictures, hints: Hints) -> list[Proposal]:
     return proposals
 
 
-def _rough(picture: np.ndarray, hints: Hints) -> Cutting | None:
-    return rough_cutting(picture, hints.background) if max(picture.shape) <= LONGEST_SIDE else None
+def _rough(picture: np.ndarray, hints: Hints, one_of_many: bool) -> Cutting | None:
+    """Among many files, one with a flat border lies on that colour, which spares the search for its ground."""
+    color, noise = border_color(picture)
+    background = hints.background or (tuple(color.tolist()) if one_of_many and noise <= FLAT else None)
+    return rough_cutting(picture, background) if max(picture.shape) <= LONGEST_SIDE else None
 
 
 def _sighted(picture: np.ndarray, cutting: Cutting | None, number: int, is_table: bool) -> Sighted:
