@@ -50,6 +50,15 @@ class Hints:
     found: tuple[Found, ...] | None = None  # where an earlier answer's pieces lay in their photographs
     lone: bool = False  # the picture is one piece, even if no ground shows around it
 
+    @property
+    def of_tables(self) -> bool:
+        return self.together or self.kind == "table"
+
+    @property
+    def off_mosaic(self) -> bool:
+        """They insist on pieces that lie on a ground."""
+        return self.of_tables or self.shape not in (None, "grid")
+
     def allows(self, shape: str) -> bool:
         """Only a jigsaw has rows and columns without being a grid, and strips have one of either."""
         return self.shape == shape if self.shape else not (self.grid and shape == "free")

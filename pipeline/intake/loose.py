@@ -22,7 +22,7 @@ BLANK = 24
 
 def read_loose(pictures: Pictures, hints: Hints) -> list[Proposal]:
     label, names, files = pictures[:3]
-    if len(files) < 2 or hints.together or hints.kind == "table":
+    if len(files) < 2 or hints.of_tables:
         return []
     if hints.kind == "mosaic":
         raise VlhsaError(

@@ -68,7 +68,7 @@ def read(
         return try_out(model, pose(edge_readings(one, assumed)[0] if one.on_grid else one), stopper)
 
     whole = None if reference is None else read_reference(reference)
-    pictures = read_pictures(given, hints.together or hints.kind == "table", whole is not None)
+    pictures = read_pictures(given, hints.of_tables, whole is not None)
     candidates = choose(gather(propose(pictures, assumed)), quick_solve, stopper)
     if whole is not None and not pictures.arrays[1:] and (not candidates or candidates[0].fragments.is_intact):
         # Beside a reference, a picture that is no puzzle is one piece.

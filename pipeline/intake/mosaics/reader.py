@@ -39,7 +39,7 @@ class Mosaic(NamedTuple):
 def read_mosaics(pictures: Pictures, hints: Hints) -> list[Proposal]:
     """One for each likely lattice, and the picture as it is."""
     label, picture = pictures.label, pictures.arrays[0]
-    if pictures.arrays[1:] or hints.together or hints.kind == "table" or not hints.allows("grid"):
+    if pictures.arrays[1:] or hints.off_mosaic:
         return []
     views = _views(label, _as_given(label, picture, hints), hints)
     shares = chances([view.lattices[0].gain - TILT_COST * (view is not views[0]) for view in views])

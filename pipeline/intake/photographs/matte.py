@@ -85,7 +85,9 @@ def network_inputs(photo: np.ndarray, bare: np.ndarray, uneven: np.ndarray) -> n
     ratios, summing = log_color(photo) - bare, np.ones((1, 3))
     light, hue = strays(ratios)
     levels, bare_levels = photo.astype(np.float32), cv2.exp(bare) - PEDESTAL
-    shade = cv2.transform(levels * bare_levels, summing) / (cv2.transform(bare_levels * bare_levels, summing) + 1)
+    shade: np.ndarray = cv2.transform(levels * bare_levels, summing) / (
+        cv2.transform(bare_levels * bare_levels, summing) + 1
+    )
     unexplained = cv2.transform(cv2.absdiff(levels, cv2.merge([shade] * 3) * bare_levels), summing)
     tint = unexplained / (cv2.transform(levels, summing / 3) + PEDESTAL)
     parts: list[np.ndarray] = [ratios / FAINT, tint / FAINT, light / float(2 * uneven[0]), hue / float(2 * uneven[1])]

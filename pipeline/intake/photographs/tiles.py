@@ -59,6 +59,12 @@ def four_sides(cut: CutOut) -> tuple[np.ndarray, float]:
     return corners - skew * (np.abs(skew).max() < 1 + ON_SIDE * breadth), float(on_sides.mean())
 
 
+def raggedness(cuts: list[CutOut]) -> float:
+    """From 0 for pieces with four straight sides to 1 for any others. A few speak for all."""
+    straightness = np.median([four_sides(one)[1] for one in cuts[:: len(cuts) // 20 + 1]])
+    return float(np.interp(straightness, (STRAIGHT - 0.15, STRAIGHT + 0.1), (1, 0)))
+
+
 def are_cells(cuts: list[CutOut]) -> bool:
     """Whether rectangles lie as level and as close as only a program lays them."""
     middles = np.array([one.found.center for one in cuts[:MOST_COMPARED]])

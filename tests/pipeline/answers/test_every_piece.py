@@ -50,6 +50,11 @@ def as_archive(pieces, folder):
     return shutil.make_archive(folder / "pieces", "zip", as_folder(pieces, folder))
 
 
+def as_mosaic(pieces, folder):
+    Image.fromarray(np.hstack(scenes.shuffled(pieces)[0])).save(folder / "mosaic.png")
+    return folder / "mosaic.png"
+
+
 def as_photograph(pieces, folder):
     pieces = [np.asarray(Image.fromarray(piece).convert("RGBA")) for piece in pieces]
     (folder / "table.jpg").write_bytes(lay_out(pieces, np.random.default_rng(0), (40, 120, 70)).jpeg)
@@ -58,7 +63,14 @@ def as_photograph(pieces, folder):
 
 @pytest.mark.parametrize(
     ("cut", "brought"),
-    [(squares, as_archive), (torn, as_folder), (torn, as_photograph), (jigsaw, as_folder), (strips, as_folder)],
+    [
+        (squares, as_archive),
+        (squares, as_mosaic),
+        (torn, as_folder),
+        (torn, as_photograph),
+        (jigsaw, as_folder),
+        (strips, as_folder),
+    ],
 )
 @settings(max_examples=2, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(seed=st.integers(0, 99), lost=st.integers(0, 1), twins=st.integers(1, 3))
