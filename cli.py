@@ -71,7 +71,7 @@ def solve(
     out: Annotated[
         Path | None, option("A picture file, a PDF, or a folder. Default: ./NAME-solved.png.", "--out", "-o")
     ] = None,
-    turn: Annotated[float, option("Turn the answer anticlockwise.", metavar="DEGREES")] = 0,
+    turn: flags.Turn = 0,
     mark_doubtful: flags.MarkDoubtful = False,
     keep_lines: flags.KeepLines = False,
     even_light: flags.EvenLight = False,
@@ -113,6 +113,7 @@ def serve(
     model: flags.Model = "bundled",
     caption: flags.Caption = None,
     out: Annotated[Path | None, option("A picture file, or a folder, to save to at the end.", "--out", "-o")] = None,
+    turn: flags.Turn = 0,
     mark_doubtful: flags.MarkDoubtful = False,
     keep_lines: flags.KeepLines = False,
     even_light: flags.EvenLight = False,
@@ -128,7 +129,9 @@ def serve(
 
     options, drawing = solving_options(locals())
     files: dict[str, Any] = {"out": out, "json_path": json_path, "pins_path": pins, "explain": explain}
-    serve(make_server(puzzle or [], model, device, options, drawing, port=port, **files), not no_browser, say)
+    serve(
+        make_server(puzzle or [], model, device, options, drawing, port=port, turn=turn, **files), not no_browser, say
+    )
 
 
 @app.command(cls=flags.Command)

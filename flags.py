@@ -79,7 +79,7 @@ Model = Annotated[str, option("`bundled`, the slower and better `large`, or a ru
 Caption = Annotated[str | None, option("What the picture shows, for a model trained with captions.")]
 Rotate = Annotated[
     bool | None,
-    typer.Option("--rotate/--no-rotate", help="Allow quarter turns. By default, only for a table.", show_default=False),
+    typer.Option("--rotate/--no-rotate", help="Allow quarter turns. Inferred if left out.", show_default=False),
 ]
 Effort = Annotated[float, option("Scales the search: more may help a hard puzzle.")]
 Kind = Annotated[str | None, option("mosaic or table: what one picture shows. Inferred if left out.")]
@@ -95,6 +95,7 @@ Background = Annotated[
     str | None, option("The colour that pieces lie on, or none. Inferred if left out.", metavar="COLOR")
 ]
 Together = Annotated[bool, option("The inputs are photographs of one puzzle's pieces.", "--together")]
+Turn = Annotated[float, option("Turn the saved picture anticlockwise.", metavar="DEGREES")]
 MarkDoubtful = Annotated[bool, option("Cross out pieces under 50% confidence.", "--mark-doubtful")]
 KeepLines = Annotated[bool, option("Keep lines, frames and margins in the saved picture.", "--keep-lines")]
 EvenLight = Annotated[bool, option("Even out the light between pieces in the saved picture.", "--even-light")]

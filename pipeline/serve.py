@@ -63,6 +63,7 @@ def make_server(
     pins_path: Path | None = None,
     explain: Path | None = None,
     port: int = 0,
+    turn: float = 0,
 ) -> PageServer:
     """`options` and `drawing` are those of `solve`. What is wrong with them is told here, before a page opens."""
     options = dict(options)
@@ -76,7 +77,7 @@ def make_server(
     model, numbers = load_model(model_name, device), itertools.count()
     # Options that describe a named puzzle would be wrong for the next one.
     for_uploads = {"seed": options.get("seed", 0)} if puzzles else options
-    keeper = Keeper(json_path, out, Style(**drawing), explain)
+    keeper = Keeper(json_path, out, Style(**drawing), explain, turn)
     desk = Desk(
         model,
         _models(model_name),

@@ -7,6 +7,7 @@ from ...errors import VlhsaError
 from ..answers.explain import explain_answer, explain_reading
 from ..answers.picture_files import free_name, mark_of, numbered, save_answer, stopped_name
 from ..answers.style import Style
+from ..answers.turning import require_angle, turned
 from ..runtime.outputs import holds_something, names_a_file
 from ..runtime.progress import log
 from ..work.folder import quoted
@@ -17,9 +18,12 @@ from .game import Game
 class Keeper:
     """`--json` and `--out` belong to the first puzzle, so that opening another cannot overwrite its board."""
 
-    def __init__(self, json_path: Path | None, out: Path | None, style: Style, explain: Path | None) -> None:
+    def __init__(
+        self, json_path: Path | None, out: Path | None, style: Style, explain: Path | None, turn: float = 0
+    ) -> None:
         self.json_path, self.out, self.style, self.explain = json_path, out, style, explain
-        self.has_written = False
+        require_angle(turn)
+        self.turn, self.has_written = turn, False
         self.copies: dict[Path, Path] = {}  # of uploads, by where they are stored
 
     def solved(self, game: Game) -> None:
@@ -54,7 +58,7 @@ class Keeper:
         out, self.out, self.json_path = self.out, None, None
         if out:
             path = out if names_a_file(out) else free_name(out / f"{game.source.stem}-solved.png")
-            solution = game.board.solution(game.fragments)
+            solution = turned(game.board.solution(game.fragments), self.turn, self.style.keep_lines)
             save_answer(path := _sparing(path, game), solution, self.style, mark_of(game.source.paths[0]))
             log.info(f"The picture is in {path}")
 

@@ -26,6 +26,8 @@ MOST_TRIED = 4
 MOST_PIECES = 400
 # No other is tried once outlines that were this likely have joined this share of their pieces. A grid's joins say less.
 SOLVED = 0.9
+# A piece is said to fit if it has a join of this confidence.
+FITS = 0.7
 
 
 class Candidate(NamedTuple):
@@ -107,7 +109,7 @@ def trusted(candidates: list[Candidate]) -> Fragments:
 def advice(candidates: Sequence[Candidate], answer: Answer) -> list[str]:
     """For a poor answer: what was seen, and the flags of the runner-up."""
     best, count = candidates[0].fragments, len(candidates[0].fragments.pieces)
-    fitting = int((surest_joins(answer, count) > 0.5).sum())
+    fitting = int((surest_joins(answer, count) > FITS).sum())
     seen = f"saw {count:,} {'pieces' if best.on_grid else 'shapes'}, of which {fitting or 'none'} fit."
     return [seen + runner_up(candidates)] if 2 * fitting < count else []
 

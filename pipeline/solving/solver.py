@@ -76,7 +76,7 @@ def _upright_or_turned(model: Model, reading: Reading, request: Request, stopper
     perhaps = answer.confidence < POOR and len(reading.puzzle.pieces) <= SMALL and not request.pins
     if reading.turned and (plainly or perhaps) and not stopper.stopped:
         other = _solved(model, turned := reading.turned(), request, stopper)
-        if not stopper.stopped and (plainly or other.confidence > SURELY_TURNED):
+        if not stopper.stopped and (plainly or (other.confidence > SURELY_TURNED and np.ptp(other.board.turns))):
             return turned, other
     return reading, answer
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..fragments import Found, LeftOut, shifts
 from .cutting import DOUBTFUL, SPECK, Cutting
-from .matte import MARGIN, cut_out
+from .matte import cut_out
 from .patches import Patch, mended
 
 # A hole stays open if it has this share of the area of a small piece, which could then fill it.
@@ -22,6 +22,8 @@ LONGER = 1.5
 MOST_NAMED = 12
 # Fainter pixels of a transparent file are no part of a piece.
 FAINT = 16
+# The transparent pixels that are left around it.
+AROUND = 2
 SMALL, CUT_OFF, UNLIKE = "is too small to be a piece", "runs off the picture", "does not look like a piece"
 
 
@@ -63,8 +65,10 @@ def own_cut_outs(picture: np.ndarray, number: int) -> list[CutOut]:
     for own in ((labels > 0) & ~np.isin(labels, others), *(labels == label for label in others)):
         left, top, width, height = cv2.boundingRect(own.view(np.uint8))
         box = np.s_[top : top + height, left : left + width]
-        piece = np.pad(rgba[box] * own[box][..., None], ((MARGIN, MARGIN), (MARGIN, MARGIN), (0, 0)))
-        cut.append(_cut_out(piece, np.array([left, top]) - MARGIN, number))
+        piece = np.pad(
+            rgba[box] * (own[box] | (labels[box] == 0))[..., None], ((AROUND, AROUND), (AROUND, AROUND), (0, 0))
+        )
+        cut.append(_cut_out(piece, np.array([left, top]) - AROUND, number))
     return cut
 
 
