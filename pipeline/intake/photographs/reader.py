@@ -24,6 +24,8 @@ UNLIKELY = -6.0
 TILTED = 3
 # Up to so many straight strips are also one row of a grid.
 MOST_IN_A_ROW = 12
+# A grid that was given is a mosaic's, unless a table shows this share of its pieces.
+ENOUGH_FOR_GRID = 0.7
 
 
 def read_photographs(pictures: Pictures, hints: Hints) -> list[Proposal]:
@@ -36,7 +38,8 @@ def read_photographs(pictures: Pictures, hints: Hints) -> list[Proposal]:
         return []
     base, cuts = (on_tables if seen.are_tables else in_files)(pictures, seen.pictures, hints)
     ragged = raggedness(cuts)
-    if len(files) == 1 and not (hints.off_mosaic or ragged) and are_cells(cuts):
+    too_few = len(cuts) < ENOUGH_FOR_GRID * np.prod(hints.grid or 0)
+    if len(files) == 1 and not hints.off_mosaic and (too_few or (not ragged and are_cells(cuts))):
         return []
     if seen.are_tables:
         base = dataclasses.replace(base, trust=base.trust * float(expit(np.array(seen.sound - DOUBTED))))
@@ -59,6 +62,9 @@ def _shapes(seen: Survey, cuts: list[CutOut], ragged: float, hints: Hints) -> di
         likely["grid"] = max(likely["grid"], likely["strips"])
     if len(cuts) == 1 or not (seen.are_tables or _tilt(cuts) >= TILTED):
         del likely["grid"]
+    if len(cuts) == 1 and not hints.off_mosaic:
+        # One thing on a plain ground is a picture of that thing, unless it has tabs.
+        likely = {shape: log for shape, log in likely.items() if shape == "jigsaw" and log > np.log(0.5)}
     asked = hints.shape or (hints.grid and "grid")
     return {shape: log for shape, log in likely.items() if hints.allows(shape) and (log > UNLIKELY or shape == asked)}
 
