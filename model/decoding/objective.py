@@ -99,11 +99,11 @@ def turned_layout(layout: np.ndarray, grid: Grid, by: int, turns: int = 4) -> np
 def neighbour_table(grid: Grid, places: int | None = None) -> np.ndarray:
     """The place to the right of, left of, below and above each place, or -1."""
     cells = np.arange(grid[0] * grid[1]).reshape(grid)
-    choices = np.full((places or cells.size, 4), -1)
-    board = choices[: cells.size].reshape(*grid, 4)
+    table = np.full((places or cells.size, 4), -1)
+    board = table[: cells.size].reshape(*grid, 4)
     board[:, :-1, 0], board[:, 1:, 1] = cells[:, 1:], cells[:, :-1]
     board[:-1, :, 2], board[1:, :, 3] = cells[1:], cells[:-1]
-    return choices
+    return table
 
 
 def _homes(items: int, turns: int, pins: Mapping[int, int], pinned_turns: Mapping[int, int] | None) -> np.ndarray:

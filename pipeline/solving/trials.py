@@ -41,8 +41,8 @@ def surest_joins(answer: Answer, count: int) -> np.ndarray:
     return np.array(best)
 
 
-def try_out(model: Model, puzzle: Puzzle, stopper: Stopper, matches: Matches | None = None) -> Trial:
-    matches = matches or match(model, puzzle, stopper)
+def try_out(model: Model, puzzle: Puzzle, stopper: Stopper) -> Trial:
+    matches = match(model, puzzle, stopper)
     return Trial(matches, rate(model, matches, assemble(model, matches, QUICK, stopper)))
 
 

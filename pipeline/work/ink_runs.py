@@ -4,14 +4,12 @@ from pathlib import Path
 
 import torch
 
-from ...cache.checkpoints import read_weights
-from ...cache.versioned import Damaged
 from ...errors import VlhsaError
 from ...model.ink import InkNetwork
 from ..runtime.options import PathLike
 from .folder import Work
-from .runs import BEST, BUNDLED, RECORD, RETRAIN, find_weights, read_run
-from .trained import as_tensors
+from .runs import BEST, BUNDLED, find_weights, read_run
+from .trained import load_network
 
 BUNDLED_INK = BUNDLED / "ink" / BEST
 INK_MODEL = {"kind": "ink"}
@@ -32,11 +30,4 @@ def find_ink(model: PathLike, work: Work) -> Path:
 
 
 def load_ink(weights_path: Path, device: torch.device) -> InkNetwork:
-    with torch.random.fork_rng(devices=[]):
-        network = InkNetwork()
-    weights = read_weights(weights_path, RETRAIN)[0]
-    try:
-        network.load_state_dict(as_tensors({name: array for name, array in weights.items() if "/" not in name}))
-    except RuntimeError as error:
-        raise Damaged(f"{weights_path}: does not fit the {RECORD} beside it. {RETRAIN}") from error
-    return network.to(device).eval()
+    return load_network(InkNetwork, weights_path, device)[0]

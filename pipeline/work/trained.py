@@ -1,7 +1,7 @@
 """A trained model on disk and in memory."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import torch
@@ -11,6 +11,7 @@ from ...cache.versioned import Damaged, Record
 from ...errors import VlhsaError
 from ...model.config import ModelConfig
 from ...model.decoding.confidence import Calibration
+from ...model.layers import Layer
 from ...model.vlhsa import VLHSA
 from ..pictures.geometry import Grid
 from ..runtime.options import one_of
@@ -88,13 +89,19 @@ class Trained:
                 )
 
 
-def load_trained(weights_path: Path, device: torch.device) -> Trained:
-    record = read_run(weights_path.parent)
+def load_network(make: Callable[[], Layer], weights_path: Path, device: torch.device) -> tuple[Layer, Record]:
+    """A run's network, and the note that is stored with its weights."""
     weights, note = read_weights(weights_path, RETRAIN)
     try:
         with torch.random.fork_rng(devices=[]):
-            network = VLHSA(ModelConfig(**record["model"]))
+            network = make()
         network.load_state_dict(as_tensors({name: array for name, array in weights.items() if "/" not in name}))
     except (TypeError, ValueError, RuntimeError, AssertionError) as error:
         raise Damaged(f"{weights_path}: does not fit the {RECORD} beside it. {RETRAIN}") from error
-    return Trained(weights_path.parent, network.to(device).eval(), record, note)
+    return network.to(device).eval(), note
+
+
+def load_trained(weights_path: Path, device: torch.device) -> Trained:
+    record = read_run(weights_path.parent)
+    network, note = load_network(lambda: VLHSA(ModelConfig(**record["model"])), weights_path, device)
+    return Trained(weights_path.parent, network, record, note)

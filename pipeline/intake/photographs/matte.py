@@ -1,6 +1,5 @@
 """Which pixels of a picture are ground or shadow, and which are something that lies on it."""
 
-import functools
 import itertools
 from pathlib import Path
 from typing import NamedTuple
@@ -8,9 +7,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 import torch
-from safetensors.torch import load_file
 
 from ....model.matte import STRIDE, MatteNet
+from ...runtime.networks import shared_network
 from ...runtime.progress import progress
 from .ground import PEDESTAL, SQUARE, Ground, log_color, reduced, strays
 
@@ -99,19 +98,12 @@ def network_inputs(photo: np.ndarray, bare: np.ndarray, uneven: np.ndarray) -> n
     )
 
 
-@functools.cache
-def _network() -> MatteNet:
-    with torch.random.fork_rng(devices=[]):
-        network = MatteNet()
-    network.load_state_dict(load_file(WEIGHTS / "matte.safetensors"))
-    return network.eval()
-
-
 @torch.inference_mode()
 def _odds(planes: np.ndarray) -> np.ndarray:
     below, beside = (-side % STRIDE for side in planes.shape[:2])
     padded = np.pad(planes, ((0, below), (0, beside), (0, 0)), "symmetric")
-    return _network()(torch.from_numpy(padded).permute(2, 0, 1)[None])[0].numpy()
+    network = shared_network(MatteNet, WEIGHTS / "matte.safetensors")
+    return network(torch.from_numpy(padded).permute(2, 0, 1)[None])[0].numpy()
 
 
 def cut_out(photo: np.ndarray, matte: Matte, corner: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,14 +1,13 @@
 """What the shape network is shown of the patches on a ground, and what it makes of them."""
 
-import functools
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 import torch
-from safetensors.torch import load_file
 
 from ....model.shapes import SHAPES, STEPS, ShapeNet
+from ...runtime.networks import shared_network
 from .ground import log_color
 from .matte import WEIGHTS, Matte
 from .patches import Patch
@@ -31,16 +30,9 @@ def judge_patches(matte: Matte, patches: list[Patch]) -> Verdict:
         return NOTHING
     with torch.inference_mode():
         shown = map(torch.from_numpy, describe(matte, patches))
-        pieces, sound, shapes = _network()(*shown, torch.zeros(len(patches), dtype=torch.long))
+        network = shared_network(ShapeNet, WEIGHTS / "shapes.safetensors")
+        pieces, sound, shapes = network(*shown, torch.zeros(len(patches), dtype=torch.long))
     return Verdict(pieces.sigmoid().numpy(), sound.item(), dict(zip(SHAPES, shapes[0].log_softmax(0).tolist())))
-
-
-@functools.cache
-def _network() -> ShapeNet:
-    with torch.random.fork_rng(devices=[]):
-        network = ShapeNet()
-    network.load_state_dict(load_file(WEIGHTS / "shapes.safetensors"))
-    return network.eval()
 
 
 def walk(outline: np.ndarray, steps: int = STEPS) -> np.ndarray:

@@ -1,14 +1,13 @@
 """Whether the print runs on across a seam, and which pieces have twins, between which only the print can choose."""
 
-import functools
 from pathlib import Path
 
 import numpy as np
 import torch
-from safetensors.torch import load_file
 
 from ....model.outlines.continuity import SHALLOW, TIGHT, ContinuityNetwork
 from ....model.outlines.sizes import STEP
+from ...runtime.networks import shared_network
 from .contacts import Contacts
 from .outlines import Outlines
 
@@ -40,18 +39,10 @@ def continuity(colors: np.ndarray, outlines: Outlines, contacts: Contacts) -> np
             points, others, measures = (values[ends[some[0]] : ends[some[-1] + 1]] for values in contacts[2:])
             theirs = opposite(colors, others, outlines.rings[others], measures[:, 2])
             seen = contacts.lengths[some], colors[points, :, :SHALLOW], theirs, measures[:, 1].copy()
-            scores.append(_network()(*map(torch.from_numpy, seen)).numpy())
+            scores.append(shared_network(ContinuityNetwork, WEIGHTS)(*map(torch.from_numpy, seen)).numpy())
     # Across a wide gap it has learnt little, and its small errors would add up round a piece.
     tight = 1 / (1 + (contacts.measures[:, 1] / TIGHT) ** 4)
     return np.concatenate(scores) * np.diff(np.append(0, tight.cumsum())[ends]) / contacts.lengths
-
-
-@functools.cache
-def _network() -> ContinuityNetwork:
-    with torch.random.fork_rng(devices=[]):
-        network = ContinuityNetwork()
-    network.load_state_dict(load_file(WEIGHTS))
-    return network.eval()
 
 
 def find_twins(outlines: Outlines) -> np.ndarray:

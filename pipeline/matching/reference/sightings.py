@@ -103,9 +103,10 @@ def sight(puzzle: Puzzle, reference: np.ndarray, stopper: Stopper) -> Sightings 
                 found = found.pick(np.greater(greys, BORNE_OUT))
             best = joined([best, found])
     for _ in range(PLAIN_ROUNDS * (not puzzle.on_grid and len(best.pieces) >= SHOW_TONES)):
-        best = _with_plain(
-            puzzle.pieces, [piece for piece in order if piece not in best.pieces], best, reference, report
-        )
+        rest = [piece for piece in order if piece not in best.pieces]
+        before, best = best, _with_plain(puzzle.pieces, rest, best, reference, report)
+        if len(best.pieces) == len(before.pieces):
+            break  # The room is unchanged, so another round would find the same.
     return best
 
 
