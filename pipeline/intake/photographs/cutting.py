@@ -128,9 +128,9 @@ def off_ground(picture: np.ndarray, color: tuple[int, ...]) -> np.ndarray:
     """The mask of a picture that holds one piece on a ground of a known colour."""
     distance = np.abs(picture[..., :3] - np.array(color, np.int16)).max(2)
     mask = _filled(distance > 0)
-    edge = distance[mask > cv2.erode(mask, SQUARE)]
+    edge = distance[mask > cv2.erode(mask, SQUARE, borderType=cv2.BORDER_CONSTANT, borderValue=[0])]
     # On a spotless ground the pixels themselves say where the edge is. Noise and JPEG's ripples leave a faint one.
-    if not len(edge) or (np.median(edge) > RIPPLES * np.median(distance[mask > 0]) and not mask.all()):
+    if not len(edge) or np.median(edge) > RIPPLES * np.median(distance[mask > 0]):
         return mask
     small = reduced(picture[..., :3], 2 * BREADTH / min(picture.shape[:2]))
     odds = find_matte(small, next(likely_grounds(small, color))[0]).odds

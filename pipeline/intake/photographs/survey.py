@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.progress import progress
-from ..cleaning.backgrounds import FLAT, border_color
 from ..cleaning.sides import sampled
 from ..fragments import LeftOut
 from ..hints import Hints
@@ -45,7 +44,7 @@ def survey(files: list[np.ndarray], hints: Hints) -> Survey | None:
     """None if no pieces lie in them. What the user insists on is looked for however unlikely it seems."""
     sample: dict[int, Cutting | None] = {}
     for file in sampled(files, SAMPLED):
-        sample[id(file)] = _rough(file, hints, len(files) > SAMPLED)
+        sample[id(file)] = _rough(file, hints)
         verdicts = [one.verdict if one else NOTHING for one in sample.values()]
         counts = [int(one.pieces.sum().round()) for one in verdicts]
         if counts.count(0) >= min(len(files), EMPTY) and not hints.off_mosaic:
@@ -62,7 +61,7 @@ def survey(files: list[np.ndarray], hints: Hints) -> Survey | None:
         if groundless or (not are_tables and is_transparent(file)):
             pictures.append(Sighted(own_cut_outs(file, number), []))
             continue
-        rough = sample[id(file)] if id(file) in sample else _rough(file, hints, len(files) > SAMPLED)
+        rough = sample[id(file)] if id(file) in sample else _rough(file, hints)
         cutting = rough and fine_cutting(file, rough)
         pictures.append(_sighted(file, cutting, number, are_tables))
         fine += [cutting.verdict] if cutting and cutting.pieces else []
@@ -70,11 +69,8 @@ def survey(files: list[np.ndarray], hints: Hints) -> Survey | None:
     return Survey(pictures, fine or verdicts, sound, are_tables) if any(one.cuts for one in pictures) else None
 
 
-def _rough(picture: np.ndarray, hints: Hints, one_of_many: bool) -> Cutting | None:
-    """Among many files, one with a flat border lies on that colour, which spares the search for its ground."""
-    color, noise = border_color(picture)
-    background = hints.background or (tuple(color.tolist()) if one_of_many and noise <= FLAT else None)
-    return rough_cutting(picture, background) if max(picture.shape) <= LONGEST_SIDE else None
+def _rough(picture: np.ndarray, hints: Hints) -> Cutting | None:
+    return rough_cutting(picture, hints.background) if max(picture.shape) <= LONGEST_SIDE else None
 
 
 def _sighted(picture: np.ndarray, cutting: Cutting | None, number: int, is_table: bool) -> Sighted:
