@@ -1,4 +1,4 @@
-"""What an earlier free-form answer settles: the pieces that keep their poses, and the joins that were rejected."""
+"""What an earlier answer settles beyond one board: pieces that keep their poses, rejected joins, and other boards."""
 
 import json
 from collections.abc import Sequence
@@ -8,18 +8,21 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from ...errors import VlhsaError
+from ..assembly.answer import Pin
 from ..intake.fragments import Name
+from ..pictures.geometry import Grid
 
 
 class Decisions(NamedTuple):
     held: dict[Name, tuple[int, np.ndarray]]  # a number that those held together share, and the matrix from the file
     apart: Sequence[tuple[Name, Name]] = ()
+    boards: Sequence[tuple[Grid, dict[Name, Pin]]] = ()  # of a mixed box, after its first
 
 
 def decisions_of(record: dict[str, Any], source: str) -> Decisions:
     """Every group is held as it lies. But if any join has `accepted`, true or false, only the accepted ones are."""
     poses: dict[Any, tuple[int, np.ndarray]] = {}
-    for pose in _listed(record, "poses", source):
+    for pose in listed(record, "poses", source):
         name, group = pose.get("piece"), pose.get("group", 0)
         if type(name) not in (str, int) or type(group) is not int:
             raise VlhsaError(f"{source}: each of poses needs a piece and a group, unlike {json.dumps(pose)[:60]}.")
@@ -27,7 +30,7 @@ def decisions_of(record: dict[str, Any], source: str) -> Decisions:
             raise VlhsaError(f"{source}: places the piece {name} twice.")
         poses[name] = group, _matrix(pose.get("matrix"), f"{source}: the matrix of {name}")
     verdicts: dict[bool, list[tuple[Name, Name]]] = {True: [], False: []}
-    for join in _listed(record, "joins", source):
+    for join in listed(record, "joins", source):
         if (accepted := join.get("accepted")) is not None:
             pair = join.get("pieces")
             named = isinstance(pair, list) and len(pair) == 2 and all(type(name) in (str, int) for name in pair)
@@ -45,7 +48,7 @@ def decisions_of(record: dict[str, Any], source: str) -> Decisions:
     return Decisions(held, verdicts[False])
 
 
-def _listed(record: dict[str, Any], key: str, source: str) -> list[dict[str, Any]]:
+def listed(record: dict[str, Any], key: str, source: str) -> list[dict[str, Any]]:
     entries = record.get(key) or []
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise VlhsaError(f"{source}: {key} must be a list of objects, as `solve --json` writes it.")

@@ -3,6 +3,7 @@
 import collections
 import json
 import operator
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -14,10 +15,11 @@ from ..assembly.answer import Pin, Request
 from ..intake.fragments import Fragments, Name
 from ..intake.hints import HINTS, parse_hints
 from ..pictures.geometry import Grid, parse_grid
+from ..runtime.progress import log
 from ..work.migrations import archive_spellings, cutting_options
 from ..work.spreadsheets import tidy
 from .canvas import square
-from .decisions import Decisions, decisions_of
+from .decisions import Decisions, decisions_of, listed
 
 # A row and a column, and perhaps the piece's anticlockwise quarter turns.
 Pins = Mapping[Name, tuple[int, int] | tuple[int, int, int | None]]
@@ -43,10 +45,11 @@ def parse_pins(pins: Mapping[str, str]) -> dict[Name, Pin]:
 
 def with_pins_file(options: dict[str, Any], path: Path) -> dict[str, Any]:
     """`solve_input`'s options with those of an earlier answer. What the options already say comes first."""
-    record = read_answer(path)
+    record, given = read_answer(path), {name: value for name, value in options.items() if value is not None}
+    if "reference" not in given and (reference := recorded_reference(record, path)):
+        given["reference"] = reference
     if is_free_form(record):
         _check_version(record, str(path))
-        given = {name: value for name, value in options.items() if value is not None}
         decided = {"decisions": decisions_of(record, str(path)), "excluded": _excluded(record, str(path))}
         return recorded_options(record, str(path)) | given | decided
     grid, pins, excluded, earlier = pins_of(record, str(path))
@@ -55,8 +58,30 @@ def with_pins_file(options: dict[str, Any], path: Path) -> dict[str, Any]:
     own = options.get("pins") or {}
     names, cells = {str(name) for name in own}, {place[:2] for place in own.values()}
     kept = {name: pin for name, pin in pins.items() if str(name) not in names and pin[:2] not in cells}
-    given = {name: value for name, value in options.items() if value is not None and name != "grid"}
-    return earlier | given | {"pins": kept | own, "excluded": excluded}
+    given.pop("grid", None)
+    boards = Decisions({}, boards=_other_boards(record, str(path), {*map(str, [*kept, *own, *excluded])}))
+    return earlier | given | {"pins": kept | own, "excluded": excluded, "decisions": boards}
+
+
+def recorded_reference(record: Any, path: Path) -> Path | None:
+    """Where it was, or else beside the answer at `path`, since the two may have been moved together."""
+    options = record.get("options") if isinstance(record, dict) else None
+    if not isinstance(options, dict) or not isinstance(named := options.get("reference"), str):
+        return None
+    if not (found := next(filter(os.path.isfile, (Path(named), path.parent / Path(named).name)), None)):
+        log.warning(f"{path}: its reference {named} is no longer there, so none is used. Give --reference.")
+    return found
+
+
+def _other_boards(record: dict[str, Any], source: str, taken: set[str]) -> list[tuple[Grid, dict[Name, Pin]]]:
+    """The groups after the first, without the pieces that are `taken` by that or set aside."""
+    boards = []
+    for group in listed(record, "groups", source)[1:]:
+        grid, pins, *_ = pins_of(group, source)
+        if pins := {name: pin for name, pin in pins.items() if str(name) not in taken}:
+            boards.append((grid, pins))
+        taken = taken | {*map(str, pins)}
+    return boards
 
 
 def is_free_form(record: Any) -> bool:
@@ -162,15 +187,17 @@ def request_of(
     fragments: Fragments, pins: Pins, excluded: Iterable[Name], decisions: Decisions | None, effort: float
 ) -> Request:
     """What a person asks for, with pieces known by index."""
-    held, apart = decisions or Decisions({})
+    held, apart, others = decisions or Decisions({})
     to_files, kept = square(fragments.matrices()), zip(indices(fragments, held, "keep"), held.values())
     ends = list(indices(fragments, [name for pair in apart for name in pair], "keep apart"))
+    boards = [(grid, pins_by_index(fragments, own)) for grid, own in others]
     return Request(
         pins_by_index(fragments, pins),
-        set(indices(fragments, excluded, "set aside")),
+        set(indices(fragments, excluded, "set aside")).union(*(own for _, own in boards)),
         effort=effort,
         held={piece: (body, matrix @ to_files[piece]) for piece, (body, matrix) in kept},
         apart=list(zip(ends[::2], ends[1::2])),
+        boards=boards,
     )
 
 

@@ -30,6 +30,8 @@ class Request:
     # Of free-form pieces: the group and the 2x3 pose that a piece keeps, and pairs that must not be joined.
     held: Mapping[int, tuple[int, np.ndarray]] = dataclasses.field(default_factory=dict)
     apart: Collection[tuple[int, int]] = ()
+    # The other boards of a mixed box, each with its pins. Their pieces are among the excluded.
+    boards: Sequence[tuple[Grid, Mapping[int, Pin]]] = ()
 
     def refuse_cells(self, label: str) -> None:
         if self.pins:

@@ -1,6 +1,7 @@
 """The first stage: read what a user brings, in the way that solves best."""
 
 import dataclasses
+import os
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -81,6 +82,8 @@ def read(
     if len(cut.pieces) == 1 and not cut.is_intact and whole is None:
         raise VlhsaError(f"{cut.label}: {ONE_PIECE}")
     settled = {name: value for name, value in as_options(hints).items() if name != "grid"} | cut.settled
+    if isinstance(reference, str | os.PathLike):
+        settled["reference"] = os.path.abspath(reference)
     cut = dataclasses.replace(cut, settled=settled, reference=whole)
 
     def finished(fragments: Fragments, matches: Matches | None) -> tuple[Fragments, Puzzle, Matches | None]:

@@ -35,6 +35,8 @@ def sort_out(
     odds: float = 0,
 ) -> Answer:
     """The answer in several groups, or less sure as it is. Free-form pieces fall into groups by themselves."""
+    if request.boards:
+        return _with_boards(model, matches.puzzle, answer, request, stopper)
     if not (isinstance(matches, SideMatches) and isinstance(assembly, Placing) and assembly.grids_tried):
         return answer
     if request.pins or matches.cells or stopper.stopped or not matches.scores.with_seams:
@@ -47,25 +49,43 @@ def sort_out(
         parts = [_solved(model, matches.puzzle, part, Request(effort=request.effort), stopper) for part in split.parts]
     except Stopped:
         return answer.trusted(1 - chance)
-    parts.sort(key=lambda part: -len(part.groups[0].pieces))
+    return _together(parts, len(matches.puzzle.pieces)).trusted(chance)
+
+
+def _with_boards(model: Model, puzzle: Puzzle, first: Answer, request: Request, stopper: Stopper) -> Answer:
+    """Each of the other pinned boards may fill its holes with what those before it have left over."""
+    parts, spare = [first], {*first.unplaced} - {*request.excluded, *puzzle.empty}
+    for grid, pins in request.boards:
+        pieces = np.array([*pins, *(sorted(spare) if len(pins) < math.prod(grid) else ())])
+        pinned = Request(dict(enumerate(pins.values())), grid=grid, effort=request.effort)
+        # A search that was stopped must still give the pins back.
+        parts.append(_solved(model, puzzle, pieces, pinned, Stopper() if stopper.stopped else stopper))
+        spare -= {*parts[-1].groups[0].pieces.tolist()}
+    return _together(parts, len(puzzle.pieces))
+
+
+def _together(parts: list[Answer], count: int) -> Answer:
+    parts = sorted(parts, key=lambda part: -len(part.groups[0].pieces))
     groups = sorted((group for part in parts for group in part.groups), key=lambda group: -len(group.pieces))
-    groups = [group for group in groups if len(group.pieces) > 1] or groups[:1]
+    groups = [group for group in groups if len(group.pieces) > 1 or group.piece_confidence[0] == 1] or groups[:1]
     placed = np.concatenate([group.pieces for group in groups])
     joins = sorted((join for part in parts for join in part.joins), key=lambda join: -join.confidence)
-    unplaced = np.setdiff1d(np.arange(len(matches.puzzle.pieces)), placed).tolist()
+    unplaced = np.setdiff1d(np.arange(count), placed).tolist()
     doubts = list(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
     # A piece that stands alone has no join that could be wrong.
     whole = math.prod(part.confidence for part in parts if part.unplaced or len(part.groups[0].pieces) > 1)
     rest = min(whole / max(groups[0].confidence, 1e-12), 1.0)
-    return Answer(groups, joins, unplaced, parts[0].up_confidence, doubts=doubts, rest_confidence=rest).trusted(chance)
+    return Answer(groups, joins, unplaced, parts[0].up_confidence, doubts=doubts, rest_confidence=rest)
 
 
 def _solved(model: Model, puzzle: Puzzle, pieces: np.ndarray, request: Request, stopper: Stopper) -> Answer:
     """They are matched again, so that their colours are judged among themselves."""
     answer = ALONE
-    if len(pieces) > 1:
+    if len(pieces) > 1 or request.pins:
         own, rims = ([every[piece] for piece in pieces] if every else [] for every in (puzzle.pieces, puzzle.with_rims))
-        matches = match(model, dataclasses.replace(puzzle, pieces=own, with_rims=rims or None), stopper)
+        matches = match(
+            model, dataclasses.replace(puzzle, pieces=own, grid=request.grid, with_rims=rims or None), stopper
+        )
         assembly = assemble(model, matches, request, stopper)
         answer = sort_out(
             model, matches, assembly, rate(model, matches, assembly), request, stopper, MIXED_AGAIN / len(pieces)

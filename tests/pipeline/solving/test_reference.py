@@ -126,6 +126,21 @@ def test_a_piece_is_told_its_place_in_words_and_all_three_if_the_picture_repeats
     assert sum(place["confidence"] for place in places) <= 1 and places[0]["confidence"] < 0.6
 
 
+def test_pins_remember_the_reference_even_if_it_moves_with_them(tmp_path, caplog):
+    pieces, picture = wide_apart((3, 4))
+    (first := tmp_path / "first").mkdir()
+    Image.fromarray(faded(picture)).save(first / "lid.png")
+    earlier = vlhsa.solve(pieces, reference=first / "lid.png")
+    (first / "answer.json").write_text(
+        json.dumps(earlier.to_dict() | {"layout": [[0, *[None] * 3], *[[None] * 4] * 2]})
+    )
+    moved = first.rename(tmp_path / "moved")
+    again = vlhsa.solve(pieces, pins=moved / "answer.json")
+    assert again.layout == earlier.layout and again.reference_matrix
+    (moved / "lid.png").unlink()
+    assert vlhsa.solve(pieces, pins=moved / "answer.json").reference_matrix is None and "no longer there" in caplog.text
+
+
 def test_a_reference_that_cannot_be_read_is_named(tmp_path):
     (lid := tmp_path / "lid.png").write_text("no picture")
     with pytest.raises(vlhsa.VlhsaError, match=r"lid\.png"):

@@ -1,5 +1,7 @@
 """Boxes that hold more than one puzzle."""
 
+import json
+
 import numpy as np
 import pytest
 import scenes
@@ -44,3 +46,12 @@ def test_blank_pieces_stay_in_their_puzzle():
 def test_unrelated_photographs_are_not_surely_joined(count):
     photographs = [scenes.whole(name, 320, 240) for name in ("astronaut.png", "coffee.png", "chelsea.png")]
     assert vlhsa.solve(photographs[:count]).confidence < 0.3
+
+
+def test_pins_keep_every_board_and_fill_a_hole_in_the_second(tmp_path):
+    pieces = scenes.cut() + scenes.cut((2, 3), name="chelsea.png")
+    record = vlhsa.solve(pieces).to_dict()
+    record["groups"][1]["layout"] = [[13, 12, 14], [15, None, 17]]
+    (pins := tmp_path / "answer.json").write_text(json.dumps(record))
+    solution = vlhsa.solve(pieces, pins=pins)
+    assert [group["layout"] for group in solution.groups] == [OWN.tolist(), [[13, 12, 14], [15, 16, 17]]]
