@@ -14,6 +14,7 @@ from ..pictures.masks import visible
 from .canvas import Canvas, square
 from .free_picture import middle_of, outline_of
 from .guide import DOUBT, PAPER, Color, captions, write
+from .legend import ARROW, TOP, with_legend
 from .style import DOUBTFUL
 
 # Pictures are scaled until the usual piece is within these widths, in pixels, and letters are this share of it.
@@ -124,7 +125,8 @@ def _marked(image: Image.Image, width: float, marks: list[Laid], left_out: list,
         write(pen, tuple((matrix @ mark.middle + 0.5) * scale), mark.text, mark.color, font, height)
     for x, y in left_out:
         write(pen, (x * scale, y * scale), "left out", DOUBT, font, height)
-    return image
+    drawn = [ARROW] + [TOP] * top_sides if any(mark.up is not None for mark, _ in marks) else []
+    return with_legend(image, [mark.text for mark, _ in marks] + ["left out"] * len(left_out), drawn)
 
 
 def _flat(points: np.ndarray) -> list[float]:

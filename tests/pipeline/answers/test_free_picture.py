@@ -5,6 +5,7 @@ import dataclasses
 import cv2
 import numpy as np
 import pytest
+from guides import above_legend
 from PIL import Image
 from psd_tools import PSDImage
 from scenes import cut, save, shuffled, whole
@@ -113,7 +114,7 @@ def test_a_guide_points_to_the_top_of_each_scrap():
     table = lay_out(pieces, np.random.default_rng(0), (30, 30, 30))
     found = [Found((0, 0), (9, 9), 0)] * 6
     solution = solved(pieces, truth, to_file=shifts(table.corners), photographs=[table.photo], found=found)
-    guide, assembled = solution.guides()
+    guide, assembled = map(above_legend, solution.guides())
     assert assembled.width / assembled.height == pytest.approx(SIZE[0] / SIZE[1], rel=0.03)
     seen = np.asarray(guide.resize(table.photo.shape[1::-1])).astype(int)
     for piece, pose, (left, top) in zip(pieces, truth, table.corners):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scenes
 import scraps
+from guides import above_legend
 
 import vlhsa
 from vlhsa.pipeline.answers.solution import to_solution
@@ -58,6 +59,7 @@ def test_the_guide_marks_where_a_loose_piece_goes_on_the_photograph(place, is_fr
     lying = {"to_file": shifts(corners), "photographs": [photograph], "found": [Found((0, 0), (9, 9), 0)] * 2}
     answer = Answer([Group(np.arange(2), np.ones(2), 1.0, shifts([(0, 0), place]))])
     guide = to_solution(Fragments("x", [0, 1], [built, loose], None, shape="free", **lying), answer).guides()[0]
+    guide = above_legend(guide)
     assert guide.height / guide.width == pytest.approx(500 / 700 if is_free else 1000 / 700, rel=0.01)
     inked = np.asarray(guide.resize((700, 500 if is_free else 1000)), int)[-500:] @ [-1, 0, 1] > 60
     left, top = np.add(place, corners[0])

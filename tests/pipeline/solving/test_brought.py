@@ -167,7 +167,7 @@ def test_a_table_gets_its_picture_its_guide_and_the_places_of_its_pieces(cli, tm
         flat(record["layout"]) == truth and [set(one) for one in record["found"]] == [{"center", "size", "angle"}] * 6
     )
     assert np.abs([one["center"] for one in record["found"]] - centers).max() < 2
-    changed = np.abs(np.asarray(Image.open(tmp_path / "t-solved-guide.jpg"), int) - photo).max(2) > 40
+    changed = np.abs(np.asarray(Image.open(tmp_path / "t-solved-guide.jpg"), int)[: len(photo)] - photo).max(2) > 40
     assert all(changed[y - 9 : y + 9, x - 9 : x + 9].any() for x, y in centers.astype(int)) and changed.mean() < 0.2
 
 
