@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from vlhsa.cache.versioned import write_record
-from vlhsa.model.decoding.confidence import Calibration
 from vlhsa.model.decoding.large_confidence import large_evidence
 from vlhsa.model.decoding.settling import SMALL
 from vlhsa.pipeline.assembly.answer import Request
@@ -20,6 +19,7 @@ from vlhsa.pipeline.runtime.progress import log, progress
 from vlhsa.pipeline.runtime.stopping import Stopper
 from vlhsa.pipeline.scoring.metrics import calibration_error
 from vlhsa.pipeline.solving.stages import assemble
+from vlhsa.pipeline.training.fitting import fit_calibration
 
 from .cuts import Cut, cut, load, pictures_in, rightly_placed
 from .stages import answered, matched
@@ -53,7 +53,7 @@ def fit(model: Model, pictures: list[Path], count: int) -> None:
             placing = assemble(model, matches, Request(any_way_up=True), Stopper())
             signs.append(large_evidence(placing.decoded))
             right.append(rightly_placed(truth, placing.board.cells, placing.board.turns, turned)[matches.slots.order])
-    write_record(LARGE_CALIBRATION, dataclasses.asdict(Calibration.fit(signs, right)))
+    write_record(LARGE_CALIBRATION, dataclasses.asdict(fit_calibration(signs, right)))
     print(f"Fitted {LARGE_CALIBRATION.name} on {len(signs)} puzzles.")
 
 

@@ -9,7 +9,6 @@ from typing import NamedTuple, cast
 
 import numpy as np
 import torch
-from safetensors.torch import save_file
 from scipy.spatial import KDTree
 from torch.nn import functional as F
 
@@ -22,6 +21,7 @@ from vlhsa.pipeline.pictures.generated import text_page
 from vlhsa.pipeline.pictures.tearing.painting import paint, random_view, resurfaced
 from vlhsa.pipeline.pictures.tearing.shards import shatter
 from vlhsa.pipeline.pictures.tearing.style import Style, random_style
+from vlhsa.pipeline.runtime.networks import save_shared_network
 from vlhsa.pipeline.runtime.progress import log, progress
 from vlhsa.pipeline.training.optimizer import Optimizer
 from vlhsa.pipeline.training.outlines.lessons import Blank, traced_blank
@@ -126,8 +126,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=3500)
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     arguments = parser.parse_args()
-    weights = train(arguments.pictures, arguments.steps).state_dict()
-    save_file({name: one.half().contiguous() for name, one in weights.items()}, arguments.out, {"format": "1"})
+    save_shared_network(train(arguments.pictures, arguments.steps), arguments.out)
 
 
 if __name__ == "__main__":

@@ -6,9 +6,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from scipy.stats import bootstrap
 
 import vlhsa
+from vlhsa.pipeline.scoring.paired import paired_interval
 
 METRICS = ("perfect", "piece")
 
@@ -25,10 +25,9 @@ def marked(
 
 
 def show_gain(names: tuple[str, str], first: np.ndarray, second: np.ndarray) -> None:
-    """The interval resamples puzzles, each with both of its scores."""
     for metric, one, other in zip(METRICS, first.T, second.T):
         gains = one - other
-        low, high = bootstrap((gains,), np.mean, method="percentile", rng=np.random.default_rng(0)).confidence_interval
+        low, high = paired_interval(gains)
         print(
             f"{metric:8}{names[0]} {one.mean():.1f}, {names[1]} {other.mean():.1f}, "
             f"gain {gains.mean():.1f} ({low:.1f} to {high:.1f}) on {len(gains)} puzzles",

@@ -9,12 +9,13 @@ from torch.nn import functional as F
 
 from .config import Inputs, ModelConfig, Outputs
 from .layers import mlp
+from .paper.backbone import Backbone
 from .paper.heads import FixedHead, PairHead
 from .paper.hierarchy import Aligning, Text, standardised
 from .patches.blend import blend
 from .patches.head import PatchHead
 from .patches.judge import Judge
-from .seams.backbone import Backbone
+from .seams.backbone import ConvBackbone
 from .seams.head import Edges, SeamHead
 from .seams.positions import COORDINATES, CoordinateHead, NeighbourPass, SecondRegions, TurnedHead, anchored
 from .seams.survey import Survey
@@ -40,7 +41,7 @@ class VLHSA(Aligning):
         super().__init__()
         self.config = config
         width, heads = config.width, config.heads
-        self.backbone = Backbone(config)
+        self.backbone = ConvBackbone(config) if config.seams or config.embedding == "conv" else Backbone(config)
         self.adapter = mlp(width, width, width, config.dropout)
         self.feature_projection = (
             nn.Linear(config.feature_views * config.feature_width, width) if config.feature_width else None

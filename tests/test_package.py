@@ -46,6 +46,13 @@ def test_imports_run_one_way(part, forbidden):
     assert "numpy" in imported and not imported & forbidden
 
 
+def test_the_papers_parts_import_nothing_that_we_added():
+    for path in (ROOT / "model/paper").glob("*.py"):
+        nodes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        outside = {node.module.split(".")[0] for node in nodes if node.level > 1}
+        assert outside <= {"config", "kernels", "layers", "sizes"}, path
+
+
 def pipeline_imports(path):
     """The commands and folders of `pipeline` that a module imports."""
     package = list(path.relative_to(ROOT).parts[:-1])

@@ -8,14 +8,14 @@ from typing import cast
 import cv2
 import numpy as np
 import torch
-from safetensors.torch import load_file, save_file
-from torch import nn
+from safetensors.torch import load_file
 from torch.nn import functional as F
 
 from vlhsa.model.matte import MatteNet
 from vlhsa.pipeline.intake.photographs.ground import fit_ground
 from vlhsa.pipeline.intake.photographs.matte import WEIGHTS, network_inputs
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
+from vlhsa.pipeline.runtime.networks import save_shared_network
 from vlhsa.pipeline.runtime.progress import log, progress
 from vlhsa.pipeline.training.optimizer import Optimizer
 from vlhsa.pipeline.training.recipe import Recipe
@@ -68,12 +68,6 @@ def crop(view: np.ndarray, rng: np.random.Generator) -> torch.Tensor:
     return part.rot90(int(rng.integers(4)))
 
 
-def save(network: nn.Module, path: Path) -> None:
-    weights = network.state_dict().items()
-    stored = {name: (one.half() if one.is_floating_point() else one).contiguous() for name, one in weights}
-    save_file(stored, path, {"format": "1"})
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures", type=Path, nargs="+", help="folders of training pictures")
@@ -105,7 +99,7 @@ def main() -> None:
         losses.append(loss.item())
         if len(losses) % 500 == 0 or len(losses) == arguments.steps:
             log.warning(f"step {len(losses):,}: loss {np.mean(losses[-500:]):.4f}")
-            save(network, arguments.out)
+            save_shared_network(network, arguments.out)
 
 
 if __name__ == "__main__":

@@ -17,9 +17,9 @@ from vlhsa.pipeline.intake.photographs.parting import find_patches
 from vlhsa.pipeline.intake.photographs.patches import Patch
 from vlhsa.pipeline.intake.photographs.shapes import describe
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
+from vlhsa.pipeline.runtime.networks import save_shared_network
 from vlhsa.pipeline.runtime.progress import progress
 
-from .matte import save
 from .pieces import Workshop, between, still_life, turned
 from .scenes import GROUND, lay, photograph
 
@@ -175,7 +175,7 @@ def main() -> None:
             f"Losses of patches, grounds and shapes on {len(some)} {name} lessons:",
             losses(network.eval(), some).tolist(),
         )
-    save(network, WEIGHTS / "shapes.safetensors")
+    save_shared_network(network, WEIGHTS / "shapes.safetensors")
 
 
 if __name__ == "__main__":

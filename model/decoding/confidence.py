@@ -7,8 +7,6 @@ import numpy as np
 from .objective import Decoded, Objective
 from .odds import expit, log_softmax, logsumexp, squash
 
-RIDGE = 1.0
-
 
 def swap_changes(objective: Objective, layout: np.ndarray) -> np.ndarray:
     """What exchanging the items at each two places, each at its best turn, would do to the score.
@@ -82,33 +80,15 @@ def board_kind(decoded: Decoded) -> str:
     return "holes" if objective.choices.pieces < objective.cells else "joint"
 
 
-def _layout_evidence(piece_confidence: np.ndarray, signs: np.ndarray) -> np.ndarray:
+def layout_evidence(piece_confidence: np.ndarray, signs: np.ndarray) -> np.ndarray:
     sure = np.clip(piece_confidence, 1e-4, 1 - 1e-4)
     return np.array([np.log(-np.log(sure).sum()), np.log(sure.min() / (1 - sure.min())), signs[:, 0].min(), 1.0])
-
-
-def _logistic_fit(signs: np.ndarray, right: np.ndarray) -> list[float]:
-    from scipy.optimize import minimize
-
-    def cost(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        logits = signs @ weights
-        loss = (np.logaddexp(0, logits) - right * logits).sum() + RIDGE * weights @ weights / 2
-        return loss, signs.T @ (expit(logits) - right) + RIDGE * weights
-
-    return minimize(cost, np.zeros(signs.shape[1]), jac=True, method="L-BFGS-B").x.round(5).tolist()
 
 
 @dataclasses.dataclass(frozen=True)
 class Calibration:
     piece: list[float]
     layout: list[float]
-
-    @classmethod
-    def fit(cls, signs: list[np.ndarray], right: list[np.ndarray]) -> "Calibration":
-        """Fit on puzzles' `evidence` and on which of their pieces were placed rightly."""
-        piece = _logistic_fit(np.concatenate(signs), np.concatenate(right))
-        layout_signs = np.array([_layout_evidence(expit(rows @ piece), rows) for rows in signs])
-        return cls(piece, _logistic_fit(layout_signs, np.array([hits.all() for hits in right])))
 
     def confidence(self, decoded: Decoded, pinned: list[int]) -> tuple[np.ndarray, float]:
         return self.of_signs(evidence(decoded), pinned)
@@ -118,5 +98,5 @@ class Calibration:
         pieces[pinned] = 1.0
         if len(pinned) == len(pieces):
             return pieces, 1.0
-        whole = expit(_layout_evidence(np.delete(pieces, pinned), np.delete(signs, pinned, axis=0)) @ self.layout)
+        whole = expit(layout_evidence(np.delete(pieces, pinned), np.delete(signs, pinned, axis=0)) @ self.layout)
         return pieces, float(min(whole, pieces.min()))

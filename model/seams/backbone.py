@@ -1,4 +1,4 @@
-"""Everything that reads pixels: Vision Mamba with a choice of embeddings, and the strips along each side."""
+"""What we add to the paper's backbone: a convolutional embedding, and the strips along each side."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,8 +8,7 @@ from torch import Tensor, nn
 
 from ..config import ModelConfig
 from ..layers import Residual, silent
-from ..paper.embedding import PatchEmbedding
-from ..paper.mamba import VisionMamba
+from ..paper.backbone import Backbone
 from ..sizes import DISTANCE_STEPS
 from .colors import Palette, edge_colors, shrink, with_contrast
 
@@ -81,17 +80,15 @@ class ConvEmbedding(nn.Module):
         return self.project(self.additions(self.layers, colors, distance).flatten(1))
 
 
-class Backbone(nn.Module):
+class ConvBackbone(Backbone):
     """Returns "tokens" (B, N, d) and, for seams, "sides" (B, N, 4, 24, 64) and "colors" (B, N, 4, 8, 3, 3).
 
     Turned pieces have eight sides: the four, and the four read backwards. Uneven light adds "levels" (B, N, 4, 8, 3).
     """
 
     def __init__(self, config: ModelConfig) -> None:
-        super().__init__()
+        super().__init__(config, ConvEmbedding(config) if config.embedding == "conv" else None)
         self.config = config
-        embedding = ConvEmbedding(config) if config.embedding == "conv" else PatchEmbedding(config.width)
-        self.mamba = VisionMamba(embedding, config.width, config.depth, config.fixed_cells, config.drop_path)
         if config.seams:
             self.strips = nn.Sequential(
                 conv(6, 24, 4, (4, 2), (0, 1)), conv(24, 32, 3, (1, 2), 1), conv(32, SIDE_WIDTH, (4, 3), 1, (0, 1))
@@ -102,8 +99,6 @@ class Backbone(nn.Module):
         self, pieces: Tensor, turned: bool = False, report: Callable[[float], None] | None = None
     ) -> dict[str, Tensor]:
         """`report` is told the share of the pieces that has been read."""
-        if self.config.embedding != "conv" and not self.config.seams:
-            return {"tokens": self.mamba(pieces[..., :3])}
         chunks = pieces.split(PIECES_AT_ONCE, dim=1)
         halves = [shrink(chunk.flatten(0, 1).float(), 2) for chunk in chunks]
         palette = Palette(torch.cat([shrink(half, 4)[..., :3].unflatten(0, (len(pieces), -1)) for half in halves], 1))

@@ -4,7 +4,7 @@ import functools
 from pathlib import Path
 
 import torch
-from safetensors.torch import load_file
+from safetensors.torch import load_file, save_file
 from torch import nn
 
 
@@ -15,3 +15,9 @@ def shared_network(kind: type[nn.Module], weights_path: Path) -> nn.Module:
         network = kind()
     network.load_state_dict(load_file(weights_path))
     return network.eval()
+
+
+def save_shared_network(network: nn.Module, weights_path: Path) -> None:
+    weights = network.state_dict().items()
+    stored = {name: (one.half() if one.is_floating_point() else one).contiguous() for name, one in weights}
+    save_file(stored, weights_path, {"format": "1"})

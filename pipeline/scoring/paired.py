@@ -1,6 +1,6 @@
 """The difference between two methods on the same puzzles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,11 @@ def paired_differences(first: Sequence[Any], second: Sequence[Any], metrics: Seq
     for name in metrics:
         if getattr(first[0], name) is not None:
             gains = [getattr(one, name) - getattr(other, name) for one, other in zip(first, second, strict=True)]
-            differences[name], intervals[name] = float(np.mean(gains)), _interval(gains)
+            differences[name], intervals[name] = float(np.mean(gains)), paired_interval(gains)
     return {"differences": differences, "difference_intervals": intervals}
 
 
-def _interval(gains: list[float]) -> list[float]:
+def paired_interval(gains: Iterable[float]) -> list[float]:
     """Bonett and Price's: the normal interval after adding a puzzle that each side wins outright.
 
     Without those, a few puzzles on which the two agree would seem to prove them equal.

@@ -13,7 +13,7 @@ from torch.nn.utils.rnn import pad_sequence
 from ...cache.parts import Parts, Result
 from ...cache.versioned import Record
 from ...errors import VlhsaError
-from ...model.decoding.confidence import Calibration, evidence
+from ...model.decoding.confidence import evidence
 from ...model.decoding.objective import SHARPNESS, Decoded, build_objective
 from ...model.decoding.settling import leading_layouts
 from ...model.patches.judge import Judge, size_class
@@ -30,7 +30,7 @@ from ..runtime.stopping import Stopper
 from ..scoring.examples import Labelled
 from ..scoring.outcomes import request_for
 from .batches import TrainingBatches
-from .logistic import fitted
+from .fitting import fit_calibration, fitted
 
 # On validation puzzles, a linear judge gains little from more pictures than this.
 MOST_PICTURES = 500
@@ -123,7 +123,7 @@ def weights_from(features: Tensor) -> Tensor:
     spreads = apart[:, 1:].square().mean((0, 1))
     scales = ((spreads + spreads.mean() / 100 + 1e-9) * len(spreads)).rsqrt()
     scaled = apart * scales
-    return scales * fitted((len(scales),), RIDGE * len(scaled), lambda weights: scaled @ weights)
+    return scales * fitted(torch.zeros(len(scales)), scaled.matmul, RIDGE * len(scaled))
 
 
 def hearing(model: Model, labelled: Labelled) -> Hearing | None:
@@ -148,7 +148,7 @@ def fit_say(judge: Judge, hearings: list[Hearing]) -> Record:
             decoded = decided(decoded, contest, say * judge(features)) if contest else decoded
             signs.append(evidence(decoded)[free])
             right.append((decoded.positions == truth)[free])
-    return {"judged": dataclasses.asdict(Calibration.fit(signs, right))} if signs else {}
+    return {"judged": dataclasses.asdict(fit_calibration(signs, right))} if signs else {}
 
 
 def _best_say(judge: Judge, hearings: list[Hearing]) -> float:
@@ -162,5 +162,5 @@ def _best_say(judge: Judge, hearings: list[Hearing]) -> float:
         return 0.0
     absent = pad_sequence([torch.zeros(len(row)) for row in rows], batch_first=True, padding_value=-torch.inf)
     both, alone = pad_sequence(rows, batch_first=True), torch.tensor([SHARPNESS, 0])
-    search, own = (alone + fitted((2,), SAY_RIDGE, lambda change: both @ (alone + change) + absent)).tolist()
+    search, own = fitted(alone, lambda weights: both @ weights + absent, SAY_RIDGE).tolist()
     return max(own, 0) / max(search, SHARPNESS / 4)

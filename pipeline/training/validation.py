@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...cache.versioned import Record
-from ...model.decoding.confidence import Calibration, board_kind, evidence
+from ...model.decoding.confidence import board_kind, evidence
 from ...model.loss import LossWeights, total_loss
 from ...model.vlhsa import VLHSA
 from ..assembly.grid.placing import place_on_grid
@@ -22,6 +22,7 @@ from ..scoring.outcomes import request_for
 from ..scoring.verdict import judge
 from .batches import TrainingBatches
 from .cutter import Cutter
+from .fitting import fit_calibration
 
 # A model that serves many geometries is calibrated on this many new cuts of each validation picture.
 CUTS_AT_LAST = 8
@@ -93,7 +94,7 @@ def calibrations(trials: list[Trial]) -> Record:
     for decoder in sorted({name for trial in trials for name in trial.signs}):
         signs, right = zip(*(trial.signs[decoder] for trial in trials if decoder in trial.signs))
         if decoder != "holes" or len(signs) >= FEWEST_WITH_HOLES:
-            calibration[decoder] = dataclasses.asdict(Calibration.fit(list(signs), list(right)))
+            calibration[decoder] = dataclasses.asdict(fit_calibration(list(signs), list(right)))
     return calibration
 
 

@@ -13,7 +13,7 @@ from ..pictures.geometry import Geometry
 from ..runtime.progress import progress
 from .batches import TrainingBatches
 from .blending import MOST_PUZZLES
-from .logistic import fitted
+from .fitting import fitted
 
 MOST_PICTURES, TIGHTEST_ZOOM, RIDGE = 600, 0.6, 400.0
 
@@ -32,6 +32,6 @@ def fit_way_up(model: Model, batches: TrainingBatches) -> Tensor:
         return torch.from_numpy(np.stack([one for part in batches.ranks.gather(share) for one in part]))
 
     train, val = encoded("train", MOST_PICTURES), encoded("val", MOST_PUZZLES)
-    weights = fitted((model.config.whole_width, 4), RIDGE, lambda tried: every_turn_logits(train, tried))
+    weights = fitted(torch.zeros(model.config.whole_width, 4), lambda tried: every_turn_logits(train, tried), RIDGE)
     logits = every_turn_logits(val, weights)
-    return weights * fitted((1,), 1.0, lambda scale: scale * logits).clamp(min=0)
+    return weights * fitted(torch.zeros(1), logits.mul, least=0)

@@ -37,6 +37,11 @@ def loss_of(network, inputs):
     return total_loss(network(inputs), positions, inputs.anchors, ids, inputs.grid, weights, seams)["loss"]
 
 
+def test_the_papers_network_is_made_of_the_papers_parts():
+    homes = {type(part).__module__ for part in VLHSA(PAPER).modules()}
+    assert {home.split(".")[2] for home in homes if home.startswith("vlhsa.")} == {"vlhsa", "paper", "kernels"}
+
+
 @pytest.mark.parametrize("config", [PAPER, FAST])
 def test_padding_changes_nothing(config):
     network, inputs = VLHSA(config).eval(), inputs_for(config)

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit, log_softmax
 
-from vlhsa.model.decoding import confidence
 from vlhsa.model.decoding.objective import POSITION_WEIGHT, Scores
+from vlhsa.pipeline.training.fitting import fit_calibration
 
 SEEDS = st.integers(0, 10**6)
 
@@ -74,4 +74,4 @@ def test_calibration_recovers_known_odds():
     rng = np.random.default_rng(0)
     signs = [np.column_stack([rng.normal(size=10), np.ones(10)]) for _ in range(500)]
     right = [rng.random(10) < expit(rows @ [2, 1]) for rows in signs]
-    assert confidence.Calibration.fit(signs, right).piece == pytest.approx([2, 1], abs=0.15)
+    assert fit_calibration(signs, right).piece == pytest.approx([2, 1], abs=0.15)

@@ -11,7 +11,7 @@ from safetensors.numpy import load_file
 
 import vlhsa
 from vlhsa.model.patches.head import PatchHead
-from vlhsa.model.seams.backbone import Backbone
+from vlhsa.model.seams.backbone import ConvBackbone
 from vlhsa.model.vlhsa import VLHSA
 from vlhsa.pipeline.matching.loaded import Model
 from vlhsa.pipeline.matching.network import run_network
@@ -56,9 +56,9 @@ def test_the_head_trains_without_the_encoder_and_the_frozen_model_runs_once(best
         raise vlhsa.VlhsaError("It is on another machine.")
 
     monkeypatch.setattr(Model, "piece_encoder", property(out_of_reach))
-    work, seen, forward = shutil.copytree(best, tmp_path / "work"), [], Backbone.forward
+    work, seen, forward = shutil.copytree(best, tmp_path / "work"), [], ConvBackbone.forward
     monkeypatch.setattr(
-        Backbone, "forward", lambda self, pieces, turned: seen.append(len(pieces)) or forward(self, pieces, turned)
+        ConvBackbone, "forward", lambda self, pieces, turned: seen.append(len(pieces)) or forward(self, pieces, turned)
     )
     vlhsa.train(work, recipe="best", epochs=3)
     assert sum(seen) == 2 * 3  # The validation puzzles, each with its mirror image.

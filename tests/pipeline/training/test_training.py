@@ -11,7 +11,7 @@ from safetensors.numpy import load_file
 
 import vlhsa
 from vlhsa.cache.checkpoints import read_weights
-from vlhsa.model.seams.backbone import Backbone
+from vlhsa.model.seams.backbone import ConvBackbone
 from vlhsa.pipeline.pictures import augment
 from vlhsa.pipeline.pictures.geometry import PRESETS
 from vlhsa.pipeline.runtime.ranks import Ranks
@@ -63,8 +63,8 @@ def test_patience_counts_from_the_best_epoch(cached, monkeypatch, patience, epoc
 
 def test_a_frozen_backbone_stays_put_and_sees_each_puzzle_once(trained, monkeypatch):
     (first,) = (trained / "runs").iterdir()
-    seen, forward = [], Backbone.forward
-    monkeypatch.setattr(Backbone, "forward", lambda self, pieces: seen.append(len(pieces)) or forward(self, pieces))
+    seen, forward = [], ConvBackbone.forward
+    monkeypatch.setattr(ConvBackbone, "forward", lambda self, pieces: seen.append(len(pieces)) or forward(self, pieces))
     second = vlhsa.train(trained, init=first, freeze_backbone=True, epochs=3)
     assert sum(seen) == 8 + 3
     before, after = load_file(first / "best.safetensors"), load_file(second / "last.safetensors")
