@@ -12,10 +12,13 @@ from ..assembly.answer import Pin
 from ..intake.fragments import Name
 from ..pictures.geometry import Grid
 
+# Two pieces, and the matrix from the file of the first to that of the second, if one placing alone is meant.
+Verdict = tuple[Name, Name, np.ndarray | None]
+
 
 class Decisions(NamedTuple):
     held: dict[Name, tuple[int, np.ndarray]]  # a number that those held together share, and the matrix from the file
-    apart: Sequence[tuple[Name, Name]] = ()
+    apart: Sequence[Verdict] = ()
     boards: Sequence[tuple[Grid, dict[Name, Pin]]] = ()  # of a mixed box, after its first
 
 
@@ -29,18 +32,19 @@ def decisions_of(record: dict[str, Any], source: str) -> Decisions:
         if name in poses:
             raise VlhsaError(f"{source}: places the piece {name} twice.")
         poses[name] = group, _matrix(pose.get("matrix"), f"{source}: the matrix of {name}")
-    verdicts: dict[bool, list[tuple[Name, Name]]] = {True: [], False: []}
+    verdicts: dict[bool, list[Verdict]] = {True: [], False: []}
     for join in listed(record, "joins", source):
         if (accepted := join.get("accepted")) is not None:
             pair = join.get("pieces")
             named = isinstance(pair, list) and len(pair) == 2 and all(type(name) in (str, int) for name in pair)
             if not isinstance(accepted, bool) or not named:
                 raise VlhsaError(f"{source}: a join needs two pieces, and accepted must be true or false.")
-            verdicts[accepted].append((join["pieces"][0], join["pieces"][1]))
+            matrix = _matrix(join["matrix"], f"{source}: the matrix of a join") if join.get("matrix") else None
+            verdicts[accepted].append((join["pieces"][0], join["pieces"][1], matrix))
     if not (verdicts[True] or verdicts[False]):
         return Decisions(poses)
-    together = DisjointSet(name for pair in verdicts[True] for name in pair)
-    for first, second in verdicts[True]:
+    together = DisjointSet(name for pair in verdicts[True] for name in pair[:2])
+    for first, second, _ in verdicts[True]:
         if first not in poses or second not in poses or poses[first][0] != poses[second][0]:
             raise VlhsaError(f"{source}: accepts the join of {first} and {second}, but has no poses for them together.")
         together.merge(first, second)

@@ -9,9 +9,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...cache.versioned import check_format
 from ...errors import VlhsaError
-from ..assembly.answer import Pin, Request
+from ..assembly.answer import Pin, Placed, Request
 from ..intake.fragments import Fragments, Name
 from ..intake.hints import HINTS, parse_hints
 from ..pictures.geometry import Grid, parse_grid
@@ -189,14 +191,21 @@ def request_of(
     """What a person asks for, with pieces known by index."""
     held, apart, others = decisions or Decisions({})
     to_files, kept = square(fragments.matrices()), zip(indices(fragments, held, "keep"), held.values())
-    ends = list(indices(fragments, [name for pair in apart for name in pair], "keep apart"))
+    barred = []
+    for one, other, matrix in apart:
+        first, second = indices(fragments, [one, other], "keep apart")
+        if matrix is None:
+            barred.append(Placed(first, second))
+        else:
+            along, _, shift = [1, 1j, 0] @ np.linalg.solve(to_files[second], square(matrix) @ to_files[first])
+            barred.append(Placed(first, second, along / abs(along), shift))
     boards = [(grid, pins_by_index(fragments, own)) for grid, own in others]
     return Request(
         pins_by_index(fragments, pins),
         set(indices(fragments, excluded, "set aside")).union(*(own for _, own in boards)),
         effort=effort,
         held={piece: (body, matrix @ to_files[piece]) for piece, (body, matrix) in kept},
-        apart=list(zip(ends[::2], ends[1::2])),
+        apart=barred,
         boards=boards,
     )
 

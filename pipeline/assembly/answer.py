@@ -12,12 +12,29 @@ from ..pictures.geometry import Grid
 HOLE = -1
 # A confidence of 1 is kept for what a person has decided.
 MOST_SURE = 0.9999
+# In widths of a piece: how far two placings may differ and be the same.
+SAME = 0.15
 
 
 class Pin(NamedTuple):
     row: int
     column: int
     turn: int | None = None  # anticlockwise quarter turns; None leaves them to the solver
+
+
+class Placed(NamedTuple):
+    """A point z of the first piece, in its own pixels, lies at `turn * z + shift` of the second."""
+
+    first: int
+    second: int
+    turn: complex = 0  # 0 stands for any placing of the two
+    shift: complex = 0
+
+    def holds(self, turns: np.ndarray, shifts: np.ndarray, middles: np.ndarray, width: float) -> bool:
+        """Whether the two lie so, when each piece's point z is at `turns * z + shifts`."""
+        first, second = self.first, self.second
+        by, to = turns[first] / turns[second] - self.turn, (shifts[first] - shifts[second]) / turns[second] - self.shift
+        return not self.turn or bool(np.hypot(abs(by * middles[first] + to), abs(by) * width / 2) < SAME * width)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,9 +44,9 @@ class Request:
     grid: Grid | None = None  # fixes the board, whichever way up the picture is
     effort: float = 1.0
     any_way_up: bool = False  # spares judging which way is up
-    # Of free-form pieces: the group and the 2x3 pose that a piece keeps, and pairs that must not be joined.
+    # Of free-form pieces: the group and the 2x3 pose that a piece keeps, and joins that must not be made.
     held: Mapping[int, tuple[int, np.ndarray]] = dataclasses.field(default_factory=dict)
-    apart: Collection[tuple[int, int]] = ()
+    apart: Collection[Placed] = ()
     # The other boards of a mixed box, each with its pins. Their pieces are among the excluded.
     boards: Sequence[tuple[Grid, Mapping[int, Pin]]] = ()
 

@@ -60,34 +60,39 @@ def solve_input(
             if (rival := runner_up(reading.candidates)) and reading.candidates[1].chance > POOR:
                 log.warning(f"{reading.fragments.label}: may be no intact picture.{rival}")
             return to_solution(reading.fragments, AS_IT_IS)
-        reading, answer = _upright_or_turned(model, reading, request, stopper)
-    fragments, candidates = reading.fragments, reading.candidates
-    answer = dataclasses.replace(answer, stopped=stopper.stopped)
-    fragments = _remarked(fragments, request, answer, candidates)
+        with _stoppable(stopper, reading.fragments, reading.puzzle, request):
+            reading, answer = solve_reading(model, reading, request, stopper)
     if explain:
-        explain_answer(explain, fragments, answer)
-    return to_solution(fragments, answer, keep_lines)
+        explain_answer(explain, reading.fragments, answer)
+    return to_solution(reading.fragments, answer, keep_lines)
+
+
+def solve_reading(model: Model, reading: Reading, request: Request, stopper: Stopper) -> tuple[Reading, Answer]:
+    """The first answer, here and on the page. The reading comes back as it was used, with its matches."""
+    reading, answer = _upright_or_turned(model, reading, request, stopper)
+    answer = dataclasses.replace(answer, stopped=stopper.stopped)
+    return reading._replace(fragments=_remarked(reading.fragments, request, answer, reading.candidates)), answer
 
 
 def _upright_or_turned(model: Model, reading: Reading, request: Request, stopper: Stopper) -> tuple[Reading, Answer]:
     """Tiles that fit badly as they lie are solved again with turns."""
-    answer = _solved(model, reading, request, stopper)
+    reading, answer = _solved(model, reading, request, stopper)
     plainly = LOOK_TURNED in answer.doubts
     perhaps = answer.confidence < POOR and len(reading.puzzle.pieces) <= SMALL and not request.pins
     if reading.turned and (plainly or perhaps) and not stopper.stopped:
-        other = _solved(model, turned := reading.turned(), request, stopper)
-        if not stopper.stopped and (plainly or (other.confidence > SURELY_TURNED and np.ptp(other.board.turns))):
-            return turned, other
+        with contextlib.suppress(Stopped):
+            turned, other = _solved(model, reading.turned(), request, stopper)
+            if not stopper.stopped and (plainly or (other.confidence > SURELY_TURNED and np.ptp(other.board.turns))):
+                return turned, other
     return reading, answer
 
 
-def _solved(model: Model, reading: Reading, request: Request, stopper: Stopper) -> Answer:
-    with _stoppable(stopper, reading.fragments, reading.puzzle, request):
-        matches = consult(
-            reading.matches or match(model, reading.puzzle, stopper), reading.fragments.reference, stopper
-        )
-        assembly = assemble(model, matches, request, stopper)
-        return sort_out(model, matches, assembly, rate(model, matches, assembly), request, stopper)
+def _solved(model: Model, reading: Reading, request: Request, stopper: Stopper) -> tuple[Reading, Answer]:
+    matches = consult(reading.matches or match(model, reading.puzzle, stopper), reading.fragments.reference, stopper)
+    assembly = assemble(model, matches, request, stopper)
+    answer = sort_out(model, matches, assembly, rate(model, matches, assembly), request, stopper)
+    # A free assembly's matches also hold the wear that its layout shows.
+    return reading._replace(matches=getattr(assembly, "matches", matches)), answer
 
 
 @contextlib.contextmanager

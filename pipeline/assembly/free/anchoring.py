@@ -48,13 +48,19 @@ def anchored(answer: Answer, pieces: list[np.ndarray], sightings: Sightings, req
         return answer
     anchors.sort(key=lambda one: (-len(one.group.pieces), -one.odds))
     view, places, parts = _view(anchors, sightings), np.full(len(pieces), np.nan, complex), []
+    lying = np.ones((2, len(pieces)), complex)
     for anchor in anchors:
         members = anchor.group.pieces
         part = _laid(anchor, view, middles[members])
-        turns, shifts = _lying(part)
+        lying[:, members] = turns, shifts = _lying(part)
         there = places.copy()
         there[members] = turns * middles[members] + shifts
-        refused = (abs(there[a] - there[b]) for a, b in request.apart if (a in members) != (b in members))
+        crossing = (one for one in request.apart if (one.first in members) != (one.second in members))
+        refused = (
+            abs(there[one.first] - there[one.second])
+            for one in crossing
+            if one.holds(lying[0], lying[1], middles, width)
+        )
         on_top = np.abs(there[members, None] - places) < ON_TOP * width
         if not on_top.any() and not any(distance < BESIDE * width for distance in refused):
             places = there

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....model.outlines.sizes import USUAL_WIDTH
 from ...matching.outlines.candidates import Candidates
 from ...matching.outlines.contacts import carry, touching
 from ...matching.outlines.matches import OutlineMatches
 from ...matching.outlines.outlines import Layout
+from ..answer import Placed
 from .settling import settle
 from .support import Merge
 
@@ -30,7 +32,7 @@ class Rules(NamedTuple):
 
     bodies: np.ndarray  # pieces that share a number keep their places against each other
     aside: np.ndarray  # true for a piece that must not be joined
-    apart: frozenset[tuple[int, int]]  # pairs, lower first, that must not touch
+    apart: list[Placed]  # joins that must not be made, at the outlines' scale
     each: int  # moves tried for each piece in a round
     lowest: float = LOWEST_BAR
 
@@ -96,11 +98,14 @@ def _allowed(matches: OutlineMatches, layout: Layout, found: Candidates, rules: 
 
 def _forbidden(matches: OutlineMatches, layout: Layout, found: Candidates, move: int, rules: Rules) -> bool:
     ends = {layout.groups[found.moves.first[move]], layout.groups[found.moves.second[move]]}
-    if not any({layout.groups[first], layout.groups[second]} == ends for first, second in rules.apart):
+    if not (between := [one for one in rules.apart if {layout.groups[one.first], layout.groups[one.second]} == ends]):
         return False
     tried = layout.copy()
     _join(tried, *(values[move] for values in found.moves))
-    return not rules.apart.isdisjoint(map(tuple, touching(matches.outlines, tried, MORE_THAN_A_CORNER)[0].tolist()))
+    made = [sorted(one[:2]) for one in between if one.holds(*tried[1:], matches.outlines.middles, USUAL_WIDTH)]
+    return bool(made) and any(
+        pair in made for pair in touching(matches.outlines, tried, MORE_THAN_A_CORNER)[0].tolist()
+    )
 
 
 def _merge(

@@ -15,22 +15,14 @@ from ...matching.outlines.matches import OutlineMatches
 from ...matching.outlines.outlines import Layout, Moves
 from ...matching.outlines.partners import Partners
 from ...matching.outlines.runs import propose
+from ..answer import SAME, Placed
 
 # Judging a move takes most of the time, so only the best proposals are: for a part of the table, and for all of it.
 JUDGED, JUDGED_ANYWHERE = 80, 400
-# In usual widths: how far a stretch reaches from its middle, and how far two placings may differ and be the same.
-STRETCH, SAME = 0.3, 0.15
+# In usual widths: how far a stretch reaches from its middle.
+STRETCH = 0.3
 # A group snaps if it lies within so many widths of a join with at least this chance.
 SNAP, LEAST_SNAPPED = 0.35, 0.03
-
-
-class Placed(NamedTuple):
-    """A point z of the first piece, in its own pixels, lies at `turn * z + shift` of the second."""
-
-    first: int
-    second: int
-    turn: complex
-    shift: complex
 
 
 class Offer(NamedTuple):

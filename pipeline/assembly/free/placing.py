@@ -11,7 +11,7 @@ from ...matching.outlines.candidates import Candidates
 from ...matching.outlines.matches import OutlineMatches
 from ...matching.outlines.outlines import Layout
 from ...runtime.stopping import Stopped, Stopper
-from ..answer import Request
+from ..answer import Placed, Request
 from .disputes import UNDENIABLE, believed
 from .growing import FEW_EACH, Rules, grow
 from .support import CERTAIN, Merge, Seams, parted, weigh
@@ -129,6 +129,9 @@ def _decided(matches: OutlineMatches, request: Request) -> tuple[Layout, Rules]:
             layout.turns[place[piece]] = np.exp(1j * np.arctan2(pose[1, 0] - pose[0, 1], pose[0, 0] + pose[1, 1]))
             layout.shifts[place[piece]] = matches.scale * complex(*pose[:, 2])
     aside = np.isin(matches.order, list({*request.excluded} - request.held.keys()))
-    pairs = [(place[first], place[second]) for first, second in request.apart if first in place and second in place]
-    apart = frozenset((min(pair), max(pair)) for pair in pairs)
+    apart = [
+        Placed(place[first], place[second], turn, matches.scale * shift)
+        for first, second, turn, shift in request.apart
+        if first in place and second in place
+    ]
     return layout, Rules(layout.groups.copy(), aside, apart, _moves_each(request.effort))

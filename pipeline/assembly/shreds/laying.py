@@ -1,5 +1,6 @@
 """Join groups of shreds, surest first. An edge may have several partners along it, and no two shreds may overlap."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ....errors import VlhsaError
 from ...matching.shreds.edges import rim_fits
 from ...matching.shreds.pairs import ShredMatches
 from ...runtime.stopping import Stopper
-from ..answer import MOST_SURE, Request
+from ..answer import MOST_SURE, Placed, Request
 
 # Partners compete for an edge in this many stretches.
 STRETCHES = 8
@@ -68,12 +69,28 @@ class Laying:
     def obey(self, request: Request) -> None:
         self.request = request
         self.allowed &= ~np.isin(self.ends, list(request.excluded)).any(0)
-        for first, second in request.apart:
-            self.allowed &= ~self.between(first, second)
+        self.bar(request.apart)
 
-    def between(self, first: int, second: int) -> np.ndarray:
-        """Which pairs join these two pieces."""
-        return np.isin(self.ends, (first, second)).sum(0) == 2
+    def bar(self, rejected: Collection[Placed]) -> None:
+        for one in rejected:
+            for pair in np.flatnonzero(np.isin(self.ends, one[:2]).all(0)).tolist():
+                self.allowed[pair] &= not self.bars(one, self.placed_by(pair))
+
+    def bars(self, rejected: Placed, placed: Placed) -> bool:
+        """A rejection that names a placing bars that side, however far the two slide along it."""
+        if set(rejected[:2]) != set(placed[:2]) or not rejected.turn:
+            return set(rejected[:2]) == set(placed[:2])
+        turn, shift = placed[2:] if placed.first == rejected.first else (1 / placed.turn, -placed.shift / placed.turn)
+        apart = (shift - rejected.shift) / self.ways[self.matches.owners == rejected.second][0]
+        return abs(turn - rejected.turn) < 0.5 and abs(apart.imag) < self.near
+
+    def placed_by(self, pair: int) -> Placed:
+        return self.placed(*(values[pair] for values in self.matches.pairs[:3]))
+
+    def placed(self, first: int, second: int, slide: float) -> Placed:
+        """Of two edges. If their pieces lie the same way up, the one on the right or below is named first."""
+        owners, (first, second) = self.matches.owners, sorted((first, second), key=lambda edge: -(edge % 2))
+        return Placed(int(owners[second]), int(owners[first]), *self.placing(first, second, slide))
 
     def chances(self) -> np.ndarray:
         """Of each pair, against the others that want the middle of its seam. It is 0 if it can no longer be joined."""

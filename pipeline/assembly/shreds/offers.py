@@ -6,8 +6,8 @@ import numpy as np
 
 from ...matching.outlines.outlines import Layout
 from ...matching.shreds.pairs import ShredMatches
-from ..answer import Request
-from ..free.offers import Offer, Placed
+from ..answer import Placed, Request
+from ..free.offers import Offer
 from .laying import Laying
 
 MOST_OFFERED = 20
@@ -37,8 +37,8 @@ class ShredAdviser:
         for at in np.argsort(-near.evidence):
             edges = near.first[at], near.second[at]
             known = self._offers(np.isin(first, edges) & np.isin(second, edges), rejected)
-            offer = known[0] if known else Offer(self._placed(*edges, near.slides[at]), 0.0)
-            if not any(self._bars(one, offer.placed) for one in rejected):
+            offer = known[0] if known else Offer(self.laying.placed(*edges, near.slides[at]), 0.0)
+            if not any(self.laying.bars(one, offer.placed) for one in rejected):
                 return offer
         return None
 
@@ -56,25 +56,7 @@ class ShredAdviser:
     def _offers(self, wanted: np.ndarray, rejected: Sequence[Placed]) -> list[Offer]:
         """What was rejected goes before the contest, so that its rivals gain."""
         self.laying.allowed = self.allowed.copy()
-        for one in rejected:
-            for pair in np.flatnonzero(self.laying.between(one.first, one.second)).tolist():
-                self.laying.allowed[pair] &= not self._bars(one, self._pair(pair))
+        self.laying.bar(rejected)
         chances = self.laying.chances() * wanted
         best = np.argsort(-chances, kind="stable")[:MOST_OFFERED]
-        return [Offer(self._pair(pair), float(chances[pair])) for pair in best if chances[pair] > 0]
-
-    def _pair(self, pair: int) -> Placed:
-        return self._placed(*(values[pair] for values in self.matches.pairs[:3]))
-
-    def _placed(self, first: int, second: int, slide: float) -> Placed:
-        """Of two pieces that lie the same way up, the one on the right or below is named first."""
-        owners, (first, second) = self.matches.owners, sorted((first, second), key=lambda edge: -(edge % 2))
-        return Placed(int(owners[second]), int(owners[first]), *self.laying.placing(first, second, slide))
-
-    def _bars(self, rejected: Placed, placed: Placed) -> bool:
-        """A rejection with a turn of 0 names no placing, and bars any join of its two pieces. Any other, that side."""
-        if set(rejected[:2]) != set(placed[:2]) or not rejected.turn:
-            return set(rejected[:2]) == set(placed[:2])
-        turn, shift = placed[2:] if placed.first == rejected.first else (1 / placed.turn, -placed.shift / placed.turn)
-        apart = (shift - rejected.shift) / self.laying.ways[self.matches.owners == rejected.second][0]
-        return abs(turn - rejected.turn) < 0.5 and abs(apart.imag) < self.laying.near
+        return [Offer(self.laying.placed_by(pair), float(chances[pair])) for pair in best if chances[pair] > 0]

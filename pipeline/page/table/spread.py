@@ -11,9 +11,8 @@ from scipy.cluster.hierarchy import DisjointSet
 from ....errors import VlhsaError
 from ...answers.canvas import square
 from ...answers.solution import Solution, to_solution
-from ...assembly.answer import Answer, Board, Group, Join, Request
+from ...assembly.answer import Answer, Board, Group, Join, Placed, Request
 from ...assembly.free.cells import board_of, lattice_turn
-from ...assembly.free.offers import Placed
 from ...assembly.free.upright import as_matrices
 from ...assembly.shreds.rating import row_of
 from ...intake.fragments import Fragments
@@ -64,7 +63,7 @@ class Spread:
         """The person's pieces stand as they lie, so the way up need not be judged again."""
         bodies, matrices = self._linked(self.accepted), self.in_groups
         held = {piece: (int(bodies[piece]), matrices[piece]) for pair in self.accepted for piece in pair}
-        apart = [(first, second) for first, second, _ in self.rejected if bodies[first] != bodies[second]]
+        apart = [one for one in self.barred if bodies[one.first] != bodies[one.second]]
         return Request(excluded=self.excluded, effort=effort, any_way_up=True, held=held, apart=apart)
 
     def solution(self, fragments: Fragments, keep_lines: bool = False) -> Solution:

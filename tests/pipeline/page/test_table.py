@@ -90,6 +90,18 @@ def test_decisions_are_kept_by_a_solve_and_carried_by_the_json(start, torn, cli,
     assert sorted(layer.name for layer in layers) == whole["puzzle"]["names"]
 
 
+def test_a_rejected_placing_does_not_bar_the_right_join_of_its_two_pieces(start, torn, cli, tmp_path):
+    puzzle = torn()
+    client = start(puzzle.folder, options=FREE)
+    whole = client.state()
+    pairs = [join[:2] for join in whole["board"]["joins"]]
+    wrong = apart(whole, rejected=[[*pair, [1.0, 900.0, 0.0]] for pair in pairs])
+    (saved := tmp_path / "saved.json").write_bytes(client.post("download/record", wrong).body)
+    assert sorted(join[:2] for join in solved(client, wrong)["board"]["joins"]) == sorted(pairs)
+    cli("solve", puzzle.folder, "--pins", saved, "--json", "again.json")
+    assert len(json.loads((tmp_path / "again.json").read_text())["groups"][0]["pieces"]) == 6
+
+
 def test_a_stopped_solve_and_a_foreign_or_broken_board_spoil_nothing(start, torn):
     client = start(torn().folder, options=FREE)
     state = client.state()

@@ -7,7 +7,7 @@ from printing import typed
 from scenes import shuffled, whole
 
 import vlhsa
-from vlhsa.pipeline.assembly.answer import Answer, Group, Request
+from vlhsa.pipeline.assembly.answer import Answer, Group, Placed, Request
 from vlhsa.pipeline.assembly.lettering import stand_text
 from vlhsa.pipeline.intake.unbending import unbent
 from vlhsa.pipeline.matching.loaded import load_model
@@ -49,7 +49,7 @@ def test_strips_obey_a_person_and_leave_a_stranger_over():
         return sorted(group.pieces.tolist() for group in answered(matches, **request).groups)
 
     assert chains() == [[0, 1, 2, 3, 4, 5, 6]]
-    assert chains(excluded=[3]) == [[0, 1, 2], [4, 5, 6]] and chains(apart=[(2, 1)]) == [[0, 1], [2, 3, 4, 5, 6]]
+    assert chains(excluded=[3]) == [[0, 1, 2], [4, 5, 6]] and chains(apart=[Placed(2, 1)]) == [[0, 1], [2, 3, 4, 5, 6]]
     held = {7: (0, np.eye(2, 3)), 0: (0, np.array([[1, 0, 30], [0, 1, 5]]))}
     assert chains(held=held) == [[7, 0, 1, 2, 3, 4, 5, 6]]
 
