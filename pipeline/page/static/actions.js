@@ -1,7 +1,8 @@
 // Each button's action: what it does, and when it can. Keys use the same table, and a mode adds its own.
+// What is being carried is first put down, unless the action works with it `inHand`.
 
 import { redraw } from "./canvas.js";
-import { nextDoubt, travel } from "./editing.js";
+import { nextDoubt, settle, travel } from "./editing.js";
 import { openSample } from "./opening.js";
 import { chooseReference } from "./reference.js";
 import { download, post } from "./server.js";
@@ -11,10 +12,13 @@ import { view } from "./view.js";
 
 const idle = () => !state.job;
 
-const looking = (change) => () => {
-  change();
-  redraw();
-};
+const looking = (change) => ({
+  run() {
+    change();
+    redraw();
+  },
+  inHand: true,
+});
 
 async function save(what) {
   element("downloads").hidePopover();
@@ -29,8 +33,9 @@ const SHARED = {
   reference: { run: chooseReference, when: idle },
   home: { run: () => update({ choosing: true }) },
   back: { run: () => update({ choosing: false }), shown: () => state.puzzle },
-  help: { run: () => element("help").showModal() },
-  dismiss: { run: () => update({ error: "" }) },
+  help: { run: () => element("help").showModal(), inHand: true },
+  dismiss: { run: () => update({ error: "" }), inHand: true },
+  keepBoard: { run: () => update({ refused: false, error: "" }) },
   stop: { run: () => post("stop") },
 
   solve: { run: () => runJob("solve", withBoard()), when: idle },
@@ -40,9 +45,9 @@ const SHARED = {
   redo: { run: () => travel("redo", "Redone."), when: () => idle() && state.history.future.length },
   moreTray: { run: () => update({ trayLength: state.trayLength + 4 * TRAY_STEP }) },
 
-  zoomIn: { run: looking(() => view.zoom(1.4)) },
-  zoomOut: { run: looking(() => view.zoom(1 / 1.4)) },
-  fit: { run: looking(() => view.fit()) },
+  zoomIn: looking(() => view.zoom(1.4)),
+  zoomOut: looking(() => view.zoom(1 / 1.4)),
+  fit: looking(() => view.fit()),
 
   picture: { run: () => save("picture") },
   layers: { run: () => save("layers") },
@@ -54,9 +59,11 @@ const SHARED = {
 export const actions = () => ({ ...SHARED, ...state.mode?.actions });
 
 export async function perform(name) {
-  const { run, when = () => true } = actions()[name];
+  const { run, when = () => true, inHand } = actions()[name];
   try {
-    if (when()) await run();
+    if (!when()) return;
+    if (!inHand) settle();
+    await run();
   } catch (error) {
     showError(error);
   }

@@ -4,6 +4,7 @@ import { sendBoard } from "./session.js";
 import { Refusal, state, update } from "./state.js";
 
 export function select(chosen, cursor = state.cursor, anchor = cursor) {
+  settle();
   const selection = new Set(chosen);
   const status = state.mode.selectionWords({ ...state, selection });
   update({ selection, cursor, anchor, spot: null, carried: null, status });
@@ -13,6 +14,9 @@ export function toggle(one) {
   const others = [...state.selection].filter((other) => other !== one);
   select(state.selection.has(one) ? others : [...others, one], one);
 }
+
+/** Put down what is in the hand, so that the next action starts from what the person sees. */
+export const settle = () => state.carried && state.mode.settle();
 
 function show(status, chosen) {
   const selection = new Set(chosen);

@@ -2,7 +2,8 @@
 
 import { perform } from "./actions.js";
 import { select, toggle } from "./editing.js";
-import { element, state } from "./state.js";
+import { cancelPress } from "./pointer.js";
+import { element, state, update } from "./state.js";
 
 const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 const PLAIN = {
@@ -30,14 +31,22 @@ function onBoard(event) {
   };
 }
 
+function escape() {
+  if (state.job) return perform("stop");
+  const pressed = cancelPress();
+  if (state.carried) update({ carried: null, status: "Put back." });
+  else if (!pressed) select([]);
+}
+
 function anywhere(event) {
   const key = event.key.toLowerCase();
+  if (event.altKey) return state.mode.altKeys?.[key] && (() => perform(state.mode.altKeys[key]));
   if (event.ctrlKey || event.metaKey) {
     if (key === "a") return () => select(state.board.sureness.keys());
     if (key === "z" || key === "y") return () => perform(key === "y" || event.shiftKey ? "redo" : "undo");
     return null;
   }
-  if (key === "escape") return () => (state.job ? perform("stop") : select(state.carried ? state.selection : []));
+  if (key === "escape") return escape;
   if (/^[1-9]$/.test(key)) return () => state.mode.chooseOffer(key - 1);
   const own = state.mode.keys?.[key];
   if (own) return () => (typeof own === "string" ? perform(own) : own(event));
@@ -46,8 +55,8 @@ function anywhere(event) {
 
 addEventListener("keydown", (event) => {
   const typing = event.target.closest("form") || element("downloads").matches(":popover-open");
-  if (typing || event.altKey || element("desk").hidden || document.querySelector("dialog[open]")) return;
-  const act = (event.target === element("board") && onBoard(event)) || anywhere(event);
+  if (typing || element("desk").hidden || document.querySelector("dialog[open]")) return;
+  const act = (event.target === element("board") && !event.altKey && onBoard(event)) || anywhere(event);
   if (!act) return;
   event.preventDefault();
   act();

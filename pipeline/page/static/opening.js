@@ -7,9 +7,11 @@ import { element, state, update } from "./state.js";
 const form = element("reading");
 const settings = () => Object.fromEntries(new FormData(form));
 
-/** Beside an open puzzle the form describes that one, and after a refusal it is filled in for the refused file. */
+const describesOpenPuzzle = () => element("reading-again").contains(form);
+
+/** After a refusal the form is filled in for the refused file, so only what the person changed applies to another. */
 function settingsForUpload() {
-  if (element("welcome").hidden) return null;
+  if (describesOpenPuzzle()) return null;
   return Object.fromEntries(Object.entries(settings()).filter(([name, text]) => !state.retry || text !== state.settings[name]));
 }
 
@@ -89,7 +91,7 @@ addEventListener("drop", (event) => {
 });
 
 async function readAgain() {
-  if (element("welcome").hidden) await runJob("reread", withBoard({ settings: settings() }));
+  if (describesOpenPuzzle()) await runJob("reread", withBoard({ settings: settings() }));
   else if (state.retry) await runJob("retry", { settings: settings() });
 }
 

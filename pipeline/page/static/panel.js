@@ -1,15 +1,10 @@
 // Everything around the board. Names come from people's files, so they are only ever set as text.
 
 import { actions } from "./actions.js";
-import { element, onChange, state, watching } from "./state.js";
+import { element, onChange, state, watching, write } from "./state.js";
 
 const form = element("reading");
 const button = (action) => document.querySelector(`[data-action="${action}"]`);
-
-/** Rewriting equal text would make a screen reader repeat it. */
-function write(node, text) {
-  if (node.textContent !== text) node.textContent = text;
-}
 
 function showSettings(settings) {
   // The first model is the server's own, which needs no name.
@@ -24,13 +19,17 @@ function showScreen() {
   document.body.dataset.mode = state.puzzle?.mode ?? "grid";
   element("desk").hidden = !atDesk;
   element("welcome").hidden = atDesk || !known;
-  element(atDesk ? "reading-again" : "reading-first").append(form);
+  const ofPuzzle = atDesk && !state.refused;
+  element(ofPuzzle ? "reading-again" : atDesk ? "reading-refused" : "reading-first").append(form);
+  element("refused").hidden = !state.refused;
+  write(element("refused").firstElementChild, `${state.retry} was not opened`);
+  if (state.refused) element("refused").parentElement.scrollTo(0, 0);
   form.hidden = !known;
   if (!known) return;
-  showSettings(atDesk ? state.puzzle.settings : state.settings);
+  showSettings(ofPuzzle ? state.puzzle.settings : state.settings);
   const submit = form.querySelector("button");
   submit.hidden = !atDesk && !state.retry;
-  write(submit, atDesk ? "Read again" : `Read ${state.retry} again`);
+  write(submit, ofPuzzle ? "Read again" : `Read ${state.retry} again`);
   write(element("limits"), state.limits.words);
   write(element("label"), atDesk ? state.puzzle.label : "");
   document.title = atDesk ? `${state.puzzle.label} · VLHSA` : "VLHSA";
@@ -71,7 +70,7 @@ function showBoardFacts() {
   write(button("lock").lastChild, state.mode.allLocked() ? "Unlock" : "Lock");
 }
 
-watching(() => [state.puzzle?.id, state.choosing, Boolean(state.limits), state.retry, JSON.stringify(state.settings)], showScreen);
+watching(() => [state.puzzle?.id, state.choosing, state.refused, Boolean(state.limits), state.retry, JSON.stringify(state.settings)], showScreen);
 watching(() => [state.puzzle], showNotes);
 watching(() => [state.error, state.job], showNotices);
 watching(() => [state.board, state.selection], () => state.board && showBoardFacts());

@@ -3,12 +3,12 @@
 import { perform } from "./actions.js";
 import { canvas, redraw } from "./canvas.js";
 import { select } from "./editing.js";
-import { state, update } from "./state.js";
+import { onChange, state, update } from "./state.js";
 import { view } from "./view.js";
 
 const SLOP = 6; // pixels that a tap may wander
 const pointers = new Map();
-let gesture = null;
+let gesture = {};
 let scrolledAt = -Infinity;
 
 function pointOf(event) {
@@ -18,7 +18,7 @@ function pointOf(event) {
 
 const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 
-// A gesture may have `tap`, `drag` and `drop`.
+// A gesture may have `tap`, `drag`, `drop` and `cancel`.
 
 export function panning() {
   return {
@@ -44,13 +44,25 @@ function pinching() {
 
 export function begin(event, chosen) {
   pointers.set(event.pointerId, pointOf(event));
-  if (pointers.size > 1) update({ carried: null });
+  if (pointers.size > 1 && gesture.holding) update({ carried: null });
   gesture = pointers.size > 1 ? { ...pinching(), dragged: true } : chosen;
 }
 
+/** Nothing more comes of the press that is held, if there is one. */
+export function cancelPress() {
+  if (!pointers.size) return false;
+  const { cancel } = gesture;
+  gesture = {};
+  cancel?.();
+  return true;
+}
+
+// Once a key has emptied the hand, the drag that filled it is over.
+onChange(() => gesture.holding && !state.carried && cancelPress());
+
 function end(event) {
   if (!pointers.delete(event.pointerId)) return;
-  if (event.type === "pointercancel") update({ carried: null });
+  if (event.type === "pointercancel") gesture.holding && update({ carried: null });
   else if (gesture.dragged) gesture.drop?.(pointOf(event), event);
   else gesture.tap?.(event);
   // The finger that is left after a pinch must not pick up a piece.
@@ -69,7 +81,8 @@ addEventListener("pointermove", (event) => {
   if (!gesture.dragged && distance(point, last) < SLOP) return;
   gesture.dragged = true;
   pointers.set(event.pointerId, point);
-  gesture.drag(point, last, event);
+  gesture.drag?.(point, last, event);
+  gesture.holding = Boolean(gesture.drop && state.carried);
 });
 
 addEventListener("pointerup", end);
@@ -78,6 +91,19 @@ addEventListener("pointercancel", end);
 canvas.addEventListener("touchmove", (event) => event.preventDefault(), { passive: false });
 canvas.addEventListener("contextmenu", (event) => event.preventDefault());
 canvas.addEventListener("dblclick", () => state.several || perform(state.mode.doubleClick));
+
+// A click on an offer or a tray piece puts another in its place, which the rest of a double click must not reach.
+let choseFromList = false;
+for (const type of ["mousedown", "click"]) {
+  const sift = (event) => {
+    if (event.detail < 2) choseFromList = Boolean(event.target.closest(".pieces, .cards"));
+    else if (choseFromList) {
+      event.preventDefault();
+      event.stopPropagation();
+    }
+  };
+  addEventListener(type, sift, { capture: true });
+}
 
 canvas.addEventListener(
   "wheel",

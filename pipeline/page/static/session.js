@@ -61,9 +61,8 @@ async function takeUp(puzzle, board, stopped) {
 }
 
 async function adopt({ puzzle, board, error, limits, models, unsaved, stopped, settings, retry }, path) {
-  // The form must now describe the file that was refused, and not the puzzle that is open.
-  const refused = error && retry && (path === "open" || path === "retry");
-  update({ limits, models, error, unsaved, settings, retry, ...(refused && { choosing: true }) });
+  const failed = Boolean(error && puzzle) && (path === "open" || path === "retry");
+  update({ limits, models, error, unsaved, settings, retry, refused: failed && Boolean(retry), ...(failed && { choosing: false }) });
   if (!puzzle) return;
   if (puzzle.id === state.puzzle?.id) {
     const { board: before, mode } = state;

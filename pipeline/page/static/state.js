@@ -20,7 +20,8 @@ export const state = {
   cursor: 0, // the cell or the piece that keys act from
   anchor: 0, // the corner that a block grows from
   spot: null, // the middle of the selected stretch of a fragment's edge
-  // On a grid {down, across}, in cells, with a `piece` if it comes from the tray. On a table {pieces, motion}.
+  // On a grid {down, across}, in cells, with a `piece` if it comes from the tray. On a table {pieces, motion},
+  // and whether it is `exact`, having been set by keys, or `alone`, without its group.
   carried: null,
   offers: [], // null while they are awaited
   preview: null, // the offer that is shown in place
@@ -34,6 +35,7 @@ export const state = {
   models: [],
   settings: {}, // how the next upload will be read
   retry: "", // the name of an upload that could not be read, and may be tried again
+  refused: false, // whether the panel's form describes that upload, and not the open puzzle
   unsaved: false, // whether a person has changed the board since it was downloaded
 };
 
@@ -59,3 +61,8 @@ export function update(changes = {}) {
 }
 
 export const element = (id) => document.getElementById(id);
+
+/** Rewriting equal text would make a screen reader repeat it. */
+export function write(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}

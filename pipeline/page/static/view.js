@@ -1,7 +1,9 @@
 // Zoom and pan: where the pieces lie on the canvas, in CSS pixels.
 
 const MARGIN = 16;
-const LARGEST_PIECE = 600;
+// Zoom ends when a piece is this wide and one of its pixels this large, both in pixels of the screen.
+const LARGEST_PIECE = 2400;
+const LARGEST_PIXEL = 16;
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 export const view = {
@@ -43,7 +45,7 @@ export const view = {
   },
 
   zoom(factor, x = this.width / 2, y = this.height / 2) {
-    const largest = Math.max(this.fittingScale, LARGEST_PIECE / this.unit);
+    const largest = Math.max(this.fittingScale, LARGEST_PIECE / this.unit, LARGEST_PIXEL);
     const ratio = clamp(this.scale * factor, Math.min(this.scale, this.fittingScale / 2), largest) / this.scale;
     this.scale *= ratio;
     this.pan((x - this.x) * (1 - ratio), (y - this.y) * (1 - ratio));
@@ -58,8 +60,8 @@ export const view = {
   },
 
   /** Pan until a box of the screen is in sight. */
-  reveal([x, y, width, height]) {
-    const needed = (start, extent, room) => Math.max(MARGIN - start, Math.min(0, room - MARGIN - start - extent));
+  reveal([x, y, width, height], margin = MARGIN) {
+    const needed = (start, extent, room) => Math.max(margin - start, Math.min(0, room - margin - start - extent));
     const by = [needed(x, width, this.width), needed(y, height, this.height)];
     if (Math.hypot(...by) > 1) this.pan(...by);
   },

@@ -63,9 +63,15 @@ export function setAside() {
   apply((board) => edits.setAside(board, state.selection), "In the tray. The solver will leave it there.");
 }
 
+/** A piece that is on its way from the tray goes back there. */
+export function settle() {
+  const { piece, down, across } = state.carried;
+  moveSelection(...(piece === undefined ? [down, across].map(Math.round) : [0, 0]));
+}
+
 /** Pick the selection up, or put it down where it has been carried. */
 export function carry() {
-  if (state.carried) return moveSelection(state.carried.down, state.carried.across);
+  if (state.carried) return settle();
   if (selectedPieces().some((cell) => state.board.locked[cell])) return update({ status: "That is locked. Unlock it first." });
   const cursor = state.selection.has(state.cursor) ? state.cursor : [...state.selection][0];
   update({ cursor, carried: { down: 0, across: 0 }, status: "Picked up. Choose its place." });

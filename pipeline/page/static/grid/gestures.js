@@ -6,14 +6,17 @@ import { begin, panning } from "../pointer.js";
 import { element, state, update } from "../state.js";
 import { view } from "../view.js";
 import { HOLE, columnOf, rectangle, rowOf } from "./board.js";
-import { moveSelection, place, setAside, trayTurns } from "./editing.js";
+import { moveSelection, place, setAside, settle, trayTurns } from "./editing.js";
 import { lattice } from "./lattice.js";
 
 const overTray = (event) => element("tray-area").contains(document.elementFromPoint(event.clientX, event.clientY));
+const unmarkTray = () => element("tray-area").classList.remove("target");
 
 function selecting(cell, extend) {
-  const kept = extend ? [] : [...state.selection];
+  const { selection, cursor, anchor } = state;
+  const kept = extend ? [] : [...selection];
   return {
+    cancel: () => select(selection, cursor, anchor),
     tap: () => (extend ? select(rectangle(state.board, state.anchor, cell), cell, state.anchor) : toggle(cell)),
     drag(point) {
       const corner = lattice.nearest(...point);
@@ -26,6 +29,7 @@ function moving(cell, start) {
   const [row, column] = lattice.place(...start);
   return {
     tap: () => select([cell], cell),
+    cancel: unmarkTray,
     drag(point, last, event) {
       if (!state.selection.has(cell)) select([cell], cell);
       const now = lattice.place(...point);
@@ -36,7 +40,7 @@ function moving(cell, start) {
     drop(point, event) {
       if (overTray(event)) setAside();
       else if (!view.holds(...point)) moveSelection(0, 0);
-      else if (state.carried) moveSelection(Math.round(state.carried.down), Math.round(state.carried.across));
+      else if (state.carried) settle();
     },
   };
 }
@@ -78,4 +82,4 @@ element("tray").addEventListener("pointerdown", (event) => {
   if (button && event.button === 0) begin(event, leavingTray(Number(button.dataset.piece)));
 });
 
-for (const type of ["pointerup", "pointercancel"]) addEventListener(type, () => element("tray-area").classList.remove("target"));
+for (const type of ["pointerup", "pointercancel"]) addEventListener(type, unmarkTray);

@@ -22,6 +22,7 @@ export const grid = {
   gestureFor,
   step,
   allLocked: editing.allLocked,
+  settle: editing.settle,
   chooseOffer: editing.takeOffer,
   doubleClick: "lock",
   frame: () => lattice.frame(),
@@ -38,7 +39,7 @@ export const grid = {
 
   actions: {
     lock: { run: editing.lock, when: holding },
-    carry: { run: editing.carry, when: holding, pressed: () => state.carried },
+    carry: { run: editing.carry, when: holding, pressed: () => state.carried, inHand: true },
     turn: { run: editing.turn, when: holding },
     setAside: { run: editing.setAside, when: holding },
   },

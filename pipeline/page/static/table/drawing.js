@@ -4,12 +4,14 @@ import { canvas } from "../canvas.js";
 import { isDoubtful } from "../doubts.js";
 import { AMBER, ASIDE, PADLOCK, QUESTION } from "../marks.js";
 import { drawReference } from "../reference.js";
-import { state } from "../state.js";
+import { element, state, write } from "../state.js";
 import { clamp, view } from "../view.js";
 import { approachOf, pivot } from "./editing.js";
 import { Layer } from "./layer.js";
+import { stepAngle, stepLength } from "./nudging.js";
 import { at, compose, distance, inverse, transform } from "./poses.js";
 import { carrying, survey, withGroups } from "./spread.js";
+import { angleWords } from "./words.js";
 
 const BLUE = "#1f62e0";
 const GREEN = "#12a150";
@@ -113,7 +115,16 @@ function drawBeneath(pen) {
   pen.restore();
 }
 
+/** These change with every frame of a drag or a zoom, of which the panel hears nothing. */
+function showFigures() {
+  const turns = state.puzzle.rotate;
+  const figures = [turns && state.selection.size && angleWords(state), `Zoom ${Math.round(100 * view.scale)}%`];
+  write(element("figures"), figures.filter(Boolean).join(" · "));
+  write(element("nudge-title"), `Nudge by ${stepLength()} px${turns ? ` or ${stepAngle()}°` : ""}`);
+}
+
 export function draw(pen, marked) {
+  showFigures();
   if (state.puzzle.reference) drawBeneath(pen);
   const { board, sheet, selection, spot, carried, preview, cursor } = state;
   const [{ order }, marks, held] = [survey(board), marked ? drawMarks : null, carried?.pieces];

@@ -1,6 +1,6 @@
 // What a person does on the table, whether by mouse, touch or keys.
 
-import { apply, select } from "../editing.js";
+import { apply, select, settle } from "../editing.js";
 import { askFor } from "../offers.js";
 import { showError } from "../session.js";
 import { element, state, update } from "../state.js";
@@ -11,21 +11,24 @@ import * as edits from "./spread.js";
 
 // Stepping round an outline visits this many stretches.
 const STRETCHES = 8;
+export const QUARTER = 90;
 
-const touches = (pieces) => ([first, second]) => pieces.has(first) || pieces.has(second);
-export const pivot = () => mean([...state.selection].map((piece) => state.sheet.middle(state.board, piece)));
-export const hasJoins = () => [...state.board.joins, ...state.board.accepted].some(touches(state.selection));
-export const allLocked = () => hasJoins() && !state.board.joins.some(touches(state.selection));
+export const pivot = (pieces = state.selection) => mean([...pieces].map((piece) => state.sheet.middle(state.board, piece)));
+export const hasJoins = () => [...state.board.joins, ...state.board.accepted].some(edits.touching(state.selection));
+export const allLocked = () => hasJoins() && !state.board.joins.some(edits.touching(state.selection));
 export const allAside = () => state.selection.size > 0 && [...state.selection].every((piece) => state.board.excluded.includes(piece));
 
 export function reveal(pieces, motion = STILL) {
-  const [x, y] = view.toScreen(at(motion, mean([...pieces].map((piece) => state.sheet.middle(state.board, piece)))));
+  const [x, y] = view.toScreen(at(motion, pivot(pieces)));
   const reach = Math.min(0.6 * state.sheet.unit * view.scale, view.width / 3, view.height / 3);
   view.reveal([x - reach, y - reach, 2 * reach, 2 * reach]);
 }
 
-/** The selection's groups, held in the hand. */
-export const carrying = (motion) => ({ pieces: state.carried?.pieces ?? edits.withGroups(state.board, state.selection), motion });
+/** The selection's groups, or what is in the hand already, after one more motion. */
+export function carrying(motion, more) {
+  const held = state.carried ?? { pieces: edits.withGroups(state.board, state.selection), motion: STILL };
+  return { ...held, motion: motion === STILL ? held.motion : compose(motion, held.motion), ...more };
+}
 
 async function snap() {
   const { board, cursor, sheet } = state;
@@ -36,29 +39,50 @@ async function snap() {
   apply(() => edits.join(board, sheet, way), `Snapped to ${pieceName(state.puzzle, way.other)}, ${percent(offer[3])} likely.`);
 }
 
-export function putDown(motion, status = "Moved.") {
+/** What keys have set is exact, and never snaps. */
+export function putDown({ motion, exact, alone } = state.carried, status = "Moved.") {
   if (motion === STILL) return update({ carried: null, status: "Put back." });
-  const moved = apply((board) => edits.move(board, state.selection, motion), status);
-  if (moved && element("snapping").checked) snap().catch(showError);
+  const within = alone && edits.crossing(state.board, state.selection).length;
+  const edit = (board) => (alone ? edits.adjust : edits.move)(board, state.selection, motion);
+  const moved = apply(edit, within ? "Nudged within its group. Its joins count as accepted." : status);
+  if (moved && !exact && element("snapping").checked) snap().catch(showError);
 }
+
+export const putDownExactly = () => putDown(carrying(STILL, { exact: true }));
 
 /** Pick the selection up, or put it down where it has been carried. */
 export function carry() {
-  if (state.carried) return putDown(state.carried.motion);
+  if (state.carried) return putDownExactly();
   const cursor = state.selection.has(state.cursor) ? state.cursor : [...state.selection][0];
   update({ cursor, carried: carrying(STILL), status: "Picked up. Choose its place." });
   element("board").focus();
 }
 
+/** A motion by a key or a button. It is made at once, unless something is in the hand. */
+export function steer(motion, status, more) {
+  const carried = carrying(motion, { exact: true, ...more });
+  if (state.carried) update({ carried });
+  else putDown(carried, status);
+}
+
+export const turningBy = (degrees, pieces) => turning((degrees * Math.PI) / 180, at(state.carried?.motion ?? STILL, pivot(pieces)));
+
+/** What is turned stays where it is, as its own middle is the axis. */
 export function turn(degrees) {
   if (!state.selection.size || !state.puzzle.rotate) return;
-  const motion = compose(state.carried?.motion ?? STILL, turning((degrees * Math.PI) / 180, pivot()));
-  if (state.carried) update({ carried: carrying(motion) });
-  else putDown(motion, "Turned.");
+  steer(turningBy(degrees, carrying(STILL).pieces), "Turned.");
+  if (Math.abs(degrees) >= QUARTER) view.refit();
+}
+
+/** An edit that may take pieces out of a view which showed them all. */
+export function applyInSight(edit, status) {
+  const made = apply(edit, status);
+  view.refit();
+  return made;
 }
 
 export function lock() {
-  const own = touches(state.selection);
+  const own = edits.touching(state.selection);
   if (allLocked()) apply((board) => edits.release(board, own), "Unlocked. The solver may undo these joins.");
   else apply((board) => edits.accept(board, own), `${counted(state.board.joins.filter(own).length, "join")} accepted.`);
 }
@@ -70,13 +94,14 @@ export function breakApart() {
 }
 
 export function join() {
-  apply((board) => edits.joinAsTheyLie(board, state.sheet, state.selection), "Joined as it lies.");
+  const status = state.selection.size > 1 ? "Joined as they lie." : "Joined as it lies.";
+  apply((board) => edits.joinAsTheyLie(board, state.sheet, state.selection), status);
 }
 
 export function setAside() {
   const aside = !allAside();
   const status = aside ? "Set aside. The solver will leave it alone." : "It takes part again.";
-  apply((board) => edits.setAside(board, state.sheet, state.selection, aside), status);
+  applyInSight((board) => edits.setAside(board, state.sheet, state.selection, aside), status);
 }
 
 export const selectGroup = () => select(edits.withGroups(state.board, state.selection));
@@ -102,10 +127,12 @@ export function showOffer(index) {
 }
 
 export function acceptOffer(offer = state.preview ?? state.offers?.[0]) {
+  settle();
   if (offer) apply((board) => edits.join(board, state.sheet, approachOf(offer)), "Joined. The solver will keep that.");
 }
 
 export function rejectOffer(offer = state.preview ?? state.offers?.[0]) {
   const { spot } = state;
-  if (offer && apply((board) => edits.reject(board, offer), "Rejected for good.")) update({ spot });
+  settle();
+  if (offer && applyInSight((board) => edits.reject(board, state.sheet, offer), "Rejected for good.")) update({ spot });
 }

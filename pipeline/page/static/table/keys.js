@@ -2,13 +2,12 @@
 
 import { select } from "../editing.js";
 import { state, update } from "../state.js";
-import { acceptOffer, carrying, rejectOffer, reveal, turn } from "./editing.js";
-import { compose } from "./poses.js";
+import { view } from "../view.js";
+import { QUARTER, acceptOffer, pivot, rejectOffer, reveal, steer, turn } from "./editing.js";
+import { STRIDE, nudgeAlong, stepLength } from "./nudging.js";
+import { at } from "./poses.js";
 import { pieceWords } from "./words.js";
 
-// In widths of a piece: a step of what is carried, and one with Shift.
-const STRIDE = 0.2;
-const FINE = 0.02;
 export const TURN = 15;
 
 /** The nearest piece that lies that way. Distance to the side counts double. */
@@ -24,14 +23,16 @@ function beside(from, [down, across]) {
   return least < Infinity ? costs.indexOf(least) : from;
 }
 
+/** The view follows a piece whose middle is in sight. One that is enlarged to show a seam stays on that seam. */
+function stride(across, down) {
+  const followed = view.holds(...view.toScreen(at(state.carried.motion, pivot([state.cursor]))));
+  steer([0, across * stepLength(STRIDE), down * stepLength(STRIDE)]);
+  if (followed) view.reveal([...view.toScreen(at(state.carried.motion, pivot([state.cursor]))), 0, 0], 3 * STRIDE);
+}
+
 export function step(event, [down, across]) {
-  const { carried, selection, cursor, sheet } = state;
-  if (carried) {
-    const length = sheet.unit * (event.shiftKey ? FINE : STRIDE);
-    const motion = compose([0, across * length, down * length], carried.motion);
-    reveal([cursor], motion);
-    return update({ carried: carrying(motion) });
-  }
+  const { carried, selection, cursor } = state;
+  if (carried) return (event.shiftKey ? nudgeAlong : stride)(across, down);
   const next = beside(cursor, [down, across]);
   reveal([next]);
   if (event.shiftKey) select([...selection, next], next);
@@ -41,8 +42,9 @@ export function step(event, [down, across]) {
 
 export const keys = {
   r: (event) => turn(event.shiftKey ? -TURN : TURN),
-  ",": () => turn(-1),
-  ".": () => turn(1),
+  q: (event) => turn(event.shiftKey ? -QUARTER : QUARTER),
+  ",": "nudgeAnticlockwise",
+  ".": "nudgeClockwise",
   a: () => acceptOffer(),
   x: () => rejectOffer(),
   b: "breakApart",
@@ -50,3 +52,5 @@ export const keys = {
   g: "selectGroup",
   j: "join",
 };
+
+export const altKeys = { arrowleft: "nudgeLeft", arrowright: "nudgeRight", arrowup: "nudgeUp", arrowdown: "nudgeDown" };

@@ -5,7 +5,8 @@ import { state } from "../state.js";
 import { draw } from "./drawing.js";
 import * as editing from "./editing.js";
 import { gestureFor } from "./gestures.js";
-import { TURN, keys, step } from "./keys.js";
+import { TURN, altKeys, keys, step } from "./keys.js";
+import { nudgeAlong, nudgeRound } from "./nudging.js";
 import "./panel.js";
 import { Sheet } from "./sheet.js";
 import { survey } from "./spread.js";
@@ -25,6 +26,8 @@ export const table = {
   gestureFor,
   step,
   keys,
+  altKeys,
+  settle: editing.putDownExactly,
   allLocked: editing.allLocked,
   chooseOffer: editing.showOffer,
   doubleClick: "selectGroup",
@@ -47,8 +50,15 @@ export const table = {
 
   actions: {
     lock: { run: editing.lock, when: joined },
-    carry: { run: editing.carry, when: holding, pressed: () => state.carried },
-    turn: { run: () => editing.turn(TURN), when: holdingFreely },
+    carry: { run: editing.carry, when: holding, pressed: () => state.carried, inHand: true },
+    turn: { run: () => editing.turn(TURN), when: holdingFreely, inHand: true },
+    quarter: { run: () => editing.turn(editing.QUARTER), when: holdingFreely, inHand: true },
+    nudgeLeft: { run: () => nudgeAlong(-1, 0), when: holding, inHand: true },
+    nudgeRight: { run: () => nudgeAlong(1, 0), when: holding, inHand: true },
+    nudgeUp: { run: () => nudgeAlong(0, -1), when: holding, inHand: true },
+    nudgeDown: { run: () => nudgeAlong(0, 1), when: holding, inHand: true },
+    nudgeAnticlockwise: { run: () => nudgeRound(-1), when: holdingFreely, inHand: true },
+    nudgeClockwise: { run: () => nudgeRound(1), when: holdingFreely, inHand: true },
     setAside: { run: editing.setAside, when: holding, pressed: editing.allAside },
     breakApart: { run: editing.breakApart, when: joined },
     join: { run: editing.join, when: holdingFreely },

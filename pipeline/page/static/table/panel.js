@@ -1,10 +1,10 @@
 // The cards beside the table: the joins that are offered, and those that the selected piece has.
 
-import { apply } from "../editing.js";
+import { apply, settle } from "../editing.js";
 import { element, modes, state, update, watching } from "../state.js";
 import { percent, pieceName } from "../words.js";
 import { thumbnail } from "./drawing.js";
-import { acceptOffer, rejectOffer, showOffer } from "./editing.js";
+import { acceptOffer, applyInSight, rejectOffer, showOffer } from "./editing.js";
 import * as edits from "./spread.js";
 
 const make = (tag, properties, ...children) => {
@@ -19,6 +19,7 @@ function card(join, caption, verdicts, show) {
   const title = `${names.join(" and ")}, ${caption}`;
   const buttons = Object.entries(verdicts).map(([name, act]) => {
     const onclick = () => {
+      settle();
       act();
       // This button is about to go, and the focus must not go with it.
       element("board").focus();
@@ -48,7 +49,7 @@ function joinCards(piece) {
   const own = (pairs) => pairs.filter((pair) => pair[0] === piece || pair[1] === piece);
   const made = ([first, second, chance]) => {
     const [other, it] = [first === piece ? second : first, edits.links(first, second)];
-    const Reject = () => apply((now) => edits.rejectJoin(now, sheet, piece, other), "Rejected for good.");
+    const Reject = () => applyInSight((now) => edits.rejectJoin(now, sheet, piece, other), "Rejected for good.");
     const Accept = () => apply((now) => edits.accept(now, it), "Accepted. The solver will keep that.");
     const join = [piece, other, edits.against(board, piece, other)];
     return chance === undefined ? card(join, "accepted", { Reject }) : card(join, percent(chance), { Accept, Reject });

@@ -5,7 +5,8 @@
 // second], and `excluded` the pieces that were set aside.
 
 import { Refusal } from "../state.js";
-import { compose, distance, inverse, mean, rounded } from "./poses.js";
+import { at, compose, distance, inverse, mean, rounded } from "./poses.js";
+import { clearOfOthers } from "./room.js";
 
 // In widths of a piece: how near two must lie to be joined by hand, and how far one that is broken off moves away.
 const REACH = 0.15;
@@ -39,11 +40,30 @@ export function survey(board) {
 
 export const withGroups = (board, pieces) => new Set([...new Set([...pieces].map((piece) => survey(board).groupOf[piece]))].flat());
 
+const posesAfter = (board, moved, motion) => board.poses.map((pose, piece) => (moved.has(piece) ? rounded(compose(motion, pose)) : pose));
+
 export function move(board, pieces, motion) {
   const moved = withGroups(board, pieces);
-  const poses = board.poses.map((pose, piece) => (moved.has(piece) ? rounded(compose(motion, pose)) : pose));
   const stoodUp = motion[0] !== 0 && moved.has(survey(board).order[0]);
-  return { board: { ...board, poses, up_confidence: stoodUp ? null : board.up_confidence } };
+  return { board: { ...board, poses: posesAfter(board, moved, motion), up_confidence: stoodUp ? null : board.up_confidence } };
+}
+
+/** Move pieces within their groups. The joins that this alters are accepted, or the next solve would undo it. */
+export function adjust(board, pieces, motion) {
+  if (!crossing(board, pieces).length) return move(board, pieces, motion);
+  const held = board.joins.some(leaving(pieces)) ? accept(board, touching(pieces)).board : board;
+  return { board: { ...held, poses: posesAfter(board, pieces, motion), confidence: null } };
+}
+
+/** Take each piece's group to the nearest place outside every other, and outside the one that it was in `before`. */
+function cleared(board, sheet, pieces, before = board) {
+  const { groups, groupOf } = survey(board);
+  const broken = survey(before).groups.filter((group) => group.length > groupOf[group[0]].length);
+  const boxes = new Map([...groups, ...broken].map((group) => [group, sheet.box(board, group)]));
+  return [...pieces].reduce((now, piece) => {
+    const shift = clearOfOthers(boxes, groupOf[piece], PARTED * sheet.unit);
+    return { ...now, poses: posesAfter(now, new Set(groupOf[piece]), [0, ...shift]) };
+  }, board);
 }
 
 /** What the solver said of the whole no longer holds, nor what it said of a piece that now lies alone. */
@@ -79,18 +99,25 @@ export function join(board, sheet, { piece, other, motion }) {
   return { board: rejoined(moved, changes) };
 }
 
-/** Join the pieces' groups to whatever they lie most closely against. */
+/** Join the pieces' groups where they lie against each other, closest first. One that lies against none of them is
+ * joined to whatever else it lies most closely against. */
 export function joinAsTheyLie(board, sheet, pieces) {
   const own = withGroups(board, pieces);
-  let best = { contact: 0 };
-  for (const piece of own) {
-    for (const other of board.poses.keys()) {
-      const contact = own.has(other) ? 0 : sheet.contact(board, piece, other, REACH * sheet.unit);
-      if (contact > best.contact) best = { contact, piece, other };
-    }
-  }
-  if (!best.contact) throw new Refusal("Lay it against another piece first.");
-  return join(board, sheet, best);
+  const { groupOf } = survey(board);
+  const pairs = [...own].flatMap((piece) =>
+    [...board.poses.keys()]
+      .filter((other) => groupOf[piece] !== groupOf[other])
+      .map((other) => ({ piece, other, contact: sheet.contact(board, piece, other, REACH * sheet.unit) }))
+      .filter(({ contact }) => contact),
+  );
+  if (!pairs.length) throw new Refusal("Lay it against another piece first.");
+  pairs.sort((one, next) => own.has(next.other) - own.has(one.other) || next.contact - one.contact);
+  const joinIfWanted = (now, pair) => {
+    const group = survey(now).groupOf[pair.piece];
+    const wanted = own.has(pair.other) ? !group.includes(pair.other) : group.length === groupOf[pair.piece].length;
+    return wanted ? join(now, sheet, pair).board : now;
+  };
+  return { board: pairs.reduce(joinIfWanted, board) };
 }
 
 export function accept(board, wanted) {
@@ -106,18 +133,27 @@ export function release(board, wanted) {
   return { board: rejoined(board, { joins, sureness, accepted: board.accepted.filter((one) => !wanted(one)) }) };
 }
 
-export function reject(board, [first, second, pose]) {
-  return { board: { ...board, rejected: [...board.rejected, [first, second, rounded(pose)]] } };
+/** If the two lie as the rejected join would lay them, the smaller group moves clear. */
+export function reject(board, sheet, [first, second, pose], before = board) {
+  const next = { ...board, rejected: [...board.rejected, [first, second, rounded(pose)]] };
+  const { piece, motion } = approach(board, [first, second, pose], second);
+  const corners = sheet.outlines[piece].map((point) => at(board.poses[piece], point));
+  const liesSo = corners.every((point) => distance(point, at(motion, point)) < PARTED * sheet.unit);
+  return { board: liesSo ? cleared(next, sheet, [piece], before) : next };
 }
 
 export function allow(board, entry) {
   return { board: { ...board, rejected: board.rejected.filter((other) => other !== entry) } };
 }
 
+function unjoined(board, isCut) {
+  const kept = (pairs) => pairs.filter((pair) => !isCut(pair));
+  return rejoined(board, { joins: kept(board.joins), accepted: kept(board.accepted) });
+}
+
 /** Undo some joins, and draw the parts that this leaves away from the largest, so that the break shows. */
 function cut(board, sheet, isCut) {
-  const kept = (pairs) => pairs.filter((pair) => !isCut(pair));
-  const next = rejoined(board, { joins: kept(board.joins), accepted: kept(board.accepted) });
+  const next = unjoined(board, isCut);
   const middleOf = (pieces) => mean(pieces.map((piece) => sheet.middle(board, piece)));
   const [poses, largest] = [[...board.poses], new Map()];
   for (const part of survey(next).groups) {
@@ -135,6 +171,7 @@ function cut(board, sheet, isCut) {
 }
 
 const leaving = (pieces) => ([first, second]) => pieces.has(first) !== pieces.has(second);
+export const touching = (pieces) => ([first, second]) => pieces.has(first) || pieces.has(second);
 export const crossing = (board, pieces) => [...board.joins, ...board.accepted].filter(leaving(pieces));
 
 /** Part the pieces from the rest of their groups, and reject the joins between. */
@@ -144,19 +181,19 @@ export function breakOff(board, sheet, pieces) {
 }
 
 export function loosen(board, sheet, pieces) {
-  return { board: cut(board, sheet, ([first, second]) => pieces.has(first) || pieces.has(second)) };
+  return { board: cut(board, sheet, touching(pieces)) };
 }
 
 /** The piece leaves its group, with whatever else the person has joined it to. */
 export function rejectJoin(board, sheet, piece, other) {
   const body = linked(board.poses.length, board.accepted.filter((pair) => !links(piece, other)(pair)))[piece];
-  const rejecting = reject(board, [piece, other, against(board, piece, other)]).board;
-  return { board: cut(rejecting, sheet, leaving(new Set(body.includes(other) ? [piece] : body))) };
+  const parted = unjoined(board, leaving(new Set(body.includes(other) ? [piece] : body)));
+  return reject(parted, sheet, [piece, other, against(board, piece, other)], board);
 }
 
 export function setAside(board, sheet, pieces, aside) {
   const others = board.excluded.filter((piece) => !pieces.has(piece));
   if (!aside) return { board: { ...board, excluded: others } };
   if ([...pieces].some((piece) => survey(board).locked.has(piece))) throw new Refusal("That is locked. Unlock it first.");
-  return { board: { ...loosen(board, sheet, pieces).board, excluded: [...others, ...pieces] } };
+  return { board: { ...cleared(unjoined(board, touching(pieces)), sheet, pieces, board), excluded: [...others, ...pieces] } };
 }

@@ -18,6 +18,13 @@ export function selectionWords({ puzzle, board, selection }) {
   return selection.size > 1 ? `${counted(selection.size, "piece")} selected.` : pieceWords(puzzle, board, ...selection);
 }
 
+/** How far the piece that keys act from is turned clockwise, with any turn that it is being given. */
+export function angleWords({ board, selection, cursor, carried }) {
+  const piece = selection.has(cursor) ? cursor : [...selection][0];
+  const tenths = Math.round(((board.poses[piece][0] + (carried?.motion[0] ?? 0)) * 1800) / Math.PI);
+  return `Angle ${((((tenths % 3600) + 3600) % 3600) / 10).toFixed(1)}°`;
+}
+
 export function headline(board) {
   const { groups, locked } = survey(board);
   const [joined, loose] = [groups.filter((group) => group.length > 1).length, groups.filter((group) => group.length === 1).length];
