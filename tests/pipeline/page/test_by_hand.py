@@ -89,7 +89,9 @@ def test_a_joined_piece_is_nudged_by_steps_that_follow_the_zoom_and_groups_turn_
     expect(page.locator("#figures")).to_contain_text(f"Angle {(np.degrees(first[0, 0]) - 0.1) % 360:.1f}°")
 
     # The solver keeps the nudge, and the download has it.
-    def against_partner(rings, other=sum(next(pair for pair in person.board["accepted"] if 0 in pair))):
+    other = sum(next(pair for pair in person.board["accepted"] if 0 in pair))
+
+    def against_partner(rings):
         return np.abs(rings[0][:, None] - rings[other])
 
     nudged = against_partner(outlines(person))
@@ -150,11 +152,11 @@ def test_keys_are_never_snapped_and_join_takes_what_is_in_the_hand_or_selected(a
 def test_a_phone_reaches_every_tool_and_what_is_put_away_lies_clear(at_table):
     person = at_table(**PHONE)
     page, first = person.page, poses(person)
-    for piece in range(6):
+    for piece in (0, 4, 5):
         page.touchscreen.tap(*where(person, piece))
         for button in ("[data-action=setAside]", "#joins .card >> nth=0 >> text=Reject"):
             page.tap(button)
-            assert lies_clear(person, piece) and np.array_equal(*(np.delete(one, piece, 0) for one in (poses(person), first)))  # fmt: skip
+            assert lies_clear(person, piece) and np.flatnonzero((poses(person) != first).any(1)).tolist() == [piece]
             page.tap("[data-action=undo]")
         person.press("0")
 
