@@ -14,6 +14,8 @@ DEPTH = 24
 STEP = 2
 # A band holds ink from 0, for bare paper, to 1. Where the paper is narrower than a band, it holds this.
 BEYOND = -0.5
+# So does the band of a worn tile, for this many pixels at its edge, which stand for the paper that was lost.
+WORN = 3
 CODE = 32
 WIDTH = 96
 # In training, the evidence of this many steps is one verdict. They span a line of text.

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ....model.ink import BEYOND, DEPTH
+from ....model.ink import BEYOND, DEPTH, WORN
 from ...pictures.tearing.noise import field
 
 ROWS, CUTS = 128, 12
@@ -13,30 +13,41 @@ SPACING = 40
 MARGIN = DEPTH + 16
 # Pages are stored at about 200 dpi, so the network sees them at 100 to 230.
 ZOOMS = (0.5, 1.15)
+# Tiles are shown smaller, so that a band reaches past their wear to the next line.
+TILE_ZOOMS = (0.42, 0.8)
 # Of the lessons, those cut across the lines and along them. The rest are cut at any angle.
-ACROSS, ALONG = 0.84, 0.12
+ACROSS, ALONG = 0.76, 0.12
+# The share that are worn as the tiles of a grid are. They are cut along the lines nearly as often as across.
+TILES = 0.22
+# In the network's pixels: how far a tile may be out of place, and how far their wear may be from `WORN`.
+JITTER, MISJUDGED = 1.5, 1.0
 # A place with less ink than some share, of up to this, is drawn again a few times.
 LEAST_INK, TRIES = 0.07, 5
 
 
 def lesson(page: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, int]:
     """Of a grey page: (2, CUTS, ROWS, DEPTH) bands as `ink_losses` takes them, and the quarter turns of the print."""
-    way = rng.random()
-    angle = rng.uniform(0, 360) if way > ACROSS + ALONG else 90 * (way > ACROSS) + 180 * rng.integers(2)
-    angle += rng.normal(0, 0.8)
-    return _cut(_scanned(page, angle, rng), rng), round(angle / 90) % 4
+    way, tiles = rng.random(), rng.random() < TILES
+    if tiles:
+        angle = 90 * (way > 0.6) + 180 * rng.integers(2) + rng.normal(0, 0.3)
+    else:
+        angle = rng.uniform(0, 360) if way > ACROSS + ALONG else 90 * (way > ACROSS) + 180 * rng.integers(2)
+        angle += rng.normal(0, 0.8)
+    ink = _scanned(page, angle, TILE_ZOOMS if tiles else ZOOMS, rng)
+    bands = _worn(ink, rng) if tiles else _cut(ink, rng)
+    return np.stack([bands[0], bands[1, :, ::-1]]).astype(np.float32), round(angle / 90) % 4
 
 
-def _scanned(page: np.ndarray, angle: float, rng: np.random.Generator) -> np.ndarray:
+def _scanned(page: np.ndarray, angle: float, zooms: tuple[float, float], rng: np.random.Generator) -> np.ndarray:
     """The ink of some place on the page, printed lighter or heavier."""
-    zoom, size = np.exp(np.log(ZOOMS) @ rng.dirichlet([2, 2])), (CUTS * SPACING + 2 * MARGIN, ROWS + 16)
+    zoom, size = np.exp(np.log(zooms) @ rng.dirichlet([2, 2])), (CUTS * SPACING + 2 * MARGIN, ROWS + 16)
     fine = np.round(np.multiply(size, max(1, 1 / float(zoom)) * 1.25)).astype(int)
     least_ink = rng.uniform(0, LEAST_INK)
     for _ in range(TRIES):
         middle = rng.uniform(0.15, 0.85, 2) * page.shape[::-1]
         place = cv2.getRotationMatrix2D(middle.tolist(), angle, zoom * fine[0] / size[0])
         place[:, 2] += fine / 2 - middle
-        grey = cv2.warpAffine(page, place, fine.tolist(), borderMode=cv2.BORDER_REFLECT)
+        grey = cv2.warpAffine(page, place, fine.tolist(), borderMode=cv2.BORDER_WRAP)
         if (grey[::4, ::4] < 160).mean() > least_ink:
             break
     ink: np.ndarray = 1 - grey.astype(np.float32) / 255
@@ -52,6 +63,25 @@ def _scanned(page: np.ndarray, angle: float, rng: np.random.Generator) -> np.nda
     return ink * min(1, rng.uniform(0.3, 1.4))
 
 
+def _cuts(rng: np.random.Generator) -> np.ndarray:
+    return MARGIN + SPACING * (np.arange(CUTS) + rng.uniform(0.2, 0.8, CUTS)).round()[:, None, None] - 0.5
+
+
+def _bands(ink: np.ndarray, cuts: np.ndarray, lost: np.ndarray, slipped: np.ndarray) -> np.ndarray:
+    """On both sides of each cut, with the rows running downwards."""
+    x = cuts + np.reshape([1, -1], (2, 1, 1, 1)) * (0.5 + lost + np.arange(DEPTH))
+    y = 8 + np.arange(ROWS)[:, None] + slipped
+    x, y = (at.astype(np.float32).reshape(-1, DEPTH) for at in np.broadcast_arrays(x, y))
+    return cv2.remap(ink, x, y, cv2.INTER_LINEAR).reshape(2, CUTS, ROWS, DEPTH)
+
+
+def _worn(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    lost, slipped = rng.uniform(-JITTER, JITTER, (2, 2, CUTS, 1, 1))
+    bands = _bands(ink, _cuts(rng), lost + rng.uniform(-MISJUDGED, MISJUDGED), slipped)
+    bands += rng.exponential(0.006) * rng.standard_normal(bands.shape, np.float32)
+    return np.where(np.arange(DEPTH) < WORN, BEYOND, bands.clip(0, 1))
+
+
 def _cut(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     def each(deviation: float) -> np.ndarray:
         return rng.normal(0, deviation, (2, CUTS, 1, 1)).astype(np.float32)
@@ -60,15 +90,10 @@ def _cut(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return field(rng, (2 * CUTS, ROWS), sigma)[rng.permutation(2 * CUTS)].reshape(2, CUTS, ROWS, 1)
 
     rough = rng.random() < 0.8  # The rest are cut by a program, which loses nothing.
-    inward, depths = np.array([1, -1], np.float32).reshape(2, 1, 1, 1), np.arange(DEPTH, dtype=np.float32)
-    cuts = MARGIN + SPACING * (np.arange(CUTS) + rng.uniform(0.2, 0.8, CUTS)).round()[:, None, None] - 0.5
-    cuts = cuts + rough * rng.exponential(0.4) * along(8)[0]
+    cuts, depths = _cuts(rng) + rough * rng.exponential(0.4) * along(8)[0], np.arange(DEPTH, dtype=np.float32)
     usual_loss = min(rng.exponential(1.0) if rng.random() < 0.98 else rng.uniform(3, 7), 7)
     lost = rough * (usual_loss + each(0.3 + 0.3 * usual_loss) + rng.uniform(0, 0.6) * along(4))
-    x = cuts + inward * (0.5 + lost + depths)
-    y = 8 + np.arange(ROWS)[:, None] + rng.uniform(-0.6, 0.6, (2, CUTS, 1, 1)) + rough * each(0.015) * depths
-    x, y = (np.broadcast_to(at, x.shape).astype(np.float32).reshape(-1, DEPTH) for at in (x, y))
-    bands: np.ndarray = cv2.remap(ink, x, y, cv2.INTER_LINEAR).reshape(2, CUTS, ROWS, DEPTH)
+    bands = _bands(ink, cuts, lost, rng.uniform(-0.6, 0.6, (2, CUTS, 1, 1)) + rough * each(0.015) * depths)
     if rough:
         # An edge may be frayed white, or darkened by its shadow or by the ground.
         rim = np.exp(-depths / rng.uniform(0.4, 1.5))
@@ -82,4 +107,4 @@ def _cut(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     bands = bands.clip(0, 1)
     if rng.random() < 0.25:
         bands = np.where(depths < rng.integers(8, DEPTH + 6, (2, CUTS, 1, 1)), bands, BEYOND)
-    return np.stack([bands[0], bands[1, :, ::-1]]).astype(np.float32)
+    return bands
