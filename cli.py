@@ -41,6 +41,8 @@ def solving_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, bo
     from .pipeline.intake.hints import HINTS
 
     options = {name: given.get(name) for name in (*HINTS, "gap", "caption", "seed", "effort", "reference")}
+    if given.get("backs"):
+        options |= {"backs": given["backs"], "together": True}
     options["pins"] = parse_pins(assignments("--pin", given["pin"]))
     return options, {name: given[name] for name in ("mark_doubtful", "keep_lines", "even_light")}
 
@@ -66,6 +68,7 @@ def solve(
     rim: flags.Rim = None,
     background: flags.Background = None,
     together: flags.Together = False,
+    backs: flags.Backs = None,
     model: flags.Model = "bundled",
     caption: flags.Caption = None,
     out: Annotated[

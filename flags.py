@@ -75,6 +75,9 @@ PinsFile = Annotated[
     Path | None, option("Keep the locked pieces of an earlier answer's JSON.", "--pins", metavar="FILE")
 ]
 Reference = Annotated[Path | None, option("A picture of the whole, such as a box lid.", metavar="PICTURE")]
+Backs = Annotated[
+    list[Path] | None, option("The same scraps turned over. Give it once for each scan, in order.", metavar="SCAN")
+]
 Model = Annotated[str, option("`bundled`, the slower and better `large`, or a run folder.", metavar="RUN")]
 Caption = Annotated[str | None, option("What the picture shows, for a model trained with captions.")]
 Rotate = Annotated[

@@ -61,9 +61,15 @@ class InkNetwork(nn.Module):
         return found[..., :CODE] / 2, found[..., CODE:] / WINDOW
 
 
+def opposed(codes: Tensor) -> Tensor:
+    """Half of each code changes sign, so that an edge need not resemble its partner."""
+    kept, changed = codes.chunk(2, -1)
+    return torch.cat([kept, -changed], -1)
+
+
 def facing(codes: Tensor) -> Tensor:
-    """Codes as the edge across the cut meets them. Half change sign, so that an edge need not resemble its partner."""
-    return torch.cat([codes[..., : CODE // 2], -codes[..., CODE // 2 :]], -1).flip(-2)
+    """Codes as the edge across the cut meets them."""
+    return opposed(codes).flip(-2)
 
 
 def ink_losses(network: InkNetwork, bands: Tensor, turns: Tensor) -> tuple[Tensor, Tensor]:

@@ -39,6 +39,7 @@ def solve(
     explain: PathLike | None = None,
     reference: Picture | None = None,
     turn: float = 0,
+    backs: PuzzleInput | None = None,
 ) -> Solution:
     """Reassemble a folder, ZIP archive or list of pieces, a scrambled mosaic, or a photograph of pieces on a table.
 
@@ -48,13 +49,14 @@ def solve(
     photographs of one table. `grid`, `kind`, `shape`, `margin`, `corners`, `lines`, `rim` and `background` are guessed
     if left out. `cuts` says exactly how a mosaic was cut, as an earlier answer's options hold it. `explain` is a folder
     for pictures of what each stage saw. `reference` is a picture of the whole, or of a part of it.
-    `turn` is the degrees by which to turn the answer anticlockwise.
+    `turn` is the degrees by which to turn the answer anticlockwise. `backs` are scans of the same scraps turned over,
+    one for each scan in `puzzle` and in the same order.
 
     Ctrl-C during the search raises a `KeyboardInterrupt` whose `solution` is the best layout so far.
     """
     options: dict[str, Any] = {"grid": grid, "gap": gap, "caption": caption, "seed": seed, "rotate": rotate}
     options |= {"kind": kind, "margin": margin, "lines": lines, "rim": rim, "background": background}
-    options |= {"shape": shape, "corners": corners, "cuts": cuts, "reference": reference}
+    options |= {"shape": shape, "corners": corners, "cuts": cuts, "reference": reference, "backs": backs}
     options = with_pins_file(options, Path(pins)) if isinstance(pins, str | os.PathLike) else options | {"pins": pins}
     options["explain"] = Path(explain) if explain else None
     solution = turned(solve_input(load_model(model, device), puzzle, effort=effort, together=together, **options), turn)

@@ -18,7 +18,7 @@ A4 = 11.69
 
 
 def write_pdf(file: BinaryIO, solution: Solution, style: Style, mark: str = "vlhsa") -> None:
-    """A page for each group, and a last one for the unplaced pieces. `file` must be readable too."""
+    """A page for each group, and a last one for the unplaced pieces, each before its back. `file` is read too."""
     dpi = solution.dpi
     for number, (canvas, is_group) in enumerate(_pages(solution, style)):
         dpi = dpi or max(canvas.width, canvas.height) / A4
@@ -27,10 +27,11 @@ def write_pdf(file: BinaryIO, solution: Solution, style: Style, mark: str = "vlh
 
 
 def _pages(solution: Solution, style: Style) -> Iterator[tuple[Canvas, bool]]:
-    fragments, answer = solution._fragments, solution._answer
-    for group in answer.groups:
-        yield draw(fragments, dataclasses.replace(answer, groups=[group], unplaced=()), style), True
-    if answer.unplaced:
+    sides = [(side._fragments, side._answer) for side in (solution, solution.back()) if side]
+    for number in range(len(solution.groups)):
+        for fragments, answer in sides:
+            yield draw(fragments, dataclasses.replace(answer, groups=[answer.groups[number]], unplaced=()), style), True
+    for fragments, answer in sides if solution.unplaced else ():
         yield side_by_side([lone_canvas(fragments.pieces[piece], "") for piece in answer.unplaced]), False
 
 

@@ -9,7 +9,7 @@ from PIL import Image
 
 from ...cache.versioned import FORMAT
 from ..assembly.answer import HOLE, Answer, Group
-from ..intake.fragments import Fragments, Name
+from ..intake.fragments import Found, Fragments, Name
 from .canvas import Canvas, lone_canvas, side_by_side, square, with_loose
 from .grid_picture import grid_canvas
 from .places import places_in_reference
@@ -60,6 +60,15 @@ class Solution:
         """The groups at their own resolution, above the unplaced pieces. Those under 50% confidence are doubtful."""
         return self._canvas(Style(mark_doubtful, keep_lines, even_light)).image()
 
+    def back(self) -> "Solution | None":
+        """The answer turned over from left to right, if the backs were given."""
+        if not self._fragments.backs:
+            return None
+        fragments = self._fragments.turned_over([True] * len(self._fragments.pieces))
+        groups = [_turned_over(group, fragments.pieces) for group in self._answer.groups]
+        # The answer's figures already allow for doubt about the reading.
+        return to_solution(dataclasses.replace(fragments, trust=1.0), dataclasses.replace(self._answer, groups=groups))
+
     def guides(self) -> list[Image.Image]:
         """For each photograph of a table, a copy that numbers its pieces and says where they go.
 
@@ -95,6 +104,11 @@ def draw(fragments: Fragments, answer: Answer, style: Style) -> Canvas:
     pieces = (style.keep_lines and fragments.tiling.uncut) or fragments.pieces
     loose = [lone_canvas(pieces[piece], str(fragments.names[piece])) for piece in answer.unplaced]
     return with_loose(side_by_side([_drawn(fragments, group, style) for group in answer.groups]), loose)
+
+
+def _turned_over(group: Group, pieces: list[np.ndarray]) -> Group:
+    mirrors = np.array([[[-1, 0, pieces[piece].shape[1] - 1], [0, 1, 0], [0, 0, 1]] for piece in group.pieces])
+    return Group(group.pieces, group.piece_confidence, group.confidence, np.diag([-1, 1]) @ group.poses @ mirrors)
 
 
 def _drawn(fragments: Fragments, group: Group, style: Style) -> Canvas:
@@ -139,9 +153,15 @@ def to_solution(fragments: Fragments, answer: Answer, keep_lines: bool = False) 
 
 
 def _found(fragments: Fragments) -> list[dict[str, Any]]:
-    found, names = [one.to_dict() for one in fragments.found], fragments.photograph_names
-    for entry, one in zip(found, fragments.found) if len(fragments.photographs) > 1 else ():
-        entry |= {"photograph": one.photograph, "file": names[one.photograph] if names else None}
+    names = fragments.photograph_names
+
+    def told(one: Found) -> dict[str, Any]:
+        scan = {"photograph": one.photograph, "file": names[one.photograph] if names else None}
+        return one.to_dict() | (scan if len(fragments.photographs) > 1 else {})
+
+    found = list(map(told, fragments.found))
+    for entry, back in zip(found, fragments.backs):
+        entry["back"] = back.found and told(back.found)
     return found
 
 

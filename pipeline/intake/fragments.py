@@ -39,6 +39,14 @@ class LeftOut(NamedTuple):
     found: Found | None = None  # if it lies in a photograph
 
 
+class Back(NamedTuple):
+    """The other side of a scrap. Turned from left to right, its pixels lie on those of the front."""
+
+    pixels: np.ndarray  # wholly transparent if no scan shows it
+    to_file: np.ndarray
+    found: Found | None = None
+
+
 class Surround(NamedTuple):
     """A mosaic as it was given, and the place of each piece in it."""
 
@@ -80,6 +88,7 @@ class Fragments:
     photographs: Sequence[np.ndarray] = ()  # of a table
     photograph_names: Sequence[Name] = ()
     found: Sequence[Found] = ()
+    backs: Sequence[Back] = ()  # one for each piece, if both sides were scanned
     shape: str = "grid"  # or free or jigsaw: pieces are then RGBA cut-outs at any angle
     reference: np.ndarray | None = None  # RGB: a picture of the whole
     settled: dict[str, Any] = dataclasses.field(default_factory=dict)  # hints that would give this reading
@@ -103,6 +112,13 @@ class Fragments:
 
     def tiled(self, **changes: Any) -> "Fragments":
         return dataclasses.replace(self, tiling=self.tiling._replace(**changes))
+
+    def turned_over(self, which: Sequence[bool] | np.ndarray) -> "Fragments":
+        fronts = map(Back, self.pieces, self.matrices(), self.found)
+        up, down = zip(*(sides[:: -1 if turn else 1] for sides, turn in zip(zip(fronts, self.backs), which)))
+        pieces, to_file, found = zip(*up)
+        found = tuple(own or other for own, other in zip(found, self.found))
+        return dataclasses.replace(self, pieces=list(pieces), to_file=np.array(to_file), found=found, backs=down)
 
     def matrices(self, uncut: bool = False) -> np.ndarray:
         """(N, 2, 3): from pixels (x, y, 1) of each of `pieces`, or of `uncut`, to pixels of its upright file.

@@ -156,6 +156,8 @@ def _cuts(cuts: Mapping[str, Any]) -> Cuts:
 
 def _found(found: Sequence[Mapping[str, Any]]) -> tuple[Found, ...]:
     with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError):
+        # A scrap that was turned over has its number from where it lay on the front scan.
+        found = [min(one, one.get("back") or one, key=lambda side: side.get("photograph", 0)) for one in found]
         rows = np.array([(*one["center"], one["angle"], one.get("photograph", 0)) for one in found], float)
         if np.isfinite(rows).all():
             return tuple(Found((x, y), (0, 0), angle, int(number)) for x, y, angle, number in rows.tolist())

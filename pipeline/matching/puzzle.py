@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -25,6 +26,11 @@ class Puzzle:
     decoder: str | None = None  # "hungarian" goes by positions alone; by default, seams count if the model has them
     shape: str = "grid"  # or free or jigsaw, whose pieces are cut-outs at one scale and any angle
     with_rims: list[np.ndarray] | None = None  # the pieces right up to sharp cuts, if their rims are in doubt
+    backs: Sequence[np.ndarray] = ()  # the pieces' other sides, turned from left to right
+
+    def sides(self, piece: int) -> list[np.ndarray]:
+        """The piece, and then its back, if that is known, as it would be seen through the paper."""
+        return [self.pieces[piece], *(back[:, ::-1] for back in self.backs[piece : piece + 1])]
 
     @property
     def on_grid(self) -> bool:

@@ -12,6 +12,8 @@ PAPER = 0.82
 INK = 0.6
 # Of many pieces, so many are looked at.
 SAMPLE = 50
+# Fewer strokes than this do not show the size of the writing.
+LEAST_STROKES = 30
 
 
 def paper_levels(piece: np.ndarray) -> np.ndarray:
@@ -32,3 +34,19 @@ def stroke_width(pieces: Sequence[np.ndarray]) -> float:
         ink = (piece[::3, :, 1] < INK * paper_levels(piece)[1]) & visible(piece[::3])
         runs.append(np.diff(np.flatnonzero(np.diff(ink, axis=1, prepend=False, append=False)))[::2])
     return float(np.median(np.concatenate(runs)))
+
+
+def stroke_spacing(pieces: Sequence[np.ndarray]) -> float | None:
+    """The usual pixels from one stroke to the next, which unlike their width is the same in light and bold print."""
+    across, down = [np.zeros(0)], [np.zeros(0)]
+    for piece in pieces[:: 1 + len(pieces) // SAMPLE]:
+        ink = inked(piece)
+        for found, lines in ((across, ink[::3]), (down, ink.T[::3])):
+            rows, starts = np.nonzero(lines[:, 1:] > lines[:, :-1])
+            found.append(np.diff(starts)[np.diff(rows) == 0])
+    spacings = [np.sort(one) for one in map(np.concatenate, (across, down)) if len(one) >= LEAST_STROKES]
+    return min((float(one[len(one) // 5 : 3 * len(one) // 5].mean()) for one in spacings), default=None)
+
+
+def inked(piece: np.ndarray) -> np.ndarray:
+    return (piece[..., 1] < INK * paper_levels(piece)[1]) & visible(piece)

@@ -51,7 +51,7 @@ def solve_files(
     jobs = [puzzles] if options.get("together") else [[puzzle] for puzzle in puzzles]
     pictures = _picture_paths([job[0] for job in jobs], out)
     inputs, outputs = (
-        [*puzzles, *filter(None, [pins_path, options.get("reference")])],
+        [*puzzles, *options.get("backs", ()), *filter(None, [pins_path, options.get("reference")])],
         [*pictures, *filter(None, [json_path])],
     )
     protect_inputs(inputs, outputs + ([explain / "1-read.png"] if explain else []))
@@ -143,7 +143,12 @@ def _save_pictures(solution: Solution, style: Style, picture: Path, mark: str, o
         log.warning(f"The earlier answer at {picture} is kept, as this one was cut short.")
         picture = stopped_name(picture)
     save_answer(picture, solution, style, mark)
-    return [picture, *_save_guides(solution, picture, mark, others)]
+    saved = [picture]
+    if picture.suffix.lower() != ".pdf" and (back := solution.back()):
+        saved.append(free_name(picture.with_stem(f"{picture.stem}-back")))
+        protect_inputs(others, saved[1:])
+        save_answer(saved[1], back, style, mark)
+    return [*saved, *_save_guides(solution, picture, mark, others)]
 
 
 def _save_guides(solution: Solution, picture: Path, mark: str, others: list[Path]) -> list[Path]:

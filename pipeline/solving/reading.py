@@ -23,6 +23,7 @@ from .choosing import Candidate, choose, gather, trusted
 from .kinds import Matches
 from .rims import settle_edges
 from .trials import Trial, try_out
+from .two_sides import of_scraps, with_backs
 
 MOST_NAMED = 20
 NO_PIECES = "no pieces were found. Lay them apart, all in view, on a ground of a colour that they lack."
@@ -48,19 +49,25 @@ def read(
     seed: int = 0,
     board: Grid | None = None,
     reference: Picture | None = None,
+    backs: PuzzleInput | None = None,
     **hinted: Any,
 ) -> Reading:
     """`hinted` holds the arguments of `parse_hints`. `board` is the answer's grid, where turns made it another."""
     at_least("--gap", gap, 0)
     at_least("--seed", seed, 0)
     hints = parse_hints(**hinted)
+    if backs is not None:
+        hints = of_scraps(hints)
+    elif any(one.get("back") for one in hinted.get("found") or ()):
+        raise VlhsaError("The earlier answer used both sides of the scraps. Give the same --backs again.")
     assumed = dataclasses.replace(hints, grid=hints.grid or model.trained.only_grid)
     if hints.rotate is None and not model.config.turns:
         assumed = dataclasses.replace(assumed, rotate=False)
 
     def pose(one: Fragments) -> Puzzle:
         if not one.on_grid:
-            return Puzzle(one.label, one.pieces, one.grid, one.rotate, seed=seed, shape=one.shape)
+            behind = [back.pixels for back in one.backs]
+            return Puzzle(one.label, one.pieces, one.grid, one.rotate, seed=seed, shape=one.shape, backs=behind)
         worn = None if gap is None else gap + 2 * one.tiling.rim
         pieces, grid = seen_by_solver(one), board or one.grid
         return Puzzle(one.label, pieces, grid, one.rotate, worn, tidy(caption or ""), seed, with_rims=with_rims(one))
@@ -70,7 +77,9 @@ def read(
 
     whole = None if reference is None else read_reference(reference)
     pictures = read_pictures(given, hints.of_tables, whole is not None)
-    candidates = choose(gather(propose(pictures, assumed)), quick_solve, stopper)
+    candidates = gather(propose(pictures, assumed))
+    candidates = [one for one in candidates if backs is None or not one.fragments.on_grid]
+    candidates = choose(candidates, quick_solve, stopper)
     if whole is not None and not pictures.arrays[1:] and (not candidates or candidates[0].fragments.is_intact):
         # Beside a reference, a picture that is no puzzle is one piece.
         candidates = gather(propose(pictures, dataclasses.replace(assumed, shape="free", lone=True)))
@@ -81,6 +90,8 @@ def read(
         raise VlhsaError(f"{cut.label}: {PAGES.format(len(cut.pieces))}")
     if len(cut.pieces) == 1 and not cut.is_intact and whole is None:
         raise VlhsaError(f"{cut.label}: {ONE_PIECE}")
+    if backs is not None:
+        cut, trial = with_backs(model, cut, backs, hints, hinted.get("found"), seed, stopper), None
     settled = {name: value for name, value in as_options(hints).items() if name != "grid"} | cut.settled
     if isinstance(reference, str | os.PathLike):
         settled["reference"] = os.path.abspath(reference)

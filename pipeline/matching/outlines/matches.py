@@ -14,6 +14,7 @@ from ...runtime.precision import autocast
 from ...runtime.stopping import Stopped, Stopper
 from ..puzzle import Puzzle
 from ..reference.sightings import Sightings
+from ..shreds.tears import TornPrint
 from .candidates import Candidates, as_candidates, contested
 from .contacts import Contacts, surroundings, try_moves
 from .continuity import continuity, find_twins
@@ -46,6 +47,7 @@ class OutlineMatches:
     rivalry: np.ndarray  # among all points, before any is taken
     die: Die | None  # of a jigsaw with a grid. Between single pieces, whole sides replace runs and the second look.
     twins: np.ndarray  # true for each piece that has the outline of another
+    ink: TornPrint | None = None  # of paper with writing
     sightings: Sightings | None = None  # in a reference picture
     elsewhere: Sightings | None = None  # the next likeliest places of a lone piece
     swayed: bool = True  # the sightings add to the scores, and do not only propose moves
@@ -78,6 +80,9 @@ class OutlineMatches:
             scores[~by_sides] += interlocking(self.outlines, contacts.pick(~by_sides))
         if (twinned := self.twinned(contacts) & (scores > 0)).any():
             scores[twinned] = BETWEEN_TWINS * scores[twinned] + self.continuity(contacts.pick(twinned))
+        if self.ink:
+            # A frayed tear breaks all print. So print that breaks off counts only later, against the other seams.
+            scores[~twinned] += self.ink.evidence(contacts.pick(~twinned)).clip(0)
         return (
             scores + agreement(self.sighted, self.outlines.owners, contacts) if self.sighted and self.swayed else scores
         )
@@ -92,7 +97,8 @@ class OutlineMatches:
         return holds[self.outlines.owners[[contacts.points[starts], contacts.others[starts]]]].any(0)
 
     def continuity(self, contacts: Contacts) -> np.ndarray:
-        return continuity(self.traced.colors.numpy(), self.outlines, contacts)
+        shades = continuity(self.traced.colors.numpy(), self.outlines, contacts)
+        return shades + self.ink.evidence(contacts) if self.ink else shades
 
     @torch.inference_mode()
     def _second_look(self, contacts: Contacts) -> np.ndarray:

@@ -14,13 +14,20 @@ from ...matching.outlines.matches import OutlineMatches, match_outlines
 from ...matching.puzzle import Puzzle
 from ...matching.reference.lone import likeliest_places
 from ...matching.reference.sightings import sight
+from ...matching.shreds.tears import read_tears
+from ...pictures.paper import is_paper
 from ...runtime.stopping import Stopper
 
 __all__ = ["assemble", "consult", "match", "offers", "rate"]
 
 
 def match(model: Model, puzzle: Puzzle, stopper: Stopper) -> OutlineMatches:
-    return match_outlines(model.outlines, puzzle, stopper)
+    matches = match_outlines(model.outlines, puzzle, stopper)
+    if matches.die or not is_paper(puzzle.pieces):
+        return matches
+    return dataclasses.replace(
+        matches, ink=read_tears(model.ink, puzzle, matches.order, matches.outlines, matches.scale)
+    )
 
 
 def consult(matches: OutlineMatches, reference: np.ndarray, stopper: Stopper) -> OutlineMatches | None:

@@ -17,8 +17,8 @@ ZOOMS = (0.5, 1.15)
 TILE_ZOOMS = (0.42, 0.8)
 # Of the lessons, those cut across the lines and along them. The rest are cut at any angle.
 ACROSS, ALONG = 0.76, 0.12
-# The share that are worn as the tiles of a grid are. They are cut along the lines nearly as often as across.
-TILES = 0.22
+# The share that are worn as the tiles of a grid are, and the share of those that are cut across the lines.
+TILES, TILES_ACROSS = 0.22, 0.6
 # In the network's pixels: how far a tile may be out of place, and how far their wear may be from `WORN`.
 JITTER, MISJUDGED = 1.5, 1.0
 # A place with less ink than some share, of up to this, is drawn again a few times.
@@ -28,11 +28,9 @@ LEAST_INK, TRIES = 0.07, 5
 def lesson(page: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, int]:
     """Of a grey page: (2, CUTS, ROWS, DEPTH) bands as `ink_losses` takes them, and the quarter turns of the print."""
     way, tiles = rng.random(), rng.random() < TILES
-    if tiles:
-        angle = 90 * (way > 0.6) + 180 * rng.integers(2) + rng.normal(0, 0.3)
-    else:
-        angle = rng.uniform(0, 360) if way > ACROSS + ALONG else 90 * (way > ACROSS) + 180 * rng.integers(2)
-        angle += rng.normal(0, 0.8)
+    across, along = (TILES_ACROSS, 1 - TILES_ACROSS) if tiles else (ACROSS, ALONG)
+    angle = rng.uniform(0, 360) if way > across + along else 90 * (way > across) + 180 * rng.integers(2)
+    angle += rng.normal(0, 0.3 if tiles else 0.8)
     ink = _scanned(page, angle, TILE_ZOOMS if tiles else ZOOMS, rng)
     bands = _worn(ink, rng) if tiles else _cut(ink, rng)
     return np.stack([bands[0], bands[1, :, ::-1]]).astype(np.float32), round(angle / 90) % 4
