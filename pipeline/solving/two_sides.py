@@ -8,7 +8,7 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from ...errors import VlhsaError
-from ..assembly.answer import Join, Request
+from ..assembly.answer import Join, Placed, Request
 from ..intake.backs import paired
 from ..intake.files import PuzzleInput, read_pictures
 from ..intake.fragments import Fragments
@@ -66,7 +66,7 @@ def _joins_of_faces(model: Model, both: Fragments, seed: int, stopper: Stopper) 
     """The backs are numbered after the fronts."""
     count, backs = len(both.pieces), [back.pixels for back in both.backs]
     faces = Puzzle(both.label, both.pieces + backs, seed=seed, shape=both.shape, backs=backs + both.pieces)
-    request = Request(any_way_up=True, excluded=faces.empty, apart=[(one, count + one) for one in range(count)])
+    request = Request(any_way_up=True, excluded=faces.empty, apart=[Placed(one, count + one) for one in range(count)])
     matches = match(model, faces, stopper)
     return rate(model, matches, assemble(model, matches, request, stopper)).joins
 

@@ -20,6 +20,12 @@ from .seams import FAINT, LETTER, RIM, Coded, coded, follow, read_band
 SPACING, STEADY = 9.0, 12
 # Small writing is enlarged by no more than this.
 ENLARGED = 1.5
+# In radians for each pixel. Where a band bends more, as round a corner, its print is too distorted to read.
+BENT = 0.025
+# In the outlines' pixels. Points that lie further apart say nothing of each other.
+APART = 10
+# Lines that merely meet look like partners, as those of any two pages may. So print that runs on counts for this much.
+FOR_A_JOIN = 1 / 3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,9 +41,9 @@ class TornPrint:
         """For each contact, the log of how much likelier partners are than strangers to look so."""
         asides = np.round(self.fineness * contacts.measures[:, 2]).astype(int)
         own, faced, others = self.steps[contacts.points], self.steps[contacts.others], self.owners[contacts.others]
-        return _follow_each(
-            self.edges, contacts.lengths, contacts.points, np.where(faced < 0, -1, own), faced + asides, others
-        )
+        own = np.where((faced < 0) | (contacts.measures[:, 0] > APART), -1, own)
+        evidence = _follow_each(self.edges, contacts.lengths, contacts.points, own, faced + asides, others)
+        return np.minimum(evidence, FOR_A_JOIN * evidence)
 
 
 def read_tears(
@@ -46,20 +52,28 @@ def read_tears(
     """None if the paper has no writing. `order` and `scale` are those of the outlines."""
     if not (spacing := stroke_spacing([*puzzle.pieces, *puzzle.backs])):
         return None
-    zoom, steps, codes, printed = min(ENLARGED, SPACING / spacing), np.full(len(outlines.owners), -1), list[np.ndarray](), []
+    zoom, steps, codes, printed = (
+        min(ENLARGED, SPACING / spacing),
+        np.full(len(outlines.owners), -1),
+        list[np.ndarray](),
+        [],
+    )
     for index, (first, last) in zip(order, outlines.rings[outlines.starts[:-1]]):
         ring = trace(255 * visible(puzzle.pieces[index]).view(np.uint8), zoom)[::-1]
         rows = np.interp(np.arange(STEP * len(ring)) / STEP - 0.25, np.arange(len(ring)), ring, period=len(ring))
-        places = (rows[:, None] + outwards(rows, STEADY)[:, None] * (np.arange(DEPTH) + 0.5)) / zoom
+        inwards = outwards(rows, STEADY)
+        legible = np.abs(np.angle(inwards[::STEP] / inwards[1::STEP]))[:, None] < BENT
+        places = (rows[:, None] + inwards[:, None] * (np.arange(DEPTH) + 0.5)) / zoom
         bands = [_band(side, places, zoom) for side in puzzle.sides(index)]
         points = outlines.points[first:last] * zoom / scale
         nearest = KDTree(np.column_stack([ring.real, ring.imag])[::-1]).query(
             np.column_stack([points.real, points.imag])
         )[1]
         steps[first:last] = sum(map(len, codes)) + nearest
+        inks = np.hstack([band[:, RIM:LETTER] for band in bands]).reshape(len(ring), -1)
         # Bands run anticlockwise, and outlines clockwise.
-        codes.append(read_band(network, *bands)[0][::-1])
-        printed.append(np.hstack([band[:, RIM:LETTER] for band in bands]).reshape(len(ring), -1).max(1)[::-1] > FAINT)
+        codes.append((legible * read_band(network, *bands)[0])[::-1])
+        printed.append((legible * inks).max(1)[::-1] > FAINT)
     return TornPrint(coded(codes, printed), outlines.owners, steps, zoom / scale / STEP)
 
 
