@@ -81,8 +81,8 @@ class OutlineMatches:
         if (twinned := self.twinned(contacts) & (scores > 0)).any():
             scores[twinned] = BETWEEN_TWINS * scores[twinned] + self.continuity(contacts.pick(twinned))
         if self.ink:
-            # A frayed tear breaks all print. So print that breaks off counts only later, against the other seams.
-            scores[~twinned] += self.ink.evidence(contacts.pick(~twinned)).clip(0)
+            # Unless it must tell twins apart, print that breaks off counts only later, against the other seams.
+            scores += self.ink.evidence(contacts).clip(np.where(twinned, -np.inf, 0))
         return (
             scores + agreement(self.sighted, self.outlines.owners, contacts) if self.sighted and self.swayed else scores
         )
@@ -97,8 +97,7 @@ class OutlineMatches:
         return holds[self.outlines.owners[[contacts.points[starts], contacts.others[starts]]]].any(0)
 
     def continuity(self, contacts: Contacts) -> np.ndarray:
-        shades = continuity(self.traced.colors.numpy(), self.outlines, contacts)
-        return shades + self.ink.evidence(contacts) if self.ink else shades
+        return continuity(self.traced.colors.numpy(), self.outlines, contacts)
 
     @torch.inference_mode()
     def _second_look(self, contacts: Contacts) -> np.ndarray:

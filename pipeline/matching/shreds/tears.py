@@ -26,6 +26,9 @@ BENT = 0.025
 APART = 10
 # Lines that merely meet look like partners, as those of any two pages may. So print that runs on counts for this much.
 FOR_A_JOIN = 1 / 3
+# In log-odds: what the wear of a true tear may cost, and what the better seams cost where all print is frayed away.
+WEAR, FRAYED = 3.5, 4.0
+BETTER_SEAMS = 0.65
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,6 +47,12 @@ class TornPrint:
         own = np.where((faced < 0) | (contacts.measures[:, 0] > APART), -1, own)
         evidence = _follow_each(self.edges, contacts.lengths, contacts.points, own, faced + asides, others)
         return np.minimum(evidence, FOR_A_JOIN * evidence)
+
+    def breaks(self, contacts: Contacts) -> np.ndarray:
+        """For all the contacts of a layout: the log-odds, of at most 0, that print leaves which plainly breaks off."""
+        evidence = self.evidence(contacts)
+        usual = np.quantile(evidence.repeat(contacts.lengths), BETTER_SEAMS) if len(evidence) else 0
+        return (evidence + WEAR).clip(max=0) * np.clip(1 + usual / FRAYED, 0, 1)
 
 
 def read_tears(
