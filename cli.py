@@ -96,7 +96,10 @@ def serve(
     puzzle: Annotated[
         list[Path] | None, typer.Argument(metavar="[PUZZLE]", help="A puzzle to open at once, as for solve.")
     ] = None,
-    port: Annotated[int, option("The port on 127.0.0.1. 0 picks a free one.")] = 0,
+    host: Annotated[
+        str, option("This computer's address, for a phone on its network.", metavar="ADDRESS")
+    ] = "127.0.0.1",
+    port: Annotated[int, option("The port. 0 picks a free one.")] = 0,
     no_browser: Annotated[bool, option("Only print the address.", "--no-browser")] = False,
     grid: flags.BoardGrid = None,
     gap: flags.GapHint = None,
@@ -113,6 +116,7 @@ def serve(
     rim: flags.Rim = None,
     background: flags.Background = None,
     together: flags.Together = False,
+    backs: flags.Backs = None,
     model: flags.Model = "bundled",
     caption: flags.Caption = None,
     out: Annotated[Path | None, option("A picture file, or a folder, to save to at the end.", "--out", "-o")] = None,
@@ -132,9 +136,8 @@ def serve(
 
     options, drawing = solving_options(locals())
     files: dict[str, Any] = {"out": out, "json_path": json_path, "pins_path": pins, "explain": explain}
-    serve(
-        make_server(puzzle or [], model, device, options, drawing, port=port, turn=turn, **files), not no_browser, say
-    )
+    server = make_server(puzzle or [], model, device, options, drawing, host=host, port=port, turn=turn, **files)
+    serve(server, not no_browser, say)
 
 
 @app.command(cls=flags.Command)

@@ -15,15 +15,15 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from vlhsa.pipeline.answers.canvas import square
 from vlhsa.pipeline.matching.loaded import load_model
-from vlhsa.pipeline.page.game import Solver
-from vlhsa.pipeline.page.opening import read_game
-from vlhsa.pipeline.page.sources import on_disk
-from vlhsa.pipeline.page.table.game import TableGame
-from vlhsa.pipeline.page.table.spread import Spread, pose_of
+from vlhsa.pipeline.page.opening import read_puzzle
+from vlhsa.pipeline.page.sources import Source
+from vlhsa.pipeline.page.table.board import TableBoard, pose_of
+from vlhsa.pipeline.page.table.solver import TableSolver
 from vlhsa.pipeline.pictures.masks import visible
 from vlhsa.pipeline.pictures.tearing.painting import tear
 from vlhsa.pipeline.pictures.tearing.style import CONDITIONS
 from vlhsa.pipeline.runtime.progress import log
+from vlhsa.pipeline.runtime.stopping import Stopper
 from vlhsa.pipeline.scoring.touching import JoinMarks, mark_joins
 
 from .cuts import load, spread_over
@@ -46,38 +46,40 @@ class Played(NamedTuple):
 class Person:
     """Knows the truth, and edits a board as the page's Accept and Reject do."""
 
-    def __init__(self, game: TableGame, truth: dict[str, Any]) -> None:
-        self.game, self.pieces = game, game.fragments.pieces
-        self.truth = np.array([truth[str(name)] for name in game.fragments.names]) @ square(game.fragments.matrices())
+    def __init__(self, solver: TableSolver, truth: dict[str, Any]) -> None:
+        self.solver, self.pieces = solver, solver.fragments.pieces
+        self.truth = np.array([truth[str(name)] for name in solver.fragments.names]) @ square(
+            solver.fragments.matrices()
+        )
         self.pixels = [np.argwhere(visible(piece)) @ np.array([1j, 1]) for piece in self.pieces]
         self.width = float(np.median([len(own) for own in self.pixels])) ** 0.5
 
     def play(self) -> Played:
-        self.game.begin({})
+        self.board = self.solver.begin({}, Stopper())
         first, accepted, rejected = self._marks(), 0, 0
         while not (whole := self._is_whole(first)) and accepted + rejected < PATIENCE * len(self.pieces):
-            board = self.game.board
+            board = self.board
             if wrong := self._wrong_joins(board):
-                self.game.solve(_broken_off(board, *min(wrong, key=lambda join: join[2])[:2]))
+                self.board = self.solver.solve(_broken_off(board, *min(wrong, key=lambda join: join[2])[:2]), Stopper())
                 rejected += 1
-            elif not (offers := self.game.offers(board, {})):
+            elif not (offers := self.solver.offers(board, {}, Stopper())):
                 break
             elif self._is_right(*(offer := offers[0][:3])):
-                self.game.solve(_joined(board, *offer))
+                self.board = self.solver.solve(_joined(board, *offer), Stopper())
                 accepted += 1
             else:
-                self.game.edit(dataclasses.replace(board, rejected=[*board.rejected, offer]))
+                self.board = dataclasses.replace(board, rejected=[*board.rejected, offer])
                 rejected += 1
         return Played(len(self.pieces), accepted, rejected, whole, first.joins, self._marks().joins)
 
     def _marks(self) -> JoinMarks:
-        return mark_joins(self.pieces, self.truth, self.game.board.matrices, self.game.board.layout.groups)
+        return mark_joins(self.pieces, self.truth, self.board.matrices, self.board.layout.groups)
 
     def _is_whole(self, marks: JoinMarks) -> bool:
-        groups = self.game.board.layout.groups
-        return all(groups[a] == groups[b] for a, b in marks.true) and not self._wrong_joins(self.game.board)
+        groups = self.board.layout.groups
+        return all(groups[a] == groups[b] for a, b in marks.true) and not self._wrong_joins(self.board)
 
-    def _wrong_joins(self, board: Spread) -> list[list[Any]]:
+    def _wrong_joins(self, board: TableBoard) -> list[list[Any]]:
         return [join for join in board.joins if not self._is_right(join[0], join[1], _against(board, *join[:2]))]
 
     def _is_right(self, first: int, second: int, pose: list[float]) -> bool:
@@ -89,12 +91,12 @@ class Person:
         return bool(np.abs(misses).mean() < NEAR * self.width)
 
 
-def _against(board: Spread, first: int, second: int) -> list[float]:
+def _against(board: TableBoard, first: int, second: int) -> list[float]:
     _, turns, shifts = board.layout
     return pose_of(turns[first] / turns[second], (shifts[first] - shifts[second]) / turns[second])
 
 
-def _joined(board: Spread, first: int, second: int, pose: list[float]) -> Spread:
+def _joined(board: TableBoard, first: int, second: int, pose: list[float]) -> TableBoard:
     groups, turns, shifts = board.layout
     by, moved = turns[second] * np.exp(1j * pose[0]) / turns[first], groups == groups[first]
     shifts[moved] = by * (shifts[moved] - shifts[first]) + turns[second] * complex(*pose[1:]) + shifts[second]
@@ -104,7 +106,7 @@ def _joined(board: Spread, first: int, second: int, pose: list[float]) -> Spread
     return dataclasses.replace(board, poses=poses, accepted=accepted, rejected=rejected)
 
 
-def _broken_off(board: Spread, first: int, second: int) -> Spread:
+def _broken_off(board: TableBoard, first: int, second: int) -> TableBoard:
     """The less sure piece leaves its group, with whatever the person has joined it to."""
     first, second = sorted([first, second], key=lambda piece: board.sureness[piece] or 0)
     bodies = DisjointSet(range(len(board.poses)))
@@ -118,9 +120,10 @@ def _broken_off(board: Spread, first: int, second: int) -> Spread:
 
 
 def play(folder: Path, truth: dict[str, Any], model: str) -> Played:
-    game = read_game(Solver(load_model(model, None), 1.0, lambda *_: False), on_disk([folder], {"shape": "free"}))
-    assert isinstance(game, TableGame)
-    return Person(game, truth).play()
+    source = Source(folder.parent, folder.name, [folder.name], options={"shape": "free"})
+    solver = read_puzzle(load_model(model, None), 1.0, source, Stopper())
+    assert isinstance(solver, TableSolver)
+    return Person(solver, truth).play()
 
 
 def generated(folder: Path, name: str, count: int) -> Iterator[tuple[Path, dict[str, Any]]]:

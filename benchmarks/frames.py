@@ -29,6 +29,7 @@ ANIMATE = """async ([kind, frames]) => {
         if (kind === "move") board.dispatchEvent(new PointerEvent("pointermove", at));
         if (kind === "zoom") board.dispatchEvent(new WheelEvent("wheel", {...at, ctrlKey: true, deltaY: -1}));
         if (kind === "undo") document.querySelector(`[data-action=${frame % 2 ? "redo" : "undo"}]`).click();
+        await (await import("./syncing.js")).settled();
         await new Promise(requestAnimationFrame);
     }
 }"""
@@ -88,12 +89,12 @@ def main() -> None:
             executable_path=shutil.which("chromium"), args=["--disable-gpu", "--disable-quic"]
         )
         for name, path, hints in puzzles(Path(folder)):
-            server = make_server([path], model, "cpu", hints | {"effort": 0}, {}, json_path=path.with_suffix(".json"))
+            server = make_server([path], model, "cpu", hints | {"effort": 0}, {}, saved_in=Path(folder, "saved"))
             (thread := threading.Thread(target=server.run_until_stopped)).start()
             try:
                 with browser.new_page(viewport={"width": 1280, "height": 800}) as page:
                     page.goto(server.address)
-                    page.wait_for_selector("#desk", timeout=600_000)
+                    page.wait_for_selector("#editor", timeout=600_000)
                     columns[name] = measure(page)
             finally:
                 server.should_exit = True

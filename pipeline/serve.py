@@ -1,6 +1,6 @@
 """Serve the page on which a person finishes a puzzle with the solver."""
 
-import dataclasses
+import io
 import itertools
 import tempfile
 import threading
@@ -9,26 +9,28 @@ from collections.abc import Callable
 from pathlib import Path, PurePath
 from typing import Any
 
+import segno
+
 from ..cache.atomic import require_writable
 from ..errors import VlhsaError
-from .answers.picture_files import require_own_picture
-from .answers.pins import parse_answer, with_pins_file
+from .answers.picture_files import mark_of, require_own_picture
+from .answers.pins import read_answer, with_pins_file
 from .answers.records import earlier_records, is_handiwork
 from .answers.style import Style
+from .answers.turning import require_angle
 from .intake.hints import HINTS, parse_hints
-from .matching.loaded import load_model
-from .page.desk import Desk
-from .page.game import Saved
-from .page.keeper import Keeper
-from .page.server import PageServer, listen
-from .page.sources import Source, on_disk, stored
+from .page.editor import PuzzleEditor
+from .page.models import Models
+from .page.outputs import OutputFiles
+from .page.saved import SavedPuzzles
+from .page.server import LOOPBACK, PageServer, listen
+from .page.solver import BoardFile
+from .page.sources import Given, file_at, on_disk, stated
 from .pictures.images import display_name
 from .runtime.options import at_least
 from .runtime.outputs import names_a_file
 from .runtime.progress import log
 from .solving.batch import protect_inputs
-from .work.folder import Work
-from .work.runs import BEST, find_weights, list_runs
 
 # Worn enough to leave a person something to do.
 SAMPLES = (
@@ -38,17 +40,21 @@ SAMPLES = (
     ("astronaut.png", "8x8", 24),
 )
 WORN = "This sample's pieces have lost their edges on purpose. Lines jump at every seam, and the solver may err."
+OPEN_TO_THE_NETWORK = (
+    "Scan the code with a phone on the same network. The traffic is not encrypted, so others on that network can read "
+    "it, and with the address they can see and change your saved puzzles."
+)
 
 
-def make_sample(number: int, only_grid: tuple[int, int] | None) -> Source:
+def make_sample(number: int, only_grid: tuple[int, int] | None) -> tuple[Given, dict[str, Any]]:
     from .demo import photograph
     from .scramble import scramble
 
     name, grid, gap = SAMPLES[number % len(SAMPLES)]
     with tempfile.TemporaryDirectory() as folder:
-        mosaic = scramble(photograph(name), Path(folder, "mosaic.png"), grid=only_grid or grid, gap=gap, seed=number)
-        files = [(f"sample-{Path(name).stem}.png", mosaic.read_bytes())]
-    return dataclasses.replace(stored(files, "", {"grid": only_grid or grid}, only_copy=True), note=WORN)
+        path = Path(folder, f"sample-{Path(name).stem}.png")
+        mosaic = scramble(photograph(name), path, grid=only_grid or grid, gap=gap, seed=number)
+        return Given(path.name, [file_at(mosaic)], note=WORN), {"grid": only_grid or grid}
 
 
 def make_server(
@@ -62,52 +68,50 @@ def make_server(
     json_path: Path | None = None,
     pins_path: Path | None = None,
     explain: Path | None = None,
+    host: str = LOOPBACK,
     port: int = 0,
     turn: float = 0,
+    saved_in: Path | None = None,
 ) -> PageServer:
     """`options` and `drawing` are those of `solve`. What is wrong with them is told here, before a page opens."""
-    options = dict(options)
+    options, board = dict(options), None
     pins, effort = options.pop("pins", {}), options.pop("effort", 1.0)
     _check(puzzles, options | {"effort": effort}, out, json_path)
-    pins_path = _board_to_resume(puzzles, json_path, pins_path)
-    if pins_path:
-        with_pins_file(options, pins_path)
-    saved = Saved(str(pins_path), parse_answer(pins_path.read_bytes(), str(pins_path))) if pins_path else None
-    listener = listen(port)
-    model, numbers = load_model(model_name, device), itertools.count()
+    require_angle(turn)
+    if pins_path := _board_to_resume(puzzles, json_path, pins_path):
+        options["reference"] = with_pins_file(options, pins_path).get("reference")
+        board = BoardFile(str(pins_path), read_answer(pins_path))
+    options["reference"] = options.get("reference") and file_at(Path(options["reference"]))
+    options["backs"] = [file_at(Path(path)) for path in options.get("backs") or ()] or None
+    saved, models, numbers = SavedPuzzles(saved_in), Models(model_name, device), itertools.count()
+    options["model"], listener = models.given, listen(host, port)
+
+    def sample() -> tuple[Given, dict[str, Any]]:
+        given, own = make_sample(next(numbers), models.own.trained.only_grid)
+        return given, own | {"model": models.given}
+
     # Options that describe a named puzzle would be wrong for the next one.
-    for_uploads = {"seed": options.get("seed", 0)} if puzzles else options
-    keeper = Keeper(json_path, out, Style(**drawing), explain, turn)
-    desk = Desk(
-        model,
-        _models(model_name),
-        for_uploads,
-        effort,
-        keeper,
-        lambda: make_sample(next(numbers), model.trained.only_grid),
-        saved,
-        pins,
-    )
+    for_uploads = {name: options.get(name) for name in ("seed", "model")} if puzzles else options
+    outputs = OutputFiles(json_path, out, Style(**drawing), explain, turn, mark_of(puzzles[0] if puzzles else Path()))
+    editor = PuzzleEditor(saved, models, stated(for_uploads), effort, outputs, sample, board, pins)
     if puzzles:
-        desk.jobs.start("Reading", lambda: desk.open(on_disk(puzzles, options)))
-    return PageServer(desk, listener)
+        editor.jobs.start("Reading", lambda: editor.open_given(on_disk(puzzles), options))
+    return PageServer(editor, listener)
 
 
 def serve(server: PageServer, browser: bool, say: Callable[[str], None]) -> None:
     with server.stopped_by_signals():
-        say(f"The page is at {server.address}\nCtrl-C stops it.")
+        lines = [f"The page is at {server.address}"]
+        if server.host != LOOPBACK:
+            segno.make_qr(server.address).terminal(code := io.StringIO(), compact=True)
+            lines += [code.getvalue().rstrip("\n"), OPEN_TO_THE_NETWORK]
+        if not (server.editor.jobs.busy or server.editor.open) and (recent := server.editor.puzzles.recent()):
+            lines += [f"It offers to carry on with {recent[0]['label']}."]
+        say("\n".join([*lines, "Ctrl-C stops it."]))
         if browser:
             # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
         server.run_until_stopped()
-
-
-def _models(given: str) -> dict[str, str]:
-    """What the page may choose, by name: that of `--model`, the other runs of its work folder, and our two."""
-    folder = find_weights(given).resolve().parent
-    runs = list_runs(Work(folder.parents[1])) if folder.parent.name == "runs" else []
-    others = {run.name: str(run) for run in runs if (run / BEST).exists()} | {"bundled": "bundled", "large": "large"}
-    return {folder.name: given} | {name: path for name, path in others.items() if name != folder.name}
 
 
 def _check(puzzles: list[Path], options: dict[str, Any], out: Path | None, json_path: Path | None) -> None:

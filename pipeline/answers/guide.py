@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 from ..assembly.answer import HOLE, Answer
 from ..intake.fragments import Found, Fragments
 from ..pictures.images import on_white
+from .legend import TOP, with_legend
 from .style import DOUBTFUL
 
 Color = tuple[int, int, int]
@@ -70,7 +71,7 @@ def _marked(photograph: np.ndarray, marks: list[_Mark]) -> Image.Image:
             pen.polygon([*(middle - along), *(middle + along), *(middle + (along[1], -along[0]))], color, PAPER)
     for where, text, color, _ in marks:
         write(pen, where.center, text, color, font, height)
-    return image
+    return with_legend(image, [mark.text for mark in marks], [TOP] * any(mark.turn is not None for mark in marks))
 
 
 def _corners(where: Found) -> np.ndarray:

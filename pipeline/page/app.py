@@ -1,6 +1,7 @@
-"""The server's routes. Each reads a request, hands it to the desk, and answers."""
+"""The server's routes. Each reads a request, hands it to the editor, and answers."""
 
 import asyncio
+import contextlib
 import json
 import mimetypes
 from collections.abc import Awaitable, Callable
@@ -16,116 +17,159 @@ from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Mount, Route
 
 from ...errors import VlhsaError
-from . import files
-from .desk import Desk
+from ..runtime.stopping import Stopped, Stopper
+from .downloads import file_of
+from .editor import Open, PuzzleEditor
 from .jobs import explain
+from .news import news_of
 from .settings import from_form, in_fields
+from .sheet import encoded, shrunken
+from .solver import AnyBoard
+from .sources import File
+from .underlay import draw_underlay
 from .uploads import read_files, read_message
 
 STATIC = Path(__file__).parent / "static"
 # Not from `mimetypes`, which on some systems calls a script plain text.
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 NEWS_SECONDS = 0.2
-Endpoint = Callable[[Desk, Request], Awaitable[Response | None]]
+Endpoint = Callable[[PuzzleEditor, Request], Awaitable[Response | None]]
 
 
-async def state(desk: Desk, request: Request) -> Response:
+async def state(editor: PuzzleEditor, request: Request) -> Response:
     """While a job runs this waits a little, so that the page hears at once of its end."""
-    if desk.jobs.busy:
-        await asyncio.wait([asyncio.wrap_future(desk.jobs.running)], timeout=NEWS_SECONDS)
+    if editor.jobs.busy:
+        await asyncio.wait([asyncio.wrap_future(editor.jobs.running)], timeout=NEWS_SECONDS)
     # As ASCII, which can carry a name that is not valid Unicode.
-    return Response(json.dumps(desk.state()), media_type="application/json")
+    return Response(json.dumps(news_of(editor)), media_type="application/json")
 
 
-async def unsaved(desk: Desk, request: Request) -> Response:
-    """Another tab may have made the changes."""
-    return JSONResponse(bool(desk.game and desk.game.unsaved))
+async def sheet(editor: PuzzleEditor, request: Request) -> Response:
+    return Response(editor.current(request.query_params.get("id")).solver.sheet.png, media_type="image/png")
 
 
-async def sheet(desk: Desk, request: Request) -> Response:
-    return Response(desk.current(request.query_params.get("id")).sheet.png, media_type="image/png")
-
-
-async def underlay(desk: Desk, request: Request) -> Response:
-    if not (picture := desk.current(request.query_params.get("id")).underlay):
+async def underlay(editor: PuzzleEditor, request: Request) -> Response:
+    saved, solver, _ = editor.current(request.query_params.get("id"))
+    if not (plan := saved.present.underlay) or (picture := solver.fragments.reference) is None:
         raise HTTPException(404)
-    return Response(picture.png, media_type="image/png")
+    png = await run_in_threadpool(lambda: encoded(draw_underlay(picture, plan), "PNG"))
+    return Response(png, media_type="image/png")
 
 
-async def reference(desk: Desk, request: Request) -> None:
-    about, sent = await read_files(request)
-    game = desk.current(about.get("id"))
-    desk.jobs.start("Reading", lambda: desk.refer(game, sent))
-
-
-async def open_files(desk: Desk, request: Request) -> None:
-    about, sent = await read_files(request)
-    options = from_form(about["settings"]) if about.get("settings") else {}
-    folder, pasted = str(about.get("folder") or ""), bool(about.get("pasted"))
-    desk.jobs.start("Reading", lambda: desk.open_upload(sent, folder, options, pasted))
-
-
-async def sample(desk: Desk, request: Request) -> None:
-    desk.jobs.start("Cutting a sample", desk.open_sample)
-
-
-async def retry(desk: Desk, request: Request) -> None:
-    options = from_form((await read_message(request)).get("settings"))
-    desk.jobs.start("Reading", lambda: desk.retry(options))
-
-
-async def reread(desk: Desk, request: Request) -> None:
-    message = await read_message(request)
-    game, options = desk.current(message.get("id")), from_form(message.get("settings"))
-    desk.jobs.start("Reading", lambda: desk.reread(game, options))
-
-
-async def solve(desk: Desk, request: Request) -> None:
-    game, board = desk.board_in(await read_message(request))
-    desk.jobs.start("Solving", lambda: desk.solve(game, board))
-
-
-async def stop(desk: Desk, request: Request) -> None:
-    desk.jobs.stop.set()
-
-
-async def edit(desk: Desk, request: Request) -> Response:
-    game, board = desk.board_in(await read_message(request))
-    desk.jobs.require_idle()
-    desk.edit(game, board)
-    return JSONResponse({"unsaved": game.unsaved})
-
-
-async def offers(desk: Desk, request: Request) -> Response:
-    message = await read_message(request)
-    game, board = desk.board_in(message)
-    return JSONResponse(await asyncio.wrap_future(desk.jobs.thread.submit(game.offers, board, message)))
-
-
-async def download(desk: Desk, request: Request) -> Response:
-    game, board = desk.board_in(await read_message(request))
-    makers: dict[str, Callable[[], files.File]] = {
-        "record": lambda: files.record_file(game, board, desk.keeper.style),
-        "picture": lambda: files.picture_file(game, board, desk.keeper.style),
-        "layers": lambda: files.layers_file(game, board, desk.keeper.style),
-        "guide": lambda: files.guide_file(game, board),
-        "original": lambda: files.original_file(game),
-    }
-    if (what := request.path_params["what"]) not in makers:
+async def photograph(editor: PuzzleEditor, request: Request) -> Response:
+    photographs = editor.current(request.query_params.get("id")).solver.fragments.photographs
+    if (number := request.path_params["number"]) >= len(photographs):
         raise HTTPException(404)
-    name, content = await run_in_threadpool(makers[what])
-    if what == "record" and not desk.jobs.busy:
-        desk.edit(game, board)
-        game.unsaved, game.downloaded = False, True
+    return Response(await run_in_threadpool(shrunken, photographs[number]), media_type="image/jpeg")
+
+
+async def open_files(editor: PuzzleEditor, request: Request) -> None:
+    about, sent = await read_files(request)
+    options = _options(editor, about["settings"]) if about.get("settings") else {}
+    editor.jobs.start("Reading", lambda: editor.open_upload(sent, str(about.get("folder") or ""), options))
+
+
+def _taking_files(take: Callable[[PuzzleEditor, Open, list[File]], None]) -> Endpoint:
+    async def endpoint(editor: PuzzleEditor, request: Request) -> None:
+        about, sent = await read_files(request)
+        now = editor.current(about.get("id"))
+        editor.jobs.start("Reading", lambda: take(editor, now, sent))
+
+    return endpoint
+
+
+async def sample(editor: PuzzleEditor, request: Request) -> None:
+    editor.jobs.start("Cutting a sample", editor.open_sample)
+
+
+async def resume(editor: PuzzleEditor, request: Request) -> None:
+    name = (await read_message(request)).get("saved")
+    editor.jobs.start("Reading", lambda: editor.open_saved(name))
+
+
+async def delete(editor: PuzzleEditor, request: Request) -> None:
+    name = (await read_message(request)).get("saved")
+    editor.jobs.start("Deleting", lambda: editor.delete(name))
+
+
+async def retry(editor: PuzzleEditor, request: Request) -> None:
+    options = _options(editor, (await read_message(request)).get("settings"))
+    editor.jobs.start("Reading", lambda: editor.retry(options))
+
+
+async def reread(editor: PuzzleEditor, request: Request) -> None:
+    message = await read_message(request)
+    now, options = editor.current(message.get("id")), _options(editor, message.get("settings"))
+    editor.jobs.start("Reading", lambda: editor.reread(now, options))
+
+
+async def solve(editor: PuzzleEditor, request: Request) -> None:
+    now, board, _ = await _board_in(editor, request)
+    editor.jobs.start("Solving", lambda: editor.solve(now, board))
+
+
+def _travelling(by: int) -> Endpoint:
+    async def endpoint(editor: PuzzleEditor, request: Request) -> None:
+        saved = editor.current((await read_message(request)).get("id")).saved
+        editor.jobs.require_idle()
+        if not saved.first <= (number := saved.at + by) <= saved.last:
+            return
+        # A job would wait behind any offers that are being worked out.
+        if editor.solver_at_hand(saved, step := saved.step(number)):
+            editor.go_to(saved, number, step)
+        else:
+            editor.jobs.start("Reading", lambda: editor.go_to(saved, number, step))
+
+    return endpoint
+
+
+async def stop(editor: PuzzleEditor, request: Request) -> None:
+    if editor.jobs.busy:
+        editor.jobs.stop.set()
+
+
+async def board(editor: PuzzleEditor, request: Request) -> None:
+    now, board, _ = await _board_in(editor, request)
+    editor.jobs.require_idle()
+    editor.edit(now, board)
+
+
+async def offers(editor: PuzzleEditor, request: Request) -> Response:
+    now, board, question = await _board_in(editor, request)
+
+    def ask() -> Any:
+        with now.solver.source.telling([]), contextlib.suppress(Stopped):
+            return now.solver.offers(board, question, Stopper(editor.jobs.watch))
+        return []
+
+    return JSONResponse(await asyncio.wrap_future(editor.jobs.thread.submit(ask)))
+
+
+async def download(editor: PuzzleEditor, request: Request) -> Response:
+    now, board, _ = await _board_in(editor, request)
+    name, content = await run_in_threadpool(
+        file_of, request.path_params["what"], now.solver, board, editor.outputs.style
+    )
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}"}
     return Response(content, headers=headers, media_type=mimetypes.guess_type(name)[0])
 
 
-def make_app(desk: Desk, token: str) -> Starlette:
+async def _board_in(editor: PuzzleEditor, request: Request) -> tuple[Open, AnyBoard, dict[str, Any]]:
+    message = await read_message(request)
+    now = editor.current(message.get("id"))
+    return now, now.solver.parse(message.get("board")), message
+
+
+def _options(editor: PuzzleEditor, form: Any) -> dict[str, Any]:
+    options = from_form(form)
+    return options | {"model": editor.models.chosen(options["model"])} if options.get("model") else options
+
+
+def make_app(editor: PuzzleEditor, token: str) -> Starlette:
     def api(method: str, path: str, endpoint: Endpoint) -> Route:
         async def answer(request: Request) -> Response:
             try:
-                return await endpoint(desk, request) or Response(status_code=204)
+                return await endpoint(editor, request) or Response(status_code=204)
             except HTTPException:
                 raise
             except ClientDisconnect:
@@ -136,10 +180,14 @@ def make_app(desk: Desk, token: str) -> Starlette:
 
         return Route(f"/api/{path}", answer, methods=[method])
 
-    posted: dict[str, Any] = {"open": open_files, "sample": sample, "retry": retry, "reread": reread, "solve": solve}
-    posted |= {"reference": reference, "stop": stop, "board": edit, "offers": offers, "download/{what}": download}
-    routes = [api("GET", endpoint.__name__, endpoint) for endpoint in (state, unsaved, sheet, underlay)]
-    routes += [api("POST", path, endpoint) for path, endpoint in posted.items()]
+    routes = [api("GET", endpoint.__name__, endpoint) for endpoint in (state, sheet, underlay)]
+    posted = (sample, resume, delete, retry, reread, solve, stop, board, offers)
+    routes += [api("POST", endpoint.__name__, endpoint) for endpoint in posted]
+    routes += [api("POST", "open", open_files), api("POST", "download/{what}", download)]
+    routes += [api("POST", "undo", _travelling(-1)), api("POST", "redo", _travelling(1))]
+    takers = {"reference": PuzzleEditor.refer, "add": PuzzleEditor.add, "backs": PuzzleEditor.add_backs}
+    routes += [api("POST", path, _taking_files(take)) for path, take in takers.items()]
+    routes += [api("GET", "photograph/{number:int}", photograph)]
     # Each static file has a route of its own, so that no request ever names a path.
     for path in STATIC.rglob("*"):
         if path.suffix in TYPES:

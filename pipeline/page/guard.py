@@ -1,4 +1,4 @@
-"""Let in only our own page: the right token, on the loopback address, from no other site."""
+"""Let in only our own page: the right token, at the server's own address, from no other site."""
 
 import secrets
 
@@ -6,7 +6,6 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-HOST = "127.0.0.1"
 ANSWER_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
     "Referrer-Policy": "same-origin",
@@ -18,10 +17,10 @@ ANSWER_HEADERS = {
 class Guard:
     """The token is the first part of the path. A cookie would also go to every other server on this host."""
 
-    def __init__(self, app: ASGIApp, port: int, token: str) -> None:
+    def __init__(self, app: ASGIApp, names: list[str], port: int, token: str) -> None:
         self.app, self.token = app, token
         # Browsers leave out the usual port.
-        self.hosts = {name + ("" if port == 80 else f":{port}") for name in (HOST, "localhost")}
+        self.hosts = {name + ("" if port == 80 else f":{port}") for name in names}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:

@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from ...errors import VlhsaError
 from ..runtime.progress import log
+from ..runtime.stopping import Stopped
 
 PATIENCE_SECONDS = 3
 
@@ -19,6 +20,7 @@ class Jobs:
         self.running.set_result(None)
         self.stage, self.error = "", ""
         self.share: float | None = None
+        self.abandoned = False  # the last job was stopped, and changed nothing
         self.stop = threading.Event()
 
     @property
@@ -32,7 +34,7 @@ class Jobs:
     def start(self, stage: str, work: Callable[[], None]) -> None:
         self.require_idle()
         self.stop.clear()
-        self.stage, self.share, self.error = stage, None, ""
+        self.stage, self.share, self.error, self.abandoned = stage, None, "", False
         self.running = self.thread.submit(self._run, work)
 
     def watch(self, stage: str, share: float) -> bool:
@@ -41,7 +43,7 @@ class Jobs:
 
     @contextlib.contextmanager
     def ending(self) -> Iterator[None]:
-        """Stop the job. The block, which saves a person's work, does not wait for one that is slow to notice."""
+        """Stop the job. The block, which writes `--out`, does not wait for one that is slow to notice."""
         self.stop.set()
         wait([self.running], timeout=PATIENCE_SECONDS)
         try:
@@ -54,8 +56,11 @@ class Jobs:
     def _run(self, work: Callable[[], None]) -> None:
         try:
             work()
+        except Stopped:
+            self.abandoned = True
         except Exception as error:
             self.error = explain(error)
+        self.stop.clear()
 
 
 def explain(error: Exception) -> str:

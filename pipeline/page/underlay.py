@@ -1,14 +1,15 @@
 """The reference picture, straightened so that the page can lay it beneath the pieces."""
 
+from typing import Any
+
 import cv2
 import numpy as np
 from PIL import Image
 
-from ..assembly.answer import HOLE, Group
+from ..assembly.answer import HOLE, Answer
 from ..intake.fragments import Fragments
 from ..matching.reference.swatches import resized
 from ..matching.reference.views import as_view, fit_view, seen
-from .game import Sheet, sheet_of
 
 LONGEST = 2000
 # It is shown no further from the pieces than this many times their own extent.
@@ -16,9 +17,11 @@ BEYOND = 8
 ARMS = np.array([(1, 0, 1), (0, 1, 1), (-1, 0, 1), (0, -1, 1)])
 
 
-def make_underlay(fragments: Fragments, group: Group) -> Sheet:
+def underlay_of(fragments: Fragments, answer: Answer) -> dict[str, Any] | None:
     """Its `box` is in cells of a grid's board. On a table it is in the frame in which the pieces have its `poses`."""
-    assert fragments.reference is not None and group.in_reference is not None
+    group = next((group for group in answer.groups if group.in_reference is not None), None)
+    if fragments.reference is None or not group or group.in_reference is None:
+        return None
     sizes, there = np.array([fragments.pieces[one].shape[1::-1] for one in group.pieces]), ARMS @ group.in_reference.mT
     if group.poses is None:
         assert group.board is not None
@@ -29,7 +32,7 @@ def make_underlay(fragments: Fragments, group: Group) -> Sheet:
     else:
         own = (ARMS + np.pad((sizes - 1) / 2, ((0, 0), (0, 1)))[:, None]) @ group.poses.mT @ [1, 1j]
         poses = {
-            int(one): [float(np.arctan2(m[1, 0], m[0, 0])), *m[:, 2].tolist()]
+            str(one): [float(np.arctan2(m[1, 0], m[0, 0])), *m[:, 2].tolist()]
             for one, m in zip(group.pieces, group.poses)
         }
     view, (height, width) = fit_view(own.ravel(), (there @ [1, 1j]).ravel()), fragments.reference.shape[:2]
@@ -39,8 +42,11 @@ def make_underlay(fragments: Fragments, group: Group) -> Sheet:
     corner, extent = rim.min(0), np.ptp(rim, axis=0)
     step, shrink = extent.max() / min(LONGEST, 2 * max(height, width)), min(1, 2 * LONGEST / max(height, width))
     matrix = as_view(shrink, 0j) @ view @ as_view(step, complex(*corner) + step * (0.5 + 0.5j))
-    source = cv2.cvtColor(resized(fragments.reference, shrink), cv2.COLOR_RGB2RGBA)
-    flat = cv2.warpPerspective(
-        source, matrix, np.ceil(extent / step).astype(int).tolist(), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    )
-    return sheet_of(Image.fromarray(flat), box=[*corner.tolist(), *extent.tolist()], poses=poses)
+    size, box = np.ceil(extent / step).astype(int).tolist(), [*corner.tolist(), *extent.tolist()]
+    return {"box": box, "poses": poses, "shrink": shrink, "matrix": matrix.tolist(), "size": size}
+
+
+def draw_underlay(reference: np.ndarray, underlay: dict[str, Any]) -> Image.Image:
+    source, flags = cv2.cvtColor(resized(reference, underlay["shrink"]), cv2.COLOR_RGB2RGBA), cv2.WARP_INVERSE_MAP
+    matrix, size = np.array(underlay["matrix"]), underlay["size"]
+    return Image.fromarray(cv2.warpPerspective(source, matrix, size, flags=flags | cv2.INTER_LINEAR))

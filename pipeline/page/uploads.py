@@ -10,6 +10,7 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import Request
 
 from ..pictures.geometry import MAX_PIECES
+from .sources import File
 
 MAX_BYTES = 500 * 10**6
 # Room for a saved board and a folder's litter, beside the pieces.
@@ -55,7 +56,7 @@ async def read_message(request: Request) -> dict[str, Any]:
     return _object(await request.body())
 
 
-async def read_files(request: Request) -> tuple[dict[str, Any], list[tuple[str, bytes]]]:
+async def read_files(request: Request) -> tuple[dict[str, Any], list[File]]:
     """The form's `about` object, and the name and content of each of its `files`."""
     _require_length(request, MAX_BYTES + MAX_FILES * FORM_BYTES_FOR_EACH_FILE, TOO_LARGE)
     try:
@@ -69,6 +70,6 @@ async def read_files(request: Request) -> tuple[dict[str, Any], list[tuple[str, 
     files = []
     for file in form.getlist("files"):
         if isinstance(file, UploadFile):
-            files.append((unquote(file.filename or "puzzle"), await file.read()))
+            files.append(File(unquote(file.filename or "puzzle"), await file.read()))
             await file.close()
     return _object(form.get("about", "{}")), files

@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image
 
 from ...intake.fragments import Fragments
-from ..game import MOST_PIXELS, Sheet, sheet_of
+from ..sheet import MOST_PIXELS, Sheet, sheet_of
 
 LONGEST_TILE = 2048
 # A piece whose sides differ from the tile's by more than this share, and these pixels, keeps its shape.

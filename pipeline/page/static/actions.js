@@ -2,15 +2,15 @@
 // What is being carried is first put down, unless the action works with it `inHand`.
 
 import { redraw } from "./canvas.js";
-import { nextDoubt, settle, travel } from "./editing.js";
-import { openSample } from "./opening.js";
-import { chooseReference } from "./reference.js";
+import { nextDoubt, settle } from "./editing.js";
 import { download, post } from "./server.js";
-import { TRAY_STEP, runJob, showError, withBoard } from "./session.js";
+import { TRAY_STEP, runJob, showError, travel, withBoard } from "./syncing.js";
 import { element, state, update } from "./state.js";
 import { view } from "./view.js";
 
 const idle = () => !state.job;
+
+const choosing = (input) => ({ run: () => element(input).click(), when: idle });
 
 const looking = (change) => ({
   run() {
@@ -23,14 +23,18 @@ const looking = (change) => ({
 async function save(what) {
   element("downloads").hidePopover();
   await download(`download/${what}`, withBoard());
-  update({ status: "Downloaded.", unsaved: state.unsaved && what !== "record" });
+  update({ status: "Downloaded." });
 }
 
 const SHARED = {
-  files: { run: () => element("files").click(), when: idle },
-  folder: { run: () => element("folder").click(), when: idle },
-  sample: { run: openSample, when: idle },
-  reference: { run: chooseReference, when: idle },
+  files: choosing("files"),
+  folder: choosing("folder"),
+  camera: choosing("camera"),
+  sample: { run: () => runJob("sample"), when: idle },
+  reference: choosing("reference-file"),
+  addCamera: { ...choosing("add-camera"), shown: () => state.puzzle?.grows },
+  addFiles: { ...choosing("add-files"), shown: () => state.puzzle?.grows },
+  addBacks: { ...choosing("backs-files"), shown: () => state.puzzle?.mode === "table" && state.puzzle.found.length },
   home: { run: () => update({ choosing: true }) },
   back: { run: () => update({ choosing: false }), shown: () => state.puzzle },
   help: { run: () => element("help").showModal(), inHand: true },
@@ -41,8 +45,8 @@ const SHARED = {
   solve: { run: () => runJob("solve", withBoard()), when: idle },
   nextDoubt: { run: nextDoubt, when: () => state.mode.suspects(state.board).length },
   several: { run: () => update({ several: !state.several }), pressed: () => state.several },
-  undo: { run: () => travel("undo", "Undone."), when: () => idle() && state.history.past.length },
-  redo: { run: () => travel("redo", "Redone."), when: () => idle() && state.history.future.length },
+  undo: { run: () => travel("undo"), when: () => idle() && state.steps.undo },
+  redo: { run: () => travel("redo"), when: () => idle() && state.steps.redo },
   moreTray: { run: () => update({ trayLength: state.trayLength + 4 * TRAY_STEP }) },
 
   zoomIn: looking(() => view.zoom(1.4)),
@@ -51,9 +55,11 @@ const SHARED = {
 
   picture: { run: () => save("picture") },
   layers: { run: () => save("layers") },
+  pages: { run: () => save("pages") },
+  backPicture: { run: () => save("back"), shown: () => state.puzzle?.backs },
   record: { run: () => save("record") },
-  guide: { run: () => save("guide"), shown: () => state.puzzle?.guide },
-  original: { run: () => save("original"), shown: () => state.puzzle?.original },
+  guide: { run: () => save("guide"), shown: () => state.puzzle?.found.length },
+  original: { run: () => save("original") },
 };
 
 export const actions = () => ({ ...SHARED, ...state.mode?.actions });

@@ -1,6 +1,6 @@
 // Selecting and editing, on a board of either kind. What is selected is cells on a grid, and pieces on a table.
 
-import { sendBoard } from "./session.js";
+import { commit } from "./syncing.js";
 import { Refusal, state, update } from "./state.js";
 
 export function select(chosen, cursor = state.cursor, anchor = cursor) {
@@ -18,32 +18,21 @@ export function toggle(one) {
 /** Put down what is in the hand, so that the next action starts from what the person sees. */
 export const settle = () => state.carried && state.mode.settle();
 
-function show(status, chosen) {
-  const selection = new Set(chosen);
-  const cursor = selection.has(state.cursor) ? state.cursor : (chosen[0] ?? 0);
-  update({ selection, cursor, anchor: cursor, spot: null, carried: null, unsaved: true, status });
-  sendBoard();
-}
-
 /** `edit` returns the new board and what to select. This returns whether it was made. */
 export function apply(edit, status) {
   try {
-    if (state.job) throw new Refusal("The solver is busy.");
+    if (state.job || state.travelling) throw new Refusal("The solver is busy.");
     const { board, chosen = [...state.selection] } = edit(state.board);
-    state.history.commit(board);
-    show(status, chosen);
+    const selection = new Set(chosen);
+    const cursor = selection.has(state.cursor) ? state.cursor : (chosen[0] ?? 0);
+    commit(board);
+    update({ selection, cursor, anchor: cursor, spot: null, carried: null, status });
     return true;
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     update({ carried: null, status: error.message });
     return false;
   }
-}
-
-export function travel(direction, status) {
-  const before = state.board;
-  state.history[direction]();
-  show(status, state.mode.sameShape(before, state.board) ? [...state.selection] : []);
 }
 
 export function nextDoubt() {

@@ -55,7 +55,7 @@ function anywhere(event) {
 
 addEventListener("keydown", (event) => {
   const typing = event.target.closest("form") || element("downloads").matches(":popover-open");
-  if (typing || element("desk").hidden || document.querySelector("dialog[open]")) return;
+  if (typing || element("editor").hidden || document.querySelector("dialog[open]")) return;
   const act = (event.target === element("board") && !event.altKey && onBoard(event)) || anywhere(event);
   if (!act) return;
   event.preventDefault();

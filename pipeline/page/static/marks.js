@@ -31,6 +31,11 @@ export const PADLOCK = badge(disc(INK, "#fff", 5), (pen) => {
   pen.stroke(new Path2D("M9 11V8.5a3 3 0 0 1 6 0V11"));
 });
 
+export const LAID = badge(disc(INK, "#fff", 11), (pen) => {
+  Object.assign(pen, { lineWidth: 2.4, lineCap: "round" });
+  pen.stroke(new Path2D("m7 12.5 3.5 3.5 6.5-7.5"));
+});
+
 export const ASIDE = badge(disc("#fff", INK, 11), (pen) => {
   Object.assign(pen, { lineWidth: 2.4, lineCap: "round" });
   pen.stroke(new Path2D("M7 12h10"));

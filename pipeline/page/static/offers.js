@@ -1,7 +1,7 @@
 // Ask the solver what might go with the selection.
 
 import { post } from "./server.js";
-import { showError, withBoard } from "./session.js";
+import { showError, withBoard } from "./syncing.js";
 import { onChange, state, update } from "./state.js";
 
 const PAUSE = 80; // milliseconds, so that a held arrow key asks nothing

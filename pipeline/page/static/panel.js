@@ -7,20 +7,19 @@ const form = element("reading");
 const button = (action) => document.querySelector(`[data-action="${action}"]`);
 
 function showSettings(settings) {
-  // The first model is the server's own, which needs no name.
-  form.elements.model.replaceChildren(...state.models.map((name, index) => new Option(name, index ? name : "")));
+  form.elements.model.replaceChildren(...state.models.map((name) => new Option(name)));
   for (const [name, value] of Object.entries(settings)) form.elements[name].value = value;
 }
 
 function showScreen() {
-  const atDesk = Boolean(state.puzzle) && !state.choosing;
+  const atBoard = Boolean(state.puzzle) && !state.choosing;
   const known = Boolean(state.limits);
-  document.body.classList.toggle("at-desk", atDesk);
+  document.body.classList.toggle("at-board", atBoard);
   document.body.dataset.mode = state.puzzle?.mode ?? "grid";
-  element("desk").hidden = !atDesk;
-  element("welcome").hidden = atDesk || !known;
-  const ofPuzzle = atDesk && !state.refused;
-  element(ofPuzzle ? "reading-again" : atDesk ? "reading-refused" : "reading-first").append(form);
+  element("editor").hidden = !atBoard;
+  element("welcome").hidden = atBoard || !known;
+  const ofPuzzle = atBoard && !state.refused;
+  element(ofPuzzle ? "reading-again" : atBoard ? "reading-refused" : "reading-first").append(form);
   element("refused").hidden = !state.refused;
   write(element("refused").firstElementChild, `${state.retry} was not opened`);
   if (state.refused) element("refused").parentElement.scrollTo(0, 0);
@@ -28,12 +27,12 @@ function showScreen() {
   if (!known) return;
   showSettings(ofPuzzle ? state.puzzle.settings : state.settings);
   const submit = form.querySelector("button");
-  submit.hidden = !atDesk && !state.retry;
+  submit.hidden = !atBoard && !state.retry;
   write(submit, ofPuzzle ? "Read again" : `Read ${state.retry} again`);
   write(element("limits"), state.limits.words);
-  write(element("label"), atDesk ? state.puzzle.label : "");
-  document.title = atDesk ? `${state.puzzle.label} · VLHSA` : "VLHSA";
-  if (atDesk) element("board").focus({ focusVisible: false });
+  write(element("label"), atBoard ? state.puzzle.label : "");
+  document.title = atBoard ? `${state.puzzle.label} · VLHSA` : "VLHSA";
+  if (atBoard) element("board").focus({ focusVisible: false });
 }
 
 function showNotes() {
@@ -46,7 +45,7 @@ function showNotices() {
   element("error").hidden = !error;
   write(element("error").firstElementChild, error);
   element("job").hidden = !job;
-  element("desk").ariaBusy = Boolean(job);
+  element("editor").ariaBusy = Boolean(job);
   if (!job) return;
   write(element("job").querySelector("span"), job.stage);
   const bar = element("job").querySelector("progress");
@@ -56,7 +55,7 @@ function showNotices() {
 
 function showButtons() {
   for (const [name, { when, pressed, shown }] of Object.entries(actions())) {
-    if (!state.board && button(name).closest("#desk")) continue;
+    if (!state.board && button(name).closest("#editor")) continue;
     // Not `disabled`, which would drop the keyboard's focus.
     if (when) button(name).ariaDisabled = !when();
     if (pressed) button(name).ariaPressed = Boolean(pressed());

@@ -1,6 +1,6 @@
 // Requests. Addresses are relative, so each carries the token in the page's own address.
 
-const GONE = "The server does not answer. If it was stopped, its terminal says how to carry on.";
+const GONE = "The server does not answer. If it was stopped, start `vlhsa serve` again to carry on.";
 
 export async function request(path, options) {
   const response = await fetch(`api/${path}`, options).catch(() => {

@@ -12,10 +12,9 @@ export const state = {
     return modes[this.puzzle?.mode];
   },
   sheet: null, // their pictures
-  history: null,
-  get board() {
-    return this.history?.present;
-  },
+  board: null,
+  steps: { undo: 0, redo: 0 }, // how many the server has saved before and after this one
+  travelling: 0, // undos and redos that it has yet to answer
   selection: new Set(),
   cursor: 0, // the cell or the piece that keys act from
   anchor: 0, // the corner that a block grows from
@@ -36,7 +35,7 @@ export const state = {
   settings: {}, // how the next upload will be read
   retry: "", // the name of an upload that could not be read, and may be tried again
   refused: false, // whether the panel's form describes that upload, and not the open puzzle
-  unsaved: false, // whether a person has changed the board since it was downloaded
+  recent: [], // the saved puzzles
 };
 
 const listeners = [];
@@ -61,6 +60,12 @@ export function update(changes = {}) {
 }
 
 export const element = (id) => document.getElementById(id);
+
+export function make(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
 
 /** Rewriting equal text would make a screen reader repeat it. */
 export function write(node, text) {

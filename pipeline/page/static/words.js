@@ -19,6 +19,6 @@ export function doubtWords(count, confidence) {
 
 /** The solver takes a person's locks on trust, so its figure holds only if they do. */
 export function confidenceWords(confidence, what, locked) {
-  if (confidence === null) return "Arranged by hand";
-  return `${percent(confidence)} sure of ${what}${locked ? ", if your locks are right" : ""}`;
+  if (confidence === null) return "Not rated since your changes";
+  return `${percent(confidence)} sure of ${what}${locked ? ", if your decisions are right" : ""}`;
 }

@@ -1,4 +1,4 @@
-"""A spread from what the solver found, or from the JSON of an answer."""
+"""A table's board from what the solver found, or from the JSON of an answer."""
 
 import dataclasses
 from typing import Any
@@ -13,14 +13,14 @@ from ...answers.pins import indices
 from ...assembly.answer import Answer, Group, Join
 from ...intake.fragments import Fragments
 from ...matching.outlines.outlines import Layout
-from .laying import lay_out
-from .spread import Pose, Spread, from_message, pose_of
+from .board import Pose, TableBoard, from_message, pose_of
+from .laying import lay_out, rigid
 
 
 def from_answer(
-    fragments: Fragments, rings: list[np.ndarray], answer: Answer, before: Spread | None = None, stay: bool = True
-) -> Spread:
-    """The decisions of the spread `before` are kept, and its groups may `stay` where they lay."""
+    fragments: Fragments, rings: list[np.ndarray], answer: Answer, before: TableBoard | None = None, stand: bool = False
+) -> TableBoard:
+    """The decisions of the board `before` are kept, and its groups stay. Those of the solver alone may `stand` up."""
     answer, layout = answer.trusted(fragments.trust), Layout.apart(len(rings))
     sureness: list[float | None] = [None] * len(rings)
     for group in answer.groups:
@@ -29,8 +29,11 @@ def from_answer(
         layout.turns[group.pieces], layout.shifts[group.pieces] = _turns_and_shifts(group.poses)
         for piece, sure in zip(group.pieces, group.piece_confidence.tolist()) if len(group.pieces) > 1 else ():
             sureness[piece] = round(sure, 4)
-    poses = list(map(pose_of, *lay_out(rings, layout, before.layout if before and stay else None)[1:]))
-    kept = before or Spread(
+    if before:
+        fixed = np.isin(np.arange(len(rings)), [*before.laid, *before.excluded, *np.ravel(before.accepted)])
+        layout = lay_out(rings, rigid(layout, before.layout, before.bodies), before.layout, fixed, stand)
+    poses = list(map(pose_of, *(layout if before else lay_out(rings, layout))[1:]))
+    kept = before or TableBoard(
         poses, [], [], [], [], sureness, None, answer.up_confidence and round(answer.up_confidence, 4)
     )
     joins, whole = _joins(answer, kept.accepted), round(answer.confidence, 4)
@@ -55,7 +58,7 @@ def _joins(answer: Answer, accepted: list[list[int]]) -> list[list[Any]]:
     return joins
 
 
-def from_record(fragments: Fragments, rings: list[np.ndarray], record: dict[str, Any], source: str) -> Spread:
+def from_record(fragments: Fragments, rings: list[np.ndarray], record: dict[str, Any], source: str) -> TableBoard:
     decisions_of(record, source)  # It words the faults in poses and joins.
     try:
         return from_message(fragments, vars(_read(fragments, rings, record)), source)
@@ -63,7 +66,7 @@ def from_record(fragments: Fragments, rings: list[np.ndarray], record: dict[str,
         raise VlhsaError(f"{source}: is not a board of {fragments.label}.") from error
 
 
-def _read(fragments: Fragments, rings: list[np.ndarray], record: dict[str, Any]) -> Spread:
+def _read(fragments: Fragments, rings: list[np.ndarray], record: dict[str, Any]) -> TableBoard:
     to_files, entries = square(fragments.matrices()), record["poses"]
 
     def numbers(names: list[Any]) -> list[int]:
@@ -90,13 +93,16 @@ def _read(fragments: Fragments, rings: list[np.ndarray], record: dict[str, Any])
             between = None if matrix is None else _pose(np.linalg.inv(to_files[second]) @ matrix @ to_files[first])
             rejected.append([first, second, between])
     answer = Answer(groups, joins)
-    spread = from_answer(dataclasses.replace(fragments, trust=1.0), rings, answer)
+    board = from_answer(dataclasses.replace(fragments, trust=1.0), rings, answer)
     for piece, entry in zip(pieces, entries):
-        spread.sureness[piece] = None if spread.sureness[piece] is None else entry.get("confidence")
+        board.sureness[piece] = None if board.sureness[piece] is None else entry.get("confidence")
     for piece, matrix in zip(*placed(record["table"])) if record.get("table") else ():
-        spread.poses[piece] = _pose(matrix)
+        board.poses[piece] = _pose(matrix)
     excluded, whole, up = numbers(record.get("excluded") or []), record.get("confidence"), record.get("up_confidence")
-    return Spread(spread.poses, _joins(answer, accepted), accepted, rejected, excluded, spread.sureness, whole, up)
+    decided = accepted, rejected, excluded
+    return TableBoard(
+        board.poses, _joins(answer, accepted), *decided, board.sureness, whole, up, numbers(record.get("laid") or [])
+    )
 
 
 def _turns_and_shifts(matrices: np.ndarray) -> tuple[Any, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from ...answers.free_picture import outline_of
-from ..game import MOST_PIXELS, Sheet, sheet_of
+from ..sheet import MOST_PIXELS, Sheet, sheet_of
 
 LONGEST_PIECE = 2048
 # Between pieces, so that a shrunken one shows nothing of its neighbour.

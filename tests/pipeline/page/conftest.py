@@ -48,15 +48,33 @@ class Client:
     def post(self, path, state, **more):
         return self.send(f"api/{path}", {"id": state["puzzle"]["id"], "board": state["board"], **more})
 
-    def upload(self, files, **about):
+    def upload(self, files, path="open", **about):
         parts = [b'name="about"\r\n\r\n' + json.dumps(about).encode()]
         parts += [f'name="files"; filename="{quote(name, "")}"\r\n\r\n'.encode() + data for name, data in files.items()]
         body = b"".join(b"--cut\r\nContent-Disposition: form-data; " + part + b"\r\n" for part in parts) + b"--cut--"
-        return self.send("api/open", body, {"Content-Type": "multipart/form-data; boundary=cut"})
+        return self.send(f"api/{path}", body, {"Content-Type": "multipart/form-data; boundary=cut"})
 
     def open(self, files, **about):
         assert self.upload(files, **about).status == 204
         return self.state()
+
+    def after(self, path, state, **more):
+        assert self.post(path, state, **more).status == 204
+        return self.state()
+
+    def give(self, path, state, files):
+        return self.open(files, path=path, id=state["puzzle"]["id"])
+
+    def carry_on(self):
+        assert self.send("api/resume", {"saved": self.state()["recent"][0]["id"]}).status == 204
+        return self.state()
+
+
+@pytest.fixture(autouse=True)
+def own_data_folder(tmp_path_factory, monkeypatch):
+    """For a server that the command line starts. The names are those of Linux and macOS, and of Windows."""
+    for name in ("XDG_DATA_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"):
+        monkeypatch.setenv(name, str(tmp_path_factory.mktemp("data")))
 
 
 @pytest.fixture
@@ -65,12 +83,13 @@ def connect():
 
 
 @pytest.fixture
-def start(tmp_path, monkeypatch):
+def start(tmp_path, tmp_path_factory, monkeypatch):
     """Start a server in this process, on a free loopback port. Its client's `stop` ends it as Ctrl-C does."""
     monkeypatch.chdir(tmp_path)
     with contextlib.ExitStack() as stack:
 
-        def start(*puzzles, model="bundled", options=None, drawing=None, **files):
+        def start(*puzzles, model="bundled", options=None, drawing=None, saved_in=None, **files):
+            files["saved_in"] = saved_in or tmp_path_factory.mktemp("saved")
             server = make_server(list(puzzles), model, "cpu", options or {}, drawing or {}, **files)
             thread = threading.Thread(target=server.run_until_stopped)
             thread.start()
@@ -81,7 +100,7 @@ def start(tmp_path, monkeypatch):
 
             stack.callback(stop)
             client = Client(server.address)
-            client.stop, client.desk = stop, server.desk
+            client.stop, client.editor, client.saved_in = stop, server.editor, files["saved_in"]
             return client
 
         yield start
@@ -121,6 +140,7 @@ class Person:
     def read(self, expression):
         modules = "const {state} = await import('./state.js'), {view} = await import('./view.js');"
         modules += "const {lattice} = await import('./grid/lattice.js');"
+        modules += "await (await import('./syncing.js')).settled();"
         return self.page.evaluate(f"async () => {{ {modules} return {expression}; }}")
 
     @property
@@ -128,6 +148,7 @@ class Person:
         return self.read("state.board")
 
     def wait(self):
+        self.read("null")
         expect(self.page.locator("#job")).to_be_hidden()
         self.page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
 
@@ -155,6 +176,8 @@ class Person:
     def press(self, *keys):
         for key in keys:
             self.page.keyboard.press(key)
+            if key in ("Control+z", "Control+y"):
+                self.read("null")
 
     def hand_over(self, kind, name, content):
         self.page.evaluate(HAND_OVER, [kind, name, list(content)])

@@ -59,7 +59,7 @@ def lies_clear(person, piece):
 
 
 def undo_all(person):
-    person.press(*["Control+z"] * person.read("state.history.past.length"))
+    person.press(*["Control+z"] * person.read("state.steps.undo"))
 
 
 def hold_and_move(person, start, end):
@@ -158,6 +158,7 @@ def test_a_phone_reaches_every_tool_and_what_is_put_away_lies_clear(at_table):
             page.tap(button)
             assert lies_clear(person, piece) and np.flatnonzero((poses(person) != first).any(1)).tolist() == [piece]
             page.tap("[data-action=undo]")
+            person.wait()
         person.press("0")
 
     page.evaluate("document.querySelector('aside').scrollTo(0, 0)")
@@ -197,7 +198,7 @@ def test_on_a_grid_escape_cancels_a_double_click_acts_once_and_a_refusal_leaves_
 
     page.mouse.click(*person.at(5))
     page.dblclick("#offers button >> nth=0", delay=200)
-    assert person.read("state.history.past.length") == 1
+    assert person.read("state.steps.undo") == 1
     person.press("Control+z", "Shift+ArrowRight", "Delete")
     page.dblclick("#tray button >> nth=0")
     assert person.board["cells"].count(-1) == 1

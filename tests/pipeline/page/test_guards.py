@@ -1,13 +1,11 @@
 import http.client
-import tempfile
+import sys
 from urllib.parse import urlsplit
 
 import pytest
 
 from vlhsa.errors import VlhsaError
 from vlhsa.pipeline.page import uploads
-
-FORM = {"grid": "", "rotate": "", "kind": ""}
 
 
 def test_it_listens_on_loopback_under_a_new_token_each_time(start):
@@ -18,13 +16,15 @@ def test_it_listens_on_loopback_under_a_new_token_each_time(start):
         start(port=first.port)
 
 
-def test_requests_without_the_token_or_from_elsewhere_are_refused(start, connect):
-    client = start()
+@pytest.mark.parametrize("given", [{}, {"host": "127.0.0.2"}] if sys.platform == "linux" else [{}])
+def test_requests_without_the_token_or_from_elsewhere_are_refused(start, connect, given):
+    client = start(**given)
     address = urlsplit(client.address)
+    assert address.hostname == given.get("host", "127.0.0.1")
     own = f"http://{address.netloc}"
     for path in ("", "main.js", "api/state"):
         assert client.send(path).status == client.send(path, headers={"Origin": own}).status == 200
-        assert client.send(path, headers={"Host": f"localhost:{address.port}"}).status == 200
+        assert client.send(path, headers={"Host": f"localhost:{address.port}"}).status == (403 if given else 200)
         for prefix in ("/", "/wrong/", address.path[:-2] + "/", address.path[:-1] + "x/", "/%C3%A9/"):
             assert connect(own + prefix).send(path).status == 403
         for host in ("example.test", f"example.test:{address.port}", "127.0.0.1", f"{address.netloc}.example.test"):
@@ -36,21 +36,19 @@ def test_requests_without_the_token_or_from_elsewhere_are_refused(start, connect
     assert "default-src 'self'" in client.send("").headers["Content-Security-Policy"]
 
 
-def test_no_request_names_a_path(start, cut, tmp_path, monkeypatch):
-    (storage := tmp_path / "storage").mkdir()
-    monkeypatch.setattr(tempfile, "tempdir", str(storage))
+def test_no_request_names_a_path(start, cut, tmp_path):
     client, puzzle = start(), cut(2, 2)
     for path in ("../app.py", "..%2Fapp.py", "static/main.js", str(puzzle.mosaic)):
         assert client.send(path).status == 404
     names = ["../up.png", str(tmp_path / "absolute.png"), 'a "b"\n<c>.png', "é" * 300 + ".png"]
     state = client.open(dict(zip(names, puzzle.files.values())), folder="../../elsewhere")
-    assert state["puzzle"]["names"] == sorted(names)
-    assert not (tmp_path / "absolute.png").exists() and len(list(storage.iterdir())) == 1
+    assert set(state["puzzle"]["names"]) == {"up.png", "absolute.png", *names[2:]}
+    assert not (tmp_path / "absolute.png").exists() and len(list(client.saved_in.glob("*/*/**/stored-*.png"))) == 4
     assert client.post("download/record", state).headers["Content-Disposition"].endswith("''elsewhere-board.json")
 
-    # An upload that is let go leaves nothing behind.
-    client.open({"mosaic.png": puzzle.mosaic.read_bytes()}, settings=FORM | {"grid": "2x2"})
-    assert len(list(storage.glob("*/*"))) == 1
+    for path, name in (("delete", ".."), ("delete", str(tmp_path)), ("resume", "."), ("resume", None)):
+        client.send(f"api/{path}", {"saved": name})
+        assert "no longer saved" in client.state()["error"] and puzzle.mosaic.exists()
 
 
 def test_uploads_past_the_limits_are_refused_before_they_are_read(start, monkeypatch):
@@ -76,7 +74,7 @@ def test_uploads_past_the_limits_are_refused_before_they_are_read(start, monkeyp
 def test_malformed_requests_are_refused_and_change_nothing(start, cut):
     client = start(cut(2, 2).folder, options={"grid": "2x2"})
     state = client.state()
-    for path in ("open", "board", "solve", "offers", "reread", "retry", "download/picture"):
+    for path in ("open", "board", "solve", "offers", "reread", "retry", "undo", "add", "download/picture"):
         for body in (b"", b"[]", b"{}", b"\xff"):
             assert client.send(f"api/{path}", body).status == 400, (path, body)
     for change in (
@@ -91,6 +89,9 @@ def test_malformed_requests_are_refused_and_change_nothing(start, cut):
         {"sureness": [0, 0, 0, "1"]},
         {"confidence": float("nan")},
         {"more": 1},
+        {"laid": [4]},
+        {"frames": [[0, 0, 1, 2]]},
+        {"frames": [[0, 0, 2, 3]]},
     ):
         assert client.post("board", state, board=state["board"] | change).status == 400, change
     assert client.post("offers", state, cell=4).status == 400

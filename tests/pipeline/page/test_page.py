@@ -29,6 +29,12 @@ def test_upload_drag_lock_solve_undo_reload_and_download(start, cut, visit):
     obeyed = person.board
     assert obeyed["cells"][6] == truth[0] and obeyed["locked"][6] and obeyed["confidence"] is not None
 
+    # The figures rested on that lock.
+    person.click("Unlock")
+    assert "sure" not in page.inner_text("#counts") and set(person.board["sureness"]) == {None}
+    person.click("Undo")
+    person.wait()
+
     page.reload()
     person.opened("mosaic.png")
     assert person.board == obeyed
@@ -37,7 +43,10 @@ def test_upload_drag_lock_solve_undo_reload_and_download(start, cut, visit):
     assert person.board["cells"] == truth and not any(person.board["locked"])
     person.click("Redo")
 
-    # A right lock leads the solver back to the picture.
+    # Once the moved piece is let go, a right lock leads the solver back to the picture.
+    person.wait()
+    page.mouse.click(*person.at(6))
+    person.press("l", "l")
     page.mouse.dblclick(*person.at(5))
     person.click("Solve the rest")
     person.wait()
@@ -154,7 +163,6 @@ def test_ways_in_errors_and_names_as_text(start, cut, visit):
     before = person.board
 
     person.hand_over("drop", MARKUP, b"123")
-    person.click("Carry on")
     expect(page.get_by_role("alert")).to_contain_text(f"{MARKUP}: is not a readable")
     person.wait()
     assert person.board == before and page.locator("img[src=x]").count() == 0
@@ -162,7 +170,6 @@ def test_ways_in_errors_and_names_as_text(start, cut, visit):
     Image.open(puzzle.mosaic).resize((64, 64), Image.Resampling.NEAREST).save(small := io.BytesIO(), "PNG")
     page.fill("[name=grid]", "2x2")
     person.hand_over("paste", "image.png", small.getvalue())
-    person.click("Carry on")
     person.opened("image.png")
     assert person.download("original") == small.getvalue() and page.is_hidden("#error")
 
@@ -183,6 +190,7 @@ def test_edits_agree_with_numpy(start, visit):
         count = cells.size
         board = {"rows": len(cells), "columns": len(cells.T), "cells": cells.ravel().tolist(), "turns": [0] * count}
         board |= {"locked": [False] * count, "sureness": [1] * count, "excluded": [], "tray_turns": []}
+        board |= {"laid": [], "frames": []}
         call = "async ([name, ...given]) => (await import('./grid/board.js'))[name](...given).board"
         after = page.evaluate(call, [name, board, *arguments])
         return (np.reshape(after[layer], (after["rows"], after["columns"])) for layer in ("cells", "turns"))

@@ -1,9 +1,5 @@
-import dataclasses
 import io
 import json
-import signal
-import subprocess
-import sys
 import threading
 import zipfile
 
@@ -14,7 +10,8 @@ import typer
 from PIL import Image
 
 from vlhsa.cli import app
-from vlhsa.pipeline.page.grid import game
+from vlhsa.pipeline.page.grid import solver
+from vlhsa.pipeline.page.jobs import Jobs
 
 FORM = {"grid": "", "rotate": "", "kind": ""}
 
@@ -40,6 +37,7 @@ def test_serve_takes_every_option_of_solve():
         (["missing.png"], "missing.png: No such file"),
         (["--grid", "wide"], "is not rows by columns"),
         (["--port", "70000"], "--port must be"),
+        (["--host", "phone"], "own address on the network"),
         (["--pins", "mosaic.png"], "mosaic.png: is not"),
         (["mosaic.png", "--out", "mosaic.png"], "would be overwritten"),
         (["mosaic.png", "pieces"], "one puzzle at a time"),
@@ -85,7 +83,7 @@ def test_pins_from_the_command_line_start_locked(start, cut, tmp_path):
 
 def test_solving_again_keeps_locks_and_does_not_run_the_piece_network(start, cut):
     client, passes = start(), []
-    with client.desk.model.network.backbone.register_forward_hook(lambda *_: passes.append(1)):
+    with client.editor.models.own.network.backbone.register_forward_hook(lambda *_: passes.append(1)):
         state = by_hand(client.open(cut(2, 3).files))
         first = len(passes)
         client.post("solve", state)
@@ -130,7 +128,7 @@ def test_another_reading_keeps_locks_only_for_the_same_pieces(start, cut):
 
 def test_a_long_solve_shows_progress_and_can_be_stopped(start, cut, monkeypatch):
     client = start(cut(2, 2).folder)
-    state, assemble, begun = client.state(), game.assemble, threading.Event()
+    state, assemble, begun = client.state(), solver.assemble, threading.Event()
 
     def endless(model, matches, request, stopper):
         while not stopper.stage("Searching")(0.25):
@@ -138,20 +136,20 @@ def test_a_long_solve_shows_progress_and_can_be_stopped(start, cut, monkeypatch)
             threading.Event().wait(0.01)
         return assemble(model, matches, request, stopper)
 
-    monkeypatch.setattr(game, "assemble", endless)
+    monkeypatch.setattr(solver, "assemble", endless)
     client.post("solve", state)
     assert begun.wait(60) and json.loads(client.send("api/state").body)["job"] == {"stage": "Searching", "share": 0.25}
     assert b"busy" in client.post("solve", state).body
     client.send("api/stop", {})
     stopped = client.state()
-    assert stopped["stopped"] and sorted(stopped["board"]["cells"]) == [0, 1, 2, 3]
+    assert stopped["abandoned"] and stopped["board"] == state["board"]
 
 
 def test_a_stopped_solve_is_saved_beside_an_earlier_answer(cli, start, cut, tmp_path, monkeypatch):
-    puzzle, files, assemble = cut(2, 2), [tmp_path / "a.json", tmp_path / "a.png"], game.assemble
+    puzzle, files = cut(2, 2), [tmp_path / "a.json", tmp_path / "a.png"]
     cli("solve", puzzle.folder, "--json", files[0], "--out", files[1])
     before = [file.stat().st_mtime_ns for file in files]
-    monkeypatch.setattr(game, "assemble", lambda *given: dataclasses.replace(assemble(*given), stopped=True))
+    monkeypatch.setattr(Jobs, "watch", lambda _, stage, share: stage == "Searching")
     client = start(puzzle.folder, json_path=files[0], out=files[1])
     assert client.state()["stopped"]
     client.stop()
@@ -168,26 +166,6 @@ def test_json_and_out_follow_the_first_puzzle_alone(start, cut, tmp_path):
     client.stop()
     picture = np.asarray(Image.open(tmp_path / "out/mosaic-solved.png").convert("RGB"))
     assert kept.read_text() == written and np.array_equal(picture[:96, :96], puzzle.pieces[state["board"]["cells"][0]])
-    assert list(tmp_path.glob("*-board*")) == []
-
-
-def test_ctrl_c_saves_a_pasted_puzzle_and_its_board_without_overwriting(cut, connect, start, tmp_path):
-    mosaic = cut(2, 2).mosaic.read_bytes()
-    (tmp_path / "image-board.json").write_text("earlier")
-    line = [sys.executable, "-m", "vlhsa", "serve", "--port", "0", "--no-browser", "--grid", "2x2"]
-    with subprocess.Popen(line, cwd=tmp_path, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
-        try:
-            client = connect(child.stdout.readline().split()[-1])
-            state = by_hand(client.open({"image.png": mosaic}, pasted=True))
-            client.post("board", state)
-            child.send_signal(signal.SIGINT)
-            _, said = child.communicate(timeout=120)
-        finally:
-            child.kill()
-    assert child.returncode == 0 and "Traceback" not in said
-    assert "vlhsa serve image.png --pins image-board-2.json" in said
-    assert (tmp_path / "image-board.json").read_text() == "earlier"
-    assert start(tmp_path / "image.png", pins_path=tmp_path / "image-board-2.json").state()["board"] == state["board"]
 
 
 def test_a_photograph_of_a_table_gives_a_guide_and_a_board_that_reopens(start, tmp_path):
@@ -195,10 +173,10 @@ def test_a_photograph_of_a_table_gives_a_guide_and_a_board_that_reopens(start, t
     Image.fromarray(np.asarray(photograph)).save(path := tmp_path / "table.png")
     client = start()
     state = by_hand(client.open({"table.png": path.read_bytes()}))
-    assert state["puzzle"]["guide"] and state["puzzle"]["rotate"] and len(state["puzzle"]["names"]) == 4
+    assert state["puzzle"]["found"] and state["puzzle"]["rotate"] and len(state["puzzle"]["names"]) == 4
     state["board"]["turns"][-1] = 0
     guide, (width, height) = Image.open(io.BytesIO(client.post("download/guide", state).body)), Image.open(path).size
-    assert guide.format == "JPEG" and guide.width / guide.height == pytest.approx(width / height, 0.01)
+    assert guide.format == "JPEG" and guide.width == width and height < guide.height < 1.25 * height
     (saved := tmp_path / "saved.json").write_bytes(client.post("download/record", state).body)
     assert start(path, pins_path=saved).state()["board"] == state["board"]
 

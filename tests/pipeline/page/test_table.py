@@ -64,7 +64,7 @@ def test_decisions_are_kept_by_a_solve_and_carried_by_the_json(start, torn, cli,
     whole = client.state()
     assert puzzle.misplacement(json.loads(client.post("download/record", whole).body)["table"]) < NEAR
 
-    with client.desk.model.outlines.points.register_forward_hook(lambda _, given, __: wears.append(given[1])):
+    with client.editor.models.own.outlines.points.register_forward_hook(lambda _, given, __: wears.append(given[1])):
         first, second, pose, chance = json.loads(client.post("offers", apart(whole), piece=0).body)[0]
         assert {first, second} in [set(join[:2]) for join in whole["board"]["joins"]] and chance > 0.5
         kept = next(join[:2] for join in whole["board"]["joins"] if not {first, second} & set(join[:2]))
@@ -105,9 +105,10 @@ def test_a_rejected_placing_does_not_bar_the_right_join_of_its_two_pieces(start,
 def test_a_stopped_solve_and_a_foreign_or_broken_board_spoil_nothing(start, torn):
     client = start(torn().folder, options=FREE)
     state = client.state()
-    client.desk.game.watch = lambda *_: True
+    client.editor.jobs.watch = lambda *_: True
     after = solved(client, state)
-    assert after["stopped"] and len(after["board"]["joins"]) == len(state["board"]["joins"])
+    assert after["abandoned"] and after["board"] == state["board"]
+    del client.editor.jobs.watch
 
     other = start(torn("coffee.png", 1).folder, options=FREE)
     record = other.post("download/record", other.state()).body
@@ -185,7 +186,7 @@ def where(person, piece, point=None):
 
 
 def group_sizes(person):
-    return person.read("(await import('./table/spread.js')).survey(state.board).groups.map((group) => group.length)")
+    return person.read("(await import('./table/board.js')).survey(state.board).groups.map((group) => group.length)")
 
 
 def test_the_mouse_breaks_turns_snaps_and_takes_offers(start, torn, visit):

@@ -3,24 +3,18 @@
 import dataclasses
 import io
 import json
-import shlex
 
 import numpy as np
-import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from vlhsa.pipeline.page.grid import game
+from vlhsa.pipeline.assembly.answer import Pin, Request
+from vlhsa.pipeline.page.grid import solver
 from vlhsa.pipeline.page.settings import in_fields
 
 
 def edited(state, **changes):
     return state | {"board": state["board"] | changes}
-
-
-def after(client, path, state, **more):
-    assert client.post(path, state, **more).status in (200, 204)
-    return client.state()
 
 
 def first_locked(state):
@@ -30,24 +24,24 @@ def first_locked(state):
 def test_a_solve_never_scores_below_its_board(start, cut, monkeypatch):
     puzzle = cut(3, 4)
     client = start(puzzle.mosaic)
-    state, assemble = client.state(), game.assemble
+    state, assemble = client.state(), solver.assemble
 
     def poor(model, matches, request, stopper):
-        wrong = {puzzle.truth[0]: game.Pin(1, 1)}
-        found, free = (assemble(model, matches, game.Request(pins, grid=(3, 4)), stopper) for pins in (wrong, {}))
+        wrong = {puzzle.truth[0]: Pin(1, 1)}
+        found, free = (assemble(model, matches, Request(pins, grid=(3, 4)), stopper) for pins in (wrong, {}))
         decoded = dataclasses.replace(free.decoded, layout=found.decoded.layout)
         return dataclasses.replace(free, board=found.board, decoded=decoded)
 
-    monkeypatch.setattr(game, "assemble", poor)
-    assert after(client, "solve", state)["board"]["cells"] == puzzle.truth
-    assert after(client, "solve", edited(state, cells=[-1, *puzzle.truth[1:]]))["board"]["cells"] == puzzle.truth
+    monkeypatch.setattr(solver, "assemble", poor)
+    assert client.after("solve", state)["board"]["cells"] == puzzle.truth
+    assert client.after("solve", edited(state, cells=[-1, *puzzle.truth[1:]]))["board"]["cells"] == puzzle.truth
 
 
 def test_a_solve_keeps_the_way_up_and_offers_include_neighbours(start, cut):
     puzzle = cut(2, 3)
     client = start(puzzle.folder, options={"grid": "2x3", "rotate": True})
     for cells, turns in ((puzzle.truth, 0), (puzzle.truth[::-1], 2)):
-        board = after(client, "solve", edited(client.state(), rows=2, columns=3, cells=cells, turns=[turns] * 6))[
+        board = client.after("solve", edited(client.state(), rows=2, columns=3, cells=cells, turns=[turns] * 6))[
             "board"
         ]
         assert (board["cells"], board["turns"]) == (cells, [turns] * 6)
@@ -57,32 +51,14 @@ def test_a_solve_keeps_the_way_up_and_offers_include_neighbours(start, cut):
     assert (piece, turns) == (second, 0) and chance > 0.5
 
 
-@pytest.mark.parametrize("as_folder", [False, True])
-def test_an_upload_that_another_tab_replaces_is_saved_with_a_command_that_works(start, cut, tmp_path, as_folder):
-    puzzle, client = cut(2, 2), start()
-    files = puzzle.files if as_folder else {"mine.png": puzzle.mosaic.read_bytes()}
-    state = after(client, "board", first_locked(client.open(files, settings={"grid": "2x2"})))
-    client.open(puzzle.files)
-    *_, copy, _, saved = shlex.split(client.post("board", state).body.decode())
-    assert start(tmp_path / copy, pins_path=tmp_path / saved).state()["board"] == state["board"]
-
-
-def test_a_pasted_picture_outlasts_the_server_if_its_board_was_downloaded(start, cut, tmp_path):
-    picture, client = cut(2, 2).mosaic.read_bytes(), start()
-    client.post("download/record", client.open({"image.png": picture}, pasted=True, settings={"grid": "2x2"}))
-    client.stop()
-    assert (tmp_path / "image.png").read_bytes() == picture
-
-
 def test_locks_follow_loose_pieces_to_another_grid_and_do_not_freeze_a_wrong_one(start, cut):
     puzzle = cut(2, 3)
     client = start(puzzle.folder, options={"grid": "1x6"})
     state = first_locked(edited(client.state(), cells=puzzle.truth))
     for grid in ("2x3", ""):
         client.post("board", state)
-        read = after(client, "reread", state, settings={"grid": grid})
+        read = client.after("reread", state, settings={"grid": grid})
         assert (read["board"]["columns"], read["board"]["cells"]) == (3, puzzle.truth) and read["board"]["locked"][0]
-        assert read["puzzle"]["lineage"] == state["puzzle"]["lineage"]
         state = read | {"board": state["board"]}
 
 
@@ -96,15 +72,15 @@ def test_figures_are_not_taken_from_another_puzzles_json_nor_from_locks(start, c
     same_name = client.open({"a.json": json.dumps(foreign | {"input": "mosaic.png"}).encode()})
     assert same_name["board"]["confidence"] < 0.1 and "another puzzle" in same_name["puzzle"]["notes"][-1]
     wrong = edited(same_name, cells=[*state["board"]["cells"][1::-1], *state["board"]["cells"][2:]], locked=[True] * 12)
-    assert after(client, "solve", wrong)["board"]["confidence"] is None
+    assert client.after("solve", wrong)["board"]["confidence"] is None
 
 
 def test_the_form_overrules_the_reading_and_messages_name_its_fields(start, cut):
     client = start(cut(2, 2).mosaic, options={"grid": "2x2"})
-    state = after(client, "reread", client.state(), settings={"margin": "6", "lines": "4"})
+    state = client.after("reread", client.state(), settings={"margin": "6", "lines": "4"})
     assert state["puzzle"]["sheet"]["tile"] == [88, 88] and state["puzzle"]["settings"]["margin"] == "6"
-    assert after(client, "reread", state, settings={"lines": "thin"})["error"].startswith("“Lines” must be")
-    assert "not among" in after(client, "reread", state, settings={"model": "/elsewhere"})["error"]
+    assert client.after("reread", state, settings={"lines": "thin"})["error"].startswith("“Lines” must be")
+    assert b"not among" in client.post("reread", state, settings={"model": "/elsewhere"}).body
     assert in_fields("Give --rotate to find their turns.") == "Set “Turns” to yes to find their turns."
     assert in_fields("a--grid.png: add --shape free.") == "a--grid.png: set “Shape” to free."
 
@@ -140,7 +116,6 @@ def test_locks_hold_the_tray_keeps_turns_and_a_refused_file_has_its_own_form(sta
 
     Image.fromarray(puzzle.picture).save(whole := io.BytesIO(), "PNG")
     person.hand_over("drop", "whole.png", whole.getvalue())
-    person.click("Carry on")
     expect(page.get_by_role("alert")).to_contain_text("give its grid")
     person.wait()
     page.fill("[name=grid]", "tall")
@@ -149,24 +124,13 @@ def test_locks_hold_the_tray_keeps_turns_and_a_refused_file_has_its_own_form(sta
     person.wait()
     assert person.board["turns"] == turned["turns"]
     person.hand_over("drop", "next.png", puzzle.mosaic.read_bytes())
-    person.click("Carry on")
     person.opened("next.png")
 
 
-def test_a_long_history_outlasts_a_reload_and_a_weak_whole_is_not_called_doubtless(start, visit):
-    kept, headline = visit(start()).page.evaluate("""async () => {
-        const {History} = await import("./history.js"), {move} = await import("./grid/board.js");
-        const {headline} = await import("./grid/words.js");
-        const cells = [...Array(1000).keys()], each = (value) => cells.map(() => value);
-        const first = {rows: 25, columns: 40, cells, turns: each(0), locked: each(false), sureness: each(0.8)};
-        const history = new History({...first, confidence: 0.2, up_confidence: null, excluded: [], tray_turns: []});
-        for (let step = 0; step < 300; step++) history.commit(move(history.present, [step], 1, 0).board);
-        history.store("puzzle", false);
-        const restored = History.restore("puzzle", history.present);
-        while (restored.past.length) restored.undo();
-        return [[restored.future.length, String(restored.present.cells) === String(cells)], headline(restored.present)];
-    }""")
-    assert kept == [300, True] and headline == "Some pieces may be wrong"
+def test_a_weak_whole_is_not_called_doubtless(start, visit):
+    board = {"cells": [0, 1], "locked": [False] * 2, "sureness": [0.8] * 2, "confidence": 0.2}
+    headline = "async (board) => (await import('./grid/words.js')).headline(board)"
+    assert visit(start()).page.evaluate(headline, board) == "Some pieces may be wrong"
 
 
 def test_small_screens_cut_nothing_off_and_the_tray_works_by_touch(start, cut, visit):

@@ -1,8 +1,9 @@
-// The board and its edits. A board is never changed: each edit returns a new one, which makes undo a list of boards.
+// The board and its edits. A board is never changed: each edit returns a new one.
 //
 // `cells` (a piece, or HOLE), `turns` (anticlockwise quarters), `locked` and `sureness` run row by row. A piece that a
 // person has placed has no sureness. `excluded` lists the pieces that they set aside, and `tray_turns` how those in the
-// tray last lay.
+// tray last lay. `laid` lists those that they moved and did not lock, which the solver leaves too. The pictures of a
+// mixed box each have one of `frames`, as [top, left, rows, columns].
 
 import { Refusal } from "../state.js";
 
@@ -16,6 +17,13 @@ export const filled = (board, cells) => [...cells].filter((cell) => board.cells[
 
 export function cellAt(board, row, column) {
   return row >= 0 && row < board.rows && column >= 0 && column < board.columns ? row * board.columns + column : null;
+}
+
+export const framesOf = (board) => (board.frames.length ? board.frames : [[0, 0, board.rows, board.columns]]);
+
+export function isFramed(board, cell) {
+  const [row, column] = [rowOf(board, cell), columnOf(board, cell)];
+  return framesOf(board).some(([top, left, rows, columns]) => row >= top && row < top + rows && column >= left && column < left + columns);
 }
 
 export function bounds(board, cells) {
@@ -42,10 +50,23 @@ export const restingTurns = (board, piece) => board.tray_turns.find(([other]) =>
 
 const contents = (board, cell) => Object.fromEntries(LAYERS.map((layer) => [layer, board[layer][cell]]));
 
+const piecesIn = (board, cells) => new Set(filled(board, cells).map((cell) => board.cells[cell]));
+
+/** The board once these cells are neither laid nor locked. If the last solve rested on one, none of its figures holds. */
+function freed(board, cells) {
+  const [pieces, laid] = [piecesIn(board, cells), new Set(board.laid)];
+  const rested = [...cells].some((cell) => board.sureness[cell] === 1 && (board.locked[cell] || laid.has(board.cells[cell])));
+  const unrated = rested && { sureness: board.sureness.map(() => null), confidence: null, up_confidence: null };
+  return { ...board, ...unrated, laid: board.laid.filter((piece) => !pieces.has(piece)) };
+}
+
+export const lay = (board, cells) => ({ board: { ...board, laid: [...board.laid, ...piecesIn(board, cells)] }, chosen: cells });
+
 /** `changes` lists [cell, contents]. What the solver said of those cells, and of the whole, no longer holds. */
 function changed(board, changes) {
-  const next = { ...board, confidence: null, up_confidence: null };
-  for (const layer of LAYERS) next[layer] = [...board[layer]];
+  if (changes.some(([cell, held]) => held.cells !== HOLE && !isFramed(board, cell))) throw new Refusal("That would leave the board.");
+  const next = { ...freed(board, changes.map(([cell]) => cell)), confidence: null, up_confidence: null };
+  for (const layer of LAYERS) next[layer] = [...next[layer]];
   for (const [cell, held] of changes) {
     for (const layer of LAYERS) next[layer][cell] = held[layer];
     next.sureness[cell] = null;
@@ -99,6 +120,7 @@ export function turn(board, cells, half, count) {
 
 function turnWhole(board, count) {
   const next = { ...board, rows: board.columns, columns: board.rows, up_confidence: null };
+  next.frames = board.frames.map(([top, left, rows, columns]) => [left, board.rows - top - rows, columns, rows]);
   next.tray_turns = tray(board, count)
     .map((piece) => [piece, (restingTurns(board, piece) + 3) % 4])
     .filter(([, turns]) => turns);
@@ -109,7 +131,8 @@ function turnWhole(board, count) {
 }
 
 export function lock(board, cells, locked) {
-  const next = { ...board, locked: [...board.locked] };
+  const loose = freed(board, cells);
+  const next = { ...(locked ? board : loose), laid: loose.laid, locked: [...board.locked] };
   for (const cell of filled(board, cells)) next.locked[cell] = locked;
   return { board: next, chosen: [...cells] };
 }

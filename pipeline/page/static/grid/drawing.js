@@ -5,7 +5,7 @@ import { isDoubtful } from "../doubts.js";
 import { drawReference } from "../reference.js";
 import { state } from "../state.js";
 import { view } from "../view.js";
-import { HOLE, cellAt, columnOf, rowOf } from "./board.js";
+import { HOLE, cellAt, columnOf, framesOf, isFramed, rowOf } from "./board.js";
 import { lattice } from "./lattice.js";
 import { stamps } from "./stamps.js";
 
@@ -91,17 +91,22 @@ export function draw(pen, marked) {
   const { board, selection, cursor, carried } = state;
   assemble(state);
   const whole = [view.x, view.y, board.columns * lattice.width, board.rows * lattice.height];
-  Object.assign(pen, { fillStyle: "#8883", strokeStyle: "#8888", lineWidth: 1 }).fillRect(...whole);
+  Object.assign(pen, { fillStyle: "#8883", strokeStyle: "#8888", lineWidth: 1 });
+  for (const [top, left, rows, columns] of framesOf(board)) {
+    pen.fillRect(view.x + left * lattice.width, view.y + top * lattice.height, columns * lattice.width, rows * lattice.height);
+  }
   pen.save();
   pen.transform(lattice.width, 0, 0, lattice.height, view.x, view.y);
   drawReference(pen);
   pen.restore();
   pen.drawImage(assembled.canvas, ...whole);
   const marks = marked && stamps(lattice.width, lattice.height);
+  const laid = new Set(board.laid);
   for (const cell of lattice.visible()) {
     if (carried && carried.piece === undefined && selection.has(cell)) continue;
-    if (board.cells[cell] === HOLE) pen.strokeRect(...lattice.box(cell));
+    if (board.cells[cell] === HOLE) isFramed(board, cell) && pen.strokeRect(...lattice.box(cell));
     else if (marks && board.locked[cell]) marks.lock(pen, ...lattice.box(cell));
+    else if (marks && laid.has(board.cells[cell])) marks.laid(pen, ...lattice.box(cell));
     else if (marks && isDoubtful(board.sureness[cell])) marks.doubt(pen, ...lattice.box(cell));
   }
   if (carried) return drawCarried(pen, state);

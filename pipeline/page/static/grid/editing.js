@@ -8,12 +8,12 @@ import * as edits from "./board.js";
 export const selectedPieces = () => edits.filled(state.board, state.selection);
 export const allLocked = () => selectedPieces().length > 0 && selectedPieces().every((cell) => state.board.locked[cell]);
 
-function applyPlacing(edit) {
-  if (!element("lock-moved").checked) return apply(edit, "Moved. Lock it to keep it there.");
+function applyPlacing(edit, done = "Moved") {
+  if (!element("keep-moved").checked) return apply(edit, `${done}. Lock it to keep it there.`);
   apply((before) => {
     const { board, chosen } = edit(before);
-    return edits.lock(board, chosen, true);
-  }, "Moved and locked.");
+    return edits.lay(board, chosen);
+  }, `${done}. The solver will leave it there.`);
 }
 
 export function moveSelection(down, across) {
@@ -41,7 +41,7 @@ export function trayTurns(piece) {
 export function bringBack(piece) {
   const chosen = state.selection.size === 1 ? [...state.selection] : [];
   const { cells } = state.board;
-  const cell = [...chosen, ...cells.keys()].find((one) => cells[one] === edits.HOLE) ?? chosen[0] ?? -1;
+  const cell = [...chosen, ...cells.keys()].find((one) => cells[one] === edits.HOLE && edits.isFramed(state.board, one)) ?? chosen[0] ?? -1;
   if (cell < 0) update({ status: "Select a cell for it first." });
   else place(piece, trayTurns(piece), cell);
 }
@@ -55,7 +55,9 @@ export function lock() {
 export function turn() {
   const { board, sheet, selection } = state;
   const half = sheet.oblong && selectedPieces().some((cell) => sheet.fits(board, board.cells[cell], board.turns[cell]));
-  if (state.puzzle.rotate) apply(() => edits.turn(board, selection, half, state.puzzle.names.length), "Turned.");
+  const edit = () => edits.turn(board, selection, half, state.puzzle.names.length);
+  if (state.puzzle.rotate && selection.size === board.cells.length) apply(edit, "Turned.");
+  else if (state.puzzle.rotate) applyPlacing(edit, "Turned");
   else update({ error: "These pieces were read as upright. Set “Turns” to yes and read again: locks are kept." });
 }
 

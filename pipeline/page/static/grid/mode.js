@@ -27,6 +27,8 @@ export const grid = {
   doubleClick: "lock",
   frame: () => lattice.frame(),
   reveal: (cell) => view.reveal(lattice.box(cell)),
+  pieceAt: (cell) => state.board.cells[cell],
+  placeOf: (piece) => state.board.cells.indexOf(piece),
   sameShape: (one, other) => one.rows === other.rows && one.columns === other.columns,
   suspects: (board) => suspects(board.sureness, (cell) => board.locked[cell]),
   sift: (offers) => offers.filter(([piece, turns]) => state.sheet.fits(state.board, piece, turns)).slice(0, OFFERS_SHOWN),

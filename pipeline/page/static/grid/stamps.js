@@ -1,6 +1,6 @@
 // A cell's marks, drawn once for each size of cell.
 
-import { AMBER, PADLOCK, QUESTION } from "../marks.js";
+import { AMBER, LAID, PADLOCK, QUESTION } from "../marks.js";
 
 const badgeSize = (width, height) => Math.min(22, Math.max(0.3 * Math.min(width, height), Math.min(11, width, height)));
 
@@ -16,11 +16,11 @@ function drawDoubt(pen, width, height) {
   pen.drawImage(QUESTION, inset, inset, size, size);
 }
 
-function drawLock(pen, width, height) {
+const inCorner = (badge) => (pen, width, height) => {
   const size = badgeSize(width, height);
   const inset = Math.min(6, (Math.min(width, height) - size) / 4);
-  pen.drawImage(PADLOCK, width - size - inset, inset, size, size);
-}
+  pen.drawImage(badge, width - size - inset, inset, size, size);
+};
 
 /** A function that marks a cell of this size. Copying one drawn mark is far quicker than stroking a thousand. */
 function stamp(draw, width, height) {
@@ -47,6 +47,8 @@ let last = {};
 
 export function stamps(width, height) {
   const key = String([width, height, devicePixelRatio]);
-  if (key !== last.key) last = { key, doubt: stamp(drawDoubt, width, height), lock: stamp(drawLock, width, height) };
+  if (key === last.key) return last;
+  const [doubt, lock, laid] = [drawDoubt, inCorner(PADLOCK), inCorner(LAID)].map((draw) => stamp(draw, width, height));
+  last = { key, doubt, lock, laid };
   return last;
 }

@@ -4,7 +4,7 @@ import { doubtful } from "../doubts.js";
 import { confidenceWords, counted, doubtWords, percent, pieceName } from "../words.js";
 import { HOLE, columnOf, filled, rowOf } from "./board.js";
 
-export const FIRST_STEP = "Drag a piece to its place, lock it, then solve the rest.";
+export const FIRST_STEP = "Drag a piece to its place, then solve the rest.";
 
 export function selectionWords({ puzzle, board, selection }) {
   if (selection.size === 0) return "Nothing is selected.";
@@ -17,7 +17,7 @@ export function cellWords(puzzle, board, cell) {
   const place = `Row ${rowOf(board, cell)}, column ${columnOf(board, cell)}`;
   if (board.cells[cell] === HOLE) return `${place}: empty.`;
   const sureness = board.sureness[cell];
-  const standing = board.locked[cell] ? "locked" : sureness === null ? "not locked" : `${percent(sureness)} sure`;
+  const standing = board.locked[cell] ? "locked" : board.laid.includes(board.cells[cell]) ? "laid by you" : sureness === null ? "not locked" : `${percent(sureness)} sure`;
   return `${place}: ${pieceName(puzzle, board.cells[cell])}, ${standing}.`;
 }
 
@@ -28,7 +28,7 @@ export function headline(board) {
 
 export function countWords(board) {
   const locked = board.locked.filter(Boolean).length;
-  return confidenceWords(board.confidence, "the whole", locked) + (locked ? ` · ${locked} locked` : "");
+  return confidenceWords(board.confidence, "the whole", locked + board.laid.length) + (locked ? ` · ${locked} locked` : "");
 }
 
 export function solvedWords(before, board) {

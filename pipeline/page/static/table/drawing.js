@@ -10,7 +10,7 @@ import { approachOf, pivot } from "./editing.js";
 import { Layer } from "./layer.js";
 import { stepAngle, stepLength } from "./nudging.js";
 import { at, compose, distance, inverse, transform } from "./poses.js";
-import { carrying, survey, withGroups } from "./spread.js";
+import { carrying, survey, withGroups } from "./board.js";
 import { angleWords } from "./words.js";
 
 const BLUE = "#1f62e0";

@@ -2,12 +2,12 @@
 
 import { apply, select, settle } from "../editing.js";
 import { askFor } from "../offers.js";
-import { showError } from "../session.js";
+import { showError } from "../syncing.js";
 import { element, state, update } from "../state.js";
 import { view } from "../view.js";
 import { counted, percent, pieceName } from "../words.js";
 import { STILL, at, compose, mean, turning } from "./poses.js";
-import * as edits from "./spread.js";
+import * as edits from "./board.js";
 
 // Stepping round an outline visits this many stretches.
 const STRETCHES = 8;

@@ -8,7 +8,7 @@ import { view } from "../view.js";
 import { KNOB, knobPlace } from "./drawing.js";
 import { carrying, chooseStretch, pivot, putDown } from "./editing.js";
 import { STILL, at, distance, shifting, turning } from "./poses.js";
-import { survey } from "./spread.js";
+import { survey } from "./board.js";
 
 // A tap is on the edge within this many pixels of the screen, or this share of a piece's width if that is less.
 const RIM = 12;

@@ -9,7 +9,7 @@ import { TURN, altKeys, keys, step } from "./keys.js";
 import { nudgeAlong, nudgeRound } from "./nudging.js";
 import "./panel.js";
 import { Sheet } from "./sheet.js";
-import { survey } from "./spread.js";
+import { survey } from "./board.js";
 import * as words from "./words.js";
 
 // Bare table that is shown around the pieces, in their widths.
@@ -32,6 +32,8 @@ export const table = {
   chooseOffer: editing.showOffer,
   doubleClick: "selectGroup",
   reveal: (piece) => editing.reveal([piece]),
+  pieceAt: (piece) => piece,
+  placeOf: (piece) => piece,
   sameShape: () => true,
   suspects: (board) => suspects(board.sureness, (piece) => survey(board).locked.has(piece)),
 

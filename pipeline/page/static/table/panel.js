@@ -1,17 +1,11 @@
 // The cards beside the table: the joins that are offered, and those that the selected piece has.
 
 import { apply, settle } from "../editing.js";
-import { element, modes, state, update, watching } from "../state.js";
+import { element, make, modes, state, update, watching } from "../state.js";
 import { percent, pieceName } from "../words.js";
 import { thumbnail } from "./drawing.js";
 import { acceptOffer, applyInSight, rejectOffer, showOffer } from "./editing.js";
-import * as edits from "./spread.js";
-
-const make = (tag, properties, ...children) => {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-};
+import * as edits from "./board.js";
 
 /** `verdicts` maps the name of each button to what it does. */
 function card(join, caption, verdicts, show) {

@@ -2,7 +2,7 @@
 
 import { doubtful } from "../doubts.js";
 import { confidenceWords, counted, doubtWords, percent, pieceName } from "../words.js";
-import { survey } from "./spread.js";
+import { survey } from "./board.js";
 
 export const FIRST_STEP = "Accept or reject the likeliest joins, or drag a fragment to its place.";
 

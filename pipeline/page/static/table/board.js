@@ -2,7 +2,7 @@
 //
 // `poses` and `sureness` have an entry for each piece. `joins` are the solver's, as [piece, piece, chance], and
 // `accepted` the person's. Together they make the groups. `rejected` holds [piece, piece, the first's pose against the
-// second], and `excluded` the pieces that were set aside.
+// second], `excluded` the pieces that were set aside, and `laid` those that were moved by hand.
 
 import { Refusal } from "../state.js";
 import { at, compose, distance, inverse, mean, rounded } from "./poses.js";
@@ -45,7 +45,8 @@ const posesAfter = (board, moved, motion) => board.poses.map((pose, piece) => (m
 export function move(board, pieces, motion) {
   const moved = withGroups(board, pieces);
   const stoodUp = motion[0] !== 0 && moved.has(survey(board).order[0]);
-  return { board: { ...board, poses: posesAfter(board, moved, motion), up_confidence: stoodUp ? null : board.up_confidence } };
+  const laid = [...new Set([...board.laid, ...moved])];
+  return { board: { ...board, laid, poses: posesAfter(board, moved, motion), up_confidence: stoodUp ? null : board.up_confidence } };
 }
 
 /** Move pieces within their groups. The joins that this alters are accepted, or the next solve would undo it. */
@@ -125,10 +126,10 @@ export function accept(board, wanted) {
   return { board: { ...board, accepted, joins: board.joins.filter((one) => !wanted(one)) } };
 }
 
-/** The joins stay until the next solve, with no figure but even odds. */
+/** The joins stay until the next solve, with no figure but even odds. Their group's figures rested on them. */
 export function release(board, wanted) {
   const joins = [...board.joins, ...board.accepted.filter(wanted).map((pair) => [...pair, 0.5])];
-  const freed = new Set(board.accepted.filter(wanted).flat());
+  const freed = withGroups(board, board.accepted.filter(wanted).flat());
   const sureness = board.sureness.map((sure, piece) => (freed.has(piece) ? null : sure));
   return { board: rejoined(board, { joins, sureness, accepted: board.accepted.filter((one) => !wanted(one)) }) };
 }
@@ -148,7 +149,10 @@ export function allow(board, entry) {
 
 function unjoined(board, isCut) {
   const kept = (pairs) => pairs.filter((pair) => !isCut(pair));
-  return rejoined(board, { joins: kept(board.joins), accepted: kept(board.accepted) });
+  // Parts that still lie close were not laid so by hand.
+  const broken = withGroups(board, [...board.joins, ...board.accepted].filter(isCut).map(([first]) => first));
+  const laid = board.laid.filter((piece) => !broken.has(piece));
+  return rejoined(board, { joins: kept(board.joins), accepted: kept(board.accepted), laid });
 }
 
 /** Undo some joins, and draw the parts that this leaves away from the largest, so that the break shows. */

@@ -15,6 +15,7 @@ from ...assembly.answer import Answer, Board, Group, Join, Placed, Request
 from ...assembly.free.cells import board_of, lattice_turn
 from ...assembly.free.upright import as_matrices
 from ...assembly.shreds.rating import row_of
+from ...intake.files import MAX_TOTAL_PIXELS
 from ...intake.fragments import Fragments
 from ...matching.outlines.outlines import Layout
 from ...pictures.masks import visible
@@ -25,7 +26,7 @@ FARTHEST = 1e7
 
 
 @dataclasses.dataclass(frozen=True)
-class Spread:
+class TableBoard:
     """Joins make the groups. Sureness and confidence are the solver's, and None for what a person has changed."""
 
     poses: list[Pose]
@@ -36,6 +37,16 @@ class Spread:
     sureness: list[float | None]
     confidence: float | None  # that no join is wrong and none is missing
     up_confidence: float | None = None
+    laid: list[int] = dataclasses.field(default_factory=list)  # moved by hand
+
+    @property
+    def decisions(self) -> int:
+        return len(self.accepted) + len(self.rejected) + len(self.excluded)
+
+    @property
+    def bodies(self) -> np.ndarray:
+        """As the layout's groups, of the accepted joins alone."""
+        return self._linked(self.accepted)
 
     @property
     def layout(self) -> Layout:
@@ -59,16 +70,17 @@ class Spread:
         groups, turns, shifts = self.layout
         return as_matrices(turns, (shifts - shifts[groups]).round(2))
 
-    def request(self, effort: float) -> Request:
-        """The person's pieces stand as they lie, so the way up need not be judged again."""
-        bodies, matrices = self._linked(self.accepted), self.in_groups
-        held = {piece: (int(bodies[piece]), matrices[piece]) for pair in self.accepted for piece in pair}
+    def request(self, effort: float, kept: list[list[Any]]) -> Request:
+        """The `kept` joins are held. Once most pieces are in one group, the way up need not be judged again."""
+        bodies, matrices = self._linked(kept), self.in_groups
+        held = {piece: (int(bodies[piece]), matrices[piece]) for pair in kept for piece in pair[:2]}
         apart = [one for one in self.barred if bodies[one.first] != bodies[one.second]]
-        return Request(excluded=self.excluded, effort=effort, any_way_up=True, held=held, apart=apart)
+        is_stood = 2 * np.bincount(self.layout.groups).max() > len(self.poses)
+        return Request(excluded=self.excluded, effort=effort, any_way_up=is_stood, held=held, apart=apart)
 
     def solution(self, fragments: Fragments, keep_lines: bool = False) -> Solution:
         numbers, matrices = self.layout.groups, self.in_groups
-        sure = np.array([1.0 if one is None else one for one in self.sureness])
+        sure = self._sure()
         sizes, groups = np.bincount(numbers), list[Group]()
         for number in np.argsort(-sizes, kind="stable")[: max(1, (sizes > 1).sum())]:
             pieces = np.flatnonzero(numbers == number)
@@ -83,6 +95,16 @@ class Spread:
         # The board's figures already allow for doubt about the reading.
         trusted = dataclasses.replace(fragments, trust=1.0)
         return to_solution(trusted, Answer(groups, joins, unplaced, self.up_confidence), keep_lines)
+
+    def as_it_lies(self, fragments: Fragments, keep_lines: bool = False) -> Solution:
+        """The whole table as one group, with small ones on top."""
+        (groups, _, shifts), matrices = self.layout, self.in_groups
+        if np.ptp(shifts.real) * np.ptp(shifts.imag) > MAX_TOTAL_PIXELS / 2:
+            raise VlhsaError(f"{fragments.label}: its pieces lie too far apart for one picture. Move them closer.")
+        matrices[:, :, 2] += np.column_stack([shifts.real, shifts.imag])[groups].round()
+        order, sure = np.argsort(-np.bincount(groups)[groups], kind="stable"), self._sure()
+        answer = Answer([Group(order, sure[order], self.confidence or 0, matrices[order])])
+        return to_solution(dataclasses.replace(fragments, trust=1.0), answer, keep_lines)
 
     def record(self, fragments: Fragments, keep_lines: bool = False) -> dict[str, Any]:
         solution, to_files = self.solution(fragments, keep_lines), square(fragments.matrices())
@@ -103,8 +125,12 @@ class Spread:
         return record | {
             "confidence": self.confidence,
             "excluded": [fragments.names[piece] for piece in self.excluded],
+            "laid": [fragments.names[piece] for piece in self.laid],
             "table": [{"piece": name, "matrix": _listed(matrix)} for name, matrix in on_table],
         }
+
+    def _sure(self) -> np.ndarray:
+        return np.array([1.0 if one is None else one for one in self.sureness])
 
     def _cells(self, fragments: Fragments, pieces: np.ndarray) -> Board | None:
         """The rows and columns of a jigsaw or of strips, as the group lies."""
@@ -133,9 +159,9 @@ def pose_of(turn: complex, shift: complex) -> Pose:
     return [round(cmath.phase(turn), 6), round(float(shift.real), 3), round(float(shift.imag), 3)]
 
 
-def from_message(fragments: Fragments, message: Any, source: str = "The board") -> Spread:
+def from_message(fragments: Fragments, message: Any, source: str = "The board") -> TableBoard:
     try:
-        board = Spread(**message)
+        board = TableBoard(**message)
         if _is_sound(board, len(fragments.pieces)):
             return board
     except (TypeError, ValueError, OverflowError):
@@ -143,11 +169,11 @@ def from_message(fragments: Fragments, message: Any, source: str = "The board") 
     raise VlhsaError(f"{source}: is not a board of {fragments.label}.")
 
 
-def _is_sound(board: Spread, count: int) -> bool:
+def _is_sound(board: TableBoard, count: int) -> bool:
     if not all(type(value) is list for name, value in vars(board).items() if not name.endswith("confidence")):
         return False
     pairs = [(a, b) for a, b in board.accepted] + [(a, b) for a, b, _ in board.joins + board.rejected]
-    pieces = [piece for pair in pairs for piece in pair] + board.excluded
+    pieces = [piece for pair in pairs for piece in pair] + board.excluded + board.laid
     poses = board.poses + [pose for _, _, pose in board.rejected if pose is not None]
     figures = [sure for sure in (*board.sureness, board.confidence, board.up_confidence) if sure is not None]
     return (
