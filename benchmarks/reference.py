@@ -16,7 +16,7 @@ from PIL import Image
 import vlhsa
 from vlhsa.pipeline.answers.canvas import square
 from vlhsa.pipeline.intake.files import read_pictures
-from vlhsa.pipeline.matching.reference.sightings import ALL_ROUND, SURE, look_for
+from vlhsa.pipeline.matching.reference.sightings import ALL_ROUND, SURE, fits_of
 from vlhsa.pipeline.matching.reference.swatches import as_plane, make_swatches
 from vlhsa.pipeline.matching.reference.views import seen
 from vlhsa.pipeline.pictures.geometry import PRESETS
@@ -136,7 +136,7 @@ def fit(folder: Path, count: int) -> Iterator[str]:
         swatches = dict(zip(some.tolist(), make_swatches([torn.pieces[piece] for piece in some])))
         for own in (True, False):
             reference, view = faded(picture if own else load(paths[seed - 1], FRESCO_SIZE), rng)
-            found = look_for(swatches, as_plane(reference), 0.5 * rng.uniform(0.92, 1.08), ALL_ROUND)
+            found = fits_of(swatches, as_plane(reference), 0.5 * rng.uniform(0.92, 1.08), ALL_ROUND)
             for piece, turn, shift, sign in zip(*found):
                 points = np.argwhere(visible(torn.pieces[piece]))[::20] @ [1j, 1]
                 misses = np.abs(turn * points + shift - seen(view @ square(torn.truth[piece]), points))

@@ -125,6 +125,9 @@ def _remarked(fragments: Fragments, request: Request, answer: Answer, candidates
     unaided = not (request.pins or answer.stopped) and fragments.reference is None
     for doubt in [*answer.doubts, *advice(candidates, answer) * unaided]:
         log.warning(f"{fragments.label}: {doubt}")
+    if len(fragments.pieces) == 1 and answer.groups[0].in_reference is not None:
+        # A lone piece's place was judged by its pixels, however they were cut out.
+        return dataclasses.replace(fragments, trust=1.0)
     if fragments.tiling.surround and answer.board.cells.size and answer.board.is_in_order() and not request.pins:
         # A mosaic that was cut in the wrong places also looks best as it is.
         trust = min(fragments.trust, MOST_INTACT)

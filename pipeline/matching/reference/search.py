@@ -48,19 +48,6 @@ def find(swatches: list[Swatch], grey: np.ndarray, scale: float, angles: np.ndar
     return Fits(turns / fine, zoomed(places, 1 / fine), likeness, rivalry)
 
 
-def likeness_at(swatch: Swatch, picture: np.ndarray, turns: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """The correlation of a swatch that is laid in each of these ways."""
-    trends, likeness = _trends(swatch.points, 2), []
-    for turn, place in zip(turns, places):
-        fine, blur = min(1, 1 / abs(turn)), max(0.6, 0.75 / abs(turn))
-        shown = cv2.GaussianBlur(resized(picture, fine), (0, 0), 0.6)
-        own = read_at(swatch.softened(blur), swatch.middle + swatch.points)
-        theirs = read_at(shown, zoomed(turn * swatch.points + place, fine))
-        within = 0 <= place.real < picture.shape[1] and 0 <= place.imag < len(picture)
-        likeness.append(within * _normalised(own, trends) @ _normalised(theirs, trends))
-    return np.array(likeness)
-
-
 def _trends(points: np.ndarray, degree: int) -> np.ndarray:
     """An orthonormal basis of smooth changes over some points. Light makes those too, so they do not count."""
     x, y = points.real / RADIUS, points.imag / RADIUS

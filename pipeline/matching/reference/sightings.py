@@ -1,6 +1,6 @@
 """Where each piece shows in a reference picture, whose scale and angle are not known."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import cv2
@@ -12,29 +12,27 @@ from ...work.fits import shared_fit
 from ..order import neutral_order
 from ..puzzle import Puzzle
 from .plain import Room, dabs_of
-from .search import DISC, find, likeness_at
-from .swatches import GREY, RADIUS, Swatch, as_plane, make_swatches, planes_shown, zoomed
+from .search import DISC, find
+from .swatches import RADIUS, Swatch, as_plane, make_swatches, zoomed
+from .thorough import Fits, Lid, Report, standing
 
-STAGE = "Looking in the reference"
-# What the first look misses is sought at finer angles and in colour, in the room that the other pieces leave.
+# What the first look misses is sought at finer angles, in the room that the other pieces leave.
 ALL_ROUND, FINER = (np.linspace(0, 2 * np.pi, count, endpoint=False) for count in (24, 56))
 # The scale is sought with so many pieces, in steps of this factor, from that at which they would cover this share.
 PROBES, SCALE_STEP, USUAL_COVER = (10, 40), 1.2, 0.55
 # Scales are tried while a piece's radius is so many pixels, and while there are at most so many places for each piece,
 # or in all.
-LEAST_RADIUS, PLACES_EACH, PLACES = 3.0, 600, 300_000
+LEAST_RADIUS, PLACES_EACH, PLACES = 3.0, 600, 20_000
 # So many sure pieces end the search, and so many show that this is the right picture.
 CONVINCING, ENOUGH = 3, 2
 # A grid needs only some of its pieces, to show where its cells lie.
 MOST_OF_GRID, LOOKED_AT_ONCE = 150, 128
 # In log-odds.
 SURE, CERTAIN = 2.5, 10.0
-# Hues are smooth and often agree by chance, so a fit in one must correlate by this much in grey too.
-BORNE_OUT = 0.5
+# So many of the pieces that are still missing then are sought thoroughly.
+MOST_THOROUGH = 40
 # So many sighted pieces show how the reference renders colours.
 SHOW_TONES = 8
-# Plain pieces that are found leave less room for the others' rivals, so they are sought so many times.
-PLAIN_ROUNDS = 2
 # A plain piece may miss its place's colours by this many times what a sighted one does, as a mean square.
 WORST_MISS = 4.0
 # What a true fit's correlation usually lacks.
@@ -47,11 +45,7 @@ class Sightings(NamedTuple):
     pieces: np.ndarray
     turns: np.ndarray
     shifts: np.ndarray
-    signs: np.ndarray
-
-    @property
-    def odds(self) -> np.ndarray:
-        return np.minimum(self.signs @ shared_fit("sightings"), CERTAIN)
+    odds: np.ndarray  # that each is right, as logs
 
     @property
     def scale(self) -> float:
@@ -64,6 +58,9 @@ class Sightings(NamedTuple):
         return self.pick(self.odds > SURE)
 
 
+NONE = Sightings(np.zeros(0, int), np.zeros(0, complex), np.zeros(0, complex), np.zeros(0))
+
+
 def sight(puzzle: Puzzle, reference: np.ndarray, stopper: Stopper) -> Sightings | None:
     """The sure sightings. None if the reference seems to be of another picture."""
     order = [piece for piece in neutral_order(puzzle.pieces, puzzle.seed) if piece not in puzzle.empty]
@@ -71,62 +68,91 @@ def sight(puzzle: Puzzle, reference: np.ndarray, stopper: Stopper) -> Sightings 
     order = order[: 4 * MOST_OF_GRID] if puzzle.on_grid else order
     swatches, grey = dict(zip(order, make_swatches([puzzle.pieces[piece] for piece in order]))), as_plane(reference)
     # Small pieces are the slowest to find, and the least sure.
-    zoom, report = float(np.median([one.zoom for one in swatches.values()])), stopper.stage(STAGE)
+    zoom, report = float(np.median([one.zoom for one in swatches.values()])), reporter(stopper)
     order.sort(key=lambda piece: (swatches[piece].zoom > zoom, -swatches[piece].detail))
-    probes, tried = {piece: swatches[piece] for piece in order[: round(np.clip(len(order) / 8, *PROBES))]}, []
+    probes, tried = {piece: swatches[piece] for piece in order[: round(np.clip(len(order) / 8, *PROBES))]}, [NONE]
     for scale in scales_for(grey, area, RADIUS / zoom, len(puzzle.pieces)):
-        if report(0):
-            raise Stopped
-        tried.append(look_for(probes, grey, scale, ALL_ROUND).sure())
+        report(0)
+        tried.append(look_for(probes, grey, scale, ALL_ROUND))
         if len(tried[-1].pieces) >= CONVINCING:
             break
-    best = max(tried, key=lambda one: one.signs[:, 0].sum(), default=None)
-    if best is None or len(best.pieces) < min(ENOUGH, (len(order) + 1) // 2):
+    best, enough = max(tried, key=lambda one: one.odds.sum()), min(ENOUGH, (len(order) + 1) // 2)
+    lid = None if puzzle.on_grid else Lid(reference)
+    if lid and len(best.pieces) < CONVINCING:
+        best = max(best, _first_thoroughly(puzzle.pieces, list(probes), lid, report), key=lambda one: one.odds.sum())
+    if len(best.pieces) < enough:
         return None
-    looks = [(GREY, ALL_ROUND), *((plane, FINER) for plane in planes_shown(reference))]
+    looks = [ALL_ROUND, FINER]
     if puzzle.on_grid:
         order, turns = order[:MOST_OF_GRID], 4 if puzzle.rotate else 1
-        looks = [(GREY, (np.angle((best.turns**turns).sum()) + 2 * np.pi * np.arange(turns)) / turns)]
-    for number, (plane, angles) in enumerate(looks):
-        rest = [piece for piece in order if piece not in best.pieces]
-        taken, picture = taken_by(puzzle.pieces, best, grey) if number else None, as_plane(reference, plane)
-        in_plane = swatches
-        if rest and plane != GREY:
-            in_plane = dict(zip(rest, make_swatches([puzzle.pieces[piece] for piece in rest], plane)))
+        looks = [(np.angle((best.turns**turns).sum()) + 2 * np.pi * np.arange(turns)) / turns]
+    for number, angles in enumerate(looks):
+        rest, taken = _lacking(order, best), taken_by(puzzle.pieces, best, grey) if number else None
         for start in range(0, len(rest), LOOKED_AT_ONCE):
-            if report((number + start / len(rest)) / len(looks)):
-                raise Stopped
-            some = {piece: in_plane[piece] for piece in rest[start : start + LOOKED_AT_ONCE]}
-            found = look_for(some, picture, best.scale, angles, taken).sure()
-            if plane != GREY:
-                greys = [likeness_of(found.pick([k]), swatches[piece], grey)[0] for k, piece in enumerate(found.pieces)]
-                found = found.pick(np.greater(greys, BORNE_OUT))
-            best = joined([best, found])
-    for _ in range(PLAIN_ROUNDS * (not puzzle.on_grid and len(best.pieces) >= SHOW_TONES)):
-        rest = [piece for piece in order if piece not in best.pieces]
-        before, best = best, _with_plain(puzzle.pieces, rest, best, reference, report)
-        if len(best.pieces) == len(before.pieces):
-            break  # The room is unchanged, so another round would find the same.
+            report((number + start / len(rest)) / 3)
+            some = {piece: swatches[piece] for piece in rest[start : start + LOOKED_AT_ONCE]}
+            best = joined([best, look_for(some, grey, best.scale, angles, taken)])
+    if lid:
+        best = _with_plain(puzzle.pieces, order, best, reference, report)
+        best = _with_thorough(puzzle.pieces, _lacking(order, best)[:MOST_THOROUGH], best, lid, report)
+        # What has been found since leaves less room for the others' rivals.
+        best = _with_plain(puzzle.pieces, order, best, reference, report)
     return best
 
 
+def reporter(stopper: Stopper) -> Report:
+    stage = stopper.stage("Looking in the reference")
+
+    def report(done: float) -> None:
+        if stage(done):
+            raise Stopped
+
+    return report
+
+
+def _lacking(order: list[int], found: Sightings) -> list[int]:
+    return [piece for piece in order if piece not in found.pieces]
+
+
+def as_sightings(piece: int, fits: Fits) -> Sightings:
+    """Several of one piece, best first. However well it fits, a place is no surer than its lead over the others."""
+    odds = np.minimum(odds_of(signs := standing(fits), "places"), signs[:, 0])
+    return Sightings(np.full(len(odds), piece), fits.turns, fits.shifts, odds)
+
+
+def _first_thoroughly(pieces: list[np.ndarray], probes: list[int], lid: Lid, report: Report) -> Sightings:
+    """One piece is sought at every scale, and the others at the scale that it shows."""
+    for piece in probes[:ENOUGH]:
+        fits = lid.at_any_scale(pieces[piece], lambda _: report(0))
+        if fits and len((found := as_sightings(piece, fits).sure()).pieces):
+            return _with_thorough(pieces, _lacking(probes, found), found, lid, lambda _: report(0))
+    return NONE
+
+
+def _with_thorough(pieces: list[np.ndarray], rest: list[int], found: Sightings, lid: Lid, report: Report) -> Sightings:
+    taken = taken_by(pieces, found, lid.levels[0]) if rest else None
+    for done, piece in enumerate(rest):
+        report((2 + done / len(rest)) / 3)
+        found = joined([found, as_sightings(piece, lid.at_scale(pieces[piece], found.scale, taken)).sure()])
+    return found
+
+
 def _with_plain(
-    pieces: list[np.ndarray], rest: list[int], found: Sightings, reference: np.ndarray, report: Callable[[float], bool]
+    pieces: list[np.ndarray], order: list[int], found: Sightings, reference: np.ndarray, report: Report
 ) -> Sightings:
-    if not rest:
+    if not (rest := _lacking(order, found)) or len(found.pieces) < SHOW_TONES:
         return found
     scale, sample = found.scale, found.pick(np.s_[: 10 * SHOW_TONES])
-    taken, known = taken_by(pieces, found, as_plane(reference)), [dabs_of(pieces[one], scale) for one in sample.pieces]
+    taken, known = taken_by(pieces, found, reference), [dabs_of(pieces[one], scale) for one in sample.pieces]
     room, parts = Room(reference, taken, known, sample.turns, sample.shifts), [found]
     for piece in rest:
-        if report(1):
-            raise Stopped
+        report(2 / 3)
         turn, place, miss, rival = room.best_fit(dabs := dabs_of(pieces[piece], scale))
         if miss < WORST_MISS:
             # As signs of a correlation that falls short of 1 in proportion to the miss.
             signs = signs_of(*(1.03 - TRUE_SHORTFALL * np.array([[miss], [rival]])))
             turns = np.array([scale * turn])
-            parts.append(Sightings(np.array([piece]), turns, place - turns * dabs.middle, signs).sure())
+            parts.append(Sightings(np.array([piece]), turns, place - turns * dabs.middle, odds_of(signs)).sure())
     return joined(parts)
 
 
@@ -134,8 +160,8 @@ def joined(parts: list[Sightings]) -> Sightings:
     return Sightings(*map(np.concatenate, zip(*parts)))
 
 
-def taken_by(pieces: list[np.ndarray], found: Sightings, grey: np.ndarray) -> np.ndarray:
-    taken = np.zeros_like(grey)
+def taken_by(pieces: list[np.ndarray], found: Sightings, picture: np.ndarray) -> np.ndarray:
+    taken = np.zeros(picture.shape[:2], np.float32)
     for piece, turn, shift, _ in zip(*found):
         mask = visible(pieces[piece]).astype(np.uint8)
         for ring in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
@@ -153,22 +179,28 @@ def scales_for(grey: np.ndarray, area: float, radius: float, count: int) -> Iter
     return (scale for scale in scales if least <= scale <= most)
 
 
-def likeness_of(found: Sightings, swatch: Swatch, picture: np.ndarray) -> np.ndarray:
-    """The correlation of one piece at each of these sightings."""
-    middles = found.turns * zoomed(np.array(swatch.middle), 1 / swatch.zoom) + found.shifts
-    return likeness_at(swatch, picture, found.turns / swatch.zoom, middles)
-
-
 def signs_of(likeness: np.ndarray, rivalry: np.ndarray) -> np.ndarray:
     """From the correlations of fits, and of their best rivals. The fit "sightings" leads on to log-odds."""
     misfit, rivals = np.log(1.03 - likeness), np.log(1.03 - rivalry)
     return np.column_stack([rivals - misfit, -misfit, np.ones(len(misfit))])
 
 
+def odds_of(signs: np.ndarray, fit: str = "sightings") -> np.ndarray:
+    return np.minimum(signs @ shared_fit(fit), CERTAIN)
+
+
 def look_for(
     swatches: dict[int, Swatch], grey: np.ndarray, scale: float, angles: np.ndarray, taken: np.ndarray | None = None
 ) -> Sightings:
-    """Each piece's best fit, sure or not."""
+    """The pieces that are surely found."""
+    pieces, turns, shifts, signs = fits_of(swatches, grey, scale, angles, taken)
+    return Sightings(pieces, turns, shifts, odds_of(signs)).sure()
+
+
+def fits_of(
+    swatches: dict[int, Swatch], grey: np.ndarray, scale: float, angles: np.ndarray, taken: np.ndarray | None = None
+) -> list[np.ndarray]:
+    """The pieces, and the turn, the shift and the signs of each one's best fit."""
     found = []
     for zoom in sorted({one.zoom for one in swatches.values()}):
         some = {piece: one for piece, one in swatches.items() if one.zoom == zoom}
@@ -176,4 +208,4 @@ def look_for(
         middles = zoomed(np.array([one.middle for one in some.values()]), 1 / zoom)
         signs = signs_of(fits.likeness, fits.rivalry)
         found.append((np.array(list(some)), zoom * fits.turns, fits.places - zoom * fits.turns * middles, signs))
-    return Sightings(*map(np.concatenate, zip(*found)))
+    return list(map(np.concatenate, zip(*found)))

@@ -1,4 +1,4 @@
-"""Pieces in one plane of colour, each shrunk until the largest disc inside it has about one size."""
+"""Pieces in grey, each shrunk until the largest disc inside it has about one size."""
 
 from typing import NamedTuple
 
@@ -66,11 +66,11 @@ def read_at(picture: np.ndarray, points: np.ndarray) -> np.ndarray:
     return read.reshape(*points.shape, *picture.shape[2:])
 
 
-def make_swatches(pieces: list[np.ndarray], plane: Plane = GREY) -> list[Swatch]:
+def make_swatches(pieces: list[np.ndarray]) -> list[Swatch]:
     radii = np.array([_radius(piece) for piece in pieces])
     usual = float(np.median(radii))
     steps = np.round(np.log(radii / usual) / np.log(SIZE_STEP)).clip(-SMALLER, LARGER)
-    return [_swatch(piece, RADIUS / (usual * SIZE_STEP**step), plane) for piece, step in zip(pieces, steps.tolist())]
+    return [_swatch(piece, RADIUS / (usual * SIZE_STEP**step)) for piece, step in zip(pieces, steps.tolist())]
 
 
 def _radius(piece: np.ndarray) -> float:
@@ -82,8 +82,8 @@ def _blurred(values: np.ndarray, blur: float) -> np.ndarray:
     return cv2.GaussianBlur(values, (0, 0), blur)
 
 
-def _swatch(piece: np.ndarray, zoom: float, plane: Plane) -> Swatch:
-    grey, depth = resized(as_plane(piece, plane), zoom), depths(resized(visible(piece).astype(np.float32), zoom) > 0.9)
+def _swatch(piece: np.ndarray, zoom: float) -> Swatch:
+    grey, depth = resized(as_plane(piece), zoom), depths(resized(visible(piece).astype(np.float32), zoom) > 0.9)
     inside = depth >= min(1 + RIM * (piece.shape[2] == 4), depth.max())
     plain = Swatch(zoom, grey, inside, 0j, np.zeros(0), 0.0)
     detail = _blurred(np.abs(plain.softened(1) - plain.softened(4)) * inside, RADIUS / 2)

@@ -32,8 +32,9 @@ def match(model: Model, puzzle: Puzzle, stopper: Stopper) -> OutlineMatches:
 
 def consult(matches: OutlineMatches, reference: np.ndarray, stopper: Stopper) -> OutlineMatches | None:
     if len(matches.puzzle.pieces) == 1:
-        places = likeliest_places(matches.puzzle.pieces[0], reference, stopper)
-        return places and dataclasses.replace(matches, sightings=places.pick([0]), elsewhere=places.pick(np.s_[1:]))
+        if not (places := likeliest_places(matches.puzzle, reference, stopper)):
+            return matches  # The user has been told why.
+        return dataclasses.replace(matches, sightings=places.pick([0]), elsewhere=places.pick(np.s_[1:]))
     sightings = sight(matches.puzzle, reference, stopper)
     return sightings and dataclasses.replace(matches, sightings=sightings)
 

@@ -126,6 +126,30 @@ def test_a_piece_is_told_its_place_in_words_and_all_three_if_the_picture_repeats
     assert sum(place["confidence"] for place in places) <= 1 and places[0]["confidence"] < 0.6
 
 
+def test_a_piece_with_its_shadow_is_placed_on_a_slanted_lid_in_other_light():
+    picture = scenes.whole("astronaut.png", 400, 400)
+    lid = ImageOps.expand(Image.fromarray(picture), 30, "navy")
+    lid = lid.transform((300, 300), Image.Transform.QUAD, (0, 0, 30, 460, 440, 460, 460, 0), Image.Resampling.BILINEAR)
+    piece = np.full((240, 240, 4), (200, 190, 170, 0), np.uint8)
+    piece[20:220, 15:200, 3], piece[60:220, 15:60, :3] = 255, 30
+    tinted = Image.fromarray((255 * (picture[260:340, 130:210] / 255) ** 1.4 * [0.8, 0.9, 1]).astype(np.uint8))
+    piece[40:200, 40:200, :3] = np.rot90(tinted.resize((160, 160)), -1)
+    piece[20:40, 15:100, 3] = piece[200:, 120:, 3] = 0
+    solution = vlhsa.solve([piece], reference=lid, shape="free")
+    (place,) = solution.places
+    # The file's middle is the picture's (170, 300), which the slant takes a little to the left.
+    assert (place["across"], place["down"]) == pytest.approx((0.42, 330 / 460), abs=0.02)
+    assert place["angle"] == pytest.approx(90, abs=5) and solution.confidence > 0.9
+
+
+def test_a_picture_with_no_piece_to_cut_out_is_not_blamed_on_the_reference(caplog):
+    solution = vlhsa.solve(
+        np.random.default_rng(0).integers(256, size=(90, 120, 3), dtype=np.uint8),
+        reference=scenes.whole("astronaut.png", 120, 120),
+    )
+    assert not solution.places and "no piece could be cut out" in caplog.text and "another" not in caplog.text
+
+
 def test_pins_remember_the_reference_even_if_it_moves_with_them(tmp_path, caplog):
     pieces, picture = wide_apart((3, 4))
     (first := tmp_path / "first").mkdir()
