@@ -29,9 +29,20 @@ from vlhsa.pipeline.training.recipe import Recipe
 
 from .cuts import load, pictures_in
 
-PATTERNS, STACKS_EACH, BATCH, RATE = 70, 10, 3, 5e-3
-# The share of the sheets that are typed pages, of the patterns that are as little worn as paper, and of those unworn.
-PAGES, PAPER, CLEAN = 0.65, 0.7, 0.6
+# Patterns of tears that are made before training.
+PATTERNS = 70
+# Pairs of sheets that are torn by each pattern.
+STACKS_EACH = 10
+# Pairs of sheets in a step.
+BATCH = 3
+# The highest learning rate.
+RATE = 5e-3
+# The share of the sheets that are typed pages.
+PAGES = 0.65
+# The share of the patterns that are as little worn as paper.
+PAPER = 0.7
+# The share of those paper patterns that are not worn at all.
+CLEAN = 0.6
 # The lower sheet is mostly the upper one moved sideways, so that it has the same colours and the same lines.
 MOVED = 0.75
 # In pixels: the most by which poses are usually off.

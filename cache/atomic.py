@@ -16,8 +16,10 @@ from ..errors import VlhsaError
 
 # Windows refuses to replace a file while a reader or a virus scanner has it open.
 RENAME_PATIENCE_SECONDS = 10 if os.name == "nt" else 0
-# Unfinished work, and the lock that shows that its writer is alive.
-PARTIAL, HELD = ".partial", ".held"
+# The suffix of unfinished work.
+PARTIAL = ".partial"
+# The suffix of the lock that shows that the writer of unfinished work is alive.
+HELD = ".held"
 
 
 def _rename(temporary: Path, target: Path) -> None:

@@ -17,8 +17,10 @@ STEPS = np.array([1j, -1j, 1, -1])
 SPINS = (1, 1j, -1, -1j)
 # A join scores the log-odds of its seams, and this for each seam beyond the first: agreement is seldom chance.
 AGREEMENT = 3.0
-# What it costs for each seam that no candidate speaks for, and for each piece that it leaves no room for.
-UNSUPPORTED, CROWDED = 2.5, 2.5
+# What a join pays for each of its seams that no candidate speaks for.
+UNSUPPORTED = 2.5
+# What a join pays for each piece that it leaves no room for.
+CROWDED = 2.5
 LEAST_ODDS = -7.0
 ROUNDS = 60
 

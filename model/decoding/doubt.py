@@ -4,8 +4,10 @@ import numpy as np
 
 from .objective import Objective
 
-# A piece is in question if a seam of its has log-odds below the first, or its seams on average below the second.
-WEAK_SEAM, WEAK_PIECE = -1.5, 1.0
+# A piece is in question if any of its seams has log-odds below this.
+WEAK_SEAM = -1.5
+# It is also in question if the mean log-odds of its seams are below this.
+WEAK_PIECE = 1.0
 FIRM_SEAM = -1.0
 
 

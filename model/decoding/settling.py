@@ -18,13 +18,24 @@ from .squares import sharpened
 # Up to this many places, a board is searched as a whole.
 SMALL = 48
 BEAM_WIDTH = 200
-# The bars that joins must clear, before there is a frame and within it.
-SURE_BARS, GUESSING_BARS, FRAMED_BARS = (6, 4, 2.5, 1), (0, -1, -2), (4, 2, 1, 0, -1, -2, -4, -7)
+# The scores that joins must clear, round by round, while only sure ones are made.
+SURE_BARS = (6, 4, 2.5, 1)
+# The lower scores that they must clear when the clusters are still too small.
+GUESSING_BARS = (0, -1, -2)
+# The scores that they must clear once the board has a frame.
+FRAMED_BARS = (4, 2, 1, 0, -1, -2, -4, -7)
 # Clusters are joined by guesswork only until the largest holds this share of the pieces.
 ENOUGH = 0.75
-# Seams need no sharpening if this share of the sides have one with these log-odds.
-CLEAR_SHARE, CLEAR_SEAM = 0.7, 1.0
-REPAIR_MOVES, REPAIR_HEAT, REPAIR_REACH = 300, (4.0, 0.8), 12
+# Seams need no sharpening if this share of the sides have a clear one.
+CLEAR_SHARE = 0.7
+# A seam is clear above these log-odds.
+CLEAR_SEAM = 1.0
+# Annealing moves in a repair, for each place in doubt.
+REPAIR_MOVES = 300
+# The temperatures at which a repair starts and ends.
+REPAIR_HEAT = (4.0, 0.8)
+# The most pieces that one move of a repair carries.
+REPAIR_REACH = 12
 REGROWTHS = 3
 # Regrowing is worth its time if this share of the board is in doubt.
 WIDE_DOUBT = 0.04

@@ -10,10 +10,18 @@ from .search import Report, never
 
 # The side that follows the right, left, lower and upper one, going clockwise round a piece.
 NEXT_SIDE = SHOWING[1]
-ROUNDS, BALANCING = 4, 4
-# The support of a corner that nothing closes, and of a side that has no neighbour.
-NO_SUPPORT, BORDER_SUPPORT = 0.003, 0.03
-LEAST_CHANCE, MOST_PER_SIDE = 0.01, 8
+# How often the support of the squares is worked out again.
+ROUNDS = 4
+# Steps in each round that bring each side's chances to a sum of 1.
+BALANCING = 4
+# The support of a corner that nothing closes.
+NO_SUPPORT = 0.003
+# The support of a side that has no neighbour.
+BORDER_SUPPORT = 0.03
+# A seam that is less likely than this closes no square.
+LEAST_CHANCE = 0.01
+# Only so many of the likeliest seams of a side may close one.
+MOST_PER_SIDE = 8
 SIDES_AT_ONCE = 4096
 # The gain of a seam that is certain.
 CERTAIN = 7.0

@@ -17,8 +17,10 @@ from torch.nn import functional as F
 from ..sizes import LANES
 from .threads import launch
 
-# Up to this many sequences and values, the plain loop ends before numba would have loaded.
-FEW_SEQUENCES, FEW_VALUES = 4, 2**19
+# For up to this many sequences, the plain loop ends before numba would have loaded.
+FEW_SEQUENCES = 4
+# That holds only while they have at most this many values in all.
+FEW_VALUES = 2**19
 log = logging.getLogger("vlhsa")
 Recurrence = Callable[[Tensor, Tensor, Tensor, Tensor, Tensor], Tensor]
 

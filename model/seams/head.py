@@ -17,8 +17,10 @@ EMBEDDING = 32
 # Some features match when equal across a seam, such as texture. These match when opposite, such as slope.
 OPPOSITE = 10
 TRAITS = 16
-# Among a turned piece's eight sides, its right, left, lower and upper one as read in each direction around it.
-CLOCKWISE, ANTICLOCKWISE = [0, 5, 6, 3], [4, 1, 2, 7]
+# Among a turned piece's eight sides: its right, left, lower and upper one, read clockwise around it.
+CLOCKWISE = [0, 5, 6, 3]
+# The same four, read anticlockwise.
+ANTICLOCKWISE = [4, 1, 2, 7]
 # Devices on which `torch.cdist` has no backward pass at our lowest torch.
 NO_CDIST_GRADIENT = ("mps",)
 

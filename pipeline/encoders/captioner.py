@@ -16,8 +16,10 @@ JUNK = re.compile(
     r"|(?:this|the) (?:image|picture) (?:shows|depicts))\b,?\s*)+",
     re.IGNORECASE,
 )
-# Word pieces, for captions of about ten words.
-SHORTEST, LONGEST = 8, 16
+# The fewest word pieces in a caption.
+SHORTEST = 8
+# The most word pieces by default, which makes about ten words.
+LONGEST = 16
 TAGS = 5
 # The answer to our own question is begun for the model, or it would spend its words on an introduction.
 ANSWER = "The picture shows"

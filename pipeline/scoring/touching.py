@@ -9,8 +9,10 @@ from scipy.spatial import KDTree
 
 from ..pictures.masks import visible
 
-# In widths, the square root of the median area: two pieces touch if so much of one's outline is so near the other.
-LEAST_SEAM, NEAR = 0.5, 0.1
+# Two pieces touch if this much of one's outline lies near the other, in widths: the square root of the median area.
+LEAST_SEAM = 0.5
+# In widths, how close counts as near.
+NEAR = 0.1
 SAMPLES_PER_WIDTH = 80
 Pair = tuple[int, int]
 

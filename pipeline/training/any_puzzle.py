@@ -21,8 +21,10 @@ from .validation import calibrations, try_batch
 from .way_up import fit_way_up
 
 FRESH = {"geometries": "jpwleg-5 jpwleg-5 gap-3 random random random", "masked_share": 0.15, "lit_share": 0.15}
-# Turned pieces take four times as long to encode, so only some of the smaller puzzles are turned.
-TURNED_SHARE, MOST_TURNED = 0.45, 25
+# Turned pieces take four times as long to encode, so only this share of the small puzzles is turned.
+TURNED_SHARE = 0.45
+# A puzzle of more pieces is never turned.
+MOST_TURNED = 25
 STRANGER_SHARE = 0.25
 
 

@@ -15,7 +15,12 @@ from .batches import TrainingBatches
 from .blending import MOST_PUZZLES
 from .fitting import fitted
 
-MOST_PICTURES, TIGHTEST_ZOOM, RIDGE = 600, 0.6, 400.0
+# The most training pictures that the probe learns from.
+MOST_PICTURES = 600
+# The smallest crop, as a share of the picture's side.
+TIGHTEST_ZOOM = 0.6
+# How strongly the probe's weights are drawn towards 0.
+RIDGE = 400.0
 
 
 def fit_way_up(model: Model, batches: TrainingBatches) -> Tensor:

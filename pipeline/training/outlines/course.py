@@ -37,7 +37,10 @@ SETTINGS = ["epochs", "batch_size", "optimizer", "learning_rate", "init_learning
 SETTINGS += ["schedule", "patience", "seed"]
 # The rest are of the wide family, so that fine-tuning on one condition does not forget the others.
 NAMED_SHARE = 0.5
-VALIDATION_LESSONS_EACH, MOST_VALIDATION_LESSONS = 4, PATTERNS * USES
+# Lessons for each validation picture.
+VALIDATION_LESSONS_EACH = 4
+# The most lessons in one validation.
+MOST_VALIDATION_LESSONS = PATTERNS * USES
 VALIDATION_SEED = 1 << 40
 # So many puzzles have some 2,000 seams, and take a few minutes to solve.
 MOST_FITTED_ON = 80

@@ -16,13 +16,19 @@ from ...pictures.tearing.painting import paint, random_view, resurfaced
 from ...pictures.tearing.shards import Shard, shatter
 from ...pictures.tearing.style import Style
 
-# Breaking takes longer than a training step, so so many patterns take turns, each with so many pictures.
-PATTERNS, USES = 24, 6
-# Pieces come at any size, and some have a hard mask. Else the network reads the wear off the generator's soft edges.
-MOST_ENLARGED, HARD_SHARE = 1.7, 0.3
+# Breaking takes longer than a training step, so this many patterns of cracks take turns.
+PATTERNS = 24
+# Each pattern serves this many pictures before it is replaced.
+USES = 6
+# Pieces come at any size, so they are drawn up to this many times larger.
+MOST_ENLARGED = 1.7
+# The share of enlarged lessons with hard masks. Without them, the network reads the wear off the soft edges.
+HARD_SHARE = 0.3
 FAR_AWAY = 1e5
-# Points are opposite if their places on the true crack are within this, and count less the further apart they are.
-MEETING, MEETING_BLUR = 2 * STEP, 0.6 * STEP
+# Points are opposite if their places on the true crack are within this many pixels.
+MEETING = 2 * STEP
+# They count less the further apart they are, by a bell curve with this deviation.
+MEETING_BLUR = 0.6 * STEP
 
 
 class Blank(NamedTuple):

@@ -20,10 +20,19 @@ from .lessons import Lesson
 ASKED = 768
 SHORTEST_JOIN = 16
 # The wear is withheld from this share of lessons. The others are told it as roughly as loops would show it.
-UNTOLD_SHARE, TOLD_ERROR, TOLD_SHARE_ERROR = 0.25, 0.3, 0.12
-MOVES_EACH, MOST_MOVES = 12, 90
-# A move is right if its seam is within the first of these of its true place, in pixels, and wrong beyond the second.
-RIGHT, WRONG = 9.0, 19.0
+UNTOLD_SHARE = 0.25
+# The deviation of the error that is added to the told wear, in pixels.
+TOLD_ERROR = 0.3
+# The deviation of a further error, as a share of the wear.
+TOLD_SHARE_ERROR = 0.12
+# Moves that are proposed for each piece.
+MOVES_EACH = 12
+# The most moves that one lesson learns from.
+MOST_MOVES = 90
+# A move is right if its seam lies within this many pixels of its true place.
+RIGHT = 9.0
+# A move is wrong if its seam lies further away than this.
+WRONG = 19.0
 
 
 def losses(network: OutlineNetwork, lesson: Lesson, rng: np.random.Generator, seams: bool) -> tuple[Tensor, Tensor]:
