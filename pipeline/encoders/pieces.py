@@ -20,6 +20,12 @@ TOKENS = {"cpu": 1800, "cuda": 60_000}
 VIEWS = 5
 # Larger grids of patch tokens are averaged down to this.
 LARGEST_GRID = 8
+# What we read from an encoder's configuration.
+SIZES = ("image_size", "patch_size", "hidden_size", "num_hidden_layers")
+UNSUPPORTED = (
+    "it is a {} model. A piece encoder must be a vision transformer that keeps a token for each patch, "
+    "such as BLIP, DINOv2, ViT, CLIP or SigLIP."
+)
 
 
 def pooled_views(tokens: torch.Tensor, side: int) -> torch.Tensor:
@@ -55,7 +61,10 @@ class PieceEncoder:
     def _load(self, source: Source, input_size: int | None, device: torch.device) -> None:
         from transformers import AutoConfig, AutoModel, BlipForConditionalGeneration
 
-        if source.get(AutoConfig).model_type == "blip":
+        config = source.get(AutoConfig)
+        if not all(hasattr(getattr(config, "vision_config", config), size) for size in SIZES):
+            raise ValueError(UNSUPPORTED.format(config.model_type))
+        if config.model_type == "blip":
             # BlipVisionModel would not find its weights in a captioning checkpoint.
             self.model = source.model(BlipForConditionalGeneration, device).vision_model
         else:
@@ -69,6 +78,11 @@ class PieceEncoder:
         self.side: int = self.size // self.model.config.patch_size
         self.depth: int = self.model.config.num_hidden_layers
         self.pixels, self.revision = Pixels(source, self.size, device), source.commit()
+        # Some have all those sizes, but merge or drop patches on the way.
+        blank = torch.zeros(1, 3, self.size, self.size, device=device)
+        tokens = self.model(pixel_values=blank, **self.options).last_hidden_state
+        if tokens.ndim != 3 or tokens.shape[1] < self.side**2:
+            raise ValueError(UNSUPPORTED.format(config.model_type))
 
     def enlarged(self, side: int) -> "PieceEncoder":
         """The same weights, for pictures of at least `side` patches each way."""

@@ -288,3 +288,19 @@ def test_repeating_a_preset_keeps_another_stages_override(tmp_path):
     chosen = choose_encoders(work, "light", pieces=None, text=None)
     assert (chosen.captions, chosen.text, chosen.input_size) == ("my/captioner", PRESETS["light"].text, 98)
     assert choose_encoders(work, "paper", captions=None) == PRESETS["paper"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "sizes"),
+    [
+        ("ResNet", {"hidden_sizes": [8], "depths": [1], "embedding_size": 8}),
+        ("Swin", {"embed_dim": 8, "depths": [1, 1], "num_heads": [1, 1], "image_size": 56}),
+        ("ViTMAE", tiny.LAYERS | {"image_size": 64}),
+    ],
+)
+def test_a_piece_encoder_without_a_token_for_each_patch_is_refused(cli, cached, tmp_path, kind, sizes):
+    getattr(transformers, f"{kind}Model")(getattr(transformers, f"{kind}Config")(**sizes)).save_pretrained("encoder")
+    transformers.BitImageProcessor().save_pretrained("encoder")
+    before = tiny.contents(cached), Work(cached).settings()
+    told = cli("extract-features", cached, "--piece-encoder", tmp_path / "encoder", code=1).stderr
+    assert "must be a vision transformer" in told and (tiny.contents(cached), Work(cached).settings()) == before
