@@ -17,6 +17,7 @@ from vlhsa.pipeline.work.folder import Work
 HERE = Path(__file__).parent
 EXPECTED = {number: json.loads((HERE / f"format{number}/expected.json").read_text()) for number in (1, 2)}
 OUTLINES = json.loads((HERE / "format2-outlines/expected.json").read_text())
+INTERFACE = json.loads((HERE / "format2-outlines/interface.json").read_text())
 each_release = pytest.mark.parametrize("release", EXPECTED)
 each_run = pytest.mark.parametrize(("release", "run"), [(n, run) for n in EXPECTED for run in EXPECTED[n]["scores"]])
 
@@ -110,6 +111,15 @@ def test_its_table_board_keeps_every_decision(work, puzzle):
 def test_the_names_that_its_manual_shows_remain():
     """One may go where users gain by it. It is then taken off this list, and CHANGELOG.md says what to do."""
     assert set(OUTLINES["documented"]) - set(surface.names()) == set()
+
+
+def test_its_arguments_keep_their_order_and_their_defaults():
+    assert set(INTERFACE["signatures"]) - set(surface.signatures()) == set()
+
+
+def test_the_keys_that_its_manual_shows_are_still_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert set(INTERFACE["keys"]) - set(surface.written_keys()) == set()
 
 
 @each_release
