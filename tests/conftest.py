@@ -2,7 +2,10 @@ import os
 import shutil
 import sys
 
-# No test may reach a hub, and the tiny models gain nothing from threads.
+# Only the tests that ask for `hub` may reach one, and then not if the user has said to stay offline.
+# That choice goes into the environment, because parallel workers inherit the line below it.
+os.environ.setdefault("VLHSA_USER_OFFLINE", os.environ.get("HF_HUB_OFFLINE", "0"))
+# The tiny models gain nothing from threads.
 os.environ |= {"HF_HUB_OFFLINE": "1", "OMP_NUM_THREADS": "1"}
 if sys.platform != "win32":
     os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
@@ -79,6 +82,21 @@ def browser():
         (pytest.fail if os.environ.get("VLHSA_REQUIRE_BROWSER") else pytest.skip)("Chromium is not installed")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
+
+
+@pytest.fixture
+def hub(monkeypatch):
+    """Lets a test download the light encoders, 280 MB in all, into the usual cache."""
+    import huggingface_hub.constants
+
+    from vlhsa.pipeline.encoders.choice import DINO, MINILM, RESNET, REVISIONS
+
+    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_OFFLINE", os.environ["VLHSA_USER_OFFLINE"] != "0")
+    try:
+        for name in (DINO, MINILM, RESNET):
+            huggingface_hub.hf_hub_download(name, "model.safetensors", revision=REVISIONS[name])
+    except OSError as error:
+        (pytest.fail if os.environ.get("VLHSA_REQUIRE_HUB") else pytest.skip)(f"The hub is out of reach: {error}")
 
 
 @pytest.fixture
