@@ -4,13 +4,18 @@ RANKS ?= 2
 PUZZLES ?= 130
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint reader model outline-model large-model bench bench-accuracy bench-memory bench-corrections bench-fragments bench-scale
+.PHONY: demo test quick lint reader model outline-model large-model bench bench-accuracy bench-memory bench-corrections bench-fragments bench-scale
 
 demo: $(VENV)/.installed
 	@$(BIN)/vlhsa demo
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# The model, the decoder, the metrics, and the examples, which solve and train once from end to end.
+quick: $(VENV)/.installed
+	$(BIN)/pytest tests/model tests/pipeline/scoring/test_metrics.py tests/test_examples.py tests/test_package.py \
+		--ignore tests/model/test_scan.py
 
 # mypy must reach the tree under the package's name.
 lint: $(VENV)/.installed

@@ -13,12 +13,30 @@ from .errors import VlhsaError
 from .flags import option
 
 app = typer.Typer(
-    help="Reassemble pictures from shuffled fragments whose edges are worn away.",
+    help="Put a picture back together from its pieces: tiles, torn photographs, shredded pages, frescoes or jigsaws."
+    "\n\nTo solve a puzzle, you need only `solve` or `serve`. The commands from `prepare` on train and test models.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def show_version(asked: bool) -> None:
+    if asked:
+        from .pipeline.work.code_version import code_version
+
+        typer.echo(f"vlhsa {code_version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def general(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=show_version)
+    ] = False,
+) -> None:
+    pass
 
 
 def say(text: object) -> None:
@@ -83,7 +101,7 @@ def solve(
     seed: flags.Seed = 0,
     device: flags.Device = None,
 ) -> None:
-    """Reassemble unlabelled puzzles."""
+    """Put pieces back together, and save the picture."""
     from .pipeline.solving.batch import solve_files
 
     options, drawing = solving_options(locals())
@@ -131,7 +149,7 @@ def serve(
     seed: flags.Seed = 0,
     device: flags.Device = None,
 ) -> None:
-    """Finish a puzzle with the solver, in a browser."""
+    """Finish a hard puzzle yourself, in a browser."""
     from .pipeline.serve import make_server, serve
 
     options, drawing = solving_options(locals())
@@ -153,7 +171,7 @@ def scramble(
     seed: flags.Seed = 0,
     rotate: Annotated[bool, option("Give each piece a random quarter turn.", "--rotate")] = False,
 ) -> None:
-    """Make a puzzle to try."""
+    """Cut a picture into a puzzle to try."""
     from .pipeline.scramble import scramble
 
     say(scramble(picture, out, geometry=geometry, grid=grid, gap=gap, jitter=jitter, seed=seed, rotate=rotate))
@@ -175,7 +193,7 @@ def prepare(
     cuts: flags.Cuts = 1,
     mixed_cuts: flags.MixedCuts = False,
 ) -> None:
-    """Import puzzles, or cut them from pictures."""
+    """Make training puzzles from pictures or a benchmark."""
     given: dict[str, Any] = dict(locals())
     from .pipeline.prepare import prepare
 
@@ -194,7 +212,10 @@ def caption(
     ] = None,
     device: flags.Device = None,
 ) -> None:
-    """Fill the missing rows of captions.csv. Given and edited captions are kept."""
+    """Describe each training puzzle's picture in words.
+
+    It fills the empty rows of captions.csv in the work folder. Captions that you gave or edited are kept.
+    """
     given: dict[str, Any] = dict(locals())
     from .pipeline.caption import caption
 
@@ -216,14 +237,17 @@ def extract_features(
     token_width: Annotated[int | None, option("Components kept of each token. Default: 192.")] = None,
     device: flags.Device = None,
 ) -> None:
-    """Cache piece features and caption embeddings."""
+    """Run the pretrained encoders once, ready for training.
+
+    It stores their view of each piece and each caption in the work folder.
+    """
     given: dict[str, Any] = dict(locals())
     from .pipeline.extract import extract_features
 
     extract_features(**given)
 
 
-@app.command(cls=flags.Command)
+@app.command(cls=flags.Command, epilog=flags.RECIPES)
 def train(
     work: flags.Work,
     recipe: flags.Recipe = None,
@@ -236,30 +260,25 @@ def train(
     init: flags.Init = None,
     freeze_backbone: Annotated[bool, option("Keep the backbone of --init as it is.", "--freeze-backbone")] = False,
     rotate: flags.Turned = None,
+    afresh: Annotated[
+        bool | None, option("Start a new run even if there is one with these settings.", "--afresh")
+    ] = None,
     tensorboard: Annotated[bool, option("Also log each epoch for TensorBoard.", "--tensorboard")] = False,
     device: flags.Device = None,
 ) -> None:
-    """Train from the cache. The same command resumes an interrupted run."""
-    direct = {"batch_size": batch_size, "learning_rate": lr}
-    options: dict[str, Any] = {
-        "recipe": recipe,
-        "epochs": epochs,
-        "seed": seed,
-        "init": init,
-        "freeze_backbone": freeze_backbone,
-        "settings": assignments("--set", settings)
-        | {name: value for name, value in direct.items() if value is not None},
-        "rotate": rotate,
-        "device": device,
-    }
+    """Train a model on a work folder's puzzles.
+
+    The same command resumes an interrupted run. For the paper's model, give --recipe paper.
+    """
+    given: dict[str, Any] = locals() | {"settings": assignments("--set", settings)}
+    from .pipeline.train import train
+
     if seeds is None:
-        from .pipeline.train import train
-
-        say(train(work, tensorboard=tensorboard, **options))
+        say(train(**given))
     else:
-        from .pipeline.ablate import train_seeds
+        from .pipeline.ablate import seeds_table
 
-        say(train_seeds(work, seeds, tensorboard=tensorboard, **options))
+        say(seeds_table(work, train(**given), device))
 
 
 @app.command(cls=flags.Command)
@@ -283,7 +302,10 @@ def evaluate(
     rotate: flags.Turned = None,
     device: flags.Device = None,
 ) -> None:
-    """Score a model, or another method's answers, on the test split."""
+    """Score a model on puzzles that it has not seen.
+
+    With --predictions, it scores another method's answers.
+    """
     from .pipeline.evaluate import evaluate
 
     outputs: dict[str, Any] = {"json": json_path, "csv": csv_path, "report": report, "attention": attention}
@@ -298,13 +320,13 @@ def export(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="A new folder.")],
     split: Annotated[str, option("test, val or train.")] = "test",
 ) -> None:
-    """Write puzzles as folders of pieces, for another method to solve."""
+    """Write the test puzzles out for another method."""
     from .pipeline.export import export
 
     say(export(work, out, split=split))
 
 
-@app.command(cls=flags.Command)
+@app.command(cls=flags.Command, epilog=flags.RECIPES)
 def ablate(
     work: flags.Work,
     seeds: Annotated[int, option("Runs of each row.")] = 5,
@@ -314,25 +336,27 @@ def ablate(
     tables: Annotated[str | None, option("Some of encoders,alignment,decoding,backbone,captions.")] = None,
     device: flags.Device = None,
 ) -> None:
-    """Train and score the paper's ablation tables, and three of ours."""
+    """Measure what each part of the model is worth.
+
+    It trains and scores the paper's ablation tables, and three of ours.
+    """
     from .pipeline.ablate import ablate
 
-    names = [name.strip() for name in tables.split(",")] if tables else None
     overrides = assignments("--set", settings)
-    folder = ablate(work, seeds=seeds, recipe=recipe, epochs=epochs, settings=overrides, tables=names, device=device)
+    folder = ablate(work, seeds=seeds, recipe=recipe, epochs=epochs, settings=overrides, tables=tables, device=device)
     say((folder / "ablation.md").read_text(encoding="utf-8"))
     say(f"Markdown, CSV and LaTeX are in {folder}")
 
 
 @app.command(cls=flags.Command)
 def status(work: flags.Work) -> None:
-    """Show what is done, what is stale, and the next command."""
+    """Show how far a work folder is, and what to run next."""
     from .pipeline.status import status
 
     say(status(work))
 
 
-@app.command(cls=flags.Command)
+@app.command(cls=flags.Command, epilog=flags.RECIPES)
 def run(
     source: flags.Source,
     work: flags.Work,
@@ -362,7 +386,10 @@ def run(
     mixed_cuts: flags.MixedCuts = False,
     device: flags.Device = None,
 ) -> None:
-    """Run every stage in order."""
+    """Go from pictures to a trained and scored model.
+
+    It runs prepare, caption, extract-features, train and evaluate.
+    """
     given: dict[str, Any] = locals() | {"settings": assignments("--set", settings), "json": json_path}
     from .pipeline.run import run
 
@@ -374,7 +401,10 @@ def demo(
     folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to work.")] = Path("vlhsa-demo"),
     device: flags.Device = None,
 ) -> None:
-    """Run every stage on the photographs that scikit-image ships."""
+    """Try training and solving on a few sample photographs.
+
+    They come with scikit-image. The light encoders are downloaded on first use.
+    """
     from .pipeline.demo import demo
 
     say(demo(folder, device))

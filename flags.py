@@ -52,10 +52,12 @@ PieceEncoder = Annotated[str | None, option("Another piece encoder: a hub name o
 TextEncoder = Annotated[str | None, option("Another text encoder: a hub name, a folder or open_clip:MODEL/TAG.")]
 InputSize = Annotated[int | None, option("Pixels that the piece encoder sees. 96 makes BLIP about 20x cheaper.")]
 Device = Annotated[str | None, option("A torch device. The default is cuda if there is one, else cpu.")]
-Recipe = Annotated[
-    str | None,
-    option("fast (default), best, large, paper, paper-appendix, paper-small, bundled, outlines, ink or a TOML file."),
-]
+Recipe = Annotated[str | None, option("One of those below, or a TOML file. The default is fast.")]
+# A recipe's file opens with a sentence on what it is for. The parser does not wrap a paragraph that opens with \b.
+RECIPES = "\b\nRecipes:\n" + "\n".join(
+    f"  {path.stem:16}{path.read_text(encoding='utf-8').removeprefix('# ').partition('.')[0]}."
+    for path in sorted((Path(__file__).parent / "pipeline/training/recipes").glob("*.toml"), key=lambda path: path.stem)
+)
 Epochs = Annotated[int | None, option("Overrides the recipe.")]
 Init = Annotated[str | None, option("Start from a run's weights, or from `bundled`.", metavar="RUN")]
 Settings = Annotated[list[str] | None, option("Override a recipe setting. Repeatable.", "--set", metavar="NAME=VALUE")]
@@ -86,7 +88,13 @@ Rotate = Annotated[
 ]
 Effort = Annotated[float, option("Scales the search: more may help a hard puzzle.")]
 Kind = Annotated[str | None, option("mosaic or table: what one picture shows. Inferred if left out.")]
-Shape = Annotated[str | None, option("grid, free, jigsaw or strips: how the pieces were cut. Inferred if left out.")]
+Shape = Annotated[
+    str | None,
+    option(
+        "How the pieces were cut: grid (rectangular tiles), free (torn or broken), jigsaw (with tabs) or strips "
+        "(from a shredder). Inferred if left out."
+    ),
+]
 Margin = Annotated[str | None, option("Pixels around a mosaic's board. Inferred if left out.", metavar="N|T,R,B,L")]
 Corners = Annotated[
     str | None,

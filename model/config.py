@@ -77,3 +77,4 @@ class Outputs(NamedTuple):
     region_loss: Tensor | None  # (B,)
     pooled: tuple[Tensor, Tensor] | None  # the puzzle and its caption, (B, d) each
     uneven: Tensor | None = None  # (B,) the logit that the light differs from piece to piece
+    fused: Tensor | None = None  # (B, N, d) each piece after alignment, from Equation 14

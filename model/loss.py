@@ -12,7 +12,10 @@ from .paper.losses import assignment_loss, global_loss, pairwise_loss
 from .seams.layout_loss import GRID, layout_loss
 from .seams.seam_loss import seam_loss
 
+# The weight of judging whether the light is uneven.
 LIGHT_WEIGHT = 0.3
+# The names that `total_loss` may return.
+TERMS = ("loss", "assign", "pair", "token", "region", "global", "light")
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,9 +9,10 @@ from torch.nn import functional as F
 
 from .config import Inputs, ModelConfig, Outputs
 from .layers import mlp
+from .paper.alignment import GlobalAlignment
 from .paper.backbone import Backbone
 from .paper.heads import FixedHead, PairHead
-from .paper.hierarchy import Aligning, Text, standardised
+from .paper.hierarchy import Aligning, Levels, Text, standardised
 from .patches.blend import blend
 from .patches.head import PatchHead
 from .patches.judge import Judge
@@ -37,7 +38,9 @@ class Looked(NamedTuple):
 
 
 class VLHSA(Aligning):
-    def __init__(self, config: ModelConfig) -> None:
+    """Takes `Inputs` and gives `Outputs`. `levels` maps "token", "region" or "global" to a module to use for it."""
+
+    def __init__(self, config: ModelConfig, levels: Levels | None = None) -> None:
         super().__init__()
         self.config = config
         width, heads = config.width, config.heads
@@ -70,6 +73,8 @@ class VLHSA(Aligning):
         self.patch_head = PatchHead(config) if config.patch_width else None
         self.judge = Judge(config.judge_width) if config.judge_width else None
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        # Last, so that under one seed the other layers start as they would without them.
+        (self.patch_head or self).replace_levels(levels or {})
 
     @property
     def device(self) -> torch.device:
@@ -79,10 +84,10 @@ class VLHSA(Aligning):
         """Up to the logits. `decoding/` takes the layout from them (Equation 16), and `loss.py` is Equation 17."""
         encoded = self._encode(inputs)  # Vision Mamba, the adapter and BLIP's features: Equations 2 to 4
         text = self.project_text(inputs)  # CLIP's tokens and global vector
-        fused, *alignment = self.align(encoded.visual, text, inputs.grid)  # Token, region, global: Equations 5 to 14
+        fused, attention, region_loss, pooled = self.align(encoded.visual, text, inputs.grid)  # Equations 5 to 14
         neighbours = self._neighbours(encoded, fused)  # For L_p
         positions = self._positions(fused, neighbours, text, inputs)  # Equation 15
-        return Outputs(positions, neighbours, *alignment, encoded.uneven)  # type: ignore[arg-type, call-arg]
+        return Outputs(positions, neighbours, attention, region_loss, pooled, encoded.uneven, fused)
 
     def _encode(self, inputs: Inputs) -> Encoded:
         seen = inputs.backbone or self.backbone(inputs.pieces, inputs.turned)
@@ -146,8 +151,9 @@ class VLHSA(Aligning):
         own = self.state_dict()
         taken = {name: w for name, w in other.state_dict().items() if name in own and own[name].shape == w.shape}
         self.load_state_dict(taken, strict=False)
+        gate = ["global_level.gate."] if isinstance(self.global_level, GlobalAlignment) else []
         for name in own.keys() - taken.keys():
-            if name.startswith(("feature_projection.", "seam_head.edge_features.", "global_level.gate.")):
+            if name.startswith(("feature_projection.", "seam_head.edge_features.", *gate)):
                 own[name].fill_(3.0 if name == "global_level.gate.bias" else 0.0)
             elif name == "theta" and self.global_level is not None and other.global_level is not None:
                 own[name][-1] = 3.0

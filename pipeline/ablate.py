@@ -19,7 +19,7 @@ from .training.recipe import typed_settings
 from .work.caches import open_captions
 from .work.caption_kinds import MODES
 from .work.folder import Work
-from .work.runs import BEST, RETRAIN, latest_run, mark_latest, read_metrics
+from .work.runs import BEST, RETRAIN, latest_run, mark_latest, read_metrics, read_run
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,20 +75,11 @@ def _conditions(sample: Record, recipe: str, seeds: int) -> str:
     )
 
 
-def train_seeds(
-    work: PathLike, seeds: int, seed: int | None, device: str | None, tensorboard: bool = False, **options: Any
-) -> str:
-    """Train and test consecutive seeds, and return a table of each and of their average."""
-    at_least("--seeds", seeds, 1)
-    Work(work).puzzles().close()
-    name, recipe, _ = plan_training(work, seed=seed, **options)
-    runs = [
-        train(work, seed=recipe.seed + offset, device=device, tensorboard=tensorboard, **options)
-        for offset in range(seeds)
-    ]
+def seeds_table(work: PathLike, runs: Sequence[Path], device: str | None) -> str:
+    """Test runs that differ in their seed, and return a table of each and of their average."""
     measured = [_measure(work, run, device) for run in runs]
     rows = {run.name: [one] for run, one in zip(runs, measured)} | {"average": measured}
-    return f"{_conditions(measured[0], name, seeds)}\n\n{markdown_table(rows)}"
+    return f"{_conditions(measured[0], read_run(runs[0])['name'], len(runs))}\n\n{markdown_table(rows)}"
 
 
 def ablate(
@@ -98,11 +89,13 @@ def ablate(
     recipe: PathLike = "paper",
     epochs: int | None = None,
     settings: Mapping[str, Any] | None = None,
-    tables: Sequence[str] | None = None,
+    tables: str | Sequence[str] | None = None,
     device: str | None = None,
 ) -> Path:
     """Train and score every row, and return the folder of tables. Finished runs and scores are reused."""
     at_least("--seeds", seeds, 1)
+    if isinstance(tables, str):
+        tables = tables.replace(",", " ").split()
     for table in tables or []:
         one_of("Each of --tables", table, TABLES)
     home, ranks = Work(work), join_ranks(device)

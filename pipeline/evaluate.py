@@ -6,6 +6,8 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from torch import nn
+
 from ..cache.puzzles import SPLITS, Puzzles
 from ..cache.versioned import FORMAT, Record, write_record
 from ..errors import VlhsaError
@@ -29,6 +31,7 @@ from .scoring.trial_captions import trial_captions
 from .work.caption_kinds import MODES
 from .work.folder import Work
 from .work.ink_runs import find_ink
+from .work.networks import borrowed
 from .work.runs import find_model, find_weights, latest_run, read_metrics, read_run
 from .work.seen import warn_of_overlap
 from .work.trained import Trained, load_trained
@@ -71,7 +74,7 @@ class _Protocol(NamedTuple):
 def evaluate(
     work: PathLike,
     *,
-    model: PathLike | None = None,
+    model: PathLike | nn.Module | None = None,
     center: str | None = None,
     rotate: bool | None = None,
     decoder: str | None = None,
@@ -82,11 +85,12 @@ def evaluate(
     report: PathLike | None = None,
     attention: PathLike | None = None,
     predictions: PathLike | None = None,
-    against: PathLike | None = None,
+    against: PathLike | nn.Module | None = None,
     device: str | None = None,
 ) -> Evaluation:
     """Score `model`, by default the latest run's best checkpoint, and write the files asked for.
 
+    `model` is `bundled`, `large`, a run, or a network from `load`.
     `rotate` gives each piece a random quarter turn. It defaults to what `prepare` was told.
     `predictions` is a file of answers to the puzzles of `export`, which is scored in place of a model.
     `against` is another model or such a file, from which the paired difference is taken.
@@ -109,13 +113,17 @@ def evaluate(
         first = Path(predictions) if predictions else _choose_model(home, puzzles, model, device)
         if attention and isinstance(first, Model):
             _require_attention(first.trained, captions)
-        second = None
-        if against:
+        second: Model | Path | None = None
+        if isinstance(against, nn.Module):
+            second = _choose_model(home, puzzles, against, device)
+        elif against:
             is_answers = not puzzles.tearing and Path(against).is_file() and Path(against).suffix != ".safetensors"
             second = Path(against) if is_answers else _choose_model(home, puzzles, against, device)
 
         measure = functools.partial(_measure, home, puzzles, protocol, decoder, captions, device)
         outcomes, details = measure(first)
+        if attention and all(one.attention is None for one in outcomes):
+            raise VlhsaError(f"{attention}: there is no attention to write, as the model's token level returned none.")
         if second:
             others, theirs = measure(second)
             ours, their_marks = ([one.marks for one in side] for side in (outcomes, others))
@@ -203,7 +211,11 @@ def check_outputs(home: Work, **paths: PathLike | None) -> None:
         taken.add(path.resolve())
 
 
-def _choose_model(home: Work, puzzles: Puzzles, model: PathLike | None, device: str | None) -> Model:
+def _choose_model(home: Work, puzzles: Puzzles, model: PathLike | nn.Module | None, device: str | None) -> Model:
+    if isinstance(model, nn.Module):
+        if puzzles.tearing:
+            raise VlhsaError(f"{home.root}: holds no puzzles on a grid, so `model` must name a run, not be a network.")
+        return Model(borrowed(model, choose_device(device, "Evaluating")))
     if (chosen := model or latest_run(home)) is None:
         raise VlhsaError(f"{home.root}: has no trained run. {home.remedy('train')} Or add `--model bundled`.")
     if not model and read_run(Path(chosen))["data"]["fingerprint"] != puzzles.fingerprint:

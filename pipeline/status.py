@@ -17,7 +17,7 @@ from .sources.opening import reopen_source
 from .work.caches import Stale, encoder_key, open_captions, open_features, open_texts, open_tokens, training_captions
 from .work.cuts import Cuts
 from .work.folder import Work, command
-from .work.runs import BEST, RETRAIN, latest_run, list_runs, read_metrics, read_run
+from .work.runs import BEST, RETRAIN, latest_run, list_runs, own_levels, read_metrics, read_run
 
 
 def _check(path: Path, describe: Callable[[], str]) -> tuple[str, str]:
@@ -152,6 +152,10 @@ def _after_runs(home: Work, runs: dict[Path, tuple[str, str]], pending: list[str
         return pending[0] if pending else home.command("train")
     if pending and read_run(run)["encoders"]:
         return pending[0]
+    if runs[run][0] == "unfinished" and "own" in read_run(run):
+        return "in Python, the same call of vlhsa.train with afresh=False"
+    if own_levels(read_run(run)):
+        return f"in Python, vlhsa.evaluate with model=vlhsa.load({str(run)!r}, levels=...)"
     if runs[run][0] == "unfinished":
         return command("train", home.root, *(training["flags"] if run == started else []))
     return command("evaluate", home.root)

@@ -1,5 +1,6 @@
 """The three levels of alignment and their fusion, for any network that has a vector for each piece."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import torch
@@ -8,6 +9,10 @@ from torch.nn import functional as F
 
 from ..config import Inputs, ModelConfig
 from .alignment import GlobalAlignment, RegionAlignment, TokenAlignment, fuse
+
+LEVELS = ("token", "region", "global")
+# By the name of a level: a module that stands in for the paper's, and is called as that one is.
+Levels = Mapping[str, nn.Module]
 
 
 def standardised(features: Tensor) -> Tensor:
@@ -28,6 +33,11 @@ class Aligned(NamedTuple):
     pooled: tuple[Tensor, Tensor] | None
 
 
+def _as_pair(result: Tensor | tuple[Tensor, Tensor | None]) -> tuple[Tensor, Tensor | None]:
+    """A stand-in for a level may return the pieces alone, and then adds nothing to the loss."""
+    return (result, None) if isinstance(result, Tensor) else result
+
+
 class Aligning(nn.Module):
     """A base class and not a part, because stored weights know these layers by their names in `VLHSA`."""
 
@@ -41,6 +51,12 @@ class Aligning(nn.Module):
             self.global_level = GlobalAlignment(width, heads, config.global_depth, config.dropout, gated=text)
         levels = sum(level is not None for level in (self.token_level, self.region_level, self.global_level))
         self.theta = nn.Parameter(torch.zeros(levels)) if levels > 1 else None
+
+    def replace_levels(self, levels: Levels) -> None:
+        for name, module in levels.items():
+            if getattr(self, f"{name}_level", None) is None:
+                raise ValueError(f"this network has no {name} level to replace")
+            setattr(self, f"{name}_level", module)
 
     def project_text(self, inputs: Inputs) -> Text | None:
         if self.text_projection is None:
@@ -56,15 +72,15 @@ class Aligning(nn.Module):
         tokens, mask, caption = text or (None, None, None)
         levels, attention, region_loss, pooled = [], None, None, None
         if self.token_level is not None:
-            aligned, attention = self.token_level(visual, tokens, mask)  # Equation 5
+            aligned, attention = _as_pair(self.token_level(visual, tokens, mask))  # Equation 5
             levels.append(aligned)
         if self.region_level is not None:
-            aligned, region_loss = self.region_level(visual, tokens, mask, grid)  # Equations 7 to 10
+            aligned, region_loss = _as_pair(self.region_level(visual, tokens, mask, grid))  # Equations 7 to 10
             levels.append(aligned)
         if self.global_level is not None:
-            aligned, puzzle = self.global_level(visual, caption)  # Equations 11 to 13
+            aligned, puzzle = _as_pair(self.global_level(visual, caption))  # Equations 11 to 13
             levels.append(aligned)
-            pooled = None if caption is None else (puzzle, caption)
+            pooled = None if caption is None or puzzle is None else (puzzle, caption)
         if not levels:  # The encoder ablations
             levels.append(visual if caption is None else visual + caption[:, None])
         fused = levels[0] if self.theta is None else fuse(levels, self.theta)  # Equation 14

@@ -135,9 +135,9 @@ class PatchHead(Aligning):
         if inputs.turned:
             return Outputs(pairs.new_zeros(0), turned_neighbours(pairs), None, None, None)
         text, grid = self.project_text(inputs), inputs.grid
-        fused, *alignment = self.align(pieces + anchored(self.anchor, inputs), text, grid)
+        aligned, attention, region_loss, pooled = self.align(pieces + anchored(self.anchor, inputs), text, grid)
 
-        neighbours = neighbour_logits(pairs, self.none(fused))
-        fused = self.neighbour_pass(fused, neighbours)
+        neighbours = neighbour_logits(pairs, self.none(aligned))
+        fused = self.neighbour_pass(aligned, neighbours)
         positions = self.second_regions(self.head, fused, text, grid) if self.second_regions else self.head(fused, grid)
-        return Outputs(positions, neighbours, *alignment)  # type: ignore[arg-type]
+        return Outputs(positions, neighbours, attention, region_loss, pooled, fused=aligned)

@@ -49,7 +49,7 @@ def solve_files(
     require_angle(turn)
     options = with_pins_file(options, pins_path) if pins_path else options
     jobs = [puzzles] if options.get("together") else [[puzzle] for puzzle in puzzles]
-    pictures = _picture_paths([job[0] for job in jobs], out)
+    pictures = picture_paths([job[0] for job in jobs], out)
     inputs, outputs = (
         [*puzzles, *options.get("backs", ()), *filter(None, [pins_path, options.get("reference")])],
         [*pictures, *filter(None, [json_path])],
@@ -71,7 +71,7 @@ def solve_files(
                 solution = turned(solution, turn, style.keep_lines)
                 with saving.catching_interrupt():
                     records.add(solution.to_dict())
-                    saved = _save_pictures(solution, style, picture, mark_of(job[0]), [*inputs, *outputs])
+                    saved = save_pictures(solution, style, picture, mark_of(job[0]), [*inputs, *outputs])
                     say(f"{headline(solution)} -> {', '.join(map(str, saved))}")
             except Exception as error:
                 log.error(message := _told(label, error))
@@ -106,7 +106,7 @@ def _large_may_help(solution: Solution) -> bool:
     return (scored and solution.confidence < DOUBTFUL) or (solution.up_confidence or 1) < SURE_UP
 
 
-def _picture_paths(puzzles: list[Path], out: Path | None) -> list[Path]:
+def picture_paths(puzzles: list[Path], out: Path | None) -> list[Path]:
     if out and names_a_file(out):
         require_own_picture(out)
         if len(puzzles) > 1:
@@ -138,7 +138,7 @@ def protect_inputs(puzzles: list[Path], outputs: list[Path]) -> None:
         taken.add(identity(output))
 
 
-def _save_pictures(solution: Solution, style: Style, picture: Path, mark: str, others: list[Path]) -> list[Path]:
+def save_pictures(solution: Solution, style: Style, picture: Path, mark: str, others: list[Path]) -> list[Path]:
     if solution.stopped and holds_something(picture):
         log.warning(f"The earlier answer at {picture} is kept, as this one was cut short.")
         picture = stopped_name(picture)

@@ -79,7 +79,7 @@ def fit_blend(network: VLHSA, batches: TrainingBatches, losses: LossWeights) -> 
         ]
         batch = to_batch(labelled).map(lambda tensor: tensor.to(network.device))
         with torch.no_grad():
-            own = head(batch.inputs)._replace(attention=None, region_loss=None, pooled=None)
+            own = head(batch.inputs)._replace(attention=None, region_loss=None, pooled=None, fused=None)
         light = dataclasses.replace(batch, inputs=dataclasses.replace(batch.inputs, patches=None, tokens=None))
         scored.append((cast(Outputs, stored_scores(batch.inputs)), own, light))
     head.blend.copy_(torch.from_numpy(best_weights(scored, losses, ranks)).view(3, 2))

@@ -58,14 +58,15 @@ class Trainer(EpochLoop):
     def finish(self) -> None:
         self.ranks.wait()
         _, note = read_weights(self.folder / BEST, RETRAIN)
+        levels = self.stepper.own.levels
         if self.network.config.seams:
-            model = Model(load_trained(self.folder / BEST, self.network.device))
+            model = Model(load_trained(self.folder / BEST, self.network.device, levels))
             note["calibration"] = self.kept | self._last_fits(model)
             self.ranks.wait()
             if self.ranks.leads:
                 write_weights(self.folder / BEST, as_weights(model.network.state_dict()), note)
                 shutil.rmtree(self.folder / RIVALS, ignore_errors=True)
-        fit_splits(self.folder / BEST, self.batches.data.puzzles, self.ranks, self.network.device)
+        fit_splits(self.folder / BEST, self.batches.data.puzzles, self.ranks, self.network.device, levels)
         super().finish()
 
     def _last_fits(self, model: Model) -> Record:

@@ -35,7 +35,7 @@ class Optimizer:
         self.matrices = {
             name: weight
             for name, weight in trained.items()
-            if recipe.optimizer == "muon" and min(len(weight), weight[0].numel()) >= MUON_SMALLEST_SIDE
+            if recipe.optimizer == "muon" and weight.ndim > 1 and min(weight.flatten(1).shape) >= MUON_SMALLEST_SIDE
         }
         self.momenta = {name: torch.zeros_like(weight) for name, weight in self.matrices.items()}
         self.others = {name: weight for name, weight in trained.items() if name not in self.matrices}

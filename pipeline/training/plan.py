@@ -8,11 +8,12 @@ import torch
 
 from ...errors import VlhsaError
 from ...model.config import ModelConfig
+from ...model.paper.hierarchy import Levels
 from ..runtime.options import PathLike
 from ..scoring.examples import CachedPuzzles
 from ..work.folder import Work
 from ..work.projections import read_projection
-from ..work.runs import find_model, find_weights
+from ..work.runs import find_model, find_weights, own_levels
 from ..work.trained import Trained, load_trained
 from .recipe import GROWING, SHAPE, Recipe, load_recipe, run_name, typed_settings
 
@@ -32,9 +33,10 @@ def plan_training(
     freeze_backbone: bool = False,
     rotate: bool | None = None,
     settings: Mapping[str, Any] | None = None,
+    levels: Levels | None = None,
 ) -> tuple[str, Recipe, Trained | None]:
     """The run's name, its final recipe, and the model that it starts from. It takes what `train` takes."""
-    start = load_trained(find_model(init, Work(work), torn=False), torch.device("cpu")) if init else None
+    start = load_trained(find_model(init, Work(work), torn=False), torch.device("cpu"), levels) if init else None
     flags = {"epochs": epochs, "seed": seed, "freeze_backbone": freeze_backbone or None}
     overrides = typed_settings(settings or {}) | typed_settings(flags)
     given = recipe or ("fast" if init in (None, "bundled") else None)
@@ -65,6 +67,8 @@ def plan_training(
 
 def _fit_to_freeze(start: Trained) -> Trained:
     config = start.network.config
+    if own_levels(start.record) and not config.patch_width:
+        raise VlhsaError(f"{start.folder}: has levels of your own, so it cannot carry a head on patch tokens.")
     reads_more = config.feature_width or (config.text_width and not config.patch_width)
     if reads_more or config.fixed_cells or not (config.seams and start.network.global_level):
         raise VlhsaError(

@@ -8,6 +8,7 @@ from PIL import Image, ImageOps
 
 from ...cache.puzzles import Puzzles
 from ...errors import VlhsaError
+from ...model.paper.hierarchy import Levels
 from ..assembly.answer import Request
 from ..assembly.grid.placing import place_on_grid
 from ..assembly.grid.splits import likeliest_split
@@ -24,15 +25,20 @@ from .fitting import logistic_fit
 
 # Fewer validation puzzles than this say less than the fit that the model already has.
 FEWEST_PUZZLES = 30
-BOXES_EACH, MOST_BOXES = 2, 400
+# Boxes that are made for each validation puzzle.
+BOXES_EACH = 2
+# More boxes than this would only take longer.
+MOST_BOXES = 400
 GRIDS = [(1, 2), (2, 2), (1, 4), (2, 3), (3, 3), (3, 3), (3, 4), (4, 4), (4, 5), (5, 5)]
 GAPS = [0, 4, 12, 12, 24, 48]
 
 
-def fit_splits(weights_path: Path, puzzles: Puzzles, ranks: Ranks, device: torch.device) -> None:
+def fit_splits(
+    weights_path: Path, puzzles: Puzzles, ranks: Ranks, device: torch.device, levels: Levels | None = None
+) -> None:
     """Stores the fit with the weights."""
     ranks.wait()
-    model, rows, share = Model(load_trained(weights_path, device)), puzzles.rows("val"), []
+    model, rows, share = Model(load_trained(weights_path, device, levels)), puzzles.rows("val"), []
     if len(rows) < FEWEST_PUZZLES or model.trained.only_grid or not model.config.seams:
         return
     try:

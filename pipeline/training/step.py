@@ -11,6 +11,7 @@ from ..runtime.precision import autocast
 from ..runtime.ranks import Ranks
 from ..scoring.examples import Batch
 from .optimizer import Optimizer
+from .own_parts import OwnParts
 from .recipe import Recipe
 
 
@@ -27,8 +28,8 @@ class _SumOverRanks(torch.autograd.Function):
 
 
 class Stepper:
-    def __init__(self, network: VLHSA, recipe: Recipe, ranks: Ranks) -> None:
-        self.network, self.recipe, self.ranks = network, recipe, ranks
+    def __init__(self, network: VLHSA, recipe: Recipe, ranks: Ranks, own: OwnParts | None = None) -> None:
+        self.network, self.recipe, self.ranks, self.own = network, recipe, ranks, own or OwnParts()
         self.weights = LossWeights(
             recipe.label_smoothing,
             recipe.alignment_weight,
@@ -43,6 +44,7 @@ class Stepper:
             # Batches without masks, turns or light labels leave some layers out. A patch head has no such layers.
             config = network.config
             optional = (config.masks or config.turns or config.uneven_light) and network.patch_head is None
+            optional |= bool(self.own.levels)
             self.wrapped = nn.parallel.DistributedDataParallel(self.wrapped, find_unused_parameters=optional)
 
     def gradients(self, batch: Batch, whole_size: int) -> dict[str, float]:
@@ -64,6 +66,8 @@ class Stepper:
         terms = total_loss(
             outputs, batch.positions, anchors, batch.caption_ids, grid, self.weights, seams, gather, batch.uneven
         )
+        own = self.own.terms(outputs, batch)
+        terms |= own | {"loss": sum(own.values(), terms["loss"])}
         # DistributedDataParallel averages over ranks, whose shares may differ in size.
         (terms["loss"].sum() * ranks.size / whole_size).backward()
         return dict(zip(terms, gather(torch.stack(list(terms.values()), dim=1).detach()).mean(0).tolist()))

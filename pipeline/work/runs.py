@@ -7,16 +7,24 @@ from ...cache.locks import locked
 from ...cache.versioned import Damaged, Record, read_record, write_record
 from ...errors import VlhsaError
 from ..runtime.options import PathLike
+from .code_version import code_version
 from .folder import Work
 
 BUNDLED = Path(__file__).parents[2] / "bundled"
 LARGE = BUNDLED / "large"
 RECORD, BEST, LAST, METRICS = "run.json", "best.safetensors", "last.safetensors", "metrics.json"
 RETRAIN = "Restore it from a copy, or delete its folder and run `vlhsa train` again."
+# Stands for the code of a run whose record names none.
+UNRECORDED = "an earlier release"
 
 
 def read_run(folder: Path) -> Record:
     return read_record(folder / RECORD, RETRAIN, ("key", "recipe", "model", "data", "encoders"))
+
+
+def own_levels(record: Record) -> dict[str, str]:
+    """The class name of each alignment level that the run's caller replaced."""
+    return record.get("own", {}).get("levels", {})
 
 
 def read_metrics(folder: Path) -> Record:
@@ -29,11 +37,11 @@ def list_runs(work: Work) -> list[Path]:
     return sorted(path.parent for path in work.runs.glob(f"*/{RECORD}"))
 
 
-def claim_run(work: Work, name: str, record: Record) -> Path:
-    """The folder of the run with this record's key: the one that exists, or a new one."""
+def claim_run(work: Work, name: str, record: Record, afresh: bool = False) -> Path:
+    """The folder of the newest run with this record's key. It is a new one if there is none, or if `afresh`."""
     with locked(work.root, "runs", wait=60):
         runs = list_runs(work)
-        for folder in runs:
+        for folder in [] if afresh else reversed(runs):
             try:
                 if read_run(folder)["key"] == record["key"]:
                     return folder
@@ -44,6 +52,18 @@ def claim_run(work: Work, name: str, record: Record) -> Path:
         folder = work.runs / f"{number:03}-{name}"
         write_record(folder / RECORD, record)
         return folder
+
+
+def record_code(folder: Path) -> None:
+    """Add today's code to the versions that have trained this run's epochs."""
+    record = read_run(folder)
+    earlier = record.get("code", [UNRECORDED]) if (folder / LAST).exists() else []
+    write_record(folder / RECORD, record | {"code": list(dict.fromkeys([*earlier, code_version()]))})
+
+
+def other_code(folder: Path) -> list[str]:
+    """The versions besides today's that have trained this run."""
+    return [version for version in read_run(folder).get("code", [UNRECORDED]) if version != code_version()]
 
 
 def mark_latest(work: Work, folder: Path) -> None:

@@ -1,5 +1,6 @@
 """A trained model on disk and in memory."""
 
+import copy
 import dataclasses
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -12,12 +13,13 @@ from ...errors import VlhsaError
 from ...model.config import ModelConfig
 from ...model.decoding.confidence import Calibration
 from ...model.layers import Layer
+from ...model.paper.hierarchy import Levels
 from ...model.vlhsa import VLHSA
 from ..pictures.geometry import Grid
 from ..runtime.options import one_of
 from .caches import encoder_key
 from .folder import command
-from .runs import RECORD, RETRAIN, read_run
+from .runs import RECORD, RETRAIN, own_levels, read_run
 
 
 def as_weights(state: Mapping[str, torch.Tensor]) -> Weights:
@@ -89,7 +91,9 @@ class Trained:
                 )
 
 
-def load_network(make: Callable[[], Layer], weights_path: Path, device: torch.device) -> tuple[Layer, Record]:
+def load_network(
+    make: Callable[[], Layer], weights_path: Path, device: torch.device, remedy: str = RETRAIN
+) -> tuple[Layer, Record]:
     """A run's network, and the note that is stored with its weights."""
     weights, note = read_weights(weights_path, RETRAIN)
     try:
@@ -97,11 +101,24 @@ def load_network(make: Callable[[], Layer], weights_path: Path, device: torch.de
             network = make()
         network.load_state_dict(as_tensors({name: array for name, array in weights.items() if "/" not in name}))
     except (TypeError, ValueError, RuntimeError, AssertionError) as error:
-        raise Damaged(f"{weights_path}: does not fit the {RECORD} beside it. {RETRAIN}") from error
+        raise Damaged(f"{weights_path}: does not fit the {RECORD} beside it. {remedy}") from error
     return network.to(device).eval(), note
 
 
-def load_trained(weights_path: Path, device: torch.device) -> Trained:
-    record = read_run(weights_path.parent)
-    network, note = load_network(lambda: VLHSA(ModelConfig(**record["model"])), weights_path, device)
+def load_trained(weights_path: Path, device: torch.device, levels: Levels | None = None) -> Trained:
+    """Of `levels`, it copies those that the run was trained with."""
+    record, given = read_run(weights_path.parent), levels or {}
+    needed = own_levels(record)
+    shown = "levels={" + ", ".join(f'"{name}": {kind}(...)' for name, kind in needed.items()) + "}"
+    if not all(isinstance(given.get(name), torch.nn.Module) for name in needed):
+        raise VlhsaError(
+            f"{weights_path.parent}: was trained with modules of your own, whose code a run does not hold. "
+            f"In Python, give `vlhsa.load(RUN, {shown})` to `evaluate` or `solve` as the model."
+        )
+    network, note = load_network(
+        lambda: VLHSA(ModelConfig(**record["model"]), {name: copy.deepcopy(given[name]) for name in needed}),
+        weights_path,
+        device,
+        f"Pass {shown} of the same shape as in training." if needed else RETRAIN,
+    )
     return Trained(weights_path.parent, network, record, note)

@@ -57,8 +57,9 @@ def test_a_value_may_begin_with_a_dash(cli, value):
     assert "puzzles.h5" in cli("evaluate", "w", *value, code=1).stderr
 
 
-def test_help_imports_no_torch():
-    imported = imported_by("--help")
+@pytest.mark.parametrize("flag", ["--help", "--version"])
+def test_help_imports_no_torch(flag):
+    imported = imported_by(flag)
     assert "typer" in imported and not imported & {"torch", "numpy"}
 
 
