@@ -123,7 +123,9 @@ def evaluate(
         measure = functools.partial(_measure, home, puzzles, protocol, decoder, captions, device)
         outcomes, details = measure(first)
         if attention and all(one.attention is None for one in outcomes):
-            raise VlhsaError(f"{attention}: there is no attention to write, as the model's token level returned none.")
+            raise VlhsaError(
+                f"{attention}: there is no attention to write. No caption was read, or the level gave none."
+            )
         if second:
             others, theirs = measure(second)
             ours, their_marks = ([one.marks for one in side] for side in (outcomes, others))
