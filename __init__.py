@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "VLHSA",
     "Batch",
     "Dataset",
     "Evaluation",
@@ -34,6 +33,7 @@ __all__ = [
     "ModelConfig",
     "Outputs",
     "Solution",
+    "VLHSA",
     "VlhsaError",
     "ablate",
     "caption",
