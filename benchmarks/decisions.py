@@ -14,7 +14,7 @@ from PIL import Image
 from scipy.cluster.hierarchy import DisjointSet
 
 from vlhsa.pipeline.answers.canvas import square
-from vlhsa.pipeline.matching.loaded import load_model
+from vlhsa.pipeline.page.models import Models
 from vlhsa.pipeline.page.opening import read_puzzle
 from vlhsa.pipeline.page.sources import Source
 from vlhsa.pipeline.page.table.board import TableBoard, pose_of
@@ -120,8 +120,8 @@ def _broken_off(board: TableBoard, first: int, second: int) -> TableBoard:
 
 
 def play(folder: Path, truth: dict[str, Any], model: str) -> Played:
-    source = Source(folder.parent, folder.name, [folder.name], options={"shape": "free"})
-    solver = read_puzzle(load_model(model, None), 1.0, source, Stopper())
+    source = Source(folder.parent, folder.name, [folder.name], options={"shape": "free", "model": model})
+    solver = read_puzzle(Models(model, None), 1.0, source, Stopper())
     assert isinstance(solver, TableSolver)
     return Person(solver, truth).play()
 

@@ -2,11 +2,12 @@
 
 import io
 import itertools
+import os
 import tempfile
 import threading
 import webbrowser
 from collections.abc import Callable
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 import segno
@@ -122,7 +123,8 @@ def _check(puzzles: list[Path], options: dict[str, Any], out: Path | None, json_
         raise VlhsaError("The page holds one puzzle at a time. For photographs of one table, add --together.")
     for path in puzzles:
         path.stat()
-    protect_inputs(puzzles, list(filter(None, [out, json_path])))
+    inputs = [*puzzles, *(options.get("backs") or ()), *filter(None, [options.get("reference")])]
+    protect_inputs(inputs, list(filter(None, [out, json_path])))
     if out and names_a_file(out):
         require_own_picture(out)
     elif out:
@@ -135,8 +137,9 @@ def _board_to_resume(puzzles: list[Path], json_path: Path | None, pins_path: Pat
         return pins_path
     if not (record := next(filter(is_handiwork, earlier_records(json_path)), None)):
         return pins_path
-    own = [PurePath(name).name for name in str(record["input"]).split(" + ")]
-    if pins_path or own != [PurePath(name).name for name in " + ".join(map(display_name, puzzles)).split(" + ")]:
+    labels = str(record["input"]), " + ".join(map(display_name, puzzles))
+    theirs, ours = ([Path(os.path.abspath(name)).name for name in label.split(" + ")] for label in labels)
+    if pins_path or not puzzles or theirs != ours:
         raise VlhsaError(
             f"{json_path}: holds a board of {record['input']} that was arranged by hand, and would be overwritten. "
             f"Choose another name, or carry on from it with --pins {json_path}."

@@ -25,7 +25,6 @@ from .news import news_of
 from .settings import from_form, in_fields
 from .sheet import encoded, shrunken
 from .solver import AnyBoard
-from .sources import File
 from .underlay import draw_underlay
 from .uploads import read_files, read_message
 
@@ -63,44 +62,31 @@ async def photograph(editor: PuzzleEditor, request: Request) -> Response:
     return Response(await run_in_threadpool(shrunken, photographs[number]), media_type="image/jpeg")
 
 
-async def open_files(editor: PuzzleEditor, request: Request) -> None:
+async def upload(editor: PuzzleEditor, request: Request) -> None:
     about, sent = await read_files(request)
+    takers = {"reference": editor.refer, "add": editor.add, "backs": editor.add_backs}
+    if take := takers.get(_name(request)):
+        now = editor.current(about.get("id"))
+        return editor.jobs.start("Reading", lambda: take(now, sent))
     options = _options(editor, about["settings"]) if about.get("settings") else {}
     editor.jobs.start("Reading", lambda: editor.open_upload(sent, str(about.get("folder") or ""), options))
-
-
-def _taking_files(take: Callable[[PuzzleEditor, Open, list[File]], None]) -> Endpoint:
-    async def endpoint(editor: PuzzleEditor, request: Request) -> None:
-        about, sent = await read_files(request)
-        now = editor.current(about.get("id"))
-        editor.jobs.start("Reading", lambda: take(editor, now, sent))
-
-    return endpoint
 
 
 async def sample(editor: PuzzleEditor, request: Request) -> None:
     editor.jobs.start("Cutting a sample", editor.open_sample)
 
 
-async def resume(editor: PuzzleEditor, request: Request) -> None:
+async def choose_saved(editor: PuzzleEditor, request: Request) -> None:
     name = (await read_message(request)).get("saved")
-    editor.jobs.start("Reading", lambda: editor.open_saved(name))
+    stage, act = ("Deleting", editor.delete) if _name(request) == "delete" else ("Reading", editor.open_saved)
+    editor.jobs.start(stage, lambda: act(name))
 
 
-async def delete(editor: PuzzleEditor, request: Request) -> None:
-    name = (await read_message(request)).get("saved")
-    editor.jobs.start("Deleting", lambda: editor.delete(name))
-
-
-async def retry(editor: PuzzleEditor, request: Request) -> None:
-    options = _options(editor, (await read_message(request)).get("settings"))
-    editor.jobs.start("Reading", lambda: editor.retry(options))
-
-
-async def reread(editor: PuzzleEditor, request: Request) -> None:
+async def read_again(editor: PuzzleEditor, request: Request) -> None:
     message = await read_message(request)
-    now, options = editor.current(message.get("id")), _options(editor, message.get("settings"))
-    editor.jobs.start("Reading", lambda: editor.reread(now, options))
+    options = _options(editor, message.get("settings"))
+    now = editor.current(message.get("id")) if _name(request) == "reread" else None
+    editor.jobs.start("Reading", lambda: editor.reread(now, options) if now else editor.retry(options))
 
 
 async def solve(editor: PuzzleEditor, request: Request) -> None:
@@ -108,19 +94,14 @@ async def solve(editor: PuzzleEditor, request: Request) -> None:
     editor.jobs.start("Solving", lambda: editor.solve(now, board))
 
 
-def _travelling(by: int) -> Endpoint:
-    async def endpoint(editor: PuzzleEditor, request: Request) -> None:
-        saved = editor.current((await read_message(request)).get("id")).saved
-        editor.jobs.require_idle()
-        if not saved.first <= (number := saved.at + by) <= saved.last:
-            return
+async def travel(editor: PuzzleEditor, request: Request) -> None:
+    saved = editor.current((await read_message(request)).get("id")).saved
+    editor.jobs.require_idle()
+    if saved.first <= (number := saved.at + (1 if _name(request) == "redo" else -1)) <= saved.last:
         # A job would wait behind any offers that are being worked out.
         if editor.solver_at_hand(saved, step := saved.step(number)):
-            editor.go_to(saved, number, step)
-        else:
-            editor.jobs.start("Reading", lambda: editor.go_to(saved, number, step))
-
-    return endpoint
+            return editor.go_to(saved, number, step)
+        editor.jobs.start("Reading", lambda: editor.go_to(saved, number, step))
 
 
 async def stop(editor: PuzzleEditor, request: Request) -> None:
@@ -147,9 +128,7 @@ async def offers(editor: PuzzleEditor, request: Request) -> Response:
 
 async def download(editor: PuzzleEditor, request: Request) -> Response:
     now, board, _ = await _board_in(editor, request)
-    name, content = await run_in_threadpool(
-        file_of, request.path_params["what"], now.solver, board, editor.outputs.style
-    )
+    name, content = await run_in_threadpool(file_of, _name(request), now.solver, board, editor.outputs.style)
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}"}
     return Response(content, headers=headers, media_type=mimetypes.guess_type(name)[0])
 
@@ -163,6 +142,15 @@ async def _board_in(editor: PuzzleEditor, request: Request) -> tuple[Open, AnyBo
 def _options(editor: PuzzleEditor, form: Any) -> dict[str, Any]:
     options = from_form(form)
     return options | {"model": editor.models.chosen(options["model"])} if options.get("model") else options
+
+
+def _name(request: Request) -> str:
+    return request.url.path.rpartition("/")[2]
+
+
+POSTED: dict[Endpoint, str] = {upload: "open reference add backs", choose_saved: "resume delete", sample: "sample"}
+POSTED |= {read_again: "reread retry", travel: "undo redo", solve: "solve", stop: "stop", board: "board"}
+POSTED |= {offers: "offers", download: "download/{what}"}
 
 
 def make_app(editor: PuzzleEditor, token: str) -> Starlette:
@@ -181,13 +169,8 @@ def make_app(editor: PuzzleEditor, token: str) -> Starlette:
         return Route(f"/api/{path}", answer, methods=[method])
 
     routes = [api("GET", endpoint.__name__, endpoint) for endpoint in (state, sheet, underlay)]
-    posted = (sample, resume, delete, retry, reread, solve, stop, board, offers)
-    routes += [api("POST", endpoint.__name__, endpoint) for endpoint in posted]
-    routes += [api("POST", "open", open_files), api("POST", "download/{what}", download)]
-    routes += [api("POST", "undo", _travelling(-1)), api("POST", "redo", _travelling(1))]
-    takers = {"reference": PuzzleEditor.refer, "add": PuzzleEditor.add, "backs": PuzzleEditor.add_backs}
-    routes += [api("POST", path, _taking_files(take)) for path, take in takers.items()]
     routes += [api("GET", "photograph/{number:int}", photograph)]
+    routes += [api("POST", path, endpoint) for endpoint, paths in POSTED.items() for path in paths.split()]
     # Each static file has a route of its own, so that no request ever names a path.
     for path in STATIC.rglob("*"):
         if path.suffix in TYPES:

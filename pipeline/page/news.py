@@ -14,7 +14,7 @@ def news_of(editor: PuzzleEditor) -> dict[str, Any]:
         return {"job": {"stage": jobs.stage, "share": jobs.share}}
     error, abandoned, jobs.error, jobs.abandoned = jobs.error, jobs.abandoned, "", False
     puzzle = now and _described(now, editor.models)
-    settings = _form(unread.source.options if unread else editor.options, editor.models)
+    settings = _form(unread.present.source.options if unread else editor.options, editor.models)
     return {
         "job": None,
         "error": in_fields(error),
@@ -22,7 +22,7 @@ def news_of(editor: PuzzleEditor) -> dict[str, Any]:
         "models": list(editor.models.by_name),
         "limits": LIMITS,
         "settings": settings,
-        "retry": unread.source.label if unread else "",
+        "retry": unread.present.source.label if unread else "",
         "recent": editor.puzzles.recent(),
         "puzzle": puzzle,
         "board": now and vars(now.board),

@@ -3,7 +3,7 @@
 A step is written first, and then the head, `puzzle.json`, which counts the steps. So a kill leaves either state whole.
 """
 
-import itertools
+import contextlib
 import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,11 +30,6 @@ class Step(NamedTuple):
     stopped: bool = False
 
 
-class InUse(VlhsaError):
-    def __init__(self) -> None:
-        super().__init__("Another `vlhsa serve` has that puzzle open. Use its page, or stop it first.")
-
-
 class SavedPuzzle:
     """It is this server's alone until it is closed."""
 
@@ -43,13 +38,21 @@ class SavedPuzzle:
         try:
             self.lock.acquire()
         except Timeout:
-            raise InUse from None
+            raise VlhsaError("Another `vlhsa serve` has that puzzle open. Use its page, or stop it first.") from None
         self.first = self.at = self.last = 0
 
     def load(self) -> "SavedPuzzle":
-        head = read_record(self.folder / HEAD, REMEDY, ("first", "at", "last"))
-        self.first, self.at, self.last = head["first"], head["at"], head["last"]
-        self.present = self.step(self.at)
+        try:
+            head = read_record(self.folder / HEAD, REMEDY, ("first", "at", "last"))
+            self.first, self.at, self.last, self.present = (
+                head["first"],
+                head["at"],
+                head["last"],
+                self.step(head["at"]),
+            )
+        except VlhsaError:
+            self.close()
+            raise
         return self
 
     def step(self, number: int) -> Step:
@@ -91,7 +94,7 @@ class SavedPuzzles:
         self.folder.mkdir(0o700, parents=True, exist_ok=True)
 
     def recent(self) -> list[dict[str, Any]]:
-        """The latest first."""
+        """The latest first, and those with no board last."""
         listed = []
         for folder in self.folder.glob("*/"):
             try:
@@ -99,25 +102,20 @@ class SavedPuzzles:
             except VlhsaError:
                 head = {"label": "A puzzle that cannot be read", "pieces": 0}
             listed.append(head | {"id": folder.name, "changed": folder.stat().st_mtime})
-        return sorted(listed, key=lambda one: -one["changed"])
+        return sorted(listed, key=lambda one: (not one["pieces"], -one["changed"]))
 
-    def claim(self, name: Any) -> SavedPuzzle:
+    def claim(self, name: Any, held: list[SavedPuzzle]) -> SavedPuzzle:
+        """`held` are those that this server has already."""
         if name not in [folder.name for folder in self.folder.glob("*/")]:
             raise VlhsaError("That puzzle is no longer saved.")
-        return SavedPuzzle(self.folder / name)
+        return next((one for one in held if one.folder.name == name), None) or SavedPuzzle(self.folder / name)
 
     def save(self, given: Given, held: list[SavedPuzzle]) -> SavedPuzzle:
-        """The same files lead to the same puzzle, unless another server has that one. `held` are this server's."""
-        name = given.fingerprint
-        for folder in (self.folder / f"{name}-{number}" for number in itertools.count(1)):
-            if own := next((one for one in held if one.folder == folder), None):
-                return own
-            try:
-                saved = SavedPuzzle(folder)
-                if (folder / HEAD).exists():
-                    return saved.load()
-            except VlhsaError:
-                continue
-            break
-        saved.push(Step(source_of(folder, given)))
+        """The same files lead to the same puzzle, unless that cannot be read or another server has it."""
+        name, number = given.fingerprint, 1
+        while (folder := self.folder / f"{name}-{number}").joinpath(HEAD).exists():
+            with contextlib.suppress(VlhsaError):
+                return self.claim(folder.name, held).load()
+            number += 1
+        (saved := SavedPuzzle(folder)).push(Step(source_of(folder, given)))
         return saved

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 from ...cache.atomic import filling
 from ...cache.versioned import fingerprint
 from ...errors import VlhsaError
-from ..intake.files import MAX_TOTAL_PIXELS
+from ..answers.picture_files import numbered
+from ..intake.files import MAX_TOTAL_PIXELS, piece_files
 from ..intake.fragments import Fragments
 from ..pictures.images import display_name, find_files, is_litter_folder, is_picture
 from ..runtime.progress import log
@@ -102,6 +103,16 @@ class Source:
                     (folder / place).write_bytes(file.content)
         names = {name: part for part, name in ours.items()} | self.names
         return dataclasses.replace(self, names=names), [f"{batch}/{place}" for place in inside]
+
+    def with_more(self, files: list[File]) -> "Source":
+        source, paths = self, piece_files(self.paths[0]) if self.paths[0].is_dir() else self.paths
+        own = [path.relative_to(self.folder).as_posix() for path in paths]
+        for name, content in files:
+            # A phone gives every photograph the same name.
+            free = next(one.name for one in numbered(Path(_parts(name)[-1])) if one.name not in source.names.values())
+            source, added = source.holding([File(free, content)])
+            own += added
+        return dataclasses.replace(source, files=list(dict.fromkeys(own)))
 
     def overruled(self, options: dict[str, Any]) -> "Source":
         """To be read afresh. `reference` and `backs` come as files. An earlier cut gives way to another grid."""

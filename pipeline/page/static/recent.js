@@ -17,7 +17,7 @@ function row(saved, index) {
   const { id, label, pieces, changed } = saved;
   const when = new Date(1000 * changed).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
   const facts = make("small", {}, `${pieces ? counted(pieces, "piece") : "Not yet solved"} · ${when}`);
-  const name = make("b", {}, index ? label : `Carry on with ${label}`);
+  const name = make("b", {}, index || !pieces ? label : `Carry on with ${label}`);
   const open = make("button", { onclick: () => runJob("resume", { saved: id }) }, name, facts);
   return make("li", {}, open, make("button", { className: "quiet", ariaLabel: `Delete ${label}`, onclick: () => remove(saved) }, "Delete"));
 }

@@ -154,13 +154,15 @@ class TableSolver(BoardSolver[TableBoard]):
 
     def _is_better(self, solved: TableBoard, board: TableBoard, stopped: bool) -> bool:
         """A true seam across a wide gap scores below 0, so a higher score alone would pull a whole picture apart."""
+        is_shown = self._is_shown() and not stopped
         if _groups(solved) > _groups(board):
-            return False
-        # A reference also gathers pieces that do not touch, for which the seams give nothing.
-        if (self._is_shown() and not stopped) or not board.joins:
-            return True
+            # Only a reference can show that the solver had joined a stranger.
+            if not is_shown or board.decisions or board.laid:
+                return False
+        elif is_shown or _pairs(solved) >= _pairs(board):
+            return True  # Pieces that a reference gathers may not touch, and then no seam speaks for them.
         ours, theirs = (self._adviser(one, Stopper()).total() for one in (solved, board))
-        return _pairs(solved) > _pairs(board) or ours > theirs + LEAST_GAIN
+        return ours > theirs + LEAST_GAIN
 
     def _rated_afresh(self, board: TableBoard, stopper: Stopper) -> tuple[TableBoard, float]:
         """A join keeps its figure if its seam speaks for it, and a piece if any of its joins does."""

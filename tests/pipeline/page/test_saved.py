@@ -82,9 +82,9 @@ def test_the_same_files_carry_on_and_another_server_gets_a_puzzle_of_its_own(sta
     client.open({"mosaic.png": puzzle.mosaic.read_bytes()}, settings={"grid": "2x2"})
     assert "broken.png" in client.open({"broken.png": b"123"})["error"]
     again = client.open(puzzle.files, folder="pieces")
-    assert seen(again) == seen(state) and len(again["recent"]) == 3
+    assert seen(again) == seen(state) and [one["label"] for one in again["recent"]][3:] == ["broken.png"]
     client.send("api/delete", {"saved": state["recent"][0]["id"]})
-    assert client.state()["puzzle"] is None and len(list(client.saved_in.iterdir())) == 2
+    assert client.state()["puzzle"] is None and len(list(client.saved_in.iterdir())) == 3
 
 
 def test_old_steps_are_forgotten_and_a_newer_or_damaged_puzzle_is_left_alone(start, cut, monkeypatch):
