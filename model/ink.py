@@ -5,6 +5,7 @@ in opposite directions. Every STEP rows get a code, and the codes of facing rows
 that the edges were one. Nothing in this depends on which way up the paper lies.
 """
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -49,6 +50,7 @@ class InkNetwork(nn.Module):
             )
             for reach in (1, 3, 2)
         )
+        self.fits: dict[str, np.ndarray] = {}  # small scores that read its output, and are stored with it
         self.out = nn.Conv2d(WIDTH, CODE + 4, 1)
 
     def forward(self, bands: Tensor) -> tuple[Tensor, Tensor]:

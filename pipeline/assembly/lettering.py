@@ -8,7 +8,8 @@ import torch
 from scipy.special import softmax
 
 from ...model.ink import DEPTH, STEP, InkNetwork
-from ..matching.shreds.edges import FAINT, PAGE
+from ..matching.shreds.edges import PAGE
+from ..matching.shreds.seams import FAINT
 from ..pictures.masks import visible
 from ..pictures.paper import is_paper, paper_levels
 from .answer import MOST_SURE, Answer, Group

@@ -27,15 +27,6 @@ def is_paper(pieces: Sequence[np.ndarray]) -> bool:
     return bool(np.median([np.divide(*paper_levels(piece)) for piece in pieces[:: 1 + len(pieces) // SAMPLE]]) > PAPER)
 
 
-def stroke_width(pieces: Sequence[np.ndarray]) -> float:
-    """The median length of a run of ink along a row, in pixels."""
-    runs = [np.ones(1)]
-    for piece in pieces[:: 1 + len(pieces) // SAMPLE]:
-        ink = (piece[::3, :, 1] < INK * paper_levels(piece)[1]) & visible(piece[::3])
-        runs.append(np.diff(np.flatnonzero(np.diff(ink, axis=1, prepend=False, append=False)))[::2])
-    return float(np.median(np.concatenate(runs)))
-
-
 def stroke_spacing(pieces: Sequence[np.ndarray]) -> float | None:
     """The usual pixels from one stroke to the next, which unlike their width is the same in light and bold print."""
     across, down = [np.zeros(0)], [np.zeros(0)]

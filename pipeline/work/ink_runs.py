@@ -7,6 +7,7 @@ import torch
 from ...errors import VlhsaError
 from ...model.ink import InkNetwork
 from ..runtime.options import PathLike
+from .fits import fits_of
 from .folder import Work
 from .runs import BEST, BUNDLED, find_weights, read_run
 from .trained import load_network
@@ -30,4 +31,6 @@ def find_ink(model: PathLike, work: Work) -> Path:
 
 
 def load_ink(weights_path: Path, device: torch.device) -> InkNetwork:
-    return load_network(InkNetwork, weights_path, device)[0]
+    network, note = load_network(InkNetwork, weights_path, device)
+    network.fits = fits_of(note, BUNDLED_INK)
+    return network

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import expit, logit
 
 from ....errors import VlhsaError
@@ -12,6 +11,7 @@ from ...matching.shreds.edges import rim_fits
 from ...matching.shreds.pairs import ShredMatches
 from ...runtime.stopping import Stopper
 from ..answer import MOST_SURE, Placed, Request
+from .contacts import Lying, further_evidence, meeting
 
 # Partners compete for an edge in this many stretches.
 STRETCHES = 8
@@ -19,16 +19,12 @@ STRETCHES = 8
 CLEAR, LEAST_CHANCE = 0.9, 0.1
 # A join that is more likely wrong than right may only complete a page, which is at most this broad for its length.
 BROADEST_PAGE = 0.85
-# In breadths: how far apart two edges may lie and touch, or two placings and be the same.
+# In breadths: how far apart two edges may lie and touch.
 NEAR = 0.45
-# Shreds touch or overlap only if they do so along this share of the shorter.
-LEAST_SHARED = 0.15
 # In steps: edges that part by less than this at their ends are taken to be parallel.
 PARALLEL = 1.5
 # Slanting lines fit best a pixel out of level, so a fit counts for this much more if the ends lie flush.
 FLUSH = 1.3
-# The log-odds of a join, from its features. `python -m benchmarks.shred_joins` gives them.
-WEIGHTS = np.array([-1.84, 0.06, 1.59])
 # Chances nearer than this to 0 or 1 say no more.
 SUREST = 1e-6
 Contacts = tuple[np.ndarray, np.ndarray, np.ndarray]  # two edges and their slide
@@ -38,15 +34,14 @@ class Made(NamedTuple):
     """What spoke for a join."""
 
     chance: float  # against the rivals that were left
-    evidence: float
+    evidence: float  # of all the seams that it made
 
     @property
-    def features(self) -> np.ndarray:
+    def signs(self) -> np.ndarray:
         return np.array([1, logit(np.clip(self.chance, SUREST, 1 - SUREST)), np.arcsinh(self.evidence)])
 
-    @property
-    def confidence(self) -> float:
-        return min(float(expit(WEIGHTS @ self.features)), float(self.chance), MOST_SURE)
+    def confidence(self, fit: np.ndarray) -> float:
+        return min(float(expit(fit @ self.signs)), float(self.chance), MOST_SURE)
 
 
 class Laying:
@@ -56,11 +51,13 @@ class Laying:
         self.matches, self.groups, self.turns, self.shifts = matches, groups.copy(), turns + 0j, shifts + 0j
         self.ways = np.array([edge.way for edge in matches.edges])
         self.middles = np.array([edge.points.mean() for edge in matches.edges])
+        self.edges_of = matches.owners.argsort(kind="stable").reshape(len(groups), -1)
         self.near = NEAR * np.median(matches.sizes[:, 0])
         self.ends = matches.owners[np.array(matches.pairs[:2])]
         self.covered = self._stretches(*matches.pairs[:3])
         self.taken = np.zeros((len(matches.edges), STRETCHES), bool)
         self.allowed = np.ones(len(matches.priors), bool)
+        self.further = np.full(len(matches.priors), np.nan)  # what else speaks for each pair, until its groups change
         self.request = Request()
         self.joins: dict[tuple[int, int], Made | None] = {}  # None if a person made it
         for group in np.flatnonzero(np.bincount(groups) > 1):
@@ -97,7 +94,8 @@ class Laying:
         edges, groups = np.array(self.matches.pairs[:2]), self.groups[self.ends]
         free = (self.taken[edges] & self.covered).sum(2) <= self.covered.sum(2) // 4
         live = np.flatnonzero(self.allowed & (groups[0] != groups[1]) & free.all(0))
-        odds = self.matches.priors[live] + self.matches.pairs.evidence[live] + self._support(live)
+        self._weigh(live)
+        odds = self.matches.priors[live] + self.matches.pairs.evidence[live] + self.further[live]
         weights, edges, covered = np.exp(odds.clip(max=600)), edges[:, live], self.covered[:, live]
         stretches = STRETCHES * edges[..., None] + np.arange(STRETCHES)
         wanted = np.bincount(stretches.ravel(), (covered * weights[:, None]).ravel(), self.taken.size)
@@ -106,27 +104,27 @@ class Laying:
         chances[live] = weights / (1 + wanted[middles].sum(0) - weights)
         return chances
 
-    def join(self, pair: int, made: Made) -> None:
+    def join(self, pair: int, chance: float) -> None:
         """Unless the two groups would overlap, or their other seams speak against it."""
         self.allowed[pair], (first, second) = False, self.ends[:, pair]
         staying, moving = self.groups == self.groups[first], self.groups == self.groups[second]
         if staying[second]:
             return
-        before = self.turns.copy(), self.shifts.copy()
+        self._weigh(np.array([pair]))
+        made = Made(chance, self.matches.pairs.evidence[pair] + self.further[pair])
+        idle = made.confidence(self.matches.fit) < 0.5 and not self._within_a_page(staying | moving)
+        if idle or self.further[pair] < -max(self.matches.pairs.evidence[pair], 0):
+            return
         turn, shift = self.placing(*(values[pair] for values in self.matches.pairs[:3]))
         by = self.turns[first] * turn / self.turns[second]
         to = self.turns[first] * shift + self.shifts[first] - by * self.shifts[second]
         self.turns[moving], self.shifts[moving] = by * self.turns[moving], by * self.shifts[moving] + to
-        contacts = self.contacts(staying, moving)
-        others = (contacts[0] != self.matches.pairs.first[pair]) | (contacts[1] != self.matches.pairs.second[pair])
-        against = self.matches.looked_at(*(values[others] for values in contacts)).evidence.sum()
-        idle = made.confidence < 0.5 and not (self.matches.is_paper and self.share_of_page(staying | moving) <= 1)
-        spoilt = against < -max(made.evidence, 0)
-        if idle or spoilt or self._overlap(staying, moving):
-            self.turns, self.shifts = before
-            return
+        self.further[(staying | moving)[self.ends].any(0)] = np.nan
         self.groups[moving] = self.groups[first]
-        self._record(contacts, made)
+        self._record(self.contacts(staying, moving), made)
+
+    def _within_a_page(self, pieces: np.ndarray) -> bool:
+        return self.matches.is_paper and self.share_of_page(pieces) <= 1
 
     def share_of_page(self, pieces: np.ndarray) -> float:
         """How much they fill of the broadest page that is as long as the longest of them."""
@@ -152,41 +150,20 @@ class Laying:
 
     def contacts(self, ones: np.ndarray, others: np.ndarray) -> Contacts:
         """Edges that face each other, one of each set of pieces, as they lie."""
-        owners, lengths = self.matches.owners, self.matches.lengths
-        first, second = np.flatnonzero(ones[owners])[:, None], np.flatnonzero(others[owners])
-        ways, middles = self._edges()
-        apart = (middles[second] - middles[first]) / ways[first]
-        slides = apart.real / self.matches.step
-        touching = (np.abs(ways[first] + ways[second]) < 0.5) & (np.abs(apart.imag) < self.near)
-        rows, columns = np.nonzero(touching & _shared(slides, lengths[first], lengths[second]))
-        distinct = owners[first[rows, 0]] != owners[second[columns]]
-        return first[rows, 0][distinct], second[columns][distinct], slides[rows, columns][distinct]
+        found = meeting(self._lying(), np.flatnonzero(ones), np.flatnonzero(others), 1 + 0j, 0j, False)[0]
+        first, second, slides = np.reshape(found, (-1, 3)).T
+        return first.astype(int), second.astype(int), slides
 
-    def _edges(self) -> tuple[np.ndarray, np.ndarray]:
-        turns = self.turns[self.matches.owners]
-        return turns * self.ways, turns * self.middles + self.shifts[self.matches.owners]
+    def _lying(self) -> Lying:
+        matches, turns = self.matches, self.turns[self.matches.owners]
+        ways, middles = turns * self.ways, turns * self.middles + self.shifts[matches.owners]
+        centres = middles[self.edges_of[:, :2]].mean(1)
+        return Lying(self.edges_of, centres, matches.sizes, ways, middles, matches.lengths, matches.step, self.near)
 
-    def _overlap(self, ones: np.ndarray, others: np.ndarray) -> bool:
-        (ways, middles), owners = self._edges(), self.matches.owners[::2]
-        first, second, middles = np.flatnonzero(ones[owners])[:, None], others[owners], middles.reshape(-1, 2).mean(1)
-        apart, (breadths, lengths) = (middles[second] - middles[first]) / ways[::2][first], self.matches.sizes[owners].T
-        across = np.abs(apart.imag) < (breadths[first] + breadths[second]) / 4
-        return bool((across & _shared(apart.real, lengths[first], lengths[second])).any())
-
-    def _support(self, pairs: np.ndarray) -> np.ndarray:
-        """For each pair, the evidence of the others that would place its two groups in the same way."""
-        support, (first, second, slides, evidence) = np.zeros(len(pairs)), (one[pairs] for one in self.matches.pairs)
-        good, (ways, middles), groups = np.flatnonzero(evidence > 0), self._edges(), self.groups[self.matches.owners]
-        swapped = groups[first] > groups[second]
-        first, second = np.where(swapped, second, first)[good], np.where(swapped, first, second)[good]
-        by = -ways[first] / ways[second]
-        to = middles[first] + ways[first] * slides[good] * self.matches.step - by * middles[second]
-        which = self.near * np.column_stack([groups[first], groups[second], by.real, by.imag])
-        moves = np.column_stack([2 * which, to.real, to.imag])
-        ones, others = good[KDTree(moves).query_pairs(self.near, output_type="ndarray").T]
-        distinct = (self.ends[:, pairs[ones]] != self.ends[:, pairs[others]]).any(0)
-        np.add.at(support, np.r_[ones, others], np.r_[evidence[others], evidence[ones]] * np.tile(distinct, 2))
-        return support
+    def _weigh(self, pairs: np.ndarray) -> None:
+        matches, pairs = self.matches, pairs[np.isnan(self.further[pairs])]
+        groups = self.groups[matches.owners]
+        self.further[pairs] = further_evidence(self._lying(), matches.coded, self.groups, groups, matches.pairs, pairs)
 
     def _stretches(self, first: np.ndarray, second: np.ndarray, slides: np.ndarray) -> np.ndarray:
         """(2, pairs, STRETCHES): those of each edge that the other covers, and the nearest in any case."""
@@ -213,11 +190,7 @@ def lay_shreds(matches: ShredMatches, request: Request, stopper: Stopper) -> Lay
     laying.obey(request)
     while (chances := laying.chances()).max(initial=0) >= LEAST_CHANCE:
         for pair in np.argsort(-chances, kind="stable")[: max(1, (chances > CLEAR).sum())].tolist():
-            laying.join(pair, Made(chances[pair], matches.pairs.evidence[pair]))
+            laying.join(pair, chances[pair])
         if report(1 - len(np.unique(laying.groups)) / count):
             break
     return laying
-
-
-def _shared(apart: np.ndarray, length: np.ndarray, other: np.ndarray) -> np.ndarray:
-    return (length + other) / 2 - np.abs(apart) > LEAST_SHARED * np.minimum(length, other)

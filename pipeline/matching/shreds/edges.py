@@ -1,29 +1,31 @@
-"""The two long edges of each straight piece, and the network's codes along them."""
+"""The edges of each straight piece, and the network's codes along them."""
 
 from typing import NamedTuple
 
 import cv2
 import numpy as np
-import torch
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import gaussian_filter1d, grey_opening, maximum_filter1d
 
 from ....model.ink import BEYOND, DEPTH, STEP, InkNetwork
 from ...pictures.masks import visible
-from ...pictures.paper import is_paper, paper_levels, stroke_width
+from ...pictures.paper import is_paper, paper_levels, stroke_spacing
 from ...runtime.stopping import Stopped, Stopper
+from ..order import neutral_order
+from ..puzzle import Puzzle
+from .seams import FAINT, LETTER, RIM, read_band
 
-# The network is shown the pieces as if they made one page of this many pixels, which is A4 at 150 dpi. In a pile,
-# they keep at least the second figure as their breadth. None is longer than the third, and none is enlarged.
-PAGE, BREADTH, LONGEST = 2.2e6, 40, 2000
-# Large writing is reduced until its usual stroke is this many pixels across.
-STROKE = 4
+# Writing is shown to the network with its strokes this many pixels apart, but is enlarged by no more than the second.
+SPACING, ENLARGED = 7.0, 1.5
+# Other pieces are shown as if they made one page of this many pixels, which is A4 at 150 dpi. In a pile, they keep at
+# least the second figure as their breadth. No piece is longer than the third.
+PAGE, BREADTH, LONGEST = 2.2e6, 40, 2400
 # Bare paper shows within so many rows, and is at least this share as light as that of the usual piece.
 LIT_ROWS, DIMMEST = 61, 0.6
 # Ink at an edge may be taken for dark ground, so a notch of fewer rows than this is bridged.
 NOTCH = 9
-# A step is printed if it has this much ink between these depths: beyond the rim, and within a letter of the edge.
-FAINT, RIM, LETTER = 0.18, 2, 10
+# Pieces of paper that are less than so many breadths long were cut across too, so their ends have partners.
+CROSS_CUT = 16
 # Detail is what remains when a blur of this many pixels is taken out. Beyond the grey levels, it counts ever less.
 BLUR, STRONG = 8, 4
 # The energy of detail that is mere noise, for each pixel.
@@ -51,24 +53,27 @@ def breadth_and_length(piece: np.ndarray) -> tuple[float, int]:
 
 def working_scale(pieces: list[np.ndarray], sizes: np.ndarray) -> float:
     """`sizes` are rows of breadth and length."""
-    wanted = max((PAGE / sizes.prod(1).sum()) ** 0.5, BREADTH / np.median(sizes[:, 0]))
-    for_writing = max(STROKE / stroke_width(pieces), BREADTH / np.median(sizes[:, 0])) if is_paper(pieces) else 1
-    return min(1.0, wanted, for_writing, LONGEST / sizes[:, 1].max())
+    spacing = stroke_spacing(pieces) if is_paper(pieces) else None
+    as_page = min(1.0, max((PAGE / sizes.prod(1).sum()) ** 0.5, BREADTH / np.median(sizes[:, 0])))
+    return min(SPACING / spacing if spacing else as_page, ENLARGED, LONGEST / sizes[:, 1].max())
 
 
-def find_edges(
-    network: InkNetwork, pieces: list[np.ndarray], order: list[int], scale: float, stopper: Stopper
-) -> list[Edge]:
-    dimmest = DIMMEST * np.median([paper_levels(piece)[1] for piece in pieces]) if is_paper(pieces) else 255.0
-    edges, report = [], stopper.stage("Reading edges")
-    for done, index in enumerate(order):
-        if report(done / len(order)):
+def find_edges(network: InkNetwork, puzzle: Puzzle, sizes: np.ndarray, scale: float, stopper: Stopper) -> list[Edge]:
+    """Two long edges for each piece, in an order that tells nothing. The ends of a cross-cut follow in that order."""
+    pieces, paper = puzzle.pieces, is_paper(puzzle.pieces)
+    dimmest = DIMMEST * np.median([paper_levels(piece)[1] for piece in pieces]) if paper else 255.0
+    with_ends = paper and bool(np.median(sizes[:, 1] / sizes[:, 0]) < CROSS_CUT)
+    edges, ends, report = [], [], stopper.stage("Reading edges")
+    for done, index in enumerate(neutral_order(pieces, puzzle.seed)):
+        if report(done / len(pieces)):
             raise Stopped
-        piece = pieces[index]
-        grey, mask = cv2.cvtColor(piece[..., :3], cv2.COLOR_RGB2GRAY), visible(piece)
-        for turn in (0, 2) if piece.shape[0] >= piece.shape[1] else (1, 3):
-            edges.append(_edge(network, index, grey, mask if mask.any() else ~mask, turn, scale, dimmest))
-    return edges
+        sides, mask = puzzle.sides(index), visible(pieces[index])
+        greys = [np.where(visible(side), cv2.cvtColor(side[..., :3], cv2.COLOR_RGB2GRAY), 255) for side in sides]
+        mask, lying = mask if mask.any() else ~mask, int(len(mask) < mask.shape[1])
+        edges += [_edge(network, index, greys, mask, lying + turn, scale, dimmest, LETTER) for turn in (0, 2)]
+        # An end may pass between two lines of text, which still tell something by their distance.
+        ends += [_edge(network, index, greys, mask, lying + turn, scale, dimmest, DEPTH) for turn in (1, 3) * with_ends]
+    return edges + ends
 
 
 def rim_fits(own: Edge, other: Edge) -> tuple[np.ndarray, np.ndarray]:
@@ -82,18 +87,25 @@ def rim_fits(own: Edge, other: Edge) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _edge(
-    network: InkNetwork, piece: int, grey: np.ndarray, mask: np.ndarray, turn: int, scale: float, dimmest: float
+    network: InkNetwork,
+    piece: int,
+    greys: list[np.ndarray],
+    mask: np.ndarray,
+    turn: int,
+    scale: float,
+    dimmest: float,
+    reach: int,
 ) -> Edge:
     """The edge that is on the left once the piece has been turned anticlockwise by `turn` quarters."""
-    centre, way = complex(*grey.shape[::-1]) / 2 - 0.5 - 0.5j, 1j ** (turn + 1)
-    grey, mask = np.rot90(grey, turn), np.rot90(mask, turn)
-    (length, width), filled = grey.shape, mask.sum(1)
+    centre, way, mask = complex(*mask.shape[::-1]) / 2 - 0.5 - 0.5j, 1j ** (turn + 1), np.rot90(mask, turn)
+    (length, width), filled = mask.shape, mask.sum(1)
     rows = np.flatnonzero(filled >= np.median(filled[filled > 0]) / 2)
     first, last = (
         np.interp(np.arange(length), rows, side[rows].argmax(1)).astype(int) for side in (mask, mask[:, ::-1])
     )
     # What lies beyond the edges must not be blurred into them.
-    grey = np.take_along_axis(grey, np.arange(width).clip(first[:, None], width - 1 - last[:, None]), 1)
+    within = np.arange(min(width, first.max() + round(2 * DEPTH / scale))).clip(first[:, None], width - 1 - last[:, None])
+    greys = [np.take_along_axis(np.rot90(grey, turn), within, 1) for grey in greys]
     starts, ends = (
         gaussian_filter1d(grey_opening(side, round(NOTCH / scale)) + 0.0, 1 / scale) for side in (first, last)
     )
@@ -101,23 +113,18 @@ def _edge(
     ys = (length - 1) / 2 + (np.arange(steps * STEP) - (steps * STEP - 1) / 2) / scale
     start, end = (np.interp(ys, np.arange(length), side)[:, None] for side in (starts, ends))
     xs = start - 0.5 + (np.arange(DEPTH) + 0.5) / scale
+    inks = [_ink(grey, xs, ys, scale, dimmest) for grey in greys]
+    codes, ups = read_band(network, *(np.where(xs < width - end - 0.5, ink, BEYOND) for ink in inks))
+    printed = (np.max(inks, 0) * (xs < width - end - RIM / scale))[:, RIM:reach].reshape(steps, -1).max(1) > FAINT
+    rim = greys[0][:, 0] + 0.0
+    points = (start[:, 0] - width / 2 + 1j * (ys - (length - 1) / 2)).reshape(steps, STEP).mean(1)
+    detail = np.arcsinh((rim - gaussian_filter1d(rim, BLUR)) / STRONG)
+    return Edge(piece, centre + points * way / 1j, way, codes, printed, ups[printed].sum(0), detail)
+
+
+def _ink(grey: np.ndarray, xs: np.ndarray, ys: np.ndarray, scale: float, dimmest: float) -> np.ndarray:
     smooth = cv2.GaussianBlur(grey, (0, 0), 0.3 / scale) if scale < 0.8 else grey
     x, y = (at.astype(np.float32) for at in np.broadcast_arrays(xs, ys[:, None]))
     seen = cv2.remap(smooth, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     white = gaussian_filter1d(maximum_filter1d(np.median(seen, 1), LIT_ROWS), LIT_ROWS / 4).clip(dimmest)
-    ink = (1 - seen / white[:, None]).clip(0, 1)
-    inside = xs < width - end - 0.5
-    with torch.inference_mode():
-        band = torch.from_numpy(np.where(inside, ink, BEYOND)).float().to(network.out.weight.device)
-        codes, ups = (found[0].cpu().numpy() for found in network(band[None]))
-    printed = (ink * (xs < width - end - RIM / scale))[:, RIM:LETTER].reshape(steps, -1).max(1) > FAINT
-    points = (start[:, 0] - width / 2 + 1j * (ys - (length - 1) / 2)).reshape(steps, STEP).mean(1)
-    return Edge(
-        piece,
-        centre + points * way / 1j,
-        way,
-        codes,
-        printed,
-        ups[printed].sum(0),
-        np.arcsinh((grey[:, 0] - gaussian_filter1d(grey[:, 0] + 0.0, BLUR)) / STRONG),
-    )
+    return (1 - seen / white[:, None]).clip(0, 1)

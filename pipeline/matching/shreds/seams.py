@@ -45,16 +45,16 @@ def read_band(network: InkNetwork, band: np.ndarray, back: np.ndarray | None = N
 
 
 @kernel
-def follow(edges: Coded, own: np.ndarray, faced: np.ndarray, other: int) -> tuple[float, int]:
+def follow(edges: Coded, own: np.ndarray, faced: np.ndarray, other: int, play: int) -> tuple[float, int]:
     """The log-odds that the steps `own` lay opposite about those `faced` of the `other` edge, and the usual slip."""
-    slips = np.arange(-PLAY, PLAY + 1)
+    slips = np.arange(-play, play + 1)
     best, totals = np.zeros(len(slips)), -0.1 * np.abs(slips)
     for start in range(0, len(own), WINDOW):
         window, printed = np.full(len(slips), BENEFIT), False
         for at in range(start, min(start + WINDOW, len(own))):
-            low = max(faced[at] - PLAY, edges.starts[other])
-            for step in range(low, min(faced[at] + PLAY + 1, edges.starts[other + 1])):
-                window[step - faced[at] + PLAY] += logit(edges.codes, edges.opposed, own[at], step)
+            low = max(faced[at] - play, edges.starts[other])
+            for step in range(low, min(faced[at] + play + 1, edges.starts[other + 1])):
+                window[step - faced[at] + play] += logit(edges.codes, edges.opposed, own[at], step)
                 printed |= step == faced[at] and (edges.printed[step] or edges.printed[own[at]])
         # A margin agrees with any other margin.
         window = np.maximum(window, WORST_WINDOW) * printed
@@ -64,3 +64,23 @@ def follow(edges: Coded, own: np.ndarray, faced: np.ndarray, other: int) -> tupl
         best += window
         totals += window
     return WORTH * best.max(), slips[totals.argmax()]
+
+
+@kernel
+def follow_straight(edges: Coded, first: int, second: int, slide: float, play: int) -> tuple[float, float]:
+    """The same for two straight edges, and the best slide near the given one."""
+    starts = edges.starts
+    own, other = starts[first + 1] - starts[first], starts[second + 1] - starts[second]
+    level = (own + other) / 2 - 1
+    total = round(level + slide)  # Steps u and v face each other if they add up to this.
+    shared = np.arange(max(0, total - other + 1), min(own, total + 1))
+    evidence, slip = follow(edges, starts[first] + shared, starts[second] + total - shared, second, play)
+    return evidence, total + slip - level
+
+
+@kernel
+def follow_each(edges: Coded, first: np.ndarray, second: np.ndarray, slides: np.ndarray, plays: np.ndarray) -> np.ndarray:
+    found = np.zeros((2, len(first)))
+    for at in range(len(first)):
+        found[1, at], found[0, at] = follow_straight(edges, first[at], second[at], slides[at], plays[first[at]])
+    return found

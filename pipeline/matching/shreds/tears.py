@@ -14,7 +14,7 @@ from ..outlines.contacts import Contacts
 from ..outlines.outlines import Outlines
 from ..outlines.tracing import READ_AT_ONCE, outwards, trace
 from ..puzzle import Puzzle
-from .seams import FAINT, LETTER, RIM, Coded, coded, follow, read_band
+from .seams import FAINT, LETTER, PLAY, RIM, Coded, coded, follow, read_band
 
 # In the network's pixels: the spacing of strokes at which it reads tears best, and the blur of the direction inwards.
 SPACING, STEADY = 9.0, 12
@@ -45,7 +45,7 @@ class TornPrint:
         asides = np.round(self.fineness * contacts.measures[:, 2]).astype(int)
         own, faced, others = self.steps[contacts.points], self.steps[contacts.others], self.owners[contacts.others]
         own = np.where((faced < 0) | (contacts.measures[:, 0] > APART), -1, own)
-        evidence = _follow_each(self.edges, contacts.lengths, contacts.points, own, faced + asides, others)
+        evidence = _follow_contacts(self.edges, contacts.lengths, contacts.points, own, faced + asides, others)
         return np.minimum(evidence, FOR_A_JOIN * evidence)
 
     def breaks(self, contacts: Contacts) -> np.ndarray:
@@ -96,7 +96,7 @@ def _band(piece: np.ndarray, places: np.ndarray, zoom: float) -> np.ndarray:
 
 
 @kernel
-def _follow_each(
+def _follow_contacts(
     edges: Coded, lengths: np.ndarray, points: np.ndarray, own: np.ndarray, faced: np.ndarray, others: np.ndarray
 ) -> np.ndarray:
     """The arrays have a row for each point of the contacts. The steps between two points are filled in."""
@@ -108,6 +108,6 @@ def _follow_each(
                 for step in range(own[at], own[at + 1]):
                     steps.append(step)
                     opposite.append(faced[at] + own[at] - step)
-        evidence[contact] = follow(edges, np.array(steps), np.array(opposite), others[start])[0]
+        evidence[contact] = follow(edges, np.array(steps), np.array(opposite), others[start], PLAY)[0]
         start += length
     return evidence
