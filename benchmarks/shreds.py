@@ -11,6 +11,7 @@ import itertools
 import json
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,15 +19,13 @@ import vlhsa
 from vlhsa.pipeline.pictures.images import is_picture, on_white, read_picture
 from vlhsa.pipeline.pictures.masks import visible
 from vlhsa.pipeline.pictures.tearing.painting import Torn
-from vlhsa.pipeline.pictures.tearing.shredder import shred
+from vlhsa.pipeline.pictures.tearing.shredder import APART, piled, shred
 from vlhsa.pipeline.scoring.neighbours import mark_neighbours, middle
 
 PUBLISHED = "Paixão et al., by order alone: 94.58% on single pages, and 97.22% on S-ISRI-OCR's 505 strips in one pile."
 SURE = 0.8
 # In grey levels: the real strips lie on a ground darker than the first, and ink is darker than the second.
 GROUND, INK = 64, 128
-# Pages of one pile lie this many pixels apart in its truth.
-APART = 1e5
 
 
 def real_pages(folder: Path) -> dict[str, list[Path]]:
@@ -65,16 +64,11 @@ def tossed(page: Torn, rng: np.random.Generator) -> Torn:
     return Torn(pieces, truth)
 
 
-def piled(pages: list[Torn]) -> Torn:
-    truths = [page.truth + [[0, 0, APART * number], [0, 0, 0]] for number, page in enumerate(pages)]
-    return Torn([piece for page in pages for piece in page.pieces], np.concatenate(truths))
-
-
-def counts(page: Torn, shape: str | None, rng: np.random.Generator) -> np.ndarray:
+def counts(page: Torn, options: dict[str, Any], rng: np.random.Generator) -> np.ndarray:
     """Right and all, for neighbours, order alone, sure joins and the way up. Then the seconds, and 1."""
     order, started = rng.permutation(len(page.pieces)), time.process_time()
     pieces, truth = [page.pieces[at] for at in order], page.truth[order]
-    solution, seconds = vlhsa.solve(pieces, shape=shape), time.process_time() - started
+    solution, seconds = vlhsa.solve(pieces, **options), time.process_time() - started
     poses, groups = np.tile(np.eye(2, 3), (len(pieces), 1, 1)), np.full(len(pieces), -1)
     for pose in solution.poses:
         poses[pose["piece"]], groups[pose["piece"]] = pose["matrix"], pose["group"]
@@ -113,6 +107,7 @@ def main() -> None:
     parser.add_argument("--toss", action="store_true", help="turn each strip upside down by a coin's toss")
     parser.add_argument("--pile", action="store_true", help="solve all pages as one")
     parser.add_argument("--shape", help="as for `vlhsa solve`")
+    parser.add_argument("--model", default="bundled")
     given, rng = parser.parse_args(), np.random.default_rng(0)
     if real := given.data == "real":
         files = real_pages(given.folder)
@@ -125,7 +120,7 @@ def main() -> None:
     print("|---|---:|---:|---:|---:|---:|")
     found = []
     for name, page in [(f"a pile of {len(names)}", piled(list(pages)))] if given.pile else zip(names, pages):
-        found.append(counts(page, given.shape, rng))
+        found.append(counts(page, {"shape": given.shape, "model": given.model}, rng))
         show(name, found[-1])
     if not given.pile:
         show(f"all {len(names)}", np.sum(found, 0))

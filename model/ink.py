@@ -17,6 +17,10 @@ STEP = 2
 BEYOND = -0.5
 # So does the band of a worn tile, for this many pixels at its edge, which stand for the paper that was lost.
 WORN = 3
+# Less ink than this is no print.
+FAINT = 0.18
+# Small writing is enlarged for the network by no more than this.
+ENLARGED = 1.5
 CODE = 32
 WIDTH = 96
 # In training, the evidence of this many steps is one verdict. They span a line of text.

@@ -7,13 +7,13 @@ import numpy as np
 import torch
 from scipy.special import softmax
 
-from ...model.ink import DEPTH, STEP, InkNetwork
-from ..matching.shreds.edges import PAGE
-from ..matching.shreds.seams import FAINT
+from ...model.ink import DEPTH, FAINT, STEP, InkNetwork
 from ..pictures.masks import visible
-from ..pictures.paper import is_paper, paper_levels
+from ..pictures.paper import paper_levels, stroke_spacing
 from .answer import MOST_SURE, Answer, Group
 
+# The network tells the way up best when strokes lie this many pixels apart.
+SPACING = 5.5
 # In pixels of the page as the network sees it: the rim of a piece, and the rows in which ink is counted.
 RIM, ROW = 1.5, 3
 MOST_POINTS, LEAST_POINTS = 20_000, 300
@@ -29,10 +29,9 @@ AS_GIVEN = 3.5
 
 def stand_text(network: InkNetwork, pieces: list[np.ndarray], answer: Answer) -> Answer:
     """A group that shows no lines of text is left as it lies."""
-    if not is_paper(pieces):
+    if not (spacing := stroke_spacing(pieces)):
         return answer
-    area = sum(visible(pieces[piece]).sum() for piece in answer.groups[0].pieces)
-    scale, groups, sure = min(1.0, (PAGE / max(area, 1)) ** 0.5), list(answer.groups), answer.up_confidence
+    scale, groups, sure = min(1.0, SPACING / spacing), list(answer.groups), answer.up_confidence
     for number, group in enumerate(groups):
         if group.in_reference is None and (tilt := _tilt(_ink(pieces, group, scale))) is not None:
             level = turned_group(group, tilt * (abs(tilt) > LEAST_TILT))
@@ -99,12 +98,12 @@ def _tilt(ink: np.ndarray) -> float | None:
 
 @torch.inference_mode()
 def _way_up(network: InkNetwork, ink: np.ndarray) -> np.ndarray:
-    """Seen both down and across, since the network reads best where it crosses the lines."""
+    """It is read both down and across. The reading that crosses the lines is the better one, and alone counts."""
     evidence = []
     for turn in (0, 1):
         seen = torch.from_numpy(np.rot90(ink, turn).copy()).to(network.out.weight.device)
-        bands = seen.unfold(1, DEPTH, 2 * DEPTH).transpose(0, 1)
+        bands = seen.unfold(1, DEPTH, DEPTH).transpose(0, 1)
         printed = bands.unfold(1, STEP, STEP).amax((2, 3)) > FAINT
         evidence.append(network(bands)[1][printed].roll(-turn, 1).cpu().numpy())
-    steps = np.concatenate(evidence)
+    steps = evidence[int(np.concatenate(evidence).sum(0) @ [-1, 1, -1, 1] > 0)]
     return steps.sum(0) * UP_STEPS / max(len(steps), UP_STEPS)

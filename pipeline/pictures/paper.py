@@ -14,6 +14,8 @@ INK = 0.6
 SAMPLE = 50
 # Fewer strokes than this do not show the size of the writing.
 LEAST_STROKES = 30
+# A piece's strokes are thin if they fill less than the first share of their spacing. Writing has this share in such.
+THIN, MOSTLY = 0.7, 0.75
 
 
 def paper_levels(piece: np.ndarray) -> np.ndarray:
@@ -28,15 +30,25 @@ def is_paper(pieces: Sequence[np.ndarray]) -> bool:
 
 
 def stroke_spacing(pieces: Sequence[np.ndarray]) -> float | None:
-    """The usual pixels from one stroke to the next, which unlike their width is the same in light and bold print."""
-    across, down = [np.zeros(0)], [np.zeros(0)]
+    """The usual pixels from one stroke to the next, or None unless the pieces are paper with writing.
+
+    Unlike the width of a stroke, it is the same in light and bold print.
+    """
+    if not is_paper(pieces):
+        return None
+    across, down, runs = [np.zeros(0)], [np.zeros(0)], []
     for piece in pieces[:: 1 + len(pieces) // SAMPLE]:
         ink = inked(piece)
         for found, lines in ((across, ink[::3]), (down, ink.T[::3])):
             rows, starts = np.nonzero(lines[:, 1:] > lines[:, :-1])
             found.append(np.diff(starts)[np.diff(rows) == 0])
+        runs.append((ink.sum() / 3, len(across[-1]) + len(down[-1])))
     spacings = [np.sort(one) for one in map(np.concatenate, (across, down)) if len(one) >= LEAST_STROKES]
-    return min((float(one[len(one) // 5 : 3 * len(one) // 5].mean()) for one in spacings), default=None)
+    if not spacings:
+        return None
+    spacing = min(float(one[len(one) // 5 : 3 * len(one) // 5].mean()) for one in spacings)
+    thin = sum(ink for ink, strokes in runs if ink < THIN * spacing * strokes)
+    return spacing if thin > MOSTLY * sum(ink for ink, _ in runs) else None
 
 
 def inked(piece: np.ndarray) -> np.ndarray:

@@ -112,8 +112,8 @@ class Laying:
             return
         self._weigh(np.array([pair]))
         made = Made(chance, self.matches.pairs.evidence[pair] + self.further[pair])
-        idle = made.confidence(self.matches.fit) < 0.5 and not self._within_a_page(staying | moving)
-        if idle or self.further[pair] < -max(self.matches.pairs.evidence[pair], 0):
+        spoilt = self.further[pair] < -max(self.matches.pairs.evidence[pair], 0)
+        if spoilt or made.confidence(self.matches.fit) < self._needed(staying | moving):
             return
         turn, shift = self.placing(*(values[pair] for values in self.matches.pairs[:3]))
         by = self.turns[first] * turn / self.turns[second]
@@ -123,8 +123,11 @@ class Laying:
         self.groups[moving] = self.groups[first]
         self._record(self.contacts(staying, moving), made)
 
-    def _within_a_page(self, pieces: np.ndarray) -> bool:
-        return self.matches.is_paper and self.share_of_page(pieces) <= 1
+    def _needed(self, pieces: np.ndarray) -> float:
+        """The confidence that it takes to make one group of these. Only whole strips show how large a page is."""
+        if self.matches.is_paper and self.share_of_page(pieces) <= 1:
+            return 0
+        return CLEAR if self.matches.is_paper and len(self.ways) == self.matches.long_edges else 0.5
 
     def share_of_page(self, pieces: np.ndarray) -> float:
         """How much they fill of the broadest page that is as long as the longest of them."""

@@ -7,16 +7,16 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import gaussian_filter1d, grey_opening, maximum_filter1d
 
-from ....model.ink import BEYOND, DEPTH, STEP, InkNetwork
+from ....model.ink import BEYOND, DEPTH, ENLARGED, FAINT, STEP, InkNetwork
 from ...pictures.masks import visible
 from ...pictures.paper import is_paper, paper_levels, stroke_spacing
 from ...runtime.stopping import Stopped, Stopper
 from ..order import neutral_order
 from ..puzzle import Puzzle
-from .seams import FAINT, LETTER, RIM, read_band
+from .seams import LETTER, RIM, read_band
 
-# Writing is shown to the network with its strokes this many pixels apart, but is enlarged by no more than the second.
-SPACING, ENLARGED = 7.0, 1.5
+# Writing is shown to the network with its strokes this many pixels apart.
+SPACING = 7.5
 # Other pieces are shown as if they made one page of this many pixels, which is A4 at 150 dpi. In a pile, they keep at
 # least the second figure as their breadth. No piece is longer than the third.
 PAGE, BREADTH, LONGEST = 2.2e6, 40, 2400
@@ -53,7 +53,7 @@ def breadth_and_length(piece: np.ndarray) -> tuple[float, int]:
 
 def working_scale(pieces: list[np.ndarray], sizes: np.ndarray) -> float:
     """`sizes` are rows of breadth and length."""
-    spacing = stroke_spacing(pieces) if is_paper(pieces) else None
+    spacing = stroke_spacing(pieces)
     as_page = min(1.0, max((PAGE / sizes.prod(1).sum()) ** 0.5, BREADTH / np.median(sizes[:, 0])))
     return min(SPACING / spacing if spacing else as_page, ENLARGED, LONGEST / sizes[:, 1].max())
 

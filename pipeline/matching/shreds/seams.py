@@ -17,8 +17,8 @@ WORST_WINDOW = -5.0
 BENEFIT = 0.2
 # Windows are not independent, so their sum is worth this share. It was chosen on drawn pages.
 WORTH = 0.5
-# A step is printed if it has this much ink between these depths: beyond the rim, and within a letter of the edge.
-FAINT, RIM, LETTER = 0.18, 2, 10
+# A step is printed if it has ink between these depths: beyond the rim, and within a letter of the edge.
+RIM, LETTER = 2, 10
 
 
 class Coded(NamedTuple):

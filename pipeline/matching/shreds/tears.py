@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from scipy.spatial import KDTree
 
-from ....model.ink import BEYOND, DEPTH, STEP, InkNetwork
+from ....model.ink import BEYOND, DEPTH, ENLARGED, FAINT, STEP, InkNetwork
 from ....model.kernels.compiled import kernel
 from ...pictures.masks import visible
 from ...pictures.paper import paper_levels, stroke_spacing
@@ -14,16 +14,14 @@ from ..outlines.contacts import Contacts
 from ..outlines.outlines import Outlines
 from ..outlines.tracing import READ_AT_ONCE, outwards, trace
 from ..puzzle import Puzzle
-from .seams import FAINT, LETTER, PLAY, RIM, Coded, coded, follow, read_band
+from .seams import LETTER, PLAY, RIM, Coded, coded, follow, read_band
 
 # In the network's pixels: the spacing of strokes at which it reads tears best, and the blur of the direction inwards.
 SPACING, STEADY = 9.0, 12
-# Small writing is enlarged by no more than this.
-ENLARGED = 1.5
 # In radians for each pixel. Where a band bends more, as round a corner, its print is too distorted to read.
 BENT = 0.025
-# In the outlines' pixels. Points that lie further apart say nothing of each other.
-APART = 10
+# In the outlines' pixels. Where more paper than this was lost, the print says nothing.
+APART = 4
 # Lines that merely meet look like partners, as those of any two pages may. So print that runs on counts for this much.
 FOR_A_JOIN = 1 / 3
 # In log-odds: what the wear of a true tear may cost, and what the better seams cost where all print is frayed away.
@@ -44,7 +42,7 @@ class TornPrint:
         """For each contact, the log of how much likelier partners are than strangers to look so."""
         asides = np.round(self.fineness * contacts.measures[:, 2]).astype(int)
         own, faced, others = self.steps[contacts.points], self.steps[contacts.others], self.owners[contacts.others]
-        own = np.where((faced < 0) | (contacts.measures[:, 0] > APART), -1, own)
+        own = np.where((faced < 0) | (contacts.measures[:, 1] > APART), -1, own)
         evidence = _follow_contacts(self.edges, contacts.lengths, contacts.points, own, faced + asides, others)
         return np.minimum(evidence, FOR_A_JOIN * evidence)
 

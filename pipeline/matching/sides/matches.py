@@ -8,8 +8,10 @@ import numpy as np
 from ....errors import VlhsaError
 from ....model.decoding.clusters import Clusters
 from ....model.decoding.objective import Scores
+from ...pictures.paper import stroke_spacing
 from ...runtime.progress import log
 from ...runtime.stopping import Stopper
+from ...work.runs import BUNDLED
 from ..example import Example, to_inputs
 from ..loaded import Model
 from ..network import run_network, to_scores
@@ -22,6 +24,7 @@ from .slots import Slots, into_slots
 
 if TYPE_CHECKING:
     from ..reference.cells import Cells
+    from .printed import Printed
 
 # Up to this many pieces, upright and turned, every seam and position is scored.
 ALL_SCORED = {False: 144, True: 64}
@@ -44,10 +47,12 @@ def match_sides(model: Model, puzzle: Puzzle, stopper: Stopper) -> SideMatches:
     check_puzzle(model, puzzle)
     slots, joint = into_slots(puzzle), model.trained.choose_decoder(puzzle.decoder) == "joint"
     exact = _exact(puzzle, slots, joint)
-    if _is_large(model, puzzle):
-        return SideMatches(puzzle, slots, shortlist(model, puzzle, slots, exact, stopper))
-    learned = learned_scores(model.network, encode(model, puzzle, slots, puzzle.rotate), slots.oblong)
-    return SideMatches(puzzle, slots, AllPairs(len(slots.order), learned, exact, joint))
+    printed, learned = _print_on(model, puzzle, slots), None
+    if not _is_large(model, puzzle):
+        learned = learned_scores(model.network, encode(model, puzzle, slots, puzzle.rotate), slots.oblong)
+    if learned := printed.added_to(learned) if printed else learned:
+        return SideMatches(puzzle, slots, AllPairs(len(slots.order), learned, exact, joint))
+    return SideMatches(puzzle, slots, shortlist(model, puzzle, slots, exact, stopper))
 
 
 def match_batch(model: Model, puzzles: list[Puzzle]) -> list[SideMatches]:
@@ -66,8 +71,20 @@ def match_batch(model: Model, puzzles: list[Puzzle]) -> list[SideMatches]:
     for index, scores in enumerate(to_scores(outputs, examples[0].grid, model.config.seams)):
         attention = None if outputs.attention is None else outputs.attention[index].half().cpu().numpy()
         pairs = scored_matches(examples[index], scores, decoder).scores
+        if isinstance(pairs, AllPairs) and (printed := _print_on(model, puzzles[index], slots[index])):
+            pairs = dataclasses.replace(pairs, learned=printed.added_to(pairs.learned))
         matches.append(SideMatches(puzzles[index], slots[index], pairs, attention))
     return matches
+
+
+def _print_on(model: Model, puzzle: Puzzle, slots: Slots) -> "Printed | None":
+    """The bundled models ask the ink network about a written page. A user's run is left to what it has learnt."""
+    bundled = model.trained.folder.is_relative_to(BUNDLED) and puzzle.decoder != "hungarian"
+    if not (bundled and slots.pieces and (spacing := stroke_spacing(slots.pieces))):
+        return None
+    from .printed import read_print  # Most grids never load OpenCV.
+
+    return read_print(model.ink, slots, spacing, puzzle.rotate, puzzle.gap)
 
 
 def scored_matches(example: Example, scores: Scores, decoder: str) -> SideMatches:

@@ -13,6 +13,8 @@ A4, STRIP, SHRED = 297, 7, (4, 40)
 # Each edge loses up to so many millimetres, and a strip's middle bows out by about the second.
 LOSS, BOW = {"strips": 0.25, "cross-cut": 0.085}, 2.0
 GRAIN = 2.0
+# Pages of one pile lie this many pixels apart in its truth.
+APART = 1e5
 
 
 def shred(page: np.ndarray, geometry: str, rng: np.random.Generator) -> Torn:
@@ -42,3 +44,8 @@ def shred(page: np.ndarray, geometry: str, rng: np.random.Generator) -> Torn:
             truth.append(np.column_stack([(1 - 2 * flipped) * np.eye(2), corner]))
     order = rng.permutation(len(pieces))
     return Torn([pieces[index] for index in order], np.array(truth)[order])
+
+
+def piled(pages: list[Torn]) -> Torn:
+    truths = [page.truth + [[0, 0, APART * number], [0, 0, 0]] for number, page in enumerate(pages)]
+    return Torn([piece for page in pages for piece in page.pieces], np.concatenate(truths))

@@ -19,12 +19,15 @@ from ...runtime.devices import describe_device
 from ...runtime.precision import autocast
 from ...runtime.progress import log
 from ...runtime.ranks import Ranks
+from ...work.fits import store_fits
 from ...work.folder import Work
 from ...work.ink_runs import INK_MODEL, find_ink, load_ink
+from ...work.runs import BEST
 from ..epochs import EpochLoop
 from ..optimizer import Optimizer
 from ..outlines.course import outline_record, plan_outlines
 from ..recipe import Recipe, run_name
+from .calibration import fit_joins
 from .lessons import lesson
 
 # Reading a page takes longer than a lesson, so this many lie open, each for as many lessons as the second.
@@ -32,6 +35,8 @@ OPEN_PAGES, USES = 32, 8
 # For each page: the lessons of an epoch, and those of validation.
 LESSONS_EACH, TRIALS_EACH = 4, 4
 UP_WEIGHT = 0.15
+# The confidence of joins is fitted on so many validation pages.
+MOST_FITTED_ON = 24
 
 
 @contextlib.contextmanager
@@ -106,6 +111,12 @@ class InkTrainer(EpochLoop):
     def validate(self, epoch: int) -> Record:
         self.network.eval()
         return {"val": _named(torch.stack([self._losses(batch) for batch in self._trials]).mean(0).cpu().numpy())}
+
+    def finish(self) -> None:
+        best = load_ink(self.folder / BEST, self.network.out.weight.device)
+        rows = np.random.default_rng(0).permutation(self.trial_rows)[:MOST_FITTED_ON].tolist()
+        store_fits(self.folder / BEST, {"joins": fit_joins(best, map(self.page, rows))})
+        super().finish()
 
 
 def _named(terms: np.ndarray) -> Record:

@@ -49,6 +49,14 @@ def test_face_down_scraps_are_turned_over_and_the_pdf_has_both_sides(cli, tmp_pa
         vlhsa.solve(scans[0], pins=tmp_path / "letter.json")
 
 
+def test_without_backs_a_scrap_that_fits_by_its_outline_alone_is_not_joined():
+    scraps, truth = torn(picture=typed(1, SIZE))
+    others = torn(picture=np.rot90(typed(2, SIZE[::-1])))[0]
+    odd = int(np.abs(truth @ [150, 150, 1] - (255, 85)).sum(1).argmin())  # It has three neighbours.
+    solution = vlhsa.solve([*scraps[:odd], others[odd], *scraps[odd + 1 :]], shape="free")
+    assert solution.unplaced == [odd] and len(solution.groups) == 1
+
+
 def test_backs_that_are_not_those_of_the_scraps_are_refused(scans):
     strangers = lay_out(torn(picture=BACK, seed=5)[0], np.random.default_rng(0), (30, 30, 30)).photo
     for backs, said in (([scans[1]] * 2, "1 front scans, but 2"), ([strangers], "backs of only")):

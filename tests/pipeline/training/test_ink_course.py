@@ -25,6 +25,7 @@ def test_the_pages_of_a_pdf_are_learnt_from_and_scored(cli, tmp_path, monkeypatc
     run = vlhsa.train(tmp_path / "work", init="bundled", epochs=1)
     before, after = (epoch["val"]["loss"] for epoch in read_metrics(run)["epochs"])
     assert before != after and load_model(run, "cpu").ink_weights.parent == run
+    assert (load_model(run, "cpu").ink.fits["joins"] != load_model("bundled", "cpu").ink.fits["joins"]).any()
     cli("evaluate", "work", "--json", "marks.json")
     marks = json.loads((tmp_path / "marks.json").read_text())
     assert marks["data"]["tearing"] == "strips" and marks["model"]["name"] == run.name and marks["joins"] > 30
