@@ -10,7 +10,7 @@ from ...errors import VlhsaError
 from ..pictures import tiffs
 from ..pictures.images import blaming, decode_picture, opened_picture, picture_array
 from ..pictures.metadata import Dpi, stated_dpi
-from . import pdfs
+from ..pictures import pdfs
 
 
 class Page(NamedTuple):

@@ -8,6 +8,7 @@ from PIL import Image
 from ...cache.versioned import file_fingerprint, fingerprint
 from ...errors import VlhsaError
 from ..pictures.images import on_white, read_picture
+from ..pictures.pdfs import opened_pdf
 from ..runtime.progress import log
 
 # A4 at 200 dpi.
@@ -16,14 +17,13 @@ LONGER_SIDE, USUAL_BYTES = 2339, 2339 * 1654
 
 def pdf_pages(files: list[Path]) -> dict[Path, str]:
     """Each with a fingerprint of its content."""
-    import pypdfium2
-
     pages: dict[Path, str] = {}
     for path in (file for file in files if file.suffix.lower() == ".pdf"):
         try:
-            count, content = len(pypdfium2.PdfDocument(path)), file_fingerprint(path)
-        except (pypdfium2.PdfiumError, OSError) as error:
-            log.warning(f"Skipped {path}: cannot be read: {error}")
+            with opened_pdf(path, str(path)) as document:
+                count, content = len(document), file_fingerprint(path)
+        except VlhsaError as error:
+            log.warning(f"Skipped {error}")
         else:
             pages |= {path / str(number): fingerprint(content, number) for number in range(1, count + 1)}
     return pages
@@ -36,10 +36,6 @@ def whole_page(path: Path, mode: str = "L") -> np.ndarray:
 
 
 def _drawn(path: Path, number: int) -> Image.Image:
-    import pypdfium2
-
-    try:
-        page = pypdfium2.PdfDocument(path)[number - 1]
+    with opened_pdf(path, str(path)) as document:
+        page = document[number - 1]
         return page.render((LONGER_SIDE - 0.5) / max(page.get_size())).to_pil()
-    except (pypdfium2.PdfiumError, OSError) as error:
-        raise VlhsaError(f"{path}: cannot be read: {error}") from error

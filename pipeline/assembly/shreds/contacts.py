@@ -38,7 +38,8 @@ def meeting(
 ) -> tuple[list[tuple[int, int, float]], bool]:
     """With a point z of the `others` moved to `by * z + to`: the edges that touch, their slides, and any overlap."""
     edges_of, centres, sizes, ways, middles, lengths, step, near = lying
-    contacts, overlaps = [], False
+    contacts: list[tuple[int, int, float]] = []
+    overlaps = False
     for other in others:
         centre = by * centres[other] + to
         for one in ones:

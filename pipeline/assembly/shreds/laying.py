@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, log_expit, logit
 
 from ....errors import VlhsaError
 from ...matching.shreds.edges import rim_fits
@@ -25,6 +25,8 @@ NEAR = 0.45
 PARALLEL = 1.5
 # Slanting lines fit best a pixel out of level, so a fit counts for this much more if the ends lie flush.
 FLUSH = 1.3
+# The log-odds of a group's way up count up to this, since a script that is misjudged is so throughout.
+SUREST_UP = 9.0
 # Chances nearer than this to 0 or 1 say no more.
 SUREST = 1e-6
 Contacts = tuple[np.ndarray, np.ndarray, np.ndarray]  # two edges and their slide
@@ -95,7 +97,7 @@ class Laying:
         free = (self.taken[edges] & self.covered).sum(2) <= self.covered.sum(2) // 4
         live = np.flatnonzero(self.allowed & (groups[0] != groups[1]) & free.all(0))
         self._weigh(live)
-        odds = self.matches.priors[live] + self.matches.pairs.evidence[live] + self.further[live]
+        odds = self.matches.priors[live] + self.matches.pairs.evidence[live] + self.further[live] + self._opposed(live)
         weights, edges, covered = np.exp(odds.clip(max=600)), edges[:, live], self.covered[:, live]
         stretches = STRETCHES * edges[..., None] + np.arange(STRETCHES)
         wanted = np.bincount(stretches.ravel(), (covered * weights[:, None]).ravel(), self.taken.size)
@@ -162,6 +164,16 @@ class Laying:
         ways, middles = turns * self.ways, turns * self.middles + self.shifts[matches.owners]
         centres = middles[self.edges_of[:, :2]].mean(1)
         return Lying(self.edges_of, centres, matches.sizes, ways, middles, matches.lengths, matches.step, self.near)
+
+    def _opposed(self, pairs: np.ndarray) -> np.ndarray:
+        """The log of the chance that each pair's edges run opposite ways on the page, by all of their groups' print."""
+        matches, downs = self.matches, np.zeros(len(self.groups), complex)
+        owners, ways = matches.owners[: matches.long_edges], self._lying().ways[: matches.long_edges]
+        np.add.at(downs, self.groups[owners], matches.leans * ways / 2)
+        # Ends follow the long edges in the same order, so each stands for one of its piece's.
+        leans = (downs[self.groups[owners]] / ways).real.clip(-SUREST_UP, SUREST_UP)
+        a, b = leans[np.array(matches.pairs[:2])[:, pairs] % len(leans)]
+        return np.logaddexp(log_expit(a) + log_expit(-b), log_expit(-a) + log_expit(b))
 
     def _weigh(self, pairs: np.ndarray) -> None:
         matches, pairs = self.matches, pairs[np.isnan(self.further[pairs])]

@@ -104,7 +104,9 @@ def _edge(
         np.interp(np.arange(length), rows, side[rows].argmax(1)).astype(int) for side in (mask, mask[:, ::-1])
     )
     # What lies beyond the edges must not be blurred into them.
-    within = np.arange(min(width, first.max() + round(2 * DEPTH / scale))).clip(first[:, None], width - 1 - last[:, None])
+    within = np.arange(min(width, first.max() + round(2 * DEPTH / scale))).clip(
+        first[:, None], width - 1 - last[:, None]
+    )
     greys = [np.take_along_axis(np.rot90(grey, turn), within, 1) for grey in greys]
     starts, ends = (
         gaussian_filter1d(grey_opening(side, round(NOTCH / scale)) + 0.0, 1 / scale) for side in (first, last)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor
-from torch.nn.utils.rnn import pad_sequence
 from scipy.fft import next_fast_len
-from scipy.special import expit, log_expit
+from scipy.special import expit
+from torch import Tensor
 from torch.nn import functional as F
+from torch.nn.utils.rnn import pad_sequence
 
 from ....model.ink import STEP, InkNetwork, facing
 from ...pictures.paper import is_paper
@@ -102,16 +102,17 @@ class ShredMatches:
         misfit = np.abs(np.abs(slides) - np.abs(self.lengths[first] - self.lengths[second]) / 2) / shorter
         alike = np.abs(misfit[:, None] - np.r_[misfit[sure][:200], 0]) < LEVEL
         usual = (alike.sum(1) / (1 + LEVEL * shorter) + 1 / shorter) / (alike.shape[1] + 1)
-        # Partners run opposite ways on the page. Where print tells nothing, a piece lies as most others do.
+        return np.where(long, PARTNERED + np.log(usual), END_PARTNERED) - np.log(len(self.sizes))
+
+    @functools.cached_property
+    def leans(self) -> np.ndarray:
+        """For each long edge, the log-odds that it is its piece's left one. Else a piece lies as most others do."""
         own = UP_WORTH * self.is_paper * np.array([edge.ups for edge in self.edges[: self.long_edges]])
         ups = own + np.roll(own[np.arange(len(own)) ^ 1], 2, 1)
         axis = np.abs(ups[:, :2] - ups[:, 2:]).sum(0).argmax()
         leans, sides = (ups[:, axis] - ups[:, axis + 2]).clip(-SUREST_UP, SUREST_UP), np.resize([1, -1], len(ups))
         share = (expit(leans * sides)[::2].sum() + 0.5) / (len(ups) / 2 + 1)
-        leans += sides * np.log(share / (1 - share))
-        a, b = leans[first % len(leans)], leans[second % len(leans)]
-        opposed = np.logaddexp(log_expit(a) + log_expit(-b), log_expit(-a) + log_expit(b))
-        return np.where(long, PARTNERED + np.log(usual), END_PARTNERED) + opposed - np.log(len(self.sizes))
+        return leans + sides * np.log(share / (1 - share))
 
     def looked_at(self, first: np.ndarray, second: np.ndarray, slides: np.ndarray) -> Pairs:
         """The second look. It finds the best slide near each that is given."""
@@ -141,7 +142,9 @@ def _likely_ends(matches: ShredMatches) -> Pairs:
     if len(ends) <= 2:
         return Pairs(*np.zeros((4, 0), int))
     steps = int(np.median([len(end.codes) for end in ends]))
-    codes = [(end.codes * end.printed.any())[np.linspace(0, len(end.codes) - 1, steps).round().astype(int)] for end in ends]
+    codes = [
+        (end.codes * end.printed.any())[np.linspace(0, len(end.codes) - 1, steps).round().astype(int)] for end in ends
+    ]
     scores = (own := torch.from_numpy(np.stack(codes))).flatten(1) @ facing(own).flatten(1).T
     first, second = (matches.long_edges + _best_pairs(scores[None], SHORTLIST)[0].nonzero().T).numpy()
     pairs = matches.looked_at(first, second, np.zeros(len(first)))

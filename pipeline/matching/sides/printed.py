@@ -46,7 +46,7 @@ class Printed(NamedTuple):
 
 def read_print(network: InkNetwork, slots: Slots, spacing: float, turned: bool, gap: float | None) -> Printed | None:
     """None unless the tiles show lines of writing."""
-    count, found = len(slots.pieces), []
+    count, found = len(slots.pieces), list[Printed]()
     if not 1 < count <= MOST_TILES[turned]:
         return None
     for wanted, lost in LOOKS:
@@ -79,7 +79,9 @@ def _read_sides(
     ink = np.stack([cv2.resize(one.clip(0), size.tolist(), interpolation=cv2.INTER_AREA) for one in inks])
     found = []
     for turn in TO_LEFT:
-        bands = np.pad(np.rot90(ink, turn, (1, 2)), ((0, 0), (0, 0), (lost, DEPTH)), constant_values=BEYOND)[..., :DEPTH]
+        bands = np.pad(np.rot90(ink, turn, (1, 2)), ((0, 0), (0, 0), (lost, DEPTH)), constant_values=BEYOND)[
+            ..., :DEPTH
+        ]
         codes, ups = (one.cpu() for one in network(torch.from_numpy(bands).to(network.out.weight)))
         printed = bands.reshape(len(bands), -1, STEP * DEPTH).max(2) > FAINT
         found.append((codes, np.roll((ups.numpy() * printed[..., None]).sum(1), -turn, 1), printed.sum()))

@@ -31,7 +31,7 @@ CREDULOUS = np.array([np.inf, 0, 0])
 
 def fit_joins(network: InkNetwork, pages: Iterable[np.ndarray]) -> np.ndarray:
     """Of grey pages."""
-    signs, right = [], []
+    signs, right = [], list[bool]()
     for pieces, truth in map(straight, _puzzles([page[..., None] for page in pages])):
         matches = match_shreds(network, Puzzle("validation pages", pieces), Stopper())
         laying = lay_shreds(dataclasses.replace(matches, fit=CREDULOUS), Request(), Stopper())

@@ -94,7 +94,9 @@ def test_a_cross_cut_is_joined_at_its_sides_and_its_ends(stagger):
 @pytest.mark.parametrize("rotate", [False, True])
 def test_the_tiles_of_a_page_are_joined_by_their_print(rotate):
     page = typed(2, (420, 340))[24:, 14:]
-    tiles, truth = shuffled([page[top : top + 98, left : left + 98] for top in (0, 100, 200) for left in (0, 100, 200, 300)])
+    tiles, truth = shuffled(
+        [page[top : top + 98, left : left + 98] for top in (0, 100, 200) for left in (0, 100, 200, 300)]
+    )
     turns = np.random.default_rng(0).integers(4, size=12) * rotate
     solution = vlhsa.solve(list(map(np.rot90, tiles, turns)), grid="3x4", shape="grid", rotate=rotate)
     assert np.ravel(solution.layout).tolist() == truth and np.ravel(solution.turns).tolist() == list(-turns[truth] % 4)

@@ -4,13 +4,14 @@ import contextlib
 import math
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from ...errors import VlhsaError
-from ..pictures.geometry import MAX_PIECES
-from ..pictures.images import picture_array
+from .geometry import MAX_PIECES
+from .images import picture_array
 
 POINTS_PER_INCH = 72
 # Print and drawings have no resolution of their own. They get at least this one, at which small type is legible.
@@ -30,7 +31,7 @@ def is_pdf(file: BinaryIO) -> bool:
 
 def measure_pages(file: BinaryIO, name: str) -> list[tuple[int, float]]:
     """Each page's number of pixels and its resolution. Pages of one size are all drawn as finely as the finest."""
-    with _document(file, name) as document:
+    with opened_pdf(file, name) as document:
         pages = (document[index] for index in range(min(len(document), MAX_PIECES + 1)))
         measured = [(page.get_size(), _resolution(page)) for page in pages]
     papers = [tuple(sorted(map(round, size))) for size, _ in measured]
@@ -41,7 +42,7 @@ def measure_pages(file: BinaryIO, name: str) -> list[tuple[int, float]]:
 
 
 def draw_pages(file: BinaryIO, name: str, resolutions: list[float]) -> Iterator[np.ndarray]:
-    with _document(file, name) as document:
+    with opened_pdf(file, name) as document:
         for page, dpi in zip(document, resolutions):
             # The library rounds sizes up, and a scan is resampled unless the page comes out at exactly its size.
             scale = min(np.divide(_in_pixels(page.get_size(), dpi), page.get_size())) * (1 - 1e-9)
@@ -49,13 +50,13 @@ def draw_pages(file: BinaryIO, name: str, resolutions: list[float]) -> Iterator[
 
 
 @contextlib.contextmanager
-def _document(file: BinaryIO, name: str) -> Iterator[Any]:
+def opened_pdf(file: BinaryIO | Path, name: str) -> Iterator[Any]:
     import pypdfium2
 
     try:
         with _pdfium, contextlib.closing(pypdfium2.PdfDocument(file)) as document:
             yield document
-    except pypdfium2.PdfiumError as error:
+    except (pypdfium2.PdfiumError, OSError) as error:
         raise VlhsaError(f"{name}: cannot be read as a PDF: {str(error).rstrip('.')}.") from error
 
 
