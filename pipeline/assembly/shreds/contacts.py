@@ -6,12 +6,10 @@ import numpy as np
 
 from ....model.kernels.compiled import kernel
 from ...matching.shreds.pairs import Pairs
-from ...matching.shreds.seams import Coded, follow_straight
+from ...matching.shreds.seams import HELD_PLAY, Coded, follow_straight
 
 # Shreds touch or overlap only if they do so along this share of the shorter.
 LEAST_SHARED = 0.15
-# In steps: how far a seam may slip when another has already placed its pieces.
-HELD_PLAY = 2
 
 
 class Lying(NamedTuple):
@@ -63,6 +61,11 @@ def meeting(
 
 
 @kernel
+def _is_printed(edges: Coded, edge: int) -> bool:
+    return edges.printed[edges.starts[edge] : edges.starts[edge + 1]].any()
+
+
+@kernel
 def further_evidence(
     lying: Lying, edges: Coded, groups: np.ndarray, edge_groups: np.ndarray, pairs: Pairs, wanted: np.ndarray
 ) -> np.ndarray:
@@ -80,6 +83,10 @@ def further_evidence(
         contacts, overlaps = meeting(lying, ones, others, by, to, True)
         further[at] = -np.inf if overlaps else 0
         for own, other, slide in contacts:
-            if not overlaps and (own != first or other != second):
-                further[at] += follow_straight(edges, own, other, slide, HELD_PLAY if own < 2 * len(groups) else 1)[0]
+            if overlaps or (own == first and other == second):
+                continue
+            evidence = follow_straight(edges, own, other, slide, HELD_PLAY)[0]
+            # An end that passes between two lines of text fits any other such, however many of them lie in a row.
+            crossed = own < 2 * len(groups) or (_is_printed(edges, own) and _is_printed(edges, other))
+            further[at] += evidence if crossed else min(evidence, 0)
     return further

@@ -26,6 +26,8 @@ LIT_ROWS, DIMMEST = 61, 0.6
 NOTCH = 9
 # Pieces of paper that are less than so many breadths long were cut across too, so their ends have partners.
 CROSS_CUT = 16
+# An end runs along the lines of text, and cuts one only if it has ink within this depth.
+AT_END = 5
 # Detail is what remains when a blur of this many pixels is taken out. Beyond the grey levels, it counts ever less.
 BLUR, STRONG = 8, 4
 # The energy of detail that is mere noise, for each pixel.
@@ -71,8 +73,7 @@ def find_edges(network: InkNetwork, puzzle: Puzzle, sizes: np.ndarray, scale: fl
         greys = [np.where(visible(side), cv2.cvtColor(side[..., :3], cv2.COLOR_RGB2GRAY), 255) for side in sides]
         mask, lying = mask if mask.any() else ~mask, int(len(mask) < mask.shape[1])
         edges += [_edge(network, index, greys, mask, lying + turn, scale, dimmest, LETTER) for turn in (0, 2)]
-        # An end may pass between two lines of text, which still tell something by their distance.
-        ends += [_edge(network, index, greys, mask, lying + turn, scale, dimmest, DEPTH) for turn in (1, 3) * with_ends]
+        ends += [_edge(network, index, greys, mask, lying + turn, scale, dimmest, AT_END) for turn in (1, 3) * with_ends]
     return edges + ends
 
 

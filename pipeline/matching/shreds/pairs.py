@@ -20,7 +20,7 @@ from ...pictures.paper import is_paper
 from ...runtime.stopping import Stopped, Stopper
 from ..puzzle import Puzzle
 from .edges import LEAST_OVERLAP, Edge, breadth_and_length, find_edges, rim_fits, working_scale
-from .seams import PLAY, Coded, coded, follow_each
+from .seams import HELD_PLAY, PLAY, Coded, coded, follow_each
 
 # Each edge keeps so many partners that lie level with it, and as many at half its length, and as many at any slide.
 SHORTLIST = 10
@@ -28,8 +28,6 @@ SHORTLIST = 10
 FEW_ROWS = 250_000
 # Edges are level if an end of each is within this share of the shorter one's length.
 LEVEL = 0.03
-# The ends of two shreds slip by no more than so many steps.
-END_PLAY = 1
 # The log-odds that an edge has its partner among the pieces.
 PARTNERED = 8.0
 # The same for an end, which may well be that of a page, and which says little by itself.
@@ -83,10 +81,6 @@ class ShredMatches:
         return 2 * len(self.sizes)
 
     @functools.cached_property
-    def plays(self) -> np.ndarray:
-        return np.where(np.arange(len(self.edges)) < self.long_edges, PLAY, END_PLAY)
-
-    @functools.cached_property
     def coded(self) -> Coded:
         return coded([edge.codes for edge in self.edges], [edge.printed for edge in self.edges])
 
@@ -114,9 +108,9 @@ class ShredMatches:
         share = (expit(leans * sides)[::2].sum() + 0.5) / (len(ups) / 2 + 1)
         return leans + sides * np.log(share / (1 - share))
 
-    def looked_at(self, first: np.ndarray, second: np.ndarray, slides: np.ndarray) -> Pairs:
+    def looked_at(self, first: np.ndarray, second: np.ndarray, slides: np.ndarray, play: int = PLAY) -> Pairs:
         """The second look. It finds the best slide near each that is given."""
-        return Pairs(first, second, *follow_each(self.coded, first.copy(), second.copy(), slides + 0.0, self.plays))
+        return Pairs(first, second, *follow_each(self.coded, first.copy(), second.copy(), slides + 0.0, play))
 
 
 def match_shreds(network: InkNetwork, puzzle: Puzzle, stopper: Stopper) -> ShredMatches:
@@ -142,12 +136,11 @@ def _likely_ends(matches: ShredMatches) -> Pairs:
     if len(ends) <= 2:
         return Pairs(*np.zeros((4, 0), int))
     steps = int(np.median([len(end.codes) for end in ends]))
-    codes = [
-        (end.codes * end.printed.any())[np.linspace(0, len(end.codes) - 1, steps).round().astype(int)] for end in ends
-    ]
-    scores = (own := torch.from_numpy(np.stack(codes))).flatten(1) @ facing(own).flatten(1).T
+    codes = [end.codes[np.linspace(0, len(end.codes) - 1, steps).round().astype(int)] for end in ends]
+    own, printed = torch.from_numpy(np.stack(codes)), torch.tensor([bool(end.printed.any()) for end in ends])
+    scores = torch.where(printed & printed[:, None], own.flatten(1) @ facing(own).flatten(1).T, -torch.inf)
     first, second = (matches.long_edges + _best_pairs(scores[None], SHORTLIST)[0].nonzero().T).numpy()
-    pairs = matches.looked_at(first, second, np.zeros(len(first)))
+    pairs = matches.looked_at(first, second, np.zeros(len(first)), HELD_PLAY)
     return Pairs(*(values[pairs.evidence > 0] for values in pairs))
 
 

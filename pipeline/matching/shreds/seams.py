@@ -11,6 +11,8 @@ from ..outlines.outlines import logit
 
 # Each window may slip by up to so many steps, at this cost for each step from the last one's.
 PLAY, SLIP_COST = 5, 2.0
+# A seam whose pieces are placed already slips by no more than this.
+HELD_PLAY = 2
 # A stain or a fold can spoil one window, which therefore costs no more than this.
 WORST_WINDOW = -5.0
 # Wear along a true seam costs something in every window, though it is one fact. So each is given this much.
@@ -80,9 +82,9 @@ def follow_straight(edges: Coded, first: int, second: int, slide: float, play: i
 
 @kernel
 def follow_each(
-    edges: Coded, first: np.ndarray, second: np.ndarray, slides: np.ndarray, plays: np.ndarray
+    edges: Coded, first: np.ndarray, second: np.ndarray, slides: np.ndarray, play: int
 ) -> np.ndarray:
     found = np.zeros((2, len(first)))
     for at in range(len(first)):
-        found[1, at], found[0, at] = follow_straight(edges, first[at], second[at], slides[at], plays[first[at]])
+        found[1, at], found[0, at] = follow_straight(edges, first[at], second[at], slides[at], play)
     return found

@@ -27,6 +27,7 @@ class AllPairs:
     learned: Learned
     exact: ExactEdges | None = None
     with_seams: bool = True
+    exact_worth: float = 1.0
 
     def objective(
         self, grid: Grid, kept: np.ndarray, pins: Mapping[int, int], pinned_turns: Mapping[int, int]
@@ -37,7 +38,7 @@ class AllPairs:
         scores = self.learned(grid, tuple(anchors.tolist()))
         if self.exact and scores.seams is not None:
             share = self.exact.network_share
-            seams = log_softmax(share * scores.seams + self._exact_odds)
+            seams = log_softmax(share * scores.seams + self.exact_worth * self._exact_odds)
             scores = Scores(grid, log_softmax(share * scores.positions), seams)
         return build_objective(_among(scores, kept), pins, self.with_seams, pinned_turns)
 

@@ -50,9 +50,8 @@ def match_sides(model: Model, puzzle: Puzzle, stopper: Stopper) -> SideMatches:
     printed, learned = _print_on(model, puzzle, slots), None
     if not _is_large(model, puzzle):
         learned = learned_scores(model.network, encode(model, puzzle, slots, puzzle.rotate), slots.oblong)
-    if learned := printed.added_to(learned) if printed else learned:
-        return SideMatches(puzzle, slots, AllPairs(len(slots.order), learned, exact, joint))
-    return SideMatches(puzzle, slots, shortlist(model, puzzle, slots, exact, stopper))
+    pairs = printed.added_to(learned, exact) if printed else learned and AllPairs(len(slots.order), learned, exact, joint)
+    return SideMatches(puzzle, slots, pairs or shortlist(model, puzzle, slots, exact, stopper))
 
 
 def match_batch(model: Model, puzzles: list[Puzzle]) -> list[SideMatches]:
@@ -72,7 +71,7 @@ def match_batch(model: Model, puzzles: list[Puzzle]) -> list[SideMatches]:
         attention = None if outputs.attention is None else outputs.attention[index].half().cpu().numpy()
         pairs = scored_matches(examples[index], scores, decoder).scores
         if isinstance(pairs, AllPairs) and (printed := _print_on(model, puzzles[index], slots[index])):
-            pairs = dataclasses.replace(pairs, learned=printed.added_to(pairs.learned))
+            pairs = printed.added_to(pairs.learned, pairs.exact)
         matches.append(SideMatches(puzzles[index], slots[index], pairs, attention))
     return matches
 

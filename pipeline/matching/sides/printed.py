@@ -12,7 +12,8 @@ from ....model.decoding.seam_choices import IMPOSSIBLE
 from ....model.ink import BEYOND, DEPTH, ENLARGED, FAINT, STEP, WORN, InkNetwork, facing
 from ...pictures.masks import visible
 from ...pictures.paper import paper_levels
-from .all_pairs import Learned
+from .all_pairs import AllPairs, Learned
+from .exact_edges import ExactEdges
 from .lines import lines_odds
 from .slots import Slots
 
@@ -26,6 +27,8 @@ WRITING = 0.12
 WORTH = 0.7
 # The same for those of the network for pictures, which are added in a small puzzle.
 PICTURE_WORTH = 0.4
+# And for those of exact edges, which take a page that has lost a pixel or two for an unworn one.
+EXACT_WORTH = 1 / 3
 # The quarter turns that bring the right, left, lower and upper side to the left.
 TO_LEFT = (2, 0, 3, 1)
 
@@ -34,14 +37,14 @@ class Printed(NamedTuple):
     seams: np.ndarray  # log-odds, in the shape of `Scores.seams`
     turns: np.ndarray  # for each tile, the log-odds of each turn that it may need
 
-    def added_to(self, pictured: Learned | None) -> Learned:
+    def added_to(self, pictured: Learned | None, exact: ExactEdges | None) -> AllPairs:
         def learned(grid: Grid, anchors: tuple[int, ...]) -> Scores:
             positions, seams = self.turns.repeat(grid[0] * grid[1] + 1, 1), self.seams
             if pictured and (scores := pictured(grid, anchors)).seams is not None:
                 positions, seams = positions + PICTURE_WORTH * scores.positions, seams + PICTURE_WORTH * scores.seams
             return Scores(grid, log_softmax(positions), log_softmax(seams))
 
-        return learned
+        return AllPairs(len(self.seams), learned, exact, exact_worth=EXACT_WORTH)
 
 
 def read_print(network: InkNetwork, slots: Slots, spacing: float, turned: bool, gap: float | None) -> Printed | None:

@@ -22,7 +22,7 @@ from ...scoring.torn import straight
 from ..fitting import logistic_fit
 
 # So many pages make a pile, and the last of every so many piles is followed by a cross-cut of its first page.
-PILE, CROSS_CUT_EVERY = 4, 3
+PILE, CROSS_CUT_EVERY = 4, 2
 # The share of the pieces that each pile keeps, in turn. Where many are gone, the best that is left is often a stranger.
 KEPT = (1.0, 0.6, 0.3)
 # Under this fit a join is as sure as its chance, so that doubtful ones are made too.
@@ -36,10 +36,8 @@ def fit_joins(network: InkNetwork, pages: Iterable[np.ndarray]) -> np.ndarray:
         matches = match_shreds(network, Puzzle("validation pages", pieces), Stopper())
         laying = lay_shreds(dataclasses.replace(matches, fit=CREDULOUS), Request(), Stopper())
         marks = mark_neighbours(pieces, truth, as_matrices(laying.turns, laying.shifts), laying.groups, laying.joins)
-        # All the seams of one merge share its signs, and count once.
-        merges = {made: pair in marks.right for pair, made in laying.joins.items() if made}
-        signs += [made.signs for made in merges]
-        right += merges.values()
+        signs += [made.signs for made in laying.joins.values() if made]
+        right += [pair in marks.right for pair in laying.joins]
     return logistic_fit(np.reshape(signs, (-1, len(CREDULOUS))), np.array(right), network.fits["joins"])
 
 

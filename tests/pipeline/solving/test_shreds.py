@@ -78,22 +78,21 @@ def test_a_pile_of_worn_and_broken_strips_either_way_up_comes_back_as_upright_pa
     assert corners[12] - corners[2] == pytest.approx((0, 410), abs=3)
 
 
-@pytest.mark.parametrize("stagger", [0, 80])
+@pytest.mark.parametrize("stagger", [0, 125])
 def test_a_cross_cut_is_joined_at_its_sides_and_its_ends(stagger):
-    page, shreds, corners = typed(2, (330, 520))[20:500, 10:], [], []
-    for left in range(0, 320, 32):
-        cuts = sorted({0, *range(160 - stagger * (left // 32 % 2), 480, 160), 480})
-        for top, bottom in itertools.pairwise(cuts):
+    page, shreds, corners = typed(3, (288, 800))[5:], [], []
+    for left in range(0, 288, 32):
+        for top, bottom in itertools.pairwise(sorted({0, *range(255 - stagger * (left // 32 % 2), 700, 255), 765})):
             shreds.append(page[top:bottom, left : left + 32])
             corners.append((left, top))
     group = answered(matched(shreds)).groups[0]
     misplaced = group.poses[:, :, 2] - np.array(corners)[group.pieces]
-    assert (np.abs(misplaced - np.median(misplaced, 0)).max(1) < 6).sum() >= 0.9 * len(shreds)
+    assert len(group.pieces) == len(shreds) and np.ptp(misplaced, axis=0).max() < 6
 
 
 @pytest.mark.parametrize("rotate", [False, True])
 def test_the_tiles_of_a_page_are_joined_by_their_print(rotate):
-    page = typed(2, (420, 340))[24:, 14:]
+    page = typed(3, (420, 340))
     tiles, truth = shuffled(
         [page[top : top + 98, left : left + 98] for top in (0, 100, 200) for left in (0, 100, 200, 300)]
     )
