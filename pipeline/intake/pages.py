@@ -7,10 +7,9 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from ...errors import VlhsaError
-from ..pictures import tiffs
+from ..pictures import pdfs, tiffs
 from ..pictures.images import blaming, decode_picture, opened_picture, picture_array
 from ..pictures.metadata import Dpi, stated_dpi
-from ..pictures import pdfs
 
 
 class Page(NamedTuple):

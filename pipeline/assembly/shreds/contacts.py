@@ -10,6 +10,8 @@ from ...matching.shreds.seams import HELD_PLAY, Coded, follow_straight
 
 # Shreds touch or overlap only if they do so along this share of the shorter.
 LEAST_SHARED = 0.15
+# In log-odds. An end may be a break that has lost some paper, so it costs no more than this.
+WORST_END = -1.0
 
 
 class Lying(NamedTuple):
@@ -62,7 +64,7 @@ def meeting(
 
 @kernel
 def _is_printed(edges: Coded, edge: int) -> bool:
-    return edges.printed[edges.starts[edge] : edges.starts[edge + 1]].any()
+    return bool(edges.printed[edges.starts[edge] : edges.starts[edge + 1]].any())
 
 
 @kernel
@@ -86,7 +88,9 @@ def further_evidence(
             if overlaps or (own == first and other == second):
                 continue
             evidence = follow_straight(edges, own, other, slide, HELD_PLAY)[0]
-            # An end that passes between two lines of text fits any other such, however many of them lie in a row.
-            crossed = own < 2 * len(groups) or (_is_printed(edges, own) and _is_printed(edges, other))
-            further[at] += evidence if crossed else min(evidence, 0)
+            if own >= 2 * len(groups):
+                # An end that passes between two lines of text fits any other such, however many lie in a row.
+                crossed = _is_printed(edges, own) and _is_printed(edges, other)
+                evidence = max(evidence if crossed else min(evidence, 0.0), WORST_END)
+            further[at] += evidence
     return further

@@ -73,7 +73,9 @@ def find_edges(network: InkNetwork, puzzle: Puzzle, sizes: np.ndarray, scale: fl
         greys = [np.where(visible(side), cv2.cvtColor(side[..., :3], cv2.COLOR_RGB2GRAY), 255) for side in sides]
         mask, lying = mask if mask.any() else ~mask, int(len(mask) < mask.shape[1])
         edges += [_edge(network, index, greys, mask, lying + turn, scale, dimmest, LETTER) for turn in (0, 2)]
-        ends += [_edge(network, index, greys, mask, lying + turn, scale, dimmest, AT_END) for turn in (1, 3) * with_ends]
+        ends += [
+            _edge(network, index, greys, mask, lying + turn, scale, dimmest, AT_END) for turn in (1, 3) * with_ends
+        ]
     return edges + ends
 
 

@@ -81,9 +81,7 @@ def follow_straight(edges: Coded, first: int, second: int, slide: float, play: i
 
 
 @kernel
-def follow_each(
-    edges: Coded, first: np.ndarray, second: np.ndarray, slides: np.ndarray, play: int
-) -> np.ndarray:
+def follow_each(edges: Coded, first: np.ndarray, second: np.ndarray, slides: np.ndarray, play: int) -> np.ndarray:
     found = np.zeros((2, len(first)))
     for at in range(len(first)):
         found[1, at], found[0, at] = follow_straight(edges, first[at], second[at], slides[at], play)

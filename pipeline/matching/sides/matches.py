@@ -50,7 +50,9 @@ def match_sides(model: Model, puzzle: Puzzle, stopper: Stopper) -> SideMatches:
     printed, learned = _print_on(model, puzzle, slots), None
     if not _is_large(model, puzzle):
         learned = learned_scores(model.network, encode(model, puzzle, slots, puzzle.rotate), slots.oblong)
-    pairs = printed.added_to(learned, exact) if printed else learned and AllPairs(len(slots.order), learned, exact, joint)
+    pairs = (
+        printed.added_to(learned, exact) if printed else learned and AllPairs(len(slots.order), learned, exact, joint)
+    )
     return SideMatches(puzzle, slots, pairs or shortlist(model, puzzle, slots, exact, stopper))
 
 
@@ -83,7 +85,8 @@ def _print_on(model: Model, puzzle: Puzzle, slots: Slots) -> "Printed | None":
         return None
     from .printed import read_print  # Most grids never load OpenCV.
 
-    return read_print(model.ink, slots, spacing, puzzle.rotate, puzzle.gap)
+    whole = slots._replace(pieces=_with_rims(puzzle, slots) or slots.pieces)
+    return read_print(model.ink, whole, spacing, puzzle.rotate, puzzle.gap)
 
 
 def scored_matches(example: Example, scores: Scores, decoder: str) -> SideMatches:
@@ -122,10 +125,13 @@ def _exact(puzzle: Puzzle, slots: Slots, joint: bool) -> ExactEdges | None:
 def measure_edges(puzzle: Puzzle, slots: Slots, turned: bool) -> ExactEdges | None:
     if not slots.pieces or puzzle.gap:
         return None
-    whole = puzzle.with_rims and [
+    return exact_edges(slots.pieces, turned, _with_rims(puzzle, slots))
+
+
+def _with_rims(puzzle: Puzzle, slots: Slots) -> list[np.ndarray] | None:
+    return puzzle.with_rims and [
         np.rot90(puzzle.with_rims[piece], turn) for piece, turn in zip(slots.order, slots.turns)
     ]
-    return exact_edges(slots.pieces, turned, whole)
 
 
 def check_puzzle(model: Model, puzzle: Puzzle) -> None:

@@ -4,12 +4,13 @@ import dataclasses
 
 import numpy as np
 
-from ...assembly.answer import Answer, Request
+from ...assembly.answer import Answer, Placed, Request
 from ...assembly.free.offers import Adviser as offers
 from ...assembly.free.placing import FreePlacing, place_freely
 from ...assembly.free.rating import rate_freely
 from ...assembly.lettering import stand_text
 from ...matching.loaded import Model
+from ...matching.outlines.contacts import contacts_of
 from ...matching.outlines.matches import OutlineMatches, match_outlines
 from ...matching.puzzle import Puzzle
 from ...matching.reference.lone import likeliest_places
@@ -19,6 +20,8 @@ from ...pictures.paper import is_paper
 from ...runtime.stopping import Stopper
 
 __all__ = ["assemble", "consult", "match", "offers", "rate"]
+# In log-odds. Where the print speaks against a seam by more than this, the pieces are assembled again without it.
+BROKEN = -5.0
 
 
 def match(model: Model, puzzle: Puzzle, stopper: Stopper) -> OutlineMatches:
@@ -41,7 +44,20 @@ def consult(matches: OutlineMatches, reference: np.ndarray, stopper: Stopper) ->
 
 def assemble(model: Model, matches: OutlineMatches, request: Request, stopper: Stopper) -> FreePlacing:
     request.refuse_cells(matches.puzzle.label)
-    return place_freely(matches, request, stopper)
+    placing = place_freely(matches, request, stopper)
+    if stopper.stopped or not (broken := _broken_print(placing)):
+        return placing
+    return place_freely(matches, dataclasses.replace(request, apart=[*request.apart, *broken]), stopper)
+
+
+def _broken_print(placing: FreePlacing) -> list[Placed]:
+    """Seams across which the writing plainly does not run on, as beside a scrap that lies face down."""
+    matches, pairs = placing.matches, placing.seams.pairs
+    if not matches.ink:
+        return []
+    contacts = contacts_of(matches.outlines, matches.rivalry, placing.layout, pairs)
+    broken = pairs[contacts.moves][matches.ink.breaks(contacts) < BROKEN]
+    return [Placed(*pair) for pair in matches.order[broken].tolist()]
 
 
 def rate(model: Model, matches: OutlineMatches, assembly: FreePlacing, earlier: Answer | None = None) -> Answer:

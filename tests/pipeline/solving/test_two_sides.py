@@ -54,7 +54,7 @@ def test_without_backs_a_scrap_that_fits_by_its_outline_alone_is_not_joined():
     others = torn(picture=np.rot90(typed(2, SIZE[::-1])))[0]
     odd = int(np.abs(truth @ [150, 150, 1] - (255, 85)).sum(1).argmin())  # It has three neighbours.
     solution = vlhsa.solve([*scraps[:odd], others[odd], *scraps[odd + 1 :]], shape="free")
-    assert odd in solution.unplaced and len(solution.groups[0]["pieces"]) >= 4
+    assert solution.unplaced == [odd]
 
 
 def test_backs_that_are_not_those_of_the_scraps_are_refused(scans):
