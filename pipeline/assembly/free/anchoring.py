@@ -51,7 +51,7 @@ def anchored(answer: Answer, pieces: list[np.ndarray], sightings: Sightings, req
     lying = np.ones((2, len(pieces)), complex)
     for anchor in anchors:
         members = anchor.group.pieces
-        part = _laid(anchor, view, middles[members])
+        part = _laid(anchor, view, middles[members], np.isin(members, list(request.held)))
         lying[:, members] = turns, shifts = _lying(part)
         there = places.copy()
         there[members] = turns * middles[members] + shifts
@@ -104,6 +104,9 @@ def _anchor(group: Group, middles: np.ndarray, width: float, sightings: Sighting
     own, there = turns * points + shifts, found.turns[:, None] * points + found.shifts[:, None]
     agree = agreeing(own.mean(1), there.mean(1), found.turns / turns[:, 0], width)
     kept = agree[(agree @ found.odds).argmax()]
+    if not group.board:
+        # Joins across wide gaps bend a group. So sightings also count if they bear each other out, or are the surer.
+        kept = kept | ((agree & agree.T).sum(1) > 1) | (expit(found.odds) > group.piece_confidence[members])
     if (odds := float(found.odds @ (2 * kept - 1))) <= 0 and not kept.all():
         return None
     each = np.zeros(len(group.pieces))
@@ -121,16 +124,15 @@ def _view(anchors: list[Anchor], sightings: Sightings) -> np.ndarray:
     return fit_view(np.exp(1j * (square if group.board or abs(angle - square) < ASKEW else angle)) * own, there)
 
 
-def _laid(anchor: Anchor, view: np.ndarray, middles: np.ndarray) -> Group:
-    """The group in the view's frame, with each piece's chance of lying there."""
+def _laid(anchor: Anchor, view: np.ndarray, middles: np.ndarray, held: np.ndarray) -> Group:
+    """The group in the view's frame, with each piece's chance of lying there. What a person has `held` stays rigid."""
     group, there = anchor.group, seen(np.linalg.inv(view), anchor.there)
     turn, (turns, shifts) = np.exp(1j * np.angle(similarity(anchor.own, there)[0])), _lying(group)
     own, turns = turn * (anchor.own - anchor.own.mean()) + there.mean(), turn * turns
     shifts = turn * (shifts - anchor.own.mean()) + there.mean()
     if not group.board:
-        turns, shifts = _drawn_in(
-            turns, shifts, turns * middles + shifts, own.reshape(-1, len(ARMS)), there.reshape(-1, len(ARMS))
-        )
+        ends = own.reshape(-1, len(ARMS)), there.reshape(-1, len(ARMS))
+        turns, shifts = np.where(held, (turns, shifts), _drawn_in(turns, shifts, turns * middles + shifts, *ends))
     poses = as_matrices(turns, shifts)
     sure = min(float(expit(anchor.odds)), MOST_SURE)
     each = np.maximum(anchor.each, sure * group.piece_confidence)
