@@ -148,20 +148,24 @@ def given(folder: Path, names: Iterable[str]) -> Iterator[str]:
         yield tally.row(name)
 
 
-def scale(path: Path, style: str, counts: list[int]) -> Iterator[str]:
-    """Pieces keep their size, and the picture is cropped to hold them. Times are also set against a 5x5 grid's."""
-    picture, grid = load(path), PRESETS["jpwleg-5"]
-    cut, seconds = list(grid.cut(fit_picture(path, grid), np.random.default_rng(0))), []
-    for _ in range(6):
-        started = time.process_time()
-        vlhsa.solve(cut, grid=grid.grid)
-        seconds.append(time.process_time() - started)
+def torn_to_scale(picture: np.ndarray, style: Style, count: int, most: int, seed: int = 0) -> Torn:
+    """Pieces have the size that the style gives them, and `most` would cover the picture. Fewer come from its middle."""
+    crop = np.array(picture.shape[:2]) * (count / most) ** 0.5
+    (top, left), (bottom, right) = ((picture.shape[:2] + way * crop).astype(int) // 2 for way in (-1, 1))
+    height, width = (crop * (count * np.prod(style.size) / style.pieces / crop.prod()) ** 0.5).round().astype(int)
+    broken = dataclasses.replace(style, size=(int(width), int(height)), pieces=count)
+    return tear(picture[top:bottom, left:right], broken, np.random.default_rng(seed))
+
+
+def scale(path: Path, name: str, counts: list[int]) -> Iterator[str]:
+    """A small puzzle's time is a matter of luck, so each size is torn as often as makes up half of the largest."""
+    picture, seconds = load(path), []
     for count in counts:
-        height, width = (round(side * (count / max(counts)) ** 0.5) for side in picture.shape[:2])
-        enlarged = 2 if style == "jigsaw" else 1
-        broken = dataclasses.replace(CONDITIONS[style], size=(enlarged * width, enlarged * height), pieces=count)
-        (tally := Tally()).add(tear(picture[:height, :width], broken, np.random.default_rng(0)))
-        yield tally.row(f"{count} pieces, {tally.marks[0][-1] / np.median(seconds):.0f} times a 5x5")
+        tally = Tally()
+        for seed in range(max(1, max(counts) // count // 2)):
+            tally.add(torn_to_scale(picture, CONDITIONS[name], count, max(counts), seed))
+        seconds.append(np.mean(tally.marks, axis=0)[-1])
+        yield tally.row(f"{count} pieces, {seconds[-1] / seconds[0]:.1f} times as long")
 
 
 def main() -> None:
