@@ -60,31 +60,37 @@ def grow(
     each = min(FEW_EACH, rules.each)
     merges: list[Merge] = []
     found, rivalry, open_at_look = None, matches.rivalry, np.inf
+    merged = np.zeros(len(layout.groups), bool)  # since moves were last sought
     while True:
-        is_open = touching(matches.outlines, layout)[1] & ~rules.aside[matches.outlines.owners]
+        pairs, is_open = touching(matches.outlines, layout)
+        is_open &= ~rules.aside[matches.outlines.owners]
         # A die's moves are cheap to seek, and without new ones a few pieces in a thousand go wrong.
         is_fresh = matches.die is not None or is_open.sum() < LOOK_AGAIN * open_at_look
         if is_fresh or found is None:
             (found, rivalry), open_at_look = matches.candidates(layout, is_open, each), is_open.sum()
+            merged[:] = False
         else:
             found = matches.revised(layout, rivalry, is_open, found)
         found = _allowed(matches, layout, found, rules)
-        standing = found.odds - found.contest
         stopped = report(1 - len(np.unique(layout.groups)) / len(layout.groups))
-        if each < rules.each and not stopped and not (standing > sure).any():
+        # A die's scores allow for the number of pieces already.
+        if each < rules.each and not stopped and not (found.odds - found.contest > (HIGHEST_BAR if matches.die else sure)).any():
             each, open_at_look = rules.each if is_fresh else each, np.inf
             continue
-        if (stopped and merges) or (is_fresh and not (found.odds > rules.lowest).any()):
+        if merged.any() and not stopped and not (found.odds > rules.lowest).any():
+            merged[pairs[merged[pairs].any(1)]] = True
+            found = _allowed(matches, layout, matches.nearby(layout, rivalry, is_open, merged, each, found), rules)
+            merged[:] = False
+        if (stopped and merges) or not (found.odds > rules.lowest).any():
             return Grown(matches, layout, merges, found)
-        if not (found.odds > rules.lowest).any():
-            open_at_look = np.inf
-            continue
+        standing = found.odds - found.contest
         bar = min(ceiling, max(rules.lowest + BAR_SHARE * (standing.max() - rules.lowest), rules.lowest))
         ranking = standing + (noise.gumbel(size=len(standing)) if noise else 0)
         chosen = [move for move in np.argsort(-ranking) if ranking[move] > bar and found.odds[move] > rules.lowest]
         layout = layout.copy()
         made = _merge(matches, layout, rivalry, found, chosen or [int(np.argmax(found.odds))], bar, rules)
         merges += made
+        merged[[piece for merge in made for piece in merge[:2]]] = True
         ceiling = max(bar - 0.5, rules.lowest) if bar < sure else ceiling
         outlines, layout = settle(matches.outlines, rivalry, layout, rules.bodies)
         matches = dataclasses.replace(matches, outlines=outlines)

@@ -263,7 +263,7 @@ def _as_contacts(seams: list[tuple[int, np.ndarray]]) -> Contacts:
 def try_moves(outlines: Outlines, rivalry: np.ndarray, layout: Layout, moves: Moves) -> tuple[Moves, Contacts]:
     """The moves, fitted, and every contact that they make between the two groups. One that overlaps makes none."""
     fitted, seams = Moves(*(values.copy() for values in moves)), []
-    members = _members(layout)
+    members = _members(layout, moves)
     for move, (own, other) in enumerate(zip(layout.groups[moves.first], layout.groups[moves.second])):
         made = _try_move(outlines, rivalry, layout, members[own], members[other], fitted, move)
         seams += [(move, rows) for rows in made]
@@ -272,7 +272,7 @@ def try_moves(outlines: Outlines, rivalry: np.ndarray, layout: Layout, moves: Mo
 
 def surroundings(outlines: Outlines, layout: Layout, moves: Moves) -> np.ndarray:
     """For each move, how many pairs of pieces it brings near each other. As groups grow, so does that."""
-    members, ends = _members(layout), zip(layout.groups[moves.first], layout.groups[moves.second])
+    members, ends = _members(layout, moves), zip(layout.groups[moves.first], layout.groups[moves.second])
     counts = (
         _near_count(outlines.middles, outlines.radii, layout, members[own], members[other], *move)
         for (own, other), move in zip(ends, zip(*(values.tolist() for values in moves)))
@@ -301,8 +301,10 @@ def _near_count(
     return count
 
 
-def _members(layout: Layout) -> list[np.ndarray]:
-    return np.split(np.argsort(layout.groups), np.cumsum(np.bincount(layout.groups)))
+def _members(layout: Layout, moves: Moves) -> dict[int, np.ndarray]:
+    """The pieces of each group that the moves concern."""
+    groups = np.unique(layout.groups[np.append(moves.first, moves.second)]).tolist()
+    return {group: np.flatnonzero(layout.groups == group) for group in groups}
 
 
 def contacts_of(outlines: Outlines, rivalry: np.ndarray, layout: Layout, pairs: np.ndarray) -> Contacts:

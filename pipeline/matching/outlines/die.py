@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from scipy.special import logsumexp
 
 from ....model.outlines.sizes import USUAL_WIDTH
@@ -100,12 +101,17 @@ def compare(sides: Sides) -> tuple[np.ndarray, np.ndarray]:
             | sides.flat[some, None]
         )
         ranking = np.where(owners[some, None] == owners, -np.inf, 2 * rough + agreeing - 6 * broken)
-        best = np.argsort(-ranking, 1)[:, : min(SHORTLIST, count - 4)]
+        best = _highest(ranking, min(SHORTLIST, count - 4))
         codes_agree, frame_holds = (np.take_along_axis(values, best, 1) for values in (agreeing, -1.0 * broken))
         shape = [_misses(curves[some], curves[best]) for curves in (sides.points, sides.cracks)]
         partners.append(best)
         signs.append(np.stack([*shape, codes_agree, _steps(sides.colors[some], sides.colors[best]), frame_holds], 2))
     return np.concatenate(partners), np.concatenate(signs)
+
+
+def _highest(values: np.ndarray, count: int) -> np.ndarray:
+    """The columns of each row's highest values, in falling order."""
+    return torch.from_numpy(values).topk(count).indices.numpy()
 
 
 def _laid_on(own: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -151,7 +157,7 @@ def find_die(outlines: Outlines, colors: np.ndarray, fit: np.ndarray) -> Die | N
         sides.of_point,
         sides.cracks,
         sides.flat,
-        np.argsort(-scores, 1)[:, :SHORTLIST],
+        _highest(scores, min(SHORTLIST, count)),
         scores,
         float(prior),
     )

@@ -20,7 +20,7 @@ from .contacts import Contacts, surroundings, try_moves
 from .continuity import continuity, find_twins
 from .die import Die, find_die, interlocking, propose_sides, side_scores
 from .outlines import Layout, Moves, Outlines, as_outlines
-from .partners import Partners, find_partners, rivalry_among_all
+from .partners import Partners, crowding, find_partners, rivalry_among_all
 from .runs import propose
 from .sighted import Sighted, agreement, sighted_moves, sighted_outlines
 from .traced import trace_puzzle
@@ -64,7 +64,7 @@ class OutlineMatches:
 
     @property
     def prior(self) -> float:
-        return self.die.prior if self.die else self.network.seams.prior.item()
+        return self.die.prior if self.die else self.network.seams.prior.item() - crowding(self.outlines)
 
     def worn_by(self, wear: float, report: Callable[[float], bool]) -> "OutlineMatches":
         """Looked at again. Outlines alone say little of how much they have lost, and mean far more if that is known."""
@@ -118,9 +118,10 @@ class OutlineMatches:
         odds = self.prior + np.bincount(contacts.moves, self.scores(contacts), len(moves.first))
         return moves, np.where(np.bincount(contacts.moves, minlength=len(odds)) > 0, odds, -np.inf), contacts
 
-    def partners(self, layout: Layout, is_open: np.ndarray) -> Partners:
+    def partners(self, layout: Layout, is_open: np.ndarray, near: np.ndarray | None = None) -> Partners:
         """Pairs of open points in different groups, of which one is not on a die's side."""
-        points, others, rivalry = find_partners(self.outlines, np.where(self.sideless, layout.groups, -1), is_open)
+        groups = np.where(self.sideless, layout.groups, -1)
+        points, others, rivalry = find_partners(self.outlines, groups, is_open, near=near)
         apart = np.not_equal(*layout.groups[self.outlines.owners[[points, others]]])
         return Partners(points[apart], others[apart], rivalry)
 
@@ -136,6 +137,13 @@ class OutlineMatches:
         if self.sighted:
             moves = moves.then(sighted_moves(self.sighted, layout, is_open, self.outlines.owners))
         return self.ranked(layout, rivalry, moves), rivalry
+
+    def nearby(
+        self, layout: Layout, rivalry: np.ndarray, is_open: np.ndarray, near: np.ndarray, each: int, known: Candidates
+    ) -> Candidates:
+        """The `known` moves, and new ones for the pieces that are marked as `near` a merge."""
+        partners = self.partners(layout, is_open, near)._replace(rivalry=rivalry)
+        return self.ranked(layout, rivalry, propose(self.outlines, layout, is_open, partners, each * near), known)
 
     def ranked(self, layout: Layout, rivalry: np.ndarray, moves: Moves, known: Candidates | None = None) -> Candidates:
         """Those of the moves that are possible, each once, among any that are `known` already."""

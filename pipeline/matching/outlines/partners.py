@@ -13,6 +13,10 @@ STRIDE, KEPT = 3, 4
 CLUSTER, PROBED = 1000, 5
 ASKING_AT_ONCE = 512
 MANY_POINTS = 50_000
+# The most pieces in a lesson.
+MOST_LEARNT = 32
+# The share of the `crowding` that a point is let off. It was chosen on validation pictures.
+EACH_POINT = 0.7
 
 
 class Partners(NamedTuple):
@@ -21,10 +25,12 @@ class Partners(NamedTuple):
     rivalry: np.ndarray  # (P,) the log of the sum of a point's odds. A logit less this is a log-probability.
 
 
-def find_partners(outlines: Outlines, groups: np.ndarray, is_open: np.ndarray, stride: int = STRIDE) -> Partners:
-    """Among open points of different groups."""
+def find_partners(
+    outlines: Outlines, groups: np.ndarray, is_open: np.ndarray, stride: int = STRIDE, near: np.ndarray | None = None
+) -> Partners:
+    """Among open points of different groups. If some pieces are marked as `near`, only their points ask."""
     offered, group_of = np.flatnonzero(is_open), groups[outlines.owners]
-    asking = offered[::stride]
+    asking = (offered if near is None else offered[near[outlines.owners[offered]]])[::stride]
     peaks, sums = outlines.alone[asking].copy(), np.ones(len(asking), np.float32)
     logits, others = np.full((len(asking), KEPT), -np.inf, np.float32), np.full((len(asking), KEPT), -1)
     codes, opposed = torch.from_numpy(outlines.codes[asking]), torch.from_numpy(outlines.facing[offered])
@@ -37,7 +43,15 @@ def find_partners(outlines: Outlines, groups: np.ndarray, is_open: np.ndarray, s
     totals = peaks + np.log(sums)
     rivalry = np.interp(np.arange(len(is_open)), asking, totals) if len(asking) else outlines.alone.astype(float)
     order = np.argsort((totals[:, None] - logits).ravel())[: (others >= 0).sum()]
-    return Partners(asking[order // KEPT], others.ravel()[order], rivalry)
+    return Partners(asking[order // KEPT], others.ravel()[order], rivalry - EACH_POINT * crowding(outlines))
+
+
+def crowding(outlines: Outlines) -> float:
+    """The log of how many more pieces there are than the networks learnt among.
+
+    More pieces give every point more rivals. That would count against a seam at each of its points, and should once.
+    """
+    return float(np.log(max(len(outlines.radii) / MOST_LEARNT, 1)))
 
 
 def rivalry_among_all(outlines: Outlines) -> np.ndarray:

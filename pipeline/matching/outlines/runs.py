@@ -17,12 +17,12 @@ NORMAL_ARM = 10.0
 SAME, ARM = 14.0, 70.0
 
 
-def propose(outlines: Outlines, layout: Layout, is_open: np.ndarray, partners: Partners, each: int) -> Moves:
+def propose(outlines: Outlines, layout: Layout, is_open: np.ndarray, partners: Partners, each: int | np.ndarray) -> Moves:
     first, second, turns, shifts, scores, seams = _runs(outlines, is_open, *partners)
     return best_moves(layout, Moves(first, second, turns, shifts), seams, scores, quotas(outlines, each))
 
 
-def quotas(outlines: Outlines, each: int) -> np.ndarray:
+def quotas(outlines: Outlines, each: int | np.ndarray) -> np.ndarray:
     """A piece gets `each` moves for every usual outline's length that it has."""
     return each * np.maximum(outlines.lengths // int(np.median(outlines.lengths)), 1)
 
