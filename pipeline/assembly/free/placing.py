@@ -51,8 +51,8 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
     ) -> FreePlacing:
         known, layout, made, rest = grow(known, start, rules, stopper.stage(stage), noise)
         if known.die and not stopper.stopped and not _is_whole(layout, rules):
-            # A misread corner or a bitten edge spoils a whole side. So the rest is tried point by point, if certain.
-            free, strict = dataclasses.replace(known, die=None), rules._replace(lowest=CERTAIN)
+            # A misread corner or a bitten edge spoils a whole side. So the rest is tried point by point.
+            free, strict = dataclasses.replace(known, die=None), rules._replace(lowest=_filling_bar(layout))
             _, layout, more, _ = grow(free, layout, strict, stopper.stage("Filling holes"))
             made, rest = made + more, rest.pick(layout.groups[rest.moves.first] != layout.groups[rest.moves.second])
         merges = [merge for merge in earlier if start.groups[merge[0]] == start.groups[merge[1]]] + made
@@ -87,6 +87,12 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
 
 def _is_whole(layout: Layout, rules: Rules) -> bool:
     return len(np.unique(layout.groups[~rules.aside])) <= 1
+
+
+def _filling_bar(layout: Layout) -> float:
+    """Any tab fits most sockets, so a move must be certain. But the last few loose pieces have little else to choose."""
+    sizes = np.bincount(layout.groups)
+    return min(WEAK + 2 * np.log((sizes == 1).sum()), CERTAIN) if (sizes > 1).sum() == 1 else CERTAIN
 
 
 def _moves_each(effort: float) -> int:
