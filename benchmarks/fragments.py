@@ -15,7 +15,6 @@ import numpy as np
 import vlhsa
 from vlhsa.pipeline.answers.canvas import square
 from vlhsa.pipeline.pictures.generated import text_page
-from vlhsa.pipeline.pictures.geometry import PRESETS
 from vlhsa.pipeline.pictures.images import read_picture
 from vlhsa.pipeline.pictures.masks import visible
 from vlhsa.pipeline.pictures.tearing.painting import Torn, tear
@@ -24,7 +23,6 @@ from vlhsa.pipeline.pictures.tearing.table import lay_out
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import log, progress
 from vlhsa.pipeline.scoring.touching import mark_joins
-from vlhsa.pipeline.sources.pictures import fit_picture
 
 from .cuts import load, spread_over
 
@@ -149,7 +147,7 @@ def given(folder: Path, names: Iterable[str]) -> Iterator[str]:
 
 
 def torn_to_scale(picture: np.ndarray, style: Style, count: int, most: int, seed: int = 0) -> Torn:
-    """Pieces have the size that the style gives them, and `most` would cover the picture. Fewer come from its middle."""
+    """Pieces have the size that the style gives them, and `most` cover the picture. Fewer are of its middle."""
     crop = np.array(picture.shape[:2]) * (count / most) ** 0.5
     (top, left), (bottom, right) = ((picture.shape[:2] + way * crop).astype(int) // 2 for way in (-1, 1))
     height, width = (crop * (count * np.prod(style.size) / style.pieces / crop.prod()) ** 0.5).round().astype(int)

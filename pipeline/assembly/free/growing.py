@@ -74,7 +74,11 @@ def grow(
         found = _allowed(matches, layout, found, rules)
         stopped = report(1 - len(np.unique(layout.groups)) / len(layout.groups))
         # A die's scores allow for the number of pieces already.
-        if each < rules.each and not stopped and not (found.odds - found.contest > (HIGHEST_BAR if matches.die else sure)).any():
+        if (
+            each < rules.each
+            and not stopped
+            and not (found.odds - found.contest > (HIGHEST_BAR if matches.die else sure)).any()
+        ):
             each, open_at_look = rules.each if is_fresh else each, np.inf
             continue
         if merged.any() and not stopped and not (found.odds > rules.lowest).any():

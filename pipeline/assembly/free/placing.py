@@ -90,7 +90,7 @@ def _is_whole(layout: Layout, rules: Rules) -> bool:
 
 
 def _filling_bar(layout: Layout) -> float:
-    """Any tab fits most sockets, so a move must be certain. But the last few loose pieces have little else to choose."""
+    """Any tab fits most sockets, so a move must be certain. But the last few loose pieces have little choice."""
     sizes = np.bincount(layout.groups)
     return min(WEAK + 2 * np.log((sizes == 1).sum()), CERTAIN) if (sizes > 1).sum() == 1 else CERTAIN
 

@@ -12,8 +12,10 @@ from ..fragments import Fragments
 from .camera import seen_from_above
 from .shapes import walk
 
-# A part is built if it has this many times a loose piece's area: where it lies, and at the least once it is to scale.
-OVER_OTHERS, LEAST_BUILT = 3.5, 2.0
+# A part may be built if it has this many times the area of the usual other piece in its photograph.
+OVER_OTHERS = 3.5
+# Once it is to scale, it has at least this many times a loose piece's.
+LEAST_BUILT = 2.0
 # Its outline may be as long as this many loose pieces' outlines.
 LONGEST = 100
 # A stretch is read at so many steps.
@@ -36,8 +38,8 @@ NOISE = 0.15
 AGREEING = 0.015
 # A fit's say grows by this power of its length. A few long ones are true, and many short ones by chance.
 SAY = 5
-# In steps of bent outline. The best fit must be this long.
-LEAST_FIT = 20
+# In steps of bent outline. The best fit must be this long: a side with its tab, or more than a tear fits by chance.
+LEAST_FIT = {"jigsaw": 28, "free": 45}
 # A scale must have this many times the votes of leaving the part as it is.
 CLEARLY = 2.0
 
@@ -45,7 +47,7 @@ CLEARLY = 2.0
 def built_to_scale(fragments: Fragments) -> Fragments:
     """The photograph with the most pieces sets the scale."""
     homes = np.array([one.photograph for one in fragments.found])
-    if len(set(homes.tolist())) < 2:
+    if len(set(homes.tolist())) < 2 or fragments.shape not in LEAST_FIT:
         return fragments
     pieces, to_file, factors = list(fragments.pieces), fragments.matrices().copy(), []
     areas, counts = np.array([visible(piece).sum() for piece in pieces]), np.bincount(homes)
@@ -58,7 +60,7 @@ def built_to_scale(fragments: Fragments) -> Fragments:
         *others, part = (own := np.flatnonzero(homes == home))[np.argsort(areas[own])]
         if not others or areas[part] > OVER_OTHERS * np.median(areas[others]):
             least = (LEAST_BUILT * np.median(areas[loose]) / areas[part]) ** 0.5
-            factors.append(factor := scale_of(pieces[part], [pieces[one] for one in loose], least))
+            factors.append(factor := scale_of(pieces[part], [pieces[one] for one in loose], least, fragments.shape))
             for one in own:
                 view = np.diag([factor, factor, 1.0])
                 pieces[one], to_file[one] = seen_from_above(pieces[one], to_file[one], view, np.zeros(2))
@@ -66,8 +68,8 @@ def built_to_scale(fragments: Fragments) -> Fragments:
     return dataclasses.replace(fragments, pieces=pieces, to_file=to_file, notes=(*fragments.notes, *notes))
 
 
-def scale_of(part: np.ndarray, loose: list[np.ndarray], least: float) -> float:
-    """The factor, from `least` on, that lays the part's edges best on the loose pieces'. It is 1 unless that is clear."""
+def scale_of(part: np.ndarray, loose: list[np.ndarray], least: float, shape: str) -> float:
+    """The factor, from `least` on, that lays the part's edges best on the loose pieces', or 1 if none is clear."""
     outlines = [max(_rings(piece), key=len)[::-1] for piece in loose[:: -(-len(loose) // SAMPLE)]]
     walked, rings = np.array([walk(outline, AROUND) for outline in outlines]), _rings(part)
     walked = walked - walked.mean(1, keepdims=True)
@@ -87,8 +89,7 @@ def scale_of(part: np.ndarray, loose: list[np.ndarray], least: float) -> float:
     votes = np.exp(-np.square((logs[:, None] - logs[:-1]) / AGREEING) / 2) * fits**SAY
     totals = votes.sum(1) * (logs > np.log(least))
     best = totals.argmax()
-    is_clear = fits[votes[best].argmax()] > LEAST_FIT and totals[best] > CLEARLY * votes[-1].sum()
-    print(round(fits[votes[best].argmax()]), round(np.exp(logs[best]),3), end=' ')
+    is_clear = fits[votes[best].argmax()] > LEAST_FIT[shape] and totals[best] > CLEARLY * votes[-1].sum()
     return float(np.exp(np.average(logs[:-1], weights=votes[best]))) if is_clear else 1.0
 
 
@@ -140,7 +141,9 @@ def _fitted(
         motions = [1 + 0 * outlines, 1j + 0 * outlines, outlines, 1j * outlines, -1j * back]
         slopes = np.stack([(motion / back).imag for motion in motions], 1)
         weighed = slopes * weights[:, None]
-        change = -np.linalg.solve(weighed @ slopes.mT + np.diag([0.1, 0.1, 30, 30, 1]), weighed @ misses.imag[..., None])
+        change = -np.linalg.solve(
+            weighed @ slopes.mT + np.diag([0.1, 0.1, 30, 30, 1]), weighed @ misses.imag[..., None]
+        )
         shifts, gaps = shifts + turns * (change[:, :2, 0] @ [1, 1j]), (gaps + change[:, 4, 0]).clip(-1.5, 1.5)
         turns = turns * (1 + change[:, 2:4, 0] @ [1, 1j])
     # A straight edge fits any other.

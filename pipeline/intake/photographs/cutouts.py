@@ -12,6 +12,10 @@ from .patches import Patch, mended
 
 # A hole stays open if it has this share of the area of a small piece, which could then fill it.
 LEAST_HOLE = 0.5
+# With no other piece in sight, it must have this share of its own piece's area.
+LONE_HOLE = 1 / 1500
+# And so many pixels.
+LEAST_LONE_HOLE = 1600
 # What is under this share of a small piece's area is dust, and needs no mention.
 DUST = 0.03
 # What runs off the picture may be a piece from this share of one's area.
@@ -46,10 +50,14 @@ def place(outline: np.ndarray, photograph: int) -> Found:
     return Found((x + 0.5, y + 0.5), (round(width + 1), round(height + 1)), 90 * quarters - clockwise, photograph)
 
 
-def cut_outs(picture: np.ndarray, cutting: Cutting, pieces: list[Patch], photograph: int) -> list[CutOut]:
+def cut_outs(
+    picture: np.ndarray, cutting: Cutting, pieces: list[Patch], photograph: int, among: bool = False
+) -> list[CutOut]:
+    """A thing that lies alone has holes only if its photograph is `among` others, whose pieces may fill them."""
     cut = []
     for patch in pieces:
-        whole = mended(patch, LEAST_HOLE * _small_area(pieces) if pieces[1:] else patch.mask.size)
+        alone = max(LONE_HOLE * patch.area, LEAST_LONE_HOLE) if among else patch.mask.size
+        whole = mended(patch, LEAST_HOLE * _small_area(pieces) if pieces[1:] else alone)
         piece, corner = cut_out(picture, cutting.matte, whole.corner, whole.mask)
         cut.append(_cut_out(piece, corner, photograph))
     return cut

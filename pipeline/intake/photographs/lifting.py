@@ -9,6 +9,7 @@ import numpy as np
 from ..fragments import Fragments, Tiling
 from ..hints import Hints
 from ..unbending import straightened
+from .built import built_to_scale
 from .camera import seen_from_above, true_views
 from .cutouts import CutOut
 from .light import evenly_lit
@@ -58,7 +59,7 @@ def as_shape(
         shape=shape,
         settled=base.settled | {"shape": shape},
     )
-    return straightened(lifted) if shape == "strips" else lifted
+    return straightened(lifted) if shape == "strips" else built_to_scale(lifted)
 
 
 def _lifted(

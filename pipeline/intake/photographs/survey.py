@@ -63,7 +63,7 @@ def survey(files: list[np.ndarray], hints: Hints) -> Survey | None:
             continue
         rough = sample[id(file)] if id(file) in sample else _rough(file, hints)
         cutting = rough and fine_cutting(file, rough)
-        pictures.append(_sighted(file, cutting, number, are_tables))
+        pictures.append(_sighted(file, cutting, number, are_tables, len(files) > 1))
         fine += [cutting.verdict] if cutting and cutting.pieces else []
     sound = max(sound, float(np.mean([one.sound for one in fine or verdicts])))
     return Survey(pictures, fine or verdicts, sound, are_tables) if any(one.cuts for one in pictures) else None
@@ -73,7 +73,7 @@ def _rough(picture: np.ndarray, hints: Hints) -> Cutting | None:
     return rough_cutting(picture, hints.background) if max(picture.shape) <= LONGEST_SIDE else None
 
 
-def _sighted(picture: np.ndarray, cutting: Cutting | None, number: int, is_table: bool) -> Sighted:
+def _sighted(picture: np.ndarray, cutting: Cutting | None, number: int, is_table: bool, among: bool) -> Sighted:
     """A file of its own is a piece whatever it looks like: its likeliest patch, or else all of it."""
     pieces = cutting.pieces if cutting else []
     if cutting and cutting.patches and not (pieces or is_table) and cutting.verdict.sound > HOPELESS:
@@ -81,4 +81,6 @@ def _sighted(picture: np.ndarray, cutting: Cutting | None, number: int, is_table
     if not (cutting and pieces):
         return Sighted([], [LeftOut("everything", UNLIKE)]) if is_table else Sighted(own_cut_outs(picture, number), [])
     light = light_of(cutting.matte.ground) if is_table and not is_transparent(picture) else None
-    return Sighted(cut_outs(picture, cutting, pieces, number), passed_over(cutting, pieces, number), light)
+    return Sighted(
+        cut_outs(picture, cutting, pieces, number, is_table and among), passed_over(cutting, pieces, number), light
+    )

@@ -35,7 +35,9 @@ def as_candidates(moves: Moves, odds: np.ndarray, contacts: Contacts, surroundin
     claimed = np.abs(contacts.measures[:, 0]) < CLAIMED
     points = np.column_stack([contacts.points, contacts.others])[claimed]
     size = points.max(initial=0) + 1
-    which, points = np.divmod(np.unique(np.repeat(contacts.moves, contacts.lengths)[claimed, None] * size + points), size)
+    which, points = np.divmod(
+        np.unique(np.repeat(contacts.moves, contacts.lengths)[claimed, None] * size + points), size
+    )
     ends = np.searchsorted(which, np.arange(len(odds) + 1)).tolist()
     claims = np.fromiter((points[start:stop] for start, stop in itertools.pairwise(ends)), object, len(odds))
     return Candidates(moves, odds, np.zeros(len(odds)), claims, surroundings)

@@ -17,7 +17,9 @@ NORMAL_ARM = 10.0
 SAME, ARM = 14.0, 70.0
 
 
-def propose(outlines: Outlines, layout: Layout, is_open: np.ndarray, partners: Partners, each: int | np.ndarray) -> Moves:
+def propose(
+    outlines: Outlines, layout: Layout, is_open: np.ndarray, partners: Partners, each: int | np.ndarray
+) -> Moves:
     first, second, turns, shifts, scores, seams = _runs(outlines, is_open, *partners)
     return best_moves(layout, Moves(first, second, turns, shifts), seams, scores, quotas(outlines, each))
 

@@ -15,6 +15,7 @@ from vlhsa.pipeline.assembly.answer import Answer, Group
 from vlhsa.pipeline.intake.fragments import Found, Fragments, shifts
 from vlhsa.pipeline.pictures.tearing.painting import tear
 from vlhsa.pipeline.pictures.tearing.style import CONDITIONS
+from vlhsa.pipeline.pictures.tearing.table import lay_out
 
 
 def all_but(loose, pieces, truth, picture):
@@ -49,6 +50,17 @@ def test_a_jigsaw_with_holes_or_a_bare_frame_is_finished(cells):
     style = dataclasses.replace(CONDITIONS["jigsaw"], size=(600, 480), pieces=20)
     pieces, truth = tear(picture, style, np.random.default_rng(0))
     assert_whole_and_as_it_lay(*all_but(at(pieces, truth, 120 * np.array(cells) + 60), pieces, truth, picture))
+
+
+def test_a_built_part_may_be_photographed_from_further_away():
+    picture, rng = scenes.whole("coffee.png", 600, 480), np.random.default_rng(0)
+    pieces, truth = tear(picture, dataclasses.replace(CONDITIONS["jigsaw"], size=(600, 480), pieces=20), rng)
+    (built, *loose), _ = all_but(at(pieces, truth, [(180, 180), (420, 300), (540, 60)]), pieces, truth, picture)
+    far = cv2.resize(np.pad(built, [[40], [40], [0]]), None, fx=0.7, fy=0.7, interpolation=cv2.INTER_AREA)
+    solution = vlhsa.solve([lay_out(some, rng, (40, 120, 70)).photo for some in ([far], loose)], together=True)
+    assert len(solution.groups[0]["pieces"]) == 4
+    scales = {one["piece"]: np.linalg.det(np.array(one["matrix"])[:, :2]) ** 0.5 for one in solution.poses}
+    assert scales[1] / scales[0] == pytest.approx(0.7, rel=0.015)
 
 
 @pytest.mark.parametrize(("place", "is_free"), [((140, 140), True), ((420, 140), False)])
