@@ -11,7 +11,9 @@ MOST_HOLES = 0.15
 MISFIT = 0.3
 SHORTLIST = 3
 # Few pictures are longer than this many times their width.
-USUAL_LENGTH, LENGTH_COST = 3, 4.0
+USUAL_LENGTH = 3
+# What a picture of square pieces pays for being e times as long as that.
+LENGTH_COST = 4.0
 
 
 def candidate_grids(pieces: int) -> list[Grid]:
@@ -27,12 +29,12 @@ def candidate_grids(pieces: int) -> list[Grid]:
 
 
 def length_cost(grid: Grid, piece_tallness: float) -> float:
-    """What a grid's score must gain if it makes a very long picture of long pieces. Square ones pay nothing.
+    """What a grid's score must gain if it makes a very long picture, and the more so of long pieces.
 
-    Where worn sides say little, the scores alone often lay strips end to end.
+    A single row has the fewest seams to get wrong, so where worn sides say little, the scores alone often favour it.
     """
     length = abs(math.log(piece_tallness * grid[0] / grid[1]))
-    return LENGTH_COST * abs(math.log(piece_tallness)) * max(0, length - math.log(USUAL_LENGTH))
+    return LENGTH_COST * max(1, abs(math.log(piece_tallness))) * max(0, length - math.log(USUAL_LENGTH))
 
 
 def likely_grids(clusters: Clusters, grids: list[Grid]) -> list[Grid]:
