@@ -9,8 +9,14 @@ from ....model.decoding.seam_choices import SeamChoices
 from ...matching.sides.shortlist import SETTLED_FLOOR, Shortlist
 from ...matching.sides.thin import ThinCosts
 
-# Chosen on validation pictures: the log-odds of a seam for each unit of its lead and with none, and of the two ends.
-LEAD_WEIGHT, ODDS_OF_TIE, ENDS_WEIGHT = 10.0, 5.0, 6.0
+# These four were fitted to 807 puzzles of validation pictures. A seam's log-odds for each unit of its lead:
+LEAD_WEIGHT = 4.8
+# Its log-odds with no lead.
+ODDS_OF_TIE = 4.8
+# The log-odds of the picture's two ends, for each unit by which they fit worse than its worst seam.
+ENDS_WEIGHT = 8.3
+# Their log-odds if they fit just as badly.
+ODDS_OF_LIKE_ENDS = -2.6
 LEAST_GAIN = 1.0
 MOST_PASSES = 20
 
@@ -34,7 +40,8 @@ def _of_strips(costs: np.ndarray) -> Order:
     path = _round_trip(costs)
     following = np.roll(path, -1)
     *inner, around = costs[path, following] - costs[path, -1] - costs[-1, following]
-    return Order(path, _leads(costs[:-1, :-1], path), float(expit(ENDS_WEIGHT * (around - max(inner)))))
+    ends_odds = ENDS_WEIGHT * (around - max(inner)) + ODDS_OF_LIKE_ENDS
+    return Order(path, _leads(costs[:-1, :-1], path), float(expit(ends_odds)))
 
 
 def _of_lines(costs: np.ndarray) -> Order:
