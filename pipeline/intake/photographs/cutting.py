@@ -24,10 +24,14 @@ PLAINER = 0.8
 FINE_PIXELS = 1_000_000
 # The matte learnt the edges of pieces of about this breadth, in pixels, and of up to twice as much.
 BREADTH = 125
+# The share of the small copy's odds for ground that the fine matte takes on. Chosen on drawn validation scenes.
+ROUGH_SAY = 0.5
 # A patch is of a piece's size from this share of a small piece's width and breadth.
 PIECE_SIZED = 0.7
 # Below this chance, a patch is taken for a piece only if it has a piece's size.
 DOUBTFUL = 0.03
+# Glare and stains have under this share of the odds that the matte gives the sure pieces.
+SOLID = 0.6
 # A crumb is narrower than these pixels.
 CRUMB = 24
 # Or it is less wide than this share of the picture.
@@ -48,16 +52,15 @@ class Cutting(NamedTuple):
         """To lose a piece is worse than to keep a stranger, so beside sure pieces, others are judged by size too."""
         chances, shape = self.verdict.pieces, self.matte.odds.shape
         kept = chances > np.clip(0.6 * chances.max(initial=0), 5 * DOUBTFUL, 0.5)
-        sizes = np.array([(one.area**0.5, one.breadth) for one in self.patches])
         if kept.sum() > 1:
-            like = sizes / np.quantile(sizes[kept], 0.25, axis=0)
-            no_crumb = (sizes[:, 1] * self.matte.scale.max() > CRUMB) & (sizes[:, 0] > CRUMB_SHARE * max(shape))
+            sizes = np.array([(one.area**0.5, one.breadth) for one in self.patches])
+            solidity = np.array([np.median(self.matte.odds[one.box][one.mask]) for one in self.patches])
             in_view = np.array([not one.meets_border(shape) for one in self.patches])
-            run_off = (kept & ~in_view).any()
-            kept |= in_view & ((like > PIECE_SIZED).all(1) | (no_crumb & (chances > DOUBTFUL)))
-            kept |= (np.abs(np.log(like)) < -np.log(PIECE_SIZED)).all(1) | (
-                no_crumb & (chances > 5 * DOUBTFUL) & run_off
-            )
+            like = sizes / np.quantile(sizes[kept], 0.25, axis=0)
+            sized = (like > PIECE_SIZED).all(1) & (in_view | (like < 1 / PIECE_SIZED).all(1))
+            no_crumb = (sizes[:, 1] * self.matte.scale.max() > CRUMB) & (sizes[:, 0] > CRUMB_SHARE * max(shape))
+            least = np.where(in_view, DOUBTFUL, 5 * DOUBTFUL if (kept & ~in_view).any() else 1)
+            kept |= (sized | (no_crumb & (chances > least))) & (solidity > SOLID * np.median(solidity[kept]))
         return list(itertools.compress(self.patches, kept))
 
     @property
@@ -101,7 +104,10 @@ def fine_cutting(picture: np.ndarray, rough: Cutting) -> Cutting:
         return rough
     if is_transparent(picture):
         return cutting_of(transparent_matte(picture, scale))
-    return cutting_of(find_matte(picture[..., :3], refitted(rough.matte), scale))
+    matte = find_matte(picture[..., :3], refitted(rough.matte), scale)
+    # Seen from close by, a long shadow or a crease fills the network's view. From afar it is plainly ground.
+    from_afar = np.minimum(cv2.resize(rough.matte.odds, matte.odds.shape[::-1]), 0)
+    return cutting_of(matte._replace(odds=matte.odds + ROUGH_SAY * from_afar))
 
 
 def _fine_scale(picture: np.ndarray, rough: Cutting) -> float:
@@ -114,9 +120,9 @@ def _fine_scale(picture: np.ndarray, rough: Cutting) -> float:
 
 
 def refitted(matte: Matte) -> Ground:
-    """The matte knows better where the ground shows than the ground's colour did."""
+    """The matte knows better where the ground shows than the ground's colour did, so this one may bend to all of it."""
     bare = matte.odds < SURE_GROUND
-    return fit_ground(matte.photo, bare, matte.ground.bends, 1) if bare.any() else matte.ground
+    return fit_ground(matte.photo, bare, True, 1) if bare.any() else matte.ground
 
 
 def cutting_of(matte: Matte) -> Cutting:

@@ -56,3 +56,10 @@ def test_a_large_turned_jpeg_is_turned_unless_that_is_ruled_out(caplog):
     undone = (np.array(solution.turns) + turns[solution.layout]) % 4
     assert solution.options["rotate"] and np.bincount(undone.ravel()).max() > 150
     assert vlhsa.solve(mosaic, effort=0, rotate=False).confidence < 0.1 and "--rotate" in caplog.text
+
+
+def test_a_long_row_of_squares_must_earn_its_shape():
+    panorama = cut((1, 8), (64, 64), 0, "coffee.png")
+    assert np.array_equal(vlhsa.solve(shuffled(panorama)[0]).image(), np.hstack(panorama))
+    noise = np.random.default_rng(0).integers(256, size=(12, 64, 64, 3), dtype=np.uint8)
+    assert min(vlhsa.solve(list(noise), rotate=False).grid) > 1
