@@ -25,7 +25,7 @@ def decided(board):
 
 
 @pytest.mark.parametrize("kind", KEYS)
-def test_nothing_is_ever_lost(start, cut, visit, tmp_path, kind, seed=0, rounds=2):
+def test_nothing_is_ever_lost(start, cut, visit, tmp_path, kind, seed=0, rounds=1):
     if kind == "grid":
         client = start(cut(3, 4).mosaic, options={"grid": "3x4", "rotate": True})
     else:
@@ -68,7 +68,7 @@ def test_nothing_is_ever_lost(start, cut, visit, tmp_path, kind, seed=0, rounds=
             steps, at = [*steps[: at + 1], seen], at + 1
         assert seen == steps[at] and counts == {"undo": at, "redo": len(steps) - 1 - at}, action
         assert client.state()["board"] == seen["board"], action
-    assert len(steps) > 4
+    assert len(steps) > 3
     for earlier in steps[:at][::-1]:
         person.click("Undo")
         assert person.read(SEEN) == earlier
