@@ -11,9 +11,12 @@ import numpy as np
 import pytest
 import scenes
 from PIL import Image
+from printing import typed
+from scraps import torn
 
 from vlhsa.pipeline.page import saved
-from vlhsa.pipeline.serve import serve
+from vlhsa.pipeline.pictures.tearing.table import lay_out
+from vlhsa.pipeline.serve import make_server, serve
 
 
 def locked(state, cell=0):
@@ -114,6 +117,19 @@ def test_reading_again_keeps_the_way_up(start, cut):
     assert sideways.items() <= board.items() and board["turns"] == [1] * 6
 
 
+def test_backs_are_added_kept_and_downloaded(start):
+    front, back, rng = typed(1, (510, 340)), typed(2, (510, 340)), np.random.default_rng(0)
+    sides = torn(picture=front)[0], [scrap[:, ::-1] for scrap in torn(picture=back[:, ::-1])[0]]
+    one, other = (png(lay_out(side, rng, (30, 30, 30)).photo) for side in sides)
+    client = start()
+    state = client.give("backs", client.open({"one.png": one}, settings={"shape": "free"}), {"other.png": other})
+    client.stop()
+    client = start(saved_in=client.saved_in)
+    assert seen(client.carry_on()) == seen(state)
+    pictures = Image.open(io.BytesIO(client.post("download/back", state).body)), Image.fromarray(back)
+    assert np.corrcoef(*(np.ravel(picture.convert("L").resize((60, 40))) for picture in pictures))[0, 1] > 0.6
+
+
 def test_a_mixed_box_in_subfolders_that_repeat_names_gives_what_solve_gives(start, cli, tmp_path):
     files = {}
     for folder, name, side in (("a", "coffee.png", 2), ("b", "astronaut.png", 3)):
@@ -140,10 +156,8 @@ def test_a_mixed_box_in_subfolders_that_repeat_names_gives_what_solve_gives(star
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Elsewhere 127.0.0.2 may not be a loopback address.")
-def test_another_host_is_told_with_a_code_of_the_address_and_a_warning(start, monkeypatch):
-    from vlhsa.pipeline.serve import make_server
-
-    server, said = make_server([], "bundled", "cpu", {}, {}, host="127.0.0.2"), []
+def test_another_host_is_told_with_a_code_of_the_address_and_a_warning(tmp_path, monkeypatch):
+    server, said = make_server([], "bundled", "cpu", {}, {}, host="127.0.0.2", saved_in=tmp_path), []
     monkeypatch.setattr(server, "run_until_stopped", server.listener.close)
     serve(server, False, said.append)
     lines = [line for line in said[0].splitlines() if "█" in line or "▀" in line]
