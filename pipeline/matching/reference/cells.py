@@ -24,6 +24,12 @@ SIDES, KEPT, COMPARED_AT_ONCE = (4, 24), 96, 1 << 22
 TOLERATED, HALVING, WORST = 5.0, 5.0, -12.0
 # A difference in a piece's mean colour counts for this much, beside one in its pattern.
 MEAN_SHARE = 0.15
+# A piece is tried at so many places each way in a cell.
+NUDGES = 7
+# Unless there are more than so many pairs of a stance and a cell.
+MOST_NUDGED = 20_000
+# In cells. A grid that rests on one piece may be this far out.
+UNSURE_GRID = 0.1
 QUARTERS = 0.3 * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
 
 
@@ -66,14 +72,17 @@ def score_cells(slots: Slots, sightings: Sightings, reference: np.ndarray, rotat
     view, spots = view @ as_view(1, complex(left, top)), spots[on_grid] - complex(left, top)
     shape = int(bottom - top), int(right - left)
     side = int(np.clip(sightings.scale * (size.real * size.imag) ** 0.5, *SIDES))
-    shown, within = _shown(reference, view, shape, _over(size, pitch), side, sightings.scale * abs(size) / 2**0.5)
+    off_middle = seen(np.linalg.inv(view), middles[on_grid]) - spots - 0.5 - 0.5j
+    nudges = _nudges(off_middle, len(slots.order) * turns * shape[0] * shape[1])
+    pixels = sightings.scale * abs(size) / 2**0.5
+    shown, within = _shown(reference, view, shape, _over(size, pitch), side, pixels, nudges)
     own = np.array(
         [np.rot90(small, by) for small in (_small(one, side) for one in slots.pieces) for by in range(turns)]
     )
     stances = (lying * turns + (quarters - slots.turns[lying]) % turns)[on_grid]
-    best, gains = _compared(
-        own.reshape(len(own), -1, 4), shown, within, stances, (spots.imag * shape[1] + spots.real).astype(int)
-    )
+    cells = (spots.imag * shape[1] + spots.real).astype(int)
+    known = cells * len(nudges) + np.abs(off_middle[:, None] - nudges).argmin(1)
+    best, gains = _compared(own.reshape(len(own), -1, 4), shown, within, stances, known)
     return Cells(view, pitch, shape, *(values.reshape(len(slots.order), turns, -1) for values in (best, gains)))
 
 
@@ -107,6 +116,14 @@ def _lattice(
         view, count = fit_view(own.ravel(), (middles[:, None] + arms)[used].ravel()), 2 * count
 
 
+def _nudges(off_middle: np.ndarray, comparisons: int) -> np.ndarray:
+    """Where in its cell a piece is tried. Across wide gaps pieces lie off the middle, as the sighted ones show."""
+    if comparisons > MOST_NUDGED:
+        return np.zeros(1, complex)
+    steps = np.linspace(-1, 1, NUDGES) * (1.2 * np.abs(off_middle).mean() + UNSURE_GRID / len(off_middle))
+    return np.add.outer(1j * steps, steps).ravel()
+
+
 def _small(piece: np.ndarray, side: int) -> np.ndarray:
     """Its colours, and a weight of 0 where it is not whole."""
     layers = np.dstack([piece[..., :3], 255 * visible(piece).astype(np.uint8)])
@@ -116,15 +133,14 @@ def _small(piece: np.ndarray, side: int) -> np.ndarray:
 
 
 def _shown(
-    reference: np.ndarray, view: np.ndarray, shape: tuple[int, int], fill: np.ndarray, side: int, pixels: float
+    reference: np.ndarray, view: np.ndarray, shape: tuple[int, int], fill: np.ndarray, side: int, pixels: float, nudges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What the reference shows where each cell's piece would lie, and whether all of that is within it."""
+    """What the reference shows where each cell's piece would lie at each nudge, and whether a cell is within it."""
     steps, zoom = (np.arange(side) + 0.5) / side - 0.5, min(1, 1.5 * side / pixels)
-    middles = np.add.outer(1j * np.arange(shape[0]), np.arange(shape[1])).reshape(-1, 1) + 0.5 + 0.5j
-    points = seen(view, middles + _times(np.add.outer(1j * steps, steps).ravel(), complex(fill)))
-    within = (np.abs(_over(points + 0.5 + 0.5j, complex(*reference.shape[1::-1])).view(float) - 0.5) < 0.5).mean(
-        1
-    ) > 0.95
+    middles = np.add.outer(1j * np.arange(shape[0]), np.arange(shape[1])).reshape(-1, 1) + 0.5 + 0.5j + nudges
+    points = seen(view, middles.reshape(-1, 1) + _times(np.add.outer(1j * steps, steps).ravel(), complex(fill)))
+    inside = np.abs(_over(points + 0.5 + 0.5j, complex(*reference.shape[1::-1])).view(float) - 0.5) < 0.5
+    within = inside.reshape(len(middles), -1).mean(1) > 0.95
     picture = resized(reference, zoom).astype(np.float32)
     return np.concatenate(
         [read_at(picture, some) for some in np.array_split(zoomed(points, zoom), 1 + len(points) // 30_000)]
@@ -155,11 +171,11 @@ def _compared(
     # A true match misses by the noise, and by a share of the piece's own pattern.
     true, patterns = misses(own[stances], cells)
     noise = 3 + 0.5 * np.quantile(true.diagonal(), 0.1)
-    share, kept = np.median(true.diagonal() / (patterns[:, 0] + 10 * noise)), min(KEPT, len(shown))
+    share, kept = np.median(true.diagonal() / (patterns[:, 0] + 10 * noise)), min(KEPT, len(within))
     best, gains = [], []
     for some in np.array_split(own, 1 + len(own) * len(shown) // COMPARED_AT_ONCE):
         missed, patterns = misses(some, np.s_[:])
-        usual = noise + share * patterns
+        missed, usual = missed.reshape(len(some), len(within), -1).min(2), noise + share * patterns
         found = HALVING * np.log2((TOLERATED + 0.3) / (missed / usual + 0.3))
         found = np.where(within, np.maximum(found, WORST), 0)
         best.append(np.argpartition(-found, kept - 1)[:, :kept].copy())
