@@ -31,6 +31,7 @@ from vlhsa.pipeline.work.fits import shared_fit, store_shared_fit
 from .conditions import Condition, make_puzzle
 from .cuts import cut, load, neighbour_accuracy, pictures_in, spread_over
 from .fragments import HEADING, Tally
+from .fragments import SURE as SURE_ANSWER
 
 SEPIA, CONTRAST, MOUNT, TILT = np.array([1.0, 0.87, 0.68]), 0.6, 20, 4
 FRESCO_SIZE = (720, 960)
@@ -61,11 +62,16 @@ def _compared(
     rows = []
     for pieces, references, mark in trials:
         solved = [_timed(pieces, reference=reference, **options) for reference in (None, *references)]
-        rows.append([(mark(np.array(one.layout, float)), bool(one.reference_matrix), took) for one, took in solved])
-    marks, used, seconds = np.mean(rows, axis=0).T
-    yield f"{len(rows)} puzzles\n| reference | mark | reference used | time against none |"
-    for name, mark_, share, took in zip(("none", "faded", "wrong"), marks, used, seconds):
-        yield f"| {name} | {100 * mark_:.1f} | {100 * share:.1f} | {took / seconds[0]:.1f} |"
+        marks = [mark(np.array(one.layout, float)) for one, _ in solved]
+        rows.append(
+            [(own, bool(one.reference_matrix), took, one.confidence) for own, (one, took) in zip(marks, solved)]
+        )
+    yield f"{len(rows)} puzzles\n| reference | mark | reference used | time against none | sure and wrong |"
+    columns = np.transpose(rows, (1, 2, 0))
+    for name, (own, used, seconds, confidence) in zip(("none", "faded", "wrong"), columns):
+        sure, took = confidence > SURE_ANSWER, seconds.sum() / columns[0, 2].sum()
+        wrong = f"{(own[sure] < 1).sum()} of {sure.sum()}"
+        yield f"| {name} | {100 * own.mean():.1f} | {100 * used.mean():.1f} | {took:.1f} | {wrong} |"
 
 
 def wide_gap(folder: Path, count: int) -> Iterator[str]:

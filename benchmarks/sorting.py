@@ -44,17 +44,17 @@ def _on_one_board(pieces: list[np.ndarray]) -> tuple[SideMatches, Placing]:
 
 
 def grids(paths: list[Path]) -> Iterator[str]:
-    box, right, beside = _condition((3, 4)), [], []
+    box, right, beside, if_sure = _condition((3, 4)), [], [], []
     for index in progress(range(len(paths)), "Mixed boxes"):
         (first, one), (second, other) = (_pieces(box, paths, index + step) for step in (0, 1))
-        right.append(
-            sorted(group["layout"] for group in vlhsa.solve(first + second).groups)
-            == [one.tolist(), (other + 12).tolist()]
-        )
+        mixed = vlhsa.solve(first + second)
+        right.append(sorted(group["layout"] for group in mixed.groups) == [one.tolist(), (other + 12).tolist()])
         solved = vlhsa.solve([*first, load(paths[index], (72, 96)) if index % 2 else second[0]])
         beside.append(solved.layout == one.tolist() and solved.unplaced == [12])
+        if_sure += [own[-1] for own, answer in ((right, mixed), (beside, solved)) if answer.confidence > SURE]
     yield f"Two 3x4 puzzles, both wholly right: {np.mean(right):.0%} of {len(paths)}"
     yield f"A 3x4 puzzle and a preview or a stranger, right and that left over: {np.mean(beside):.0%}"
+    yield f"Of those two kinds, {if_sure.count(False)} of {len(if_sure)} sure answers are wrong"
     for name, condition in (
         ("3x4, gap 12", box),
         ("5x5, gap 12", _condition((5, 5))),

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 # A piece is surely in a cell with this chance. A large board is grown from such pieces.
 SURE = 0.995
-# Windows that hold this share of the most sure pieces are as good.
+# A piece suits a cell from this gain.
+SUITING = 4.0
+# Windows that hold this share of the most are as good.
 AS_GOOD = 0.98
 # Beyond so many scores, one for each stance and place, only the sure pieces count.
 MOST_SCORES = 16_000_000
@@ -30,6 +32,7 @@ class Shown(NamedTuple):
     chances: np.ndarray
     sure: np.ndarray  # the stances that are surely in a cell, one for each cell
     sure_spots: np.ndarray
+    suited: np.ndarray  # the spots that some piece suits. They show how far a plain sky reaches, and no mount does.
     shape: Grid
 
 
@@ -41,7 +44,9 @@ def shown_of(cells: "Cells", kept: np.ndarray) -> Shown:
     stances, ranks = np.nonzero(chances.reshape(-1, gains.shape[2]) >= bar)
     order = np.argsort(-gains.reshape(-1, gains.shape[2])[stances, ranks])
     sure_spots, first = np.unique(spots.reshape(-1, gains.shape[2])[stances, ranks][order], return_index=True)
-    return Shown(spots, gains, chances, stances[order][first], sure_spots, cells.shape)
+    return Shown(
+        spots, gains, chances, stances[order][first], sure_spots, np.unique(spots[gains > SUITING]), cells.shape
+    )
 
 
 def sure_box(shown: Shown) -> Grid:
@@ -55,13 +60,20 @@ def framing(shown: Shown, grids: list[Grid]) -> list[Grid]:
 
 
 def _held(shown: Shown, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """Every corner that a window could have, and how many sure pieces it would hold."""
-    lines = []
-    for values, count in zip((shown.sure_spots.imag, shown.sure_spots.real), grid):
-        starts = np.arange(values.min() - count + 1, values.max() + 1)[:, None]
-        lines.append((starts, ((values >= starts) & (values < starts + count)).astype(np.float32)))
-    (tops, in_rows), (lefts, in_columns) = lines
-    return (1j * tops + lefts.T).ravel(), (in_rows @ in_columns.T).ravel()
+    """Every corner that a window could have, and how many sure pieces and suited cells it would hold."""
+    tops, lefts = (
+        np.arange(values.min() - count + 1, values.max() + 1)[:, None]
+        for values, count in zip((shown.sure_spots.imag, shown.sure_spots.real), grid)
+    )
+
+    def among(spots: np.ndarray) -> np.ndarray:
+        in_rows, in_columns = (
+            ((values >= starts) & (values < starts + count)).astype(np.float32)
+            for values, starts, count in zip((spots.imag, spots.real), (tops, lefts), grid)
+        )
+        return (in_rows @ in_columns.T).ravel()
+
+    return (1j * tops + lefts.T).ravel(), among(shown.sure_spots) + np.minimum(among(shown.suited), len(shown.spots))
 
 
 def best_corner(

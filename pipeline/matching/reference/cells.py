@@ -18,12 +18,16 @@ WIDER_FROM, WIDER = 5, 0.1
 # A piece is on the grid if it lies within this share of a cell of one.
 ON_GRID = 0.2
 # Pieces are compared at between so many pixels a side, and each keeps so many of its best cells.
-SIDES, KEPT, COMPARED_AT_ONCE = (4, 24), 96, 1 << 22
+SIDES, KEPT, COMPARED_AT_ONCE = (4, 24), 192, 1 << 22
 # A piece gains nothing from a cell that it misses by this many times what sighted pieces miss theirs by.
 # Each halving of that miss gains the second, and no cell loses more than the third. They are chosen on validation data.
 TOLERATED, HALVING, WORST = 5.0, 5.0, -12.0
-# A difference in a piece's mean colour counts for this much, beside one in its pattern.
-MEAN_SHARE = 0.15
+# A miss in mean colour counts for between so much, beside one in pattern: the more, the more even the light is.
+MEAN_SHARES = (0.15, 4.0)
+# In squared grey levels, over the number of sighted pieces: how far the fitted tones may be out.
+UNSURE_TONES = 60.0
+# In that fit, a piece's mean colour is added so many times to its pixels.
+MEANS_FIRST = 8
 # A piece is tried at so many places each way in a cell.
 NUDGES = 7
 # Unless there are more than so many pairs of a stance and a cell.
@@ -133,7 +137,13 @@ def _small(piece: np.ndarray, side: int) -> np.ndarray:
 
 
 def _shown(
-    reference: np.ndarray, view: np.ndarray, shape: tuple[int, int], fill: np.ndarray, side: int, pixels: float, nudges: np.ndarray
+    reference: np.ndarray,
+    view: np.ndarray,
+    shape: tuple[int, int],
+    fill: np.ndarray,
+    side: int,
+    pixels: float,
+    nudges: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """What the reference shows where each cell's piece would lie at each nudge, and whether a cell is within it."""
     steps, zoom = (np.arange(side) + 0.5) / side - 0.5, min(1, 1.5 * side / pixels)
@@ -152,12 +162,16 @@ def _compared(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The sighted `stances` in their `cells` show how the reference has faded, and how near a true match comes."""
     known = own[stances, :, 3] > 0
-    tones = np.linalg.lstsq(own[stances][known].astype(np.float32), shown[cells][known])[0]
+    both = np.concatenate([own[stances], shown[cells]], 2).astype(np.float32)
+    # Blur takes contrast from a pattern but leaves its mean, so the means say most of how colours are rendered.
+    both += MEANS_FIRST * (both * known[..., None]).sum(1, keepdims=True) / known.sum(1).clip(1)[:, None, None]
+    tones = np.linalg.lstsq(both[known][:, :4], both[known][:, 4:])[0]
     shown = shown - tones[3]
     # Channels first, for products over the pixels.
     planes, squares = np.ascontiguousarray(shown.transpose(2, 1, 0)), np.square(shown).sum(2).T
 
-    def misses(some: np.ndarray, among: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+    def misses(some: np.ndarray, among: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of the patterns and of the means; and the power of the pieces' own patterns."""
         weights = some[..., 3] / np.maximum(some[..., 3].sum(1, keepdims=True), 1).astype(np.float32)
         colors = (some[..., :3] @ tones[:3]).transpose(2, 0, 1)
         means, power = (
@@ -166,16 +180,19 @@ def _compared(
         )
         total = power + weights @ squares[:, among] - 2 * ((weights * colors) @ planes[..., among]).sum(0)
         of_means = np.square(means - weights @ planes[..., among]).sum(0)
-        return np.maximum(total - (1 - MEAN_SHARE) * of_means, 0), np.maximum(power - np.square(means).sum(0), 0)
+        return np.maximum(total - of_means, 0), of_means, np.maximum(power - np.square(means).sum(0), 0)
 
     # A true match misses by the noise, and by a share of the piece's own pattern.
-    true, patterns = misses(own[stances], cells)
+    true, of_means, patterns = misses(own[stances], cells)
     noise = 3 + 0.5 * np.quantile(true.diagonal(), 0.1)
-    share, kept = np.median(true.diagonal() / (patterns[:, 0] + 10 * noise)), min(KEPT, len(within))
+    mean_share = np.clip(noise / (np.median(of_means.diagonal()) + UNSURE_TONES / len(stances)), *MEAN_SHARES)
+    true = true.diagonal() + mean_share * of_means.diagonal()
+    share, kept = np.median(true / (patterns[:, 0] + 10 * noise)), min(KEPT, len(within))
     best, gains = [], []
     for some in np.array_split(own, 1 + len(own) * len(shown) // COMPARED_AT_ONCE):
-        missed, patterns = misses(some, np.s_[:])
-        missed, usual = missed.reshape(len(some), len(within), -1).min(2), noise + share * patterns
+        missed, of_means, patterns = misses(some, np.s_[:])
+        missed = (missed + mean_share * of_means).reshape(len(some), len(within), -1).min(2)
+        usual = noise + share * patterns
         found = HALVING * np.log2((TOLERATED + 0.3) / (missed / usual + 0.3))
         found = np.where(within, np.maximum(found, WORST), 0)
         best.append(np.argpartition(-found, kept - 1)[:, :kept].copy())

@@ -45,6 +45,14 @@ def test_pieces_too_far_apart_for_seams_are_placed_by_the_reference(grid):
     assert in_picture(solution, pose, (32, 32)) == pytest.approx((120 * column + 32, 120 * row + 32), abs=6)
 
 
+def test_a_plain_sky_stays_above_the_picture_and_off_the_mount():
+    picture = scenes.whole("astronaut.png", 320, 320).copy()
+    picture[:120] = np.linspace(150, 200, 120)[:, None, None]
+    pieces = [picture[40 * row + 4 :, 40 * column + 4 :][:32, :32] for row, column in np.ndindex(8, 8)]
+    layout = np.array(vlhsa.solve(pieces, reference=faded(picture)).layout)
+    assert np.array_equal(layout // 8, np.arange(64).reshape(8, 8) // 8)
+
+
 def test_turned_pieces_lie_as_the_reference_does():
     pieces, picture = wide_apart((3, 4))
     solution = vlhsa.solve(
