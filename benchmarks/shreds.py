@@ -9,10 +9,12 @@ The solver gets the pixels alone, shuffled.
 import argparse
 import itertools
 import json
+import resource
 import time
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 
 import vlhsa
@@ -21,9 +23,11 @@ from vlhsa.pipeline.pictures.masks import visible
 from vlhsa.pipeline.pictures.tearing.painting import Torn
 from vlhsa.pipeline.pictures.tearing.shredder import APART, piled, shred
 from vlhsa.pipeline.scoring.neighbours import mark_neighbours, middle
+from vlhsa.pipeline.scoring.torn import straight
 
 PUBLISHED = "Paixão et al., by order alone: 94.58% on single pages, and 97.22% on S-ISRI-OCR's 505 strips in one pile."
 SURE = 0.8
+PILE = 500
 # In grey levels: the real strips lie on a ground darker than the first, and ink is darker than the second.
 GROUND, INK = 64, 128
 
@@ -47,8 +51,9 @@ def side_by_side(files: list[Path]) -> Torn:
     return Torn(strips, np.array([np.column_stack([np.eye(2), shift]) for shift in shifts]))
 
 
-def shredded(file: Path, geometry: str, rng: np.random.Generator) -> Torn:
-    pieces, truth = shred(np.asarray(on_white(read_picture(file))), geometry, rng)
+def shredded(file: Path, geometry: str, rng: np.random.Generator, zoom: float = 1) -> Torn:
+    page = np.asarray(on_white(read_picture(file)))
+    pieces, truth = shred(cv2.resize(page, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_CUBIC), geometry, rng)
     inked = [at for at, piece in enumerate(pieces) if (piece[..., 1][visible(piece)] < INK).sum() > 30]
     return Torn([pieces[at] for at in inked], truth[inked])
 
@@ -62,6 +67,15 @@ def tossed(page: Torn, rng: np.random.Generator) -> Torn:
             truth[at] @ [[-1, 0, width - 1], [0, -1, height - 1], [0, 0, 1]],
         )
     return Torn(pieces, truth)
+
+
+def filled(pages: list[Torn], folder: Path | None, rng: np.random.Generator) -> tuple[str, Torn]:
+    """A pile and its name. Drawn pages are at the real strips' 300 dpi, and like most of those have no mask."""
+    for file in sorted(folder.glob("typed-*")) if folder else ():
+        if sum(len(page.pieces) for page in pages) < PILE:
+            pieces, truth = straight(shredded(file, "strips", rng, 1.5))
+            pages.append(Torn([np.asarray(on_white(piece)) for piece in pieces], truth))
+    return f"a pile of {sum(len(page.pieces) for page in pages)} from {len(pages)} pages", piled(pages)
 
 
 def counts(page: Torn, options: dict[str, Any], rng: np.random.Generator) -> np.ndarray:
@@ -106,6 +120,7 @@ def main() -> None:
     parser.add_argument("--pages", type=int, help="only so many")
     parser.add_argument("--toss", action="store_true", help="turn each strip upside down by a coin's toss")
     parser.add_argument("--pile", action="store_true", help="solve all pages as one")
+    parser.add_argument("--fill", type=Path, help=f"drawn pages whose strips fill a pile up to {PILE}")
     parser.add_argument("--shape", help="as for `vlhsa solve`")
     parser.add_argument("--model", default="bundled")
     given, rng = parser.parse_args(), np.random.default_rng(0)
@@ -119,11 +134,12 @@ def main() -> None:
     print("| pages | neighbours | order alone | joins over 80% that are right | upright | core-seconds |")
     print("|---|---:|---:|---:|---:|---:|")
     found = []
-    for name, page in [(f"a pile of {len(names)}", piled(list(pages)))] if given.pile else zip(names, pages):
+    for name, page in [filled(list(pages), given.fill, rng)] if given.pile else zip(names, pages):
         found.append(counts(page, {"shape": given.shape, "model": given.model}, rng))
         show(name, found[-1])
     if not given.pile:
         show(f"all {len(names)}", np.sum(found, 0))
+    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB, with the benchmark's own copies.")
     if real:
         print(PUBLISHED)
 

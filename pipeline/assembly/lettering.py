@@ -8,14 +8,17 @@ import torch
 from scipy.special import softmax
 
 from ...model.ink import DEPTH, FAINT, STEP, InkNetwork
+from ..matching.shreds.edges import PAGE
 from ..pictures.masks import visible
-from ..pictures.paper import paper_levels, stroke_spacing
+from ..pictures.paper import is_paper, paper_levels, stroke_spacing
 from .answer import MOST_SURE, Answer, Group
 
 # The network tells the way up best when strokes lie this many pixels apart.
 SPACING = 5.5
 # In pixels of the page as the network sees it: the rim of a piece, and the rows in which ink is counted.
-RIM, ROW = 1.5, 3
+RIM, ROW = 2.0, 3
+# Faint writing is made black, unless its darkest ink is fainter than this.
+FAINTEST = 0.3
 MOST_POINTS, LEAST_POINTS = 20_000, 300
 # Ink lies in lines if its rows differ so many times as much at the best angle as at the usual one.
 LINED = 4.0
@@ -29,9 +32,11 @@ AS_GIVEN = 3.5
 
 def stand_text(network: InkNetwork, pieces: list[np.ndarray], answer: Answer) -> Answer:
     """A group that shows no lines of text is left as it lies."""
-    if not (spacing := stroke_spacing(pieces)):
+    if not is_paper(pieces):
         return answer
-    scale, groups, sure = min(1.0, SPACING / spacing), list(answer.groups), answer.up_confidence
+    spacing, area = stroke_spacing(pieces), sum(visible(pieces[piece]).sum() for piece in answer.groups[0].pieces)
+    scale = min(1.0, SPACING / spacing if spacing else (PAGE / max(area, 1)) ** 0.5)
+    groups, sure = list(answer.groups), answer.up_confidence
     for number, group in enumerate(groups):
         if group.in_reference is None and (tilt := _tilt(_ink(pieces, group, scale))) is not None:
             level = turned_group(group, tilt * (abs(tilt) > LEAST_TILT))
@@ -71,13 +76,13 @@ def _ink(pieces: list[np.ndarray], group: Group, scale: float) -> np.ndarray:
     ink = np.zeros(((lows + sizes).max(0) - lows.min(0) + DEPTH)[::-1], np.float32)
     for piece, pose, low, size, (left, top) in zip(own, poses, lows, sizes.tolist(), lows - lows.min(0)):
         grey = cv2.GaussianBlur(cv2.cvtColor(piece[..., :3], cv2.COLOR_RGB2GRAY), (0, 0), 0.3 / scale)
-        inner = cv2.erode(visible(piece).view(np.uint8), np.ones((round(2 * RIM / scale),) * 2, np.uint8))
+        inner = cv2.erode(visible(piece).view(np.uint8), np.ones((round(2 * RIM / scale),) * 2, np.uint8), borderValue=[0])
         drawn = cv2.warpAffine(
             inner * (1 - grey / np.float32(paper_levels(piece)[1])), pose - np.outer(low, [0, 0, 1]), size
         )
         under = ink[top : top + size[1], left : left + size[0]]
         np.maximum(under, drawn, out=under)
-    return ink
+    return (ink / np.clip(np.percentile(ink[::2, ::2], 99), FAINTEST, 1)).clip(max=1).astype(np.float32)
 
 
 def _tilt(ink: np.ndarray) -> float | None:

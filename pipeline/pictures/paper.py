@@ -8,8 +8,10 @@ from .masks import visible
 
 # Pieces are paper if two thirds of each are at least this share as light as its lightest parts.
 PAPER = 0.82
-# Ink is darker than this share of the paper.
-INK = 0.6
+# Ink is darker than this share of the paper, and at least half as dark as the darkest.
+INK = 0.82
+# So many pixels along the edge of a cut-out may be its shadow.
+RIM = 3
 # Of many pieces, so many are looked at.
 SAMPLE = 50
 # Fewer strokes than this do not show the size of the writing.
@@ -52,4 +54,14 @@ def stroke_spacing(pieces: Sequence[np.ndarray]) -> float | None:
 
 
 def inked(piece: np.ndarray) -> np.ndarray:
-    return (piece[..., 1] < INK * paper_levels(piece)[1]) & visible(piece)
+    """It is blurred first, so that dithered strokes are whole."""
+    paper, mask = paper_levels(piece)[1], visible(piece)
+    if not mask.all():
+        edged = np.pad(mask, RIM)
+        mask = edged[: -2 * RIM, : -2 * RIM] & edged[2 * RIM :, 2 * RIM :] & edged[: -2 * RIM, 2 * RIM :]
+        mask &= edged[2 * RIM :, : -2 * RIM] & visible(piece)
+    grey = np.where(mask, piece[..., 1], np.uint8(paper)).astype(np.float32)
+    for _ in range(2):
+        edged = np.pad(grey, ((1, 1), (0, 0)), "edge")
+        grey = ((edged[:-2] + edged[2:] + 2 * grey) / 4).T
+    return grey < min(INK * paper, (paper + np.percentile(grey[::2, ::2], 1)) / 2)

@@ -143,7 +143,7 @@ class Laying:
         shared = np.arange(max(0, total - len(other.points) + 1), min(len(own.points), total + 1))
         here, there = own.points[shared], other.points[total - shared]
         turn = np.exp(1j * np.angle(np.vdot(there - there.mean(), here - here.mean()) - 1e-9 * own.way / other.way))
-        if abs(turn + own.way / other.way) * len(shared) / 2 < PARALLEL:
+        if abs(turn + own.way / other.way) * len(shared) / 2 < PARALLEL or first >= self.matches.long_edges:
             turn = -own.way / other.way
         shift = here.mean() - turn * there.mean()
         slides, fits = rim_fits(own, other)

@@ -15,11 +15,13 @@ from ..order import neutral_order
 from ..puzzle import Puzzle
 from .seams import LETTER, RIM, read_band
 
-# Writing is shown to the network with its strokes this many pixels apart.
-SPACING = 7.5
-# Other pieces are shown as if they made one page of this many pixels, which is A4 at 150 dpi. In a pile, they keep at
-# least the second figure as their breadth. No piece is longer than the third.
+# Pieces are shown to the network as if they made one page of this many pixels, which is A4 at 150 dpi. In a pile,
+# they keep at least the second figure as their breadth. None is longer than the third.
 PAGE, BREADTH, LONGEST = 2.2e6, 40, 2400
+# Writing is shown with its strokes this many pixels apart, in strips and in a cross-cut, whose knives take less paper.
+SPACINGS = {False: 6.0, True: 7.5}
+# That changes the scale of a page by no more than this factor.
+UNUSUAL = 1.6
 # Bare paper shows within so many rows, and is at least this share as light as that of the usual piece.
 LIT_ROWS, DIMMEST = 61, 0.6
 # Ink at an edge may be taken for dark ground, so a notch of fewer rows than this is bridged.
@@ -55,16 +57,21 @@ def breadth_and_length(piece: np.ndarray) -> tuple[float, int]:
 
 def working_scale(pieces: list[np.ndarray], sizes: np.ndarray) -> float:
     """`sizes` are rows of breadth and length."""
-    spacing = stroke_spacing(pieces)
-    as_page = min(1.0, max((PAGE / sizes.prod(1).sum()) ** 0.5, BREADTH / np.median(sizes[:, 0])))
-    return min(SPACING / spacing if spacing else as_page, ENLARGED, LONGEST / sizes[:, 1].max())
+    scale = min(1.0, max((PAGE / sizes.prod(1).sum()) ** 0.5, BREADTH / np.median(sizes[:, 0])))
+    if spacing := stroke_spacing(pieces):
+        scale = np.clip(SPACINGS[_is_cross_cut(sizes)] / spacing, scale / UNUSUAL, scale * UNUSUAL)
+    return min(scale, ENLARGED, LONGEST / sizes[:, 1].max())
+
+
+def _is_cross_cut(sizes: np.ndarray) -> bool:
+    return bool(np.median(sizes[:, 1] / sizes[:, 0]) < CROSS_CUT)
 
 
 def find_edges(network: InkNetwork, puzzle: Puzzle, sizes: np.ndarray, scale: float, stopper: Stopper) -> list[Edge]:
     """Two long edges for each piece, in an order that tells nothing. The ends of a cross-cut follow in that order."""
     pieces, paper = puzzle.pieces, is_paper(puzzle.pieces)
     dimmest = DIMMEST * np.median([paper_levels(piece)[1] for piece in pieces]) if paper else 255.0
-    with_ends = paper and bool(np.median(sizes[:, 1] / sizes[:, 0]) < CROSS_CUT)
+    with_ends = paper and _is_cross_cut(sizes)
     edges, ends, report = [], [], stopper.stage("Reading edges")
     for done, index in enumerate(neutral_order(pieces, puzzle.seed)):
         if report(done / len(pieces)):
