@@ -21,6 +21,8 @@ from .slots import Slots
 MOST_TILES = {False: 600, True: 300}
 # In the network's pixels. Cuts are read as worn and as clean, each with its spacing of strokes and its lost paper.
 LOOKS = ((6.0, WORN), (8.0, 0))
+# In spacings of strokes. Across a wider gap, whole letters are lost.
+WIDEST_GAP = 2
 # Tiles show writing if a printed step gives at least these log-odds that its lines run one way and not the other.
 WRITING = 0.12
 # The share that the network's log-odds are worth, since the steps of a seam are not independent.
@@ -50,7 +52,7 @@ class Printed(NamedTuple):
 def read_print(network: InkNetwork, slots: Slots, spacing: float, turned: bool, gap: float | None) -> Printed | None:
     """None unless the tiles show lines of writing."""
     count, found = len(slots.pieces), list[Printed]()
-    if not 1 < count <= MOST_TILES[turned]:
+    if not 1 < count <= MOST_TILES[turned] or (gap or 0) > WIDEST_GAP * spacing:
         return None
     for wanted, lost in LOOKS:
         codes, ups, printed = zip(*_read_sides(network, slots, wanted / spacing, lost, turned))
