@@ -51,8 +51,7 @@ def weigh(matches: OutlineMatches, layout: Layout, bodies: np.ndarray, merges: l
     total = scores.sum() + matches.prior * (count - len(np.unique(layout.groups)))
     sheets = np.where(matches.twinned(contacts), 0, ONE_SHEET + np.log(count))
     if not matches.die:  # Its sides' scores hold their colours already.
-        runs_on = _legible(matches.continuity(contacts), contacts.lengths)
-        sheets += _weakest_cuts(ends, runs_on + (matches.ink.breaks(contacts) if matches.ink else 0), count)
+        sheets += _weakest_cuts(ends, _legible(matches.continuity(contacts), contacts.lengths), count)
     return Seams(pairs, contacts.lengths, scores, cuts, firmness, sheets, float(total))
 
 

@@ -63,11 +63,6 @@ def meeting(
 
 
 @kernel
-def _is_printed(edges: Coded, edge: int) -> bool:
-    return bool(edges.printed[edges.starts[edge] : edges.starts[edge + 1]].any())
-
-
-@kernel
 def further_evidence(
     lying: Lying, edges: Coded, groups: np.ndarray, edge_groups: np.ndarray, pairs: Pairs, wanted: np.ndarray
 ) -> np.ndarray:
@@ -88,9 +83,5 @@ def further_evidence(
             if overlaps or (own == first and other == second):
                 continue
             evidence = follow_straight(edges, own, other, slide, HELD_PLAY)[0]
-            if own >= 2 * len(groups):
-                # An end that passes between two lines of text fits any other such, however many lie in a row.
-                crossed = _is_printed(edges, own) and _is_printed(edges, other)
-                evidence = max(evidence if crossed else min(evidence, 0.0), WORST_END)
-            further[at] += evidence
+            further[at] += evidence if own < 2 * len(groups) else max(evidence, WORST_END)
     return further

@@ -27,6 +27,9 @@ PARALLEL = 1.5
 FLUSH = 1.3
 # The log-odds of a group's way up count up to this, since a script that is misjudged is so throughout.
 SUREST_UP = 9.0
+# Rows of shreds that meet between two lines of text fit many others too. So unless ink reaches both sides of this
+# share of their seams, their chance is at most the second figure.
+CROSSED, BETWEEN_LINES = 0.25, 0.6
 # Chances nearer than this to 0 or 1 say no more.
 SUREST = 1e-6
 Contacts = tuple[np.ndarray, np.ndarray, np.ndarray]  # two edges and their slide
@@ -123,7 +126,11 @@ class Laying:
         self.turns[moving], self.shifts[moving] = by * self.turns[moving], by * self.shifts[moving] + to
         self.further[(staying | moving)[self.ends].any(0)] = np.nan
         self.groups[moving] = self.groups[first]
-        self._record(self.contacts(staying, moving), made)
+        contacts = self.contacts(staying, moving)
+        crossed = [all(self.matches.edges[edge].printed.any() for edge in both) for both in zip(*contacts[:2])]
+        if self.matches.pairs.first[pair] >= self.matches.long_edges and sum(crossed) < CROSSED * len(crossed):
+            made = made._replace(chance=min(chance, BETWEEN_LINES))
+        self._record(contacts, made)
 
     def _needed(self, pieces: np.ndarray) -> float:
         """The confidence that it takes to make one group of these. Only whole strips show how large a page is."""

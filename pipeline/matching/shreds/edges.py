@@ -29,7 +29,7 @@ NOTCH = 9
 # Pieces of paper that are less than so many breadths long were cut across too, so their ends have partners.
 CROSS_CUT = 16
 # An end runs along the lines of text, and cuts one only if it has ink within this depth.
-AT_END = 5
+AT_END = 6
 # Detail is what remains when a blur of this many pixels is taken out. Beyond the grey levels, it counts ever less.
 BLUR, STRONG = 8, 4
 # The energy of detail that is mere noise, for each pixel.

@@ -17,15 +17,15 @@ from ..puzzle import Puzzle
 from .seams import LETTER, PLAY, RIM, Coded, coded, follow, read_band
 
 # In the network's pixels: the spacing of strokes at which it reads tears best, and the blur of the direction inwards.
-SPACING, STEADY = 9.0, 12
+SPACING, STEADY = 7.5, 12
 # In radians for each pixel. Where a band bends more, as round a corner, its print is too distorted to read.
 BENT = 0.025
 # In the outlines' pixels. Where more paper than this was lost, the print says nothing.
 APART = 4
 # Lines that merely meet look like partners, as those of any two pages may. So print that runs on counts for this much.
 FOR_A_JOIN = 1 / 3
-# In log-odds: what the wear of a true tear may cost, and what the better seams cost where all print is frayed away.
-WEAR, FRAYED = 3.5, 4.0
+# In log-odds: what the better seams, at the quantile below, cost where all print is frayed away.
+FRAYED = 4.0
 BETTER_SEAMS = 0.65
 
 
@@ -47,10 +47,10 @@ class TornPrint:
         return np.minimum(evidence, FOR_A_JOIN * evidence)
 
     def breaks(self, contacts: Contacts) -> np.ndarray:
-        """For all the contacts of a layout: the log-odds, of at most 0, that print leaves which plainly breaks off."""
+        """For all the contacts of a layout: the log-odds, of at most 0, that are left by print which breaks off."""
         evidence = self.evidence(contacts)
         usual = np.quantile(evidence.repeat(contacts.lengths), BETTER_SEAMS) if len(evidence) else 0
-        return (evidence + WEAR).clip(max=0) * np.clip(1 + usual / FRAYED, 0, 1)
+        return evidence.clip(max=0) * np.clip(1 + usual / FRAYED, 0, 1)
 
 
 def read_tears(

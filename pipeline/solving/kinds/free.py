@@ -20,8 +20,8 @@ from ...pictures.paper import is_paper
 from ...runtime.stopping import Stopper
 
 __all__ = ["assemble", "consult", "match", "offers", "rate"]
-# In log-odds. Where the print speaks against a seam by more than this, the pieces are assembled again without it.
-BROKEN = -5.0
+# Where the print outweighs all that holds a seam by these log-odds, the pieces are assembled again without that seam.
+BROKEN = -2.0
 
 
 def match(model: Model, puzzle: Puzzle, stopper: Stopper) -> OutlineMatches:
@@ -56,7 +56,7 @@ def _broken_print(placing: FreePlacing) -> list[Placed]:
     if not matches.ink:
         return []
     contacts = contacts_of(matches.outlines, matches.rivalry, placing.layout, pairs)
-    broken = pairs[contacts.moves][matches.ink.breaks(contacts) < BROKEN]
+    broken = pairs[contacts.moves][placing.seams.cuts[contacts.moves] + matches.ink.breaks(contacts) < BROKEN]
     return [Placed(*pair) for pair in matches.order[broken].tolist()]
 
 

@@ -49,12 +49,13 @@ def test_face_down_scraps_are_turned_over_and_the_pdf_has_both_sides(cli, tmp_pa
         vlhsa.solve(scans[0], pins=tmp_path / "letter.json")
 
 
-def test_without_backs_a_scrap_that_fits_by_its_outline_alone_is_not_joined():
-    scraps, truth = torn(picture=typed(1, SIZE))
-    others = torn(picture=np.rot90(typed(2, SIZE[::-1])))[0]
-    odd = int(np.abs(truth @ [150, 150, 1] - (255, 85)).sum(1).argmin())  # It has three neighbours.
-    solution = vlhsa.solve([*scraps[:odd], others[odd], *scraps[odd + 1 :]], shape="free")
-    assert solution.unplaced == [odd]
+def test_without_backs_scraps_that_fit_are_not_joined_where_their_print_breaks_off():
+    page = typed(1, SIZE)
+    scraps, truth = torn(picture=page)
+    blank = torn(picture=np.full_like(page, 255))[0]
+    left, right = (int(np.abs(truth @ [150, 150, 1] - (x, 85)).sum(1).argmin()) for x in (85, 255))
+    assert vlhsa.solve([scraps[left], scraps[right]], shape="free").unplaced == []
+    assert len(vlhsa.solve([scraps[left], blank[right]], shape="free").unplaced) == 1
 
 
 def test_backs_that_are_not_those_of_the_scraps_are_refused(scans):
