@@ -76,7 +76,9 @@ def _ink(pieces: list[np.ndarray], group: Group, scale: float) -> np.ndarray:
     ink = np.zeros(((lows + sizes).max(0) - lows.min(0) + DEPTH)[::-1], np.float32)
     for piece, pose, low, size, (left, top) in zip(own, poses, lows, sizes.tolist(), lows - lows.min(0)):
         grey = cv2.GaussianBlur(cv2.cvtColor(piece[..., :3], cv2.COLOR_RGB2GRAY), (0, 0), 0.3 / scale)
-        inner = cv2.erode(visible(piece).view(np.uint8), np.ones((round(2 * RIM / scale),) * 2, np.uint8), borderValue=[0])
+        inner = cv2.erode(
+            visible(piece).view(np.uint8), np.ones((round(2 * RIM / scale),) * 2, np.uint8), borderValue=[0]
+        )
         drawn = cv2.warpAffine(
             inner * (1 - grey / np.float32(paper_levels(piece)[1])), pose - np.outer(low, [0, 0, 1]), size
         )

@@ -27,7 +27,7 @@ LIT_ROWS, DIMMEST = 61, 0.6
 # Ink at an edge may be taken for dark ground, so a notch of fewer rows than this is bridged.
 NOTCH = 9
 # Pieces of paper that are less than so many breadths long were cut across too, so their ends have partners.
-CROSS_CUT = 16
+CROSS_CUT = 13
 # An end runs along the lines of text, and cuts one only if it has ink within this depth.
 AT_END = 6
 # Detail is what remains when a blur of this many pixels is taken out. Beyond the grey levels, it counts ever less.

@@ -12,7 +12,13 @@ from scraps import SIDE, torn
 
 import vlhsa
 from vlhsa.pipeline.assembly.answer import Join
+from vlhsa.pipeline.matching.loaded import load_model
+from vlhsa.pipeline.matching.outlines.contacts import contacts_of, touching
+from vlhsa.pipeline.matching.outlines.outlines import Layout
+from vlhsa.pipeline.matching.puzzle import Puzzle
 from vlhsa.pipeline.pictures.tearing.table import lay_out
+from vlhsa.pipeline.runtime.stopping import Stopper
+from vlhsa.pipeline.solving.stages import match
 from vlhsa.pipeline.solving.two_sides import face_down
 
 SIZE = (3 * SIDE, 2 * SIDE)
@@ -49,13 +55,17 @@ def test_face_down_scraps_are_turned_over_and_the_pdf_has_both_sides(cli, tmp_pa
         vlhsa.solve(scans[0], pins=tmp_path / "letter.json")
 
 
-def test_without_backs_scraps_that_fit_are_not_joined_where_their_print_breaks_off():
-    page = typed(1, SIZE)
-    scraps, truth = torn(picture=page)
-    blank = torn(picture=np.full_like(page, 255))[0]
-    left, right = (int(np.abs(truth @ [150, 150, 1] - (x, 85)).sum(1).argmin()) for x in (85, 255))
-    assert vlhsa.solve([scraps[left], scraps[right]], shape="free").unplaced == []
-    assert len(vlhsa.solve([scraps[left], blank[right]], shape="free").unplaced) == 1
+def test_print_speaks_against_a_tear_only_where_it_breaks_off():
+    scraps, truth = torn(picture=FRONT)
+    odd = int(np.abs(truth @ [150, 150, 1] - (255, 85)).sum(1).argmin())  # It has three neighbours.
+    scraps[odd] = torn(picture=np.full_like(FRONT, 255))[0][odd]
+    matches = match(load_model("bundled", "cpu"), Puzzle("x", scraps, shape="free"), Stopper())
+    turns, _, shifts = ([1, 1j] @ truth[matches.order]).T.copy()
+    layout = Layout(np.zeros(6, int), turns, shifts * matches.scale)
+    pairs = touching(matches.outlines, layout, 32)[0]
+    breaks = matches.ink.breaks(contacts_of(matches.outlines, matches.rivalry, layout, pairs))
+    beside = (matches.order[pairs] == odd).any(1)
+    assert beside.sum() == 3 and np.median(breaks[beside]) < -5 and breaks[~beside].min() > -1
 
 
 def test_backs_that_are_not_those_of_the_scraps_are_refused(scans):
