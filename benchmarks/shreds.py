@@ -139,9 +139,8 @@ def main() -> None:
         show(name, found[-1])
     if not given.pile:
         show(f"all {len(names)}", np.sum(found, 0))
-    print(
-        f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB, with the benchmark's own copies."
-    )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"Peak memory: {peak:.1f} GB, with the benchmark's own copies of the pieces.")
     if real:
         print(PUBLISHED)
 
