@@ -27,6 +27,8 @@ LITTLE = 0.25
 BESIDE_REFERENCE = 2.0
 # Groups are parted at the cuts whose log-odds are below one of these. Few joins pass the last without a loop.
 WEAK, WEAKISH, FIRM = 3.0, 6.0, 10.0
+# A jigsaw is nearly finished if one group holds this share of its pieces.
+NEARLY_ALL = 0.75
 # So many pairs that touch, over those that it takes to hold the groups together.
 MANY_LOOPS = 15
 # Each try's bar, and the wear in pixels that it supposes. None keeps the wear of the best answer so far.
@@ -50,15 +52,16 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         known: OutlineMatches, start: Layout, earlier: list[Merge], stage: str, noise: np.random.Generator | None
     ) -> FreePlacing:
         known, layout, made, rest = grow(known, start, rules, stopper.stage(stage), noise)
+        merges = [merge for merge in earlier if start.groups[merge[0]] == start.groups[merge[1]]] + made
+        seams = weigh(known, layout, rules.bodies, merges)
         if known.die and not stopper.stopped and not _is_whole(layout, rules):
-            # A misread corner or a bitten edge spoils a whole side. So the rest is tried point by point.
+            # A misread corner or a bitten edge spoils a whole side. So the rest is tried, and counts, point by point.
             free, strict = dataclasses.replace(known, die=None), rules._replace(lowest=_filling_bar(layout))
             _, layout, more, _ = grow(free, layout, strict, stopper.stage("Filling holes"))
-            made, rest = made + more, rest.pick(layout.groups[rest.moves.first] != layout.groups[rest.moves.second])
-        merges = [merge for merge in earlier if start.groups[merge[0]] == start.groups[merge[1]]] + made
-        return FreePlacing(
-            known, layout, weigh(known, layout, rules.bodies, merges), merges, rest, rules.bodies, request
-        )
+            merges, rest = merges + more, rest.pick(layout.groups[rest.moves.first] != layout.groups[rest.moves.second])
+            total = seams.total + sum(min(odds, CERTAIN) for *_, odds in more)
+            seams = weigh(known, layout, rules.bodies, merges)._replace(total=total)
+        return FreePlacing(known, layout, seams, merges, rest, rules.bodies, request)
 
     effort, merges = request.effort, list[Merge]()
     if matches.sightings and len(matches.order) > 1:
@@ -90,9 +93,10 @@ def _is_whole(layout: Layout, rules: Rules) -> bool:
 
 
 def _filling_bar(layout: Layout) -> float:
-    """Any tab fits most sockets, so a move must be certain. But the last few loose pieces have little choice."""
+    """Any tab fits most sockets, so a move must be certain. But the last few pieces have little choice."""
     sizes = np.bincount(layout.groups)
-    return min(WEAK + 2 * np.log((sizes == 1).sum()), CERTAIN) if (sizes > 1).sum() == 1 else CERTAIN
+    others = np.count_nonzero(sizes) - 1
+    return min(WEAK + 2 * np.log(others), CERTAIN) if sizes.max() > NEARLY_ALL * sizes.sum() else CERTAIN
 
 
 def _moves_each(effort: float) -> int:
