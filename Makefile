@@ -61,6 +61,7 @@ bench-fragments: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.built "$(PICTURES)/test"
 	$(BIN)/python -m benchmarks.reference wide-gap "$(PICTURES)/test"
 	$(BIN)/python -m benchmarks.reference fresco "$(PICTURES)/test"
+	$(BIN)/python -m benchmarks.lids measure "$(PICTURES)/test"
 	$(BIN)/python -m benchmarks.sorting grids "$(PICTURES)/test"
 	$(BIN)/python -m benchmarks.sorting torn "$(PICTURES)/test"
 

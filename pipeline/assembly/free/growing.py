@@ -73,12 +73,9 @@ def grow(
             found = matches.revised(layout, rivalry, is_open, found)
         found = _allowed(matches, layout, found, rules)
         stopped = report(1 - len(np.unique(layout.groups)) / len(layout.groups))
-        # A die's scores allow for the number of pieces already.
-        if (
-            each < rules.each
-            and not stopped
-            and not (found.odds - found.contest > (HIGHEST_BAR if matches.die else sure)).any()
-        ):
+        # A die's first few moves are its best, so more are tried only when those are spent.
+        goes_on = found.odds > rules.lowest if matches.die else found.odds - found.contest > sure
+        if each < rules.each and not stopped and not goes_on.any():
             each, open_at_look = rules.each if is_fresh else each, np.inf
             continue
         if merged.any() and not stopped and not (found.odds > rules.lowest).any():

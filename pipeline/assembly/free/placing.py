@@ -21,8 +21,8 @@ MOVES_EACH = 24
 PATIENCE, PROGRESS, MOST_TRIES = 4, 2.0, 3
 # Above so many pieces a try mends many places at once and takes long. Fewer are made, and none if no join is weak.
 MANY = 100
-# Among so many, fewer firm joins than this for each piece leave nothing for mending to build on.
-LITTLE = 0.25
+# Among so many, more groups than this for each piece leave too little to build on: mending would only start again.
+LITTLE = 0.5
 # In log-odds. Where a reference shows most of so many pieces, a weaker join would only drag one from its place.
 BESIDE_REFERENCE = 2.0
 # Groups are parted at the cuts whose log-odds are below one of these. Few joins pass the last without a loop.
@@ -72,13 +72,13 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         if len(matches.order) > MANY and effort < request.effort / 2:
             rules = rules._replace(lowest=BESIDE_REFERENCE)
     best, rng = grown(matches, start, merges, "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
-    if len(matches.order) > MANY and best.seams.firmer_than(WEAK).sum() < LITTLE * len(matches.order):
-        return best
     patience, failures = round(effort * np.clip(PATIENCE * MANY / len(matches.order), 1, PATIENCE)), 0
     for attempt, (weak, wear) in zip(range(MOST_TRIES * patience), itertools.cycle(_tries(best))):
         if stopper.stopped or failures == patience or _is_finished(best, rules):
             break
         known, broken = best.matches, parted(best.layout, best.seams.pairs[best.seams.firmer_than(weak)], rules.bodies)
+        if len(matches.order) > MANY and len(np.unique(broken.groups)) > LITTLE * len(matches.order):
+            break
         if wear is not None and not matches.die:
             with contextlib.suppress(Stopped):
                 known = matches.worn_by(wear, stopper.stage("Looking again"))
