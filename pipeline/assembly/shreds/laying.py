@@ -29,7 +29,7 @@ FLUSH = 1.3
 SUREST_UP = 9.0
 # Rows of shreds that meet between two lines of text fit many others too. So unless ink reaches both sides of this
 # share of their seams, their chance is at most the second figure.
-CROSSED, BETWEEN_LINES = 0.25, 0.6
+CROSSED, BETWEEN_LINES = 0.6, 0.6
 # Chances nearer than this to 0 or 1 say no more.
 SUREST = 1e-6
 Contacts = tuple[np.ndarray, np.ndarray, np.ndarray]  # two edges and their slide
