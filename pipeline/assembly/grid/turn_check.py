@@ -20,9 +20,12 @@ from .placing import Placing
 MISFIT, MOST_RECHECKED = -3.2, 96
 # In log-odds, chosen on validation puzzles.
 LAYOUT_LEAD, GOOD_SEAM, SEAMS_LEAD, CLEAR_LEAD = 15.0, 0.3, 15.0, 2.0
-# Exact edges are measured again for up to so many pieces. The second many sides, two squares' worth, must then surely
-# meet a turned piece, and be the third of all that surely meet any.
-MOST_MEASURED, TURNED_SIDES, TURNED_SHARE = 1500, 16, 0.25
+# Exact edges are measured again for up to so many pieces.
+MOST_MEASURED = 1500
+# So many sides, two squares' worth, must then surely meet a turned piece.
+TURNED_SIDES = 16
+# They must be this share of all the sides that surely meet any.
+TURNED_SHARE = 0.25
 
 
 def looks_turned(model: Model, matches: SideMatches, placing: Placing) -> bool:

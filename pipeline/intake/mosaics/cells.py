@@ -16,12 +16,18 @@ MOST = 0.7
 THIN_LINE_SPREAD, BESIDE_LINE = 0.4, 8
 # Drawn lines stray by less than this share of the columns beside them. Pixels blended from two pieces do not.
 DRAWN_SPREAD = 0.55
-# As the share of all clear evidence that lies inside cells rises between these, doubt rises to the second.
-INSIDE_SHARES, DOUBT_IF_CUT = (0.3, 0.8), 0.6
+# Doubt rises as the share of all clear evidence that lies inside cells rises between these.
+INSIDE_SHARES = (0.3, 0.8)
+# It rises to this.
+DOUBT_IF_CUT = 0.6
 # Evidence that is always counted as lying on cuts, so that one faint line inside a cell is not all of it.
 PRIOR_EVIDENCE = 0.2
-# The doubt if this share of another cell would fit beside the board, or if cells differ by the second share.
-DOUBT_IF_ODD, ROOM_SHARE, UNEQUAL_SHARE = 0.3, 0.8, 0.08
+# The doubt about a board that has room beside it, or unequal cells.
+DOUBT_IF_ODD = 0.3
+# It has room if this share of another cell would fit.
+ROOM_SHARE = 0.8
+# Cells are unequal if they differ by this share.
+UNEQUAL_SHARE = 0.08
 
 
 def exact_cells(profile: Profile, division: Division, exact_ends: bool, exact_lines: bool) -> np.ndarray:

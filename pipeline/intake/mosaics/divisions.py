@@ -28,8 +28,12 @@ BLENDED = 3
 LIVELY_IN_MARGIN, WIDEST_MARGIN, WIDEST_SURROUND = 0.15, 0.45, 0.7
 # The innermost ends of margins that are tried, the outermost other peaks, and the strongest.
 MARGINS_TRIED, OUTERMOST_TRIED, STRONGEST_TRIED = 3, 2, 8
-# Of two margins that fit equally, the wider gains this. Leaving out more costs the second, and the third for it all.
-MARGIN_GAIN, LEFTOVER_COST, LIVELY_COST = 0.01, 0.2, 0.8
+# Of two margins that fit equally, the wider gains this.
+MARGIN_GAIN = 0.01
+# What it costs to leave out more than the margin.
+LEFTOVER_COST = 0.2
+# What it costs besides, for each share of the picture that is lively and left out.
+LIVELY_COST = 0.8
 # An end cell costs up to this as its flat share rises between these: it is a program's window, not a row of pieces.
 VACANCY_COST, VACANT_SHARES = 1.5, (0.3, 0.5)
 # A line's columns stray by this share of what busy ones do, and this share of them must be so plain.

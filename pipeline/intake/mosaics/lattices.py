@@ -19,8 +19,12 @@ from .profiles import BAR, Profile, profile, profiles
 DIVISIONS_KEPT, LATTICES_KEPT, LEAST_CHANCE = 5, 3, 0.03
 # A picture is also looked at reduced, by up to this factor and to no less than this side.
 MOST_REDUCED, SMALLEST_REDUCED = 3, 240
-# What a lattice must gain to be believed at all, and what cells add that are square to within the third.
-LEAST_GAIN, SQUARE_GAIN, SQUARE_TOLERANCE = 0.15, 0.35, 0.03
+# What a lattice must gain to be believed at all.
+LEAST_GAIN = 0.15
+# What square cells add to that.
+SQUARE_GAIN = 0.35
+# Cells are square if their sides agree to within this share.
+SQUARE_TOLERANCE = 0.03
 # A 2x2 whose halves changed places shows only one of its cuts. The other then costs no more than this.
 HIDDEN_CUT_COST = 0.7 * SQUARE_GAIN
 # A grid's cells are seldom much longer than broad, unless they are strips. Between these factors they cost up to this.

@@ -7,9 +7,10 @@ from .profiles import BAR, Profile
 
 # Fewer cuts could be a picture's own stripes.
 FEWEST_CELLS = 16
-# As logs: unrelated columns must step by more than JPEG's blocks on a plain wall do, and by the second more than
-# pixels within a cell.
-LEAST_UNRELATED, LEAST_RISE = 2.2, 0.3
+# As a log: unrelated columns must step by more than JPEG's blocks on a plain wall do.
+LEAST_UNRELATED = 2.2
+# As a log: they must step by this much more than the pixels within a cell.
+LEAST_RISE = 0.3
 # The share of that rise which the cuts must show. Every other boundary being a cut gives one half.
 SHARE_OF_RISE = 0.7
 

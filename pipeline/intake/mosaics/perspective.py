@@ -14,12 +14,16 @@ from ...pictures.geometry import Grid
 WORKING_SIDE = 800
 # Shorter segments, in working pixels, are texture.
 SHORTEST_SEGMENT = 12
-# A segment belongs to a line if both its ends lie within these pixels. Within the second, it is its other edge.
-ON_LINE, SAME_LINE = 1.5, 5
+# A segment belongs to a line if both its ends lie within these pixels.
+ON_LINE = 1.5
+# Within these pixels, it is the line's other edge.
+SAME_LINE = 5
 # In each direction: the longest segments that may start a line, and the longest lines that are tried as sides.
 SEEDS, SIDES_TRIED = 80, 12
-# A board covers at least this share of the photograph each way, and its far side is at least the second of its near.
-LEAST_EXTENT, MOST_FORESHORTENED = 0.2, 0.5
+# A board covers at least this share of the photograph each way.
+LEAST_EXTENT = 0.2
+# Its far side is at least this share of its near side.
+MOST_FORESHORTENED = 0.5
 # A cut is looked for within these pixels of its even place, at so many points. A finer board is found by a divisor.
 CUT_REACH, SAMPLES, MOST_CELLS = 3, 40, 10
 # The share of a cut, or of a side, that must show for it to gain anything.

@@ -9,8 +9,10 @@ from ...pictures.images import HALF_OPAQUE
 
 # The most pixels of a column from which its steps are measured, and its plainness.
 STEP_SAMPLES, PLAIN_SAMPLES = 256, 64
-# Evidence below the first is noise. Above the second it is a cut: a multiple of the true count adds lines short of it.
-FAINTEST_PEAK, BAR = 0.2, 0.3
+# Evidence below this is noise.
+FAINTEST_PEAK = 0.2
+# Evidence above this is a cut. A multiple of the true count adds lines that fall short of it.
+BAR = 0.3
 # The shares of a column that `core` and `spread` speak for.
 CORE_SHARE, SPREAD_SHARE = 3 / 5, 7 / 8
 # A column is plain if it strays by a quarter of what a busy one does, within these grey levels.
@@ -21,8 +23,10 @@ FEWEST_LIVELY = 1 / 8
 STEP_FLOOR = 1.5
 # Columns a third and a fifth of the width apart stand for unrelated ones.
 FAR_APART = (3, 5)
-# The calmest boundaries, of this share, say nothing about contrast, and it is never taken as less than the second.
-CALM_SHARE, LEAST_CONTRAST = 0.3, 0.5
+# The calmest boundaries, of this share, say nothing about contrast.
+CALM_SHARE = 0.3
+# Contrast is never taken as less than this.
+LEAST_CONTRAST = 0.5
 # A step is compared with those this share of the width to each side, within these pixels: scaling up spreads cuts.
 NEARBY, NEARBY_LIMITS = 1 / 45, (7, 24)
 # What this quantile of every eighth boundary shows is JPEG's doing. It takes some blocks to tell.

@@ -10,8 +10,10 @@ from .profiles import profile
 
 # A remainder was shuffled if a whole one would show the board's cuts so well with less than this chance.
 BY_CHANCE = 0.02
-# Up to this chance it may yet have been, and trust falls towards the second.
-SURELY_WHOLE, TRUST_IF_CLOSE = 0.4, 0.5
+# Up to this chance it may yet have been.
+SURELY_WHOLE = 0.4
+# Trust falls towards this as the chance nears the bar.
+TRUST_IF_CLOSE = 0.5
 # What strays from one colour by less than these grey levels is no picture.
 FLAT = 0.5
 # Colours that few pictures have.

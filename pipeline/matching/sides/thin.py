@@ -10,8 +10,10 @@ from .exact_edges import STRIP, in_grey
 
 # Strips are thin below these pixels.
 THIN = 12
-# All are compared with all, at up to so many points. More strips than the second would take too much memory.
-SAMPLES, MOST_STRIPS = 512, 6000
+# All are compared with all, at up to so many points.
+SAMPLES = 512
+# More strips would take too much memory.
+MOST_STRIPS = 6000
 # Added before the log of a mean step, so that rounding in flat parts counts for little.
 STEP_FLOOR = 0.3
 

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-# Scraps lie at least this share of their usual side apart, and up to the second further.
-APART, JITTER = 0.08, 0.08
+# Scraps lie at least this share of their usual side apart.
+APART = 0.08
+# They lie up to this share further.
+JITTER = 0.08
 ASPECT = 4 / 3
 # The light falls by this share across the table. The camera's noise is in grey levels.
 FALL, NOISE, QUALITY = 0.2, 3, 90
