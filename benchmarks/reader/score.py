@@ -23,7 +23,7 @@ from vlhsa.pipeline.intake.proposals import Proposal
 from vlhsa.pipeline.matching.loaded import load_model
 from vlhsa.pipeline.matching.puzzle import Puzzle
 from vlhsa.pipeline.pictures.generated import text_page
-from vlhsa.pipeline.pictures.geometry import join_mosaic
+from vlhsa.pipeline.pictures.geometry import join_mosaic, split_mosaic
 from vlhsa.pipeline.pictures.outlines import blob, ragged
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import log, progress
@@ -163,6 +163,14 @@ def strip_files(shop: Workshop, rng: np.random.Generator) -> Case:
     return Case("strip files", [files[index] for index in rng.permutation(count)], right)
 
 
+def cross_cut_files(shop: Workshop, rng: np.random.Generator) -> Case:
+    """Long tiles of one size that fill several rows."""
+    grid, size = (int(rng.integers(2, 5)), int(rng.integers(7, 13))), (round(between(rng, 2.5, 5) * 48), 48)
+    whole = cv2.resize(shop.picture(rng, rng.random() < 0.7), (max(np.multiply(grid, size)),) * 2)
+    files = split_mosaic(whole[: grid[0] * size[0], : grid[1] * size[1]], grid)
+    return Case("cross-cut files", list(rng.permutation(files)), _having(len(files), "grid", "tiles"))
+
+
 def mosaic(shop: Workshop, rng: np.random.Generator) -> Case:
     side = int(rng.choice([2, 2, 3, 3, 4, 5, 8]))
     grid, size = (side, side + int(rng.integers(2))), round(between(rng, 220, 600) / side)
@@ -201,7 +209,17 @@ def pages(shop: Workshop, rng: np.random.Generator) -> Case:
 
 
 def random_case(shop: Workshop, paths: list[Path], rng: np.random.Generator) -> Case:
-    makers = {table: 33, cut_out_files: 22, tiles: 13, strip_files: 8, mosaic: 12, intact: 14, pages: 2, None: 18}
+    makers = {
+        table: 33,
+        cut_out_files: 22,
+        tiles: 13,
+        strip_files: 8,
+        cross_cut_files: 3,
+        mosaic: 12,
+        intact: 14,
+        pages: 2,
+        None: 18,
+    }
     if maker := list(makers)[rng.choice(len(makers), p=np.array(list(makers.values())) / sum(makers.values()))]:
         return maker(shop, rng)
     name = str(rng.choice([*MOSAICS, "canvas edge"]))

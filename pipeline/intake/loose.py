@@ -12,6 +12,8 @@ from .proposals import Proposal
 
 # A strip is at least this many times as long as it is broad.
 LONG = 2.4
+# One that runs the length of a page is at least this many, and may be one of a pile.
+PAGE_LONG = 15
 # A page, or a photograph of pieces, is at least so many pixels across.
 LEAST_PAGE = 400
 # So many files speak for all.
@@ -40,11 +42,18 @@ def read_loose(pictures: Pictures, hints: Hints) -> list[Proposal]:
 
         notes, settled = ("strips at their own sizes and offsets",), {"shape": "strips"}
         strips = Fragments(label, names, files, hints.grid, notes=notes, shape="strips", settled=settled)
-        found.append(Proposal(straightened(strips), "strip files", signs, "--shape strips", each))
+        found.append(Proposal(straightened(strips), "strip files", signs | _as_row(sizes), "--shape strips", each))
     if not (hints.shape or hints.grid or hints.background or long) and sizes.min() >= LEAST_PAGE and signs["blank"]:
         pages = Fragments(label, names, files, (1, 1), "Whole pages")
         found.append(Proposal(pages, "pages", signs, "", each))
     return found
+
+
+def _as_row(sizes: np.ndarray) -> dict[str, float]:
+    """Short pieces of one size fill several rows if a single one would be far wider than it is tall."""
+    length = sizes[0].max() / sizes[0].min()
+    tiles = length < PAGE_LONG and not np.ptp(sizes, axis=0).any()
+    return {"many rows": tiles * float(np.clip(np.log(len(sizes) / length / 2), 0, 2))}
 
 
 def are_all_picture(files: list[np.ndarray]) -> bool:
