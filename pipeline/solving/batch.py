@@ -103,7 +103,8 @@ def _told(label: str, error: Exception) -> str:
 def _large_may_help(solution: Solution) -> bool:
     fragments = solution._fragments
     scored = fragments.on_grid and 1 < len(fragments.pieces) <= ALL_SCORED[fragments.rotate]
-    return (scored and solution.confidence < DOUBTFUL) or (solution.up_confidence or 1) < SURE_UP
+    by_looks = fragments.shape != "strips"  # Strips are stood up by their print.
+    return (scored and solution.confidence < DOUBTFUL) or (by_looks and (solution.up_confidence or 1) < SURE_UP)
 
 
 def picture_paths(puzzles: list[Path], out: Path | None) -> list[Path]:
