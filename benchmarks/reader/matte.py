@@ -33,12 +33,14 @@ KEPT = 1200
 STEPS_FOR_A_TABLE = 10
 # Pixels beside an edge count this many times.
 EDGE_WEIGHT = 4
+# Where two pieces touch, a line of ground is taught between them. It is thin and rare, so it counts this much more.
+CONTACT_WEIGHT = 10
 
 
 def views(shop: Workshop, rng: np.random.Generator) -> list[np.ndarray]:
     """Each holds the network's inputs, the true alpha and the weight of each pixel."""
     puzzle, zoom = (
-        shop.puzzle(rng, "strips" if rng.random() < 0.1 else None),
+        shop.puzzle(rng, "strips" if rng.random() < 0.15 else None),
         between(rng, 0.12, 0.5) if rng.random() < 0.25 else between(rng, 0.5, 1.7),
     )
     count = round(5 / zoom**1.5) + 1
@@ -53,8 +55,11 @@ def views(shop: Workshop, rng: np.random.Generator) -> list[np.ndarray]:
             coarse = cv2.resize(ground.color, (round(between(rng, 3, 20)),) * 2, interpolation=cv2.INTER_AREA)
             ground = ground._replace(color=coarse)
             planes = network_inputs(photo, ground.bare(photo.shape), ground.unevenness(photo))
-            near = cv2.morphologyEx(laid.alpha, cv2.MORPH_GRADIENT, np.ones((5, 5), np.uint8)) / np.float32(255)
-            view = np.dstack([planes, laid.alpha / np.float32(255), 1 + (EDGE_WEIGHT - 1) * near])
+            contacts = laid.contacts()
+            inside = cv2.erode((laid.owners >= 0).view(np.uint8), np.ones((3, 3), np.uint8))
+            alpha = np.maximum(laid.alpha / np.float32(255), inside) * ~contacts
+            near = cv2.morphologyEx(alpha, cv2.MORPH_GRADIENT, np.ones((5, 5), np.uint8))
+            view = np.dstack([planes, alpha, 1 + (EDGE_WEIGHT - 1) * near + CONTACT_WEIGHT * contacts])
             short = [(0, max(0, CROP - side)) for side in bare.shape]
             found.append(np.pad(view, (*short, (0, 0)), "symmetric").astype(np.float16))
     return found

@@ -72,7 +72,7 @@ class Workshop:
             style, shards = self.patterns[shape][rng.integers(len(self.patterns[shape]))]
             view = random_view(picture, style, rng)
             pieces = [paint(shard, picture, view, style, rng) for shard in shards]
-            return Pieces(shape, _partly_built(pieces, shards, style, rng) if rng.random() < 0.2 else pieces, paper)
+            return Pieces(shape, _partly_built(pieces, shards, style, rng) if rng.random() < 0.3 else pieces, paper)
         return Pieces(shape, (_tiles if shape == "grid" else _strips)(picture, rng), paper)
 
 
@@ -110,14 +110,21 @@ def _partly_built(
         np.linalg.norm(middles - rng.uniform(0, style.size), axis=1) + rng.normal(0, rng.choice([50, 500]), len(shards))
     )
     joined, whole = order[: rng.integers(2, max(3, len(order) - 1))], np.zeros((*style.size[::-1], 4), np.uint8)
+    seams = np.zeros(whole.shape[:2], np.uint8)
     for index in joined:
         laid = cv2.warpAffine(pieces[index], shards[index].matrix, style.size)
         cell = cv2.warpAffine(shards[index].cell * np.uint8(255), shards[index].matrix, style.size)
         np.copyto(whole[..., :3], laid[..., :3], where=cell[..., None] > 100)
         whole[..., 3] = cv2.add(whole[..., 3], cell)
+        np.maximum(seams, cv2.morphologyEx(cell, cv2.MORPH_GRADIENT, np.ones((2, 2), np.uint8)), out=seams)
     whole[..., 3] = cv2.morphologyEx(whole[..., 3], cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8))
     _, labels, stats, _ = cv2.connectedComponentsWithStats(whole[..., 3] // 128, connectivity=4)
     whole[..., 3] *= cv2.dilate((labels == 1 + stats[1:, 4].argmax()).view(np.uint8), np.ones((3, 3), np.uint8)) > 0
+    # The seams show as lines that are dark or light, or through which some of the ground shines.
+    seams = cv2.dilate(seams, np.ones((rng.integers(1, 4),) * 2, np.uint8))
+    line = np.append(rng.choice([20, 90, 230]) + rng.normal(0, 12, 3), rng.choice([130, 255])).clip(0, 255)
+    shares = seams / 255 * (whole[..., 3] > 250) * rng.uniform(0.5, 1)
+    whole = (whole + shares[..., None] * (line - whole)).astype(np.uint8)
     return [turned(whole, rng.uniform(0, rng.choice([8, 360]))), *(pieces[index] for index in order[len(joined) :])]
 
 

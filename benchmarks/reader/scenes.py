@@ -23,6 +23,12 @@ class Laid(NamedTuple):
         top, left = (rng.integers(max(1, extent - side)) for extent in self.alpha.shape)
         return Laid(*(part[top : top + side, left : left + side] for part in self))
 
+    def contacts(self) -> np.ndarray:
+        """Where a piece lies beside another."""
+        square, unowned = np.ones((3, 3), np.uint8), np.iinfo(np.int16).max
+        lowest = cv2.erode(np.where(self.owners < 0, unowned, self.owners).astype(np.int16), square)
+        return cv2.dilate(self.owners, square) > lowest
+
 
 def lay(shop: Workshop, puzzle: Pieces, zoom: float, rng: np.random.Generator, messy: bool = True) -> Laid:
     """In rough rows, some of them touching, perhaps on a mat among other things, and perhaps at a slant."""
@@ -59,11 +65,13 @@ def lay(shop: Workshop, puzzle: Pieces, zoom: float, rng: np.random.Generator, m
     laid = Laid(
         np.zeros((*size[::-1], 3), np.uint8), np.zeros(size[::-1], np.uint8), np.full(size[::-1], GROUND, np.int16)
     )
-    touching = rng.choice([0, 0.15, 0.7], p=[0.7, 0.17, 0.13]) * (not strips)
+    touching = rng.choice([0, 0.15, 0.7], p=[0.55, 0.12, 0.33]) * (not strips)
     for number, (piece, spot) in enumerate(zip(pieces, (spots + room[0]).astype(int))):
         if rng.random() < touching:
             slid = (spot - (step, 0) for step in range(min(spot[0], len(piece))))
-            spot = next((one for one in slid if _meets(laid, piece, one)), spot)
+            # Pieces have a thickness, so from aside one hides a little of the next.
+            hidden = (round(usual * between(rng, 0.002, 0.04)), 0)
+            spot = next((one - hidden for one in slid if _meets(laid, piece, one)), spot)
         _put(laid, piece, spot, number)
     if messy:
         laid = _surrounded(_littered(laid, shop, usual, rng), shop, rng) if rng.random() < 0.55 else laid
@@ -104,6 +112,9 @@ def _littered(laid: Laid, shop: Workshop, usual: float, rng: np.random.Generator
     size = np.array(laid.alpha.shape[::-1])
     crumbs = [clutter(usual * between(rng, 0.03, 0.22), shop.picture(rng), rng) for _ in range(4)]
     things = [(crumbs[k % 4], rng.uniform(0, size)) for k in range(round(between(rng, 1, 80)) * (rng.random() < 0.5))]
+    if rng.random() < 0.12:
+        dust = [clutter(between(rng, 3, 7), shop.picture(rng), rng) for _ in range(2)]
+        things += [(dust[k % 2], rng.uniform(0, size)) for k in range(min(size.prod() // rng.integers(70, 600), 4000))]
     for _ in range(rng.choice([0, 0, 2, 5])):
         spot = np.where(np.arange(2) == rng.integers(2), rng.integers(2) * size, rng.uniform(0, size))
         things.append((clutter(min(size) * between(rng, 0.15, 0.9), shop.picture(rng), rng), spot))
@@ -151,6 +162,10 @@ def photograph(laid: Laid, paper: bool, rng: np.random.Generator, drawn: bool | 
     drawn = rng.random() < 0.2 if drawn is None else drawn
     faces, alpha, shape = laid.faces.astype(np.float32), laid.alpha / np.float32(255), laid.alpha.shape
     color = _ground_color(laid, drawn, paper, rng)
+    if paper and not drawn and rng.random() < 0.6:
+        # In a photograph, paper is grey and its print is faint.
+        faces[:] = rng.uniform(0.65, 1) * (255 - between(rng, 0.15, 1) * (255 - faces))
+        color = rng.uniform(40, 120) + rng.normal(0, 3, 3).astype(np.float32) if rng.random() < 0.5 else color
     # Print of a mat's own colour is rare, and too much of it makes the matte fill true gaps.
     if alike := not paper and rng.random() < (0.45 if drawn else 0.25) * (1 if np.ptp(color) < 30 else 0.05):
         faces = _partly(
@@ -173,6 +188,8 @@ def photograph(laid: Laid, paper: bool, rng: np.random.Generator, drawn: bool | 
         light = np.exp(between(rng, 0.01, 0.2) * field(rng, shape, 0.4 * max(shape)))[..., None]
         below = _shadowed(_textured(color, shape, rng), alpha, rng.choice([0, 1, 1, 2, 2][alike:]), rng)
         photo = _through_camera(light * _over(_with_rims(faces, alpha, rng), alpha, below), rng)
+    if rng.random() < (0.35 if paper else 0.1) and abs(color.mean() - np.mean(cv2.mean(faces, laid.alpha)[:3])) > 35:
+        photo = np.dstack([photo.mean(2)] * 3)  # Archives often scan in grey.
     photo = photo.round().clip(0, 255).astype(np.uint8)
     if rng.random() < (0.5 if drawn else 0.85):
         jpeg = cv2.imencode(".jpg", photo, [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(65, 97))])[1]
@@ -205,7 +222,9 @@ def _moved(alpha: np.ndarray, by: np.ndarray) -> np.ndarray:
 
 
 def _swept(alpha: np.ndarray, by: np.ndarray) -> np.ndarray:
-    return np.maximum(_moved(alpha, by / 2), _moved(alpha, by))
+    for share in (1 / 2, 1 / 4, 1 / 4):
+        alpha = np.maximum(alpha, _moved(alpha, by * share))
+    return alpha
 
 
 def _blurred(values: np.ndarray, sigma: float) -> np.ndarray:
@@ -241,6 +260,8 @@ def _textured(color: np.ndarray, shape: tuple[int, ...], rng: np.random.Generato
     )
     if color.max() < 70 and rng.random() < 0.4:
         shade += between(rng, 0.04, 0.25) * field(rng, shape, between(rng, 0.6, 2.5))
+    if rng.random() < 0.2:
+        shade += between(rng, 0.02, 0.3 if color.max() < 90 else 0.08) * _weave(shape, rng)
     for _ in range(rng.choice([0, 0, 0, 1, 1, 2])):
         grain = field(rng, (shape[0] // int(rng.integers(4, 40)) + 2, shape[1]), between(rng, 0.6, 8))
         turn = cv2.getRotationMatrix2D((shape[1] / 2, shape[0] / 2), rng.uniform(0, 180) * rng.integers(2), 1)
@@ -267,13 +288,26 @@ def _textured(color: np.ndarray, shape: tuple[int, ...], rng: np.random.Generato
     return ground
 
 
+def _weave(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Threads cross at a steady pitch, and wander a little."""
+    spots = (np.arange(shape[1]) + 1j * np.arange(shape[0])[:, None]) * np.exp(1j * rng.uniform(0, np.pi))
+    warp, weft = (
+        np.sin(part.astype(np.float32) * (2 * np.pi / between(rng, 3, 14)) + field(rng, shape, 8))
+        for part in (spots.real, spots.imag)
+    )
+    return warp * (weft + rng.random()) + field(rng, shape, 1.2) / 2
+
+
 def _shadowed(ground: np.ndarray, alpha: np.ndarray, lamps: int, rng: np.random.Generator) -> np.ndarray:
     """The pieces' shadows, and their sides where the camera sees them."""
+    longest = rng.choice([11, 28])
     for _ in range(lamps):
-        length = between(rng, 0.7, 11)
-        shadow = _blurred(_swept(alpha, length * rng.normal(0, 0.8, 2)), 0.5 + length * rng.uniform(0.1, 0.9))
-        depth = rng.uniform(0.1, 0.7) * (1 + rng.normal(0, 0.07, 3))
-        ground = ground * (1 - shadow[..., None] * depth.astype(np.float32))
+        length = between(rng, longest / 15, longest)
+        shadow = _blurred(_swept(alpha, length * rng.normal(0, 0.8, 2)), 0.5 + length * between(rng, 0.08, 0.9))
+        # What lights a shadow is another lamp, the sky or the cardboard, so it is warmer or cooler than the ground.
+        warmth = rng.normal(0, rng.choice([0.03, 0.2])) * np.array([-1, 0, 1])
+        left = rng.uniform(0.2, 0.9) ** np.exp(warmth + rng.normal(0, 0.05, 3))
+        ground = ground * (1 - shadow[..., None] * (1 - left).astype(np.float32))
     if rng.random() < 0.3:
         usual = ground[::8, ::8].mean((0, 1))
         side = (usual + rng.random() * (usual.mean() * CARDBOARD - usual)) * rng.uniform(0.35, 0.85)
@@ -293,7 +327,9 @@ def _with_rims(faces: np.ndarray, alpha: np.ndarray, rng: np.random.Generator) -
 
 
 def _through_camera(photo: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    photo = _blurred(photo.astype(np.float32), between(rng, 0.3, 1.4)) + _noise(rng, photo.shape[:2], 0.4, 5)
+    photo = _blurred(photo.astype(np.float32), between(rng, 0.3, rng.choice([1.4, 1.4, 3]))) + _noise(
+        rng, photo.shape[:2], 0.4, 5
+    )
     if rng.random() < 0.3:
         # A phone smears colour, and its local contrast leaves wide halos.
         grey = photo.mean(2, keepdims=True)

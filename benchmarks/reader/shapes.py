@@ -8,6 +8,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import torch
+from safetensors.torch import load_file
 from torch.nn import functional as F
 
 from vlhsa.model.shapes import SHAPES, ShapeNet
@@ -154,14 +155,18 @@ def main() -> None:
     parser.add_argument("pictures", type=Path, nargs="+", help="folders of training pictures")
     parser.add_argument("--scenes", type=int, default=3400)
     parser.add_argument("--steps", type=int, default=4000)
+    parser.add_argument("--rate", type=float, default=5e-3)
+    parser.add_argument("--init", type=Path, help="weights to go on from")
     arguments = parser.parse_args()
     keep_freed_memory()
     arguments.work.mkdir(parents=True, exist_ok=True)
     everything = stored_lessons(arguments.work, arguments.pictures, arguments.scenes)
     held, taught = everything[: len(everything) // 12], everything[len(everything) // 12 :]
     rng, _, network = np.random.default_rng(0), torch.manual_seed(0), ShapeNet()
+    if arguments.init:
+        network.load_state_dict(load_file(arguments.init))
     optimizer = torch.optim.AdamW(network.parameters(), weight_decay=0.1, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 5e-3, arguments.steps)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, arguments.rate, arguments.steps)
     for _step in progress(range(arguments.steps), "Training"):
         optimizer.zero_grad()
         pairs = [(taught[one], taught[other]) for one, other in rng.integers(len(taught), size=(BATCH, 2))]

@@ -12,3 +12,4 @@ class Proposal(NamedTuple):
     signs: dict[str, float]
     flags: str  # what insists on this reading
     files: Sequence[int]  # the picture that each piece came from
+    plainly_pieces: bool = False  # the picture is not intact, whether or not they fit

@@ -54,6 +54,8 @@ def gather(readers: Iterable[list[Proposal]]) -> list[Candidate]:
         proposals += found
         if chances([UNREAD, *map(signs_of, proposals)], "glanced at")[0] < WORTH_ASKING:
             break
+    if any(one.plainly_pieces for one in proposals):
+        proposals = [one for one in proposals if not one.fragments.is_intact]
     priors = chances(list(map(signs_of, proposals)), "seen").tolist() if proposals else []
     return sorted(map(Candidate, proposals, priors, priors), key=lambda one: -one.prior)
 

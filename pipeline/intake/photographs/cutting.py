@@ -20,6 +20,8 @@ ROUGH_PIXELS = 200_000
 CONVINCING = 3.0
 # What a ground gains, in log-odds, for being e times as even.
 PLAINER = 0.8
+# What it gains for each sure piece, so that among hundreds it still matters if a few are lost.
+EACH_PIECE = 0.1
 # The edges are found on a copy of this many pixels, as far as the usual piece's breadth allows.
 FINE_PIXELS = 1_000_000
 # The matte learnt the edges of pieces of about this breadth, in pixels, and of up to twice as much.
@@ -59,17 +61,16 @@ class Cutting(NamedTuple):
             like = sizes / np.quantile(sizes[kept], 0.25, axis=0)
             sized = (like > PIECE_SIZED).all(1) & (in_view | (like < 1 / PIECE_SIZED).all(1))
             no_crumb = (sizes[:, 1] * self.matte.scale.max() > CRUMB) & (sizes[:, 0] > CRUMB_SHARE * max(shape))
-            least = np.where(in_view, DOUBTFUL, 5 * DOUBTFUL if (kept & ~in_view).any() else 1)
-            kept |= (sized | (no_crumb & (chances > least))) & (solidity > SOLID * np.median(solidity[kept]))
+            possible = no_crumb & (chances > DOUBTFUL) & (in_view | (kept & ~in_view).any())
+            kept |= (sized | possible) & (solidity > SOLID * np.median(solidity[kept]))
         return list(itertools.compress(self.patches, kept))
 
     @property
     def merit(self) -> float:
         """A cluttered table looks unsound, and is known by its pieces. Of two grounds the plainer is likelier."""
-        ground, pieces = self.matte.ground, np.log(self.verdict.pieces.sum() + DOUBTFUL)
-        return float(
-            self.verdict.sound + pieces - PLAINER * np.log(ground.unevenness(self.matte.photo)[0]) - ground.bends
-        )
+        ground, chances = self.matte.ground, self.verdict.pieces
+        plain = -PLAINER * np.log(ground.unevenness(self.matte.photo)[0]) - ground.bends
+        return float(self.verdict.sound + np.log(chances.sum() + DOUBTFUL) + EACH_PIECE * chances @ chances + plain)
 
 
 def is_transparent(picture: np.ndarray) -> bool:

@@ -19,13 +19,15 @@ from .tiles import LEVEL, are_cells, raggedness
 # At these log-odds that pieces lie on it, a table's reading is trusted by half.
 DOUBTED = -2.0
 # A shape is proposed if the log of its chance is above this.
-UNLIKELY = -6.0
+UNLIKELY = -5.0
 # Tiles in files of their own are better taken as they are, unless they are tilted by these degrees.
 TILTED = 3
 # Up to so many straight strips are also one row of a grid.
 MOST_IN_A_ROW = 12
 # A grid that was given is a mosaic's, unless a table shows this share of its pieces.
 ENOUGH_FOR_GRID = 0.7
+# No ordinary picture shows so many loose things with tabs.
+MANY_TABBED = 20
 
 
 def read_photographs(pictures: Pictures, hints: Hints) -> list[Proposal]:
@@ -50,6 +52,7 @@ def read_photographs(pictures: Pictures, hints: Hints) -> list[Proposal]:
             _signs(seen, cuts, files, shape, ragged) | {"shape": -((-likely) ** 0.5)},
             "--kind table " * seen.are_tables + f"--shape {shape}",
             [one.found.photograph for one in cuts],
+            shape == "jigsaw" and np.exp(likely) * sum(one.pieces.sum() for one in seen.verdicts) > MANY_TABBED,
         )
         for shape, likely in _shapes(seen, cuts, ragged, hints).items()
     ]

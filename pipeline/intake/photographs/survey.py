@@ -47,7 +47,8 @@ def survey(files: list[np.ndarray], hints: Hints) -> Survey | None:
         sample[id(file)] = _rough(file, hints)
         verdicts = [one.verdict if one else NOTHING for one in sample.values()]
         counts = [int(one.pieces.sum().round()) for one in verdicts]
-        if counts.count(0) >= min(len(files), EMPTY) and not hints.off_mosaic:
+        cut_out = len(files) > 1 and is_transparent(file)  # Somebody has taken it for a piece already.
+        if counts.count(0) >= min(len(files), EMPTY) and not (hints.off_mosaic or cut_out):
             return None
     sound = float(np.mean([np.clip(one.sound, -8, 8) for one in verdicts]))
     whole_file = hints.lone and (counts[0] == 0 or sound < GROUNDLESS or is_transparent(files[0]))

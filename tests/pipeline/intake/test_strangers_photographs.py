@@ -60,7 +60,7 @@ def test_a_finer_scan_and_a_table_of_crumbs_read_alike():
     assert_found(chosen(cv2.resize(photo, None, fx=2, fy=2)), SCRAPS, 2)
     near = cv2.dilate((np.abs(photo - np.array(GREEN)).max(2) > 25).view(np.uint8), np.ones((15, 15), np.uint8))
     crumbs, rng = photo.copy(), np.random.default_rng(0)
-    for y, x in rng.choice(np.argwhere(near[::8, ::8] == 0) * 8, 2500).tolist():
+    for y, x in rng.choice(np.argwhere(near[::8, ::8] == 0) * 8, 5000).tolist():
         cv2.circle(crumbs, (x, y), int(rng.integers(1, 3)), (225, 205, 160), -1)
     assert_found(chosen(crumbs), SCRAPS)
 
@@ -170,3 +170,27 @@ def test_an_earlier_answer_keeps_its_numbers_when_pieces_are_found_in_another_or
     again = vlhsa.solve(photo, pins=tmp_path / "a.json")
     assert again.layout == record["layout"] and again.image().size == solution.image().size
     assert np.abs(np.asarray(again.image(), int) - np.asarray(solution.image())).mean() < 2
+
+
+def test_long_shadows_on_woven_cloth_are_no_part_of_the_pieces():
+    pieces = [np.pad(cv2.resize(one, None, fx=2, fy=2), ((30, 30), (30, 30), (0, 0))) for one in SCRAPS]
+    solid = [np.dstack([np.zeros_like(one[..., :3]), one[..., 3]]) for one in pieces]
+    cover = 1 - strewn(solid, (255, 255, 255))[..., 0] / 255
+    shadow = cv2.GaussianBlur(np.max([np.roll(cover, (by, by), (0, 1)) for by in range(20)], axis=0), (0, 0), 7)
+    ys, xs = np.indices(cover.shape)
+    cloth = 42 * (1 + 0.3 * np.sin(xs * 0.8) * np.sin(ys * 0.7)) * (1 - 0.8 * shadow)
+    assert_found(chosen(strewn(pieces, np.dstack([cloth] * 3).astype(np.uint8))), pieces)
+
+
+def test_equal_shreds_of_several_rows_are_a_grid_and_a_pile_of_whole_strips_is_not():
+    sheet = page((600, 720))
+    assert chosen([tile for row in np.vsplit(sheet, 6) for tile in np.hsplit(row, 15)]).on_grid
+    assert chosen([strip for seed in range(3) for strip in np.hsplit(page(seed=seed), 20)]).shape == "strips"
+
+
+def test_bands_at_the_edge_of_a_grey_photograph_are_pieces_too():
+    scan, (ys, xs) = page()[..., 0] * 0.85, np.indices((900, 700))
+    for number, top in enumerate((70, 280, 470, 660, 830)):
+        crack = np.abs(ys - top - 6 * np.sin(xs / 60 + number)) < 16
+        scan[crack] = (60 + xs / 25 + np.random.default_rng(number).normal(0, 4, xs.shape))[crack]
+    assert len(chosen(as_jpeg(np.dstack([scan.astype(np.uint8)] * 3), 90)).pieces) == 6
