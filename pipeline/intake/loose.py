@@ -35,7 +35,7 @@ def read_loose(pictures: Pictures, hints: Hints) -> list[Proposal]:
     if hints.allows("grid"):
         tiles = Fragments(label, names, files, hints.grid, rotate=bool(hints.rotate))
         found.append(Proposal(tiles, "tiles", signs, "--shape grid", each))
-    long = np.median(sizes.max(1) / sizes.min(1)) >= LONG
+    long = are_long(files)
     in_a_row = not hints.grid or sorted(hints.grid) == [1, len(files)]
     if hints.shape == "strips" or (not hints.shape and long and in_a_row and not (hints.rim or hints.background)):
         from .unbending import straightened
@@ -54,6 +54,10 @@ def _as_row(sizes: np.ndarray) -> dict[str, float]:
     length = sizes[0].max() / sizes[0].min()
     tiles = length < PAGE_LONG and not np.ptp(sizes, axis=0).any()
     return {"many rows": tiles * float(np.clip(np.log(len(sizes) / length / 2), 0, 2))}
+
+
+def are_long(files: list[np.ndarray]) -> bool:
+    return bool(np.median([max(file.shape[:2]) / min(file.shape[:2]) for file in files]) >= LONG)
 
 
 def are_all_picture(files: list[np.ndarray]) -> bool:

@@ -10,6 +10,7 @@ from ..assembly.answer import HOLE, Answer
 from ..intake.fragments import Fragments
 from ..matching.reference.swatches import resized
 from ..matching.reference.views import as_view, fit_view, seen
+from ..pictures.warping import warped
 
 LONGEST = 2000
 # It is shown no further from the pieces than this many times their own extent.
@@ -49,4 +50,4 @@ def underlay_of(fragments: Fragments, answer: Answer) -> dict[str, Any] | None:
 def draw_underlay(reference: np.ndarray, underlay: dict[str, Any]) -> Image.Image:
     source, flags = cv2.cvtColor(resized(reference, underlay["shrink"]), cv2.COLOR_RGB2RGBA), cv2.WARP_INVERSE_MAP
     matrix, size = np.array(underlay["matrix"]), underlay["size"]
-    return Image.fromarray(cv2.warpPerspective(source, matrix, size, flags=flags | cv2.INTER_LINEAR))
+    return Image.fromarray(warped(source, matrix, size, flags))

@@ -5,6 +5,8 @@ import itertools
 import cv2
 import numpy as np
 
+from ...pictures.warping import warped
+from ...runtime.progress import progress
 from .cutouts import CutOut
 from .ground import reduced
 
@@ -27,7 +29,7 @@ BLANK = 4.0
 def find_copies(photographs: list[np.ndarray], cuts: list[list[CutOut]]) -> dict[tuple[int, int], tuple[int, int]]:
     """The photograph and number of each copy, and of the piece that it repeats."""
     marks, copies = list(map(_marks, photographs, cuts)) if cuts[1:] else [], {}
-    for first, second in itertools.combinations(range(len(marks)), 2):
+    for first, second in progress(list(itertools.combinations(range(len(marks)), 2)), "Comparing photographs"):
         if (view := _view(marks[second], marks[first])) is None:
             continue
         middles = np.array([one.found.center for one in cuts[first]])
@@ -66,7 +68,7 @@ def _through(view: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 def _is_copy(cut: CutOut, other: CutOut, view: np.ndarray) -> bool:
     ours, theirs = (np.vstack([one.to_file, (0, 0, 1)]) for one in (cut, other))
-    laid = cv2.warpPerspective(cut.piece, np.linalg.inv(theirs) @ view @ ours, other.piece.shape[1::-1])
+    laid = warped(cut.piece, np.linalg.inv(theirs) @ view @ ours, other.piece.shape[1::-1])
     both = (laid[..., 3] > 127) & (other.piece[..., 3] > 127)
     seen = cv2.contourArea(_through(view, cut.outline).astype(np.float32))
     if both.sum() < SAME_PLACE * max(seen, float(np.count_nonzero(other.piece[..., 3] > 127))):

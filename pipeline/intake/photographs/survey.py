@@ -8,6 +8,7 @@ from ...runtime.progress import progress
 from ..cleaning.sides import sampled
 from ..fragments import LeftOut
 from ..hints import Hints
+from ..loose import are_long
 from .cutouts import UNLIKE, CutOut, cut_outs, own_cut_outs, passed_over
 from .cutting import Cutting, fine_cutting, is_transparent, rough_cutting
 from .light import light_of
@@ -52,7 +53,9 @@ def survey(files: list[np.ndarray], hints: Hints) -> Survey | None:
             return None
     sound = float(np.mean([np.clip(one.sound, -8, 8) for one in verdicts]))
     whole_file = hints.lone and (counts[0] == 0 or sound < GROUNDLESS or is_transparent(files[0]))
-    are_tables = hints.of_tables or (len(files) == 1 and not whole_file) or bool(np.median(counts) > 1.5)
+    # A cluttered table looks unsound too, but is not long. What shows on unsound strips is their print.
+    several = bool(np.median(counts) > 1.5) and not (sound < GROUNDLESS and are_long(files))
+    are_tables = hints.of_tables or (len(files) == 1 and not whole_file) or several
     groundless = sound < GROUNDLESS and not (are_tables or hints.background)
     only_rectangles = groundless and hints.shape not in ("free", "jigsaw") and not is_transparent(files[0])
     if only_rectangles or (sound < HOPELESS and not hints.off_mosaic):

@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from ...pictures.warping import warped
 from ..fragments import Found, fitted_matrix
 from .cutouts import CutOut
 from .patches import disc
@@ -85,7 +86,7 @@ def as_tile(photo: np.ndarray, cut: CutOut, corners: np.ndarray | None) -> CutOu
     move = cv2.getPerspectiveTransform(corners.astype(np.float32), own.astype(np.float32))
     tile = cv2.warpPerspective(photo, move, kept, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
     if not straight:
-        alpha = cv2.warpPerspective(cut.piece[..., 3], move @ np.vstack([cut.to_file, (0, 0, 1)]), kept)
+        alpha = warped(cut.piece[..., 3], move @ np.vstack([cut.to_file, (0, 0, 1)]), kept)
         inside = cv2.erode((alpha > 127) * np.uint8(255), disc(HALO), borderType=cv2.BORDER_CONSTANT, borderValue=[0])
         tile = np.dstack([tile, inside])
     across, down = sides[0] - sides[2], sides[1] - sides[3]

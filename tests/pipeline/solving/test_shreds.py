@@ -11,6 +11,8 @@ from scenes import shuffled, whole
 import vlhsa
 from vlhsa.pipeline.assembly.answer import Answer, Group, Placed, Request
 from vlhsa.pipeline.assembly.lettering import stand_text
+from vlhsa.pipeline.intake.hints import Hints
+from vlhsa.pipeline.intake.photographs.survey import survey
 from vlhsa.pipeline.intake.unbending import unbent
 from vlhsa.pipeline.matching.loaded import load_model
 from vlhsa.pipeline.matching.puzzle import Puzzle
@@ -54,6 +56,11 @@ def test_strips_obey_a_person_and_leave_a_stranger_over():
     assert chains(excluded=[3]) == [[0, 1, 2], [4, 5, 6]] and chains(apart=[Placed(2, 1)]) == [[0, 1], [2, 3, 4, 5, 6]]
     held = {7: (0, np.eye(2, 3)), 0: (0, np.array([[1, 0, 30], [0, 1, 5]]))}
     assert chains(held=held) == [[7, 0, 1, 2, 3, 4, 5, 6]]
+
+
+def test_letters_on_strips_are_not_cut_out_as_pieces_on_tables():
+    page = cv2.resize(typed(4, (150, 500)), None, fx=3, fy=3)
+    assert survey([strip.copy() for strip in np.split(page, 5, axis=1)], Hints()) is None
 
 
 def test_a_pile_of_worn_and_broken_strips_either_way_up_comes_back_as_upright_pages():
