@@ -15,12 +15,18 @@ from .photographs.cutouts import shape_at
 
 # Outlines are compared at so many points, and a pair is then fitted in so many rounds.
 POINTS, ROUNDS = 512, 8
-# In widths of a scrap. Outlines that differ by the first are simply unlike. Those of one scrap, once fitted, lie
-# within the second of each other on average, or within the third figure in pixels.
-UNLIKE, SAME, ROUGH = 0.15, 0.009, 0.8
-# Between outlines that are alike, these decide. The first is the cost of having moved across the whole scan, the
-# second of having been turned end over end, and the third of another size, for each unit of its log.
-MOVED, END_OVER_END, RESIZED = 0.03, 0.003, 0.05
+# Outlines that differ by so many widths of a scrap are simply unlike.
+UNLIKE = 0.15
+# Once fitted, one scrap's two outlines lie within so many widths of each other on average.
+SAME = 0.009
+# Or else they lie within these pixels.
+ROUGH = 0.8
+# Between outlines that are alike, these costs decide. This is for having moved across the whole scan.
+MOVED = 0.03
+# This is for having been turned end over end.
+END_OVER_END = 0.003
+# This is for another size, for each unit of its log.
+RESIZED = 0.05
 NO_FRONT = "is the back of no scrap on the front scan"
 
 

@@ -16,8 +16,10 @@ RIM = 3
 SAMPLE = 50
 # Fewer strokes than this do not show the size of the writing.
 LEAST_STROKES = 30
-# A piece's strokes are thin if they fill less than the first share of their spacing. Writing has this share in such.
-THIN, MOSTLY = 0.7, 0.75
+# A piece's strokes are thin if they fill less than this share of their spacing.
+THIN = 0.7
+# In writing, this share of the pieces has thin strokes.
+MOSTLY = 0.75
 
 
 def paper_levels(piece: np.ndarray) -> np.ndarray:

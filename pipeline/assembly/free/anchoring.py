@@ -14,10 +14,14 @@ from ..answer import MOST_SURE, Answer, Group, Place, Request
 from .cells import board_at, in_order
 from .upright import as_matrices
 
-# In widths. Sightings agree within the first, and beyond that within this share of their distance.
-AGREEING, DRIFT = 0.2, 0.15
-# In widths. Two pieces lie on each other if their middles are within the first, and may touch within the second.
-ON_TOP, BESIDE = 0.2, 2.0
+# Sightings agree within so many widths.
+AGREEING = 0.2
+# Far apart, they agree within this share of their distance.
+DRIFT = 0.15
+# Two pieces lie on each other if their middles are within so many widths.
+ON_TOP = 0.2
+# They may touch within so many.
+BESIDE = 2.0
 # A group that stands square by its own frame stays so, if the reference is within this many radians of that.
 ASKEW = 0.12
 # In widths. Joins are more exact than sightings, so a piece may stay this far from its own.

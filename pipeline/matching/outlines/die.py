@@ -12,8 +12,10 @@ from .corners import SAMPLES, find_corners, side_places
 from .outlines import Layout, Moves, Outlines
 from .runs import best_moves
 
-# Pieces come from a die with a grid if the corners of this share of them misfit by less than the second.
-MOST, MISFIT = 0.8, 7.5
+# Pieces come from a die with a grid if this share of them has clear corners.
+MOST = 0.8
+# Corners are clear if they misfit by less than this.
+MISFIT = 7.5
 # A side is flat if it strays from its chord by less than this share of it.
 FLAT = 0.09
 SHORTLIST, SIDES_AT_ONCE = 40, 256

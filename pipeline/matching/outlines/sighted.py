@@ -9,8 +9,10 @@ from ..reference.sightings import Sightings
 from .contacts import Contacts
 from .outlines import Layout, Moves, Outlines
 
-# In pixels. The reference bears out a contact whose two sides it shows within the first, and denies it past the second.
-AGREEING, DENYING = 14.0, 40.0
+# The reference bears out a contact whose two sides it shows within these pixels.
+AGREEING = 14.0
+# It denies one whose sides it shows further apart than these.
+DENYING = 40.0
 # A contact of so many points has the reference's full say.
 FULL_SIDE = 20
 

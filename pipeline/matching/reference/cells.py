@@ -20,8 +20,11 @@ ON_GRID = 0.2
 # Pieces are compared at between so many pixels a side, and each keeps so many of its best cells.
 SIDES, KEPT, COMPARED_AT_ONCE = (4, 24), 192, 1 << 22
 # A piece gains nothing from a cell that it misses by this many times what sighted pieces miss theirs by.
-# Each halving of that miss gains the second, and no cell loses more than the third. They are chosen on validation data.
-TOLERATED, HALVING, WORST = 5.0, 5.0, -12.0
+TOLERATED = 5.0
+# Each halving of that miss gains this. It was chosen on validation data.
+HALVING = 5.0
+# No cell loses more than this.
+WORST = -12.0
 # A miss in mean colour counts for between so much, beside one in pattern: the more, the more even the light is.
 MEAN_SHARES = (0.15, 4.0)
 # In squared grey levels, over the number of sighted pieces: how far the fitted tones may be out.

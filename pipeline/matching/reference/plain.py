@@ -12,8 +12,10 @@ from ...pictures.depths import depths
 from ...pictures.masks import visible
 from .swatches import read_at, resized, zoomed
 
-# A piece is compared at so many points, and at first at the lesser number.
-POINTS, FIRST_POINTS = 160, 32
+# A piece is compared at so many points.
+POINTS = 160
+# A first look takes only so many.
+FIRST_POINTS = 32
 # So many places of about the right colour are tried at every angle, and so many of the best fits are refined.
 PLACES, ANGLES, REFINED = 1200, 36, 24
 # Each round of refining tries a step either way in place and angle. These are its lengths, in the reference's pixels.

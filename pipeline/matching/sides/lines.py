@@ -13,8 +13,10 @@ PITCHES = (2.2, 9)
 BESIDE, ABOVE = 8.0, 4.0
 # The share of neighbours whose lines do not agree, as across a heading.
 UNEVEN = 0.08
-# Rows repeat if their correlation has this share of the best, which is taken to be at least the second figure.
-NEARLY, LEAST_ALIKE = 0.8, 0.3
+# Rows repeat if their correlation has this share of the best.
+NEARLY = 0.8
+# The best is taken to be at least this.
+LEAST_ALIKE = 0.3
 
 
 def lines_odds(tiles: list[np.ndarray], spacing: float, gap: float) -> np.ndarray:

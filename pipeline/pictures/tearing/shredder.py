@@ -10,8 +10,10 @@ from .painting import Torn
 
 # In millimetres, of a page whose longer side is that of A4: the breadth of a strip, and the size of a cross-cut shred.
 A4, STRIP, SHRED = 297, 7, (4, 40)
-# Each edge loses up to so many millimetres, and a strip's middle bows out by about the second.
-LOSS, BOW = {"strips": 0.25, "cross-cut": 0.085}, 2.0
+# Each edge loses up to so many millimetres.
+LOSS = {"strips": 0.25, "cross-cut": 0.085}
+# A strip's middle bows out by about so many.
+BOW = 2.0
 GRAIN = 2.0
 # Pages of one pile lie this many pixels apart in its truth.
 APART = 1e5

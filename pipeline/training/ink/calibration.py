@@ -21,8 +21,10 @@ from ...scoring.neighbours import mark_neighbours
 from ...scoring.torn import straight
 from ..fitting import logistic_fit
 
-# So many pages make a pile, and the last of every so many piles is followed by a cross-cut of its first page.
-PILE, CROSS_CUT_EVERY = 4, 2
+# So many pages make a pile.
+PILE = 4
+# After every so many piles, a page is also cross-cut.
+CROSS_CUT_EVERY = 2
 # The share of the pieces that each pile keeps, in turn. Where many are gone, the best that is left is often a stranger.
 KEPT = (1.0, 0.6, 0.3)
 # Under this fit a join is as sure as its chance, so that doubtful ones are made too.

@@ -30,8 +30,10 @@ from ..recipe import Recipe, run_name
 from .calibration import fit_joins
 from .lessons import lesson
 
-# Reading a page takes longer than a lesson, so this many lie open, each for as many lessons as the second.
-OPEN_PAGES, USES = 32, 8
+# Reading a page takes longer than a lesson, so this many lie open.
+OPEN_PAGES = 32
+# Each serves so many lessons.
+USES = 8
 # For each page: the lessons of an epoch, and those of validation.
 LESSONS_EACH, TRIALS_EACH = 4, 4
 UP_WEIGHT = 0.15
