@@ -18,7 +18,7 @@ SAMPLE = 50
 LEAST_STROKES = 30
 # A piece's strokes are thin if they fill less than this share of their spacing.
 THIN = 0.7
-# In writing, this share of the pieces has thin strokes.
+# Writing has this share of its ink in such pieces.
 MOSTLY = 0.75
 
 
