@@ -8,9 +8,8 @@ import torch
 from scipy.special import softmax
 
 from ...model.ink import DEPTH, FAINT, STEP, InkNetwork
-from ..matching.shreds.edges import PAGE
 from ..pictures.masks import visible
-from ..pictures.paper import is_paper, paper_levels, stroke_spacing
+from ..pictures.paper import PAGE, is_paper, paper_levels, stroke_spacing
 from .answer import MOST_SURE, Answer, Group
 
 # The network tells the way up best when strokes lie this many pixels apart.

@@ -6,6 +6,8 @@ import numpy as np
 
 from .masks import visible
 
+# The pixels of an A4 page at 150 dpi, where the ink network reads best.
+PAGE = 2.2e6
 # Pieces are paper if two thirds of each are at least this share as light as its lightest parts.
 PAPER = 0.82
 # Ink is darker than this share of the paper, and at least half as dark as the darkest.

@@ -15,8 +15,10 @@ from .contacts import Lying, further_evidence, meeting
 
 # Partners compete for an edge in this many stretches.
 STRETCHES = 8
-# Joins with the first chance are made together, and none is made with less than the second.
-CLEAR, LEAST_CHANCE = 0.9, 0.1
+# Joins with this chance are made together.
+CLEAR = 0.9
+# None is made with less than this.
+LEAST_CHANCE = 0.1
 # A join that is more likely wrong than right may only complete a page, which is at most this broad for its length.
 BROADEST_PAGE = 0.85
 # In breadths: how far apart two edges may lie and touch.

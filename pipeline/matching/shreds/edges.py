@@ -9,15 +9,16 @@ from scipy.ndimage import gaussian_filter1d, grey_opening, maximum_filter1d
 
 from ....model.ink import BEYOND, DEPTH, ENLARGED, FAINT, STEP, InkNetwork
 from ...pictures.masks import visible
-from ...pictures.paper import is_paper, paper_levels, stroke_spacing
+from ...pictures.paper import PAGE, is_paper, paper_levels, stroke_spacing
 from ...runtime.stopping import Stopped, Stopper
 from ..order import neutral_order
 from ..puzzle import Puzzle
 from .seams import LETTER, RIM, read_band
 
-# Pieces are shown to the network as if they made one page of this many pixels, which is A4 at 150 dpi. In a pile,
-# they keep at least the second figure as their breadth. None is longer than the third.
-PAGE, BREADTH, LONGEST = 2.2e6, 40, 2400
+# Pieces are reduced to the area of a page, but keep at least this breadth in pixels.
+BREADTH = 40
+# None is longer than this.
+LONGEST = 2400
 # Writing is shown with its strokes this many pixels apart, in strips and in a cross-cut, whose knives take less paper.
 SPACINGS = {False: 6.0, True: 7.5}
 # That changes the scale of a page by no more than this factor.
