@@ -28,6 +28,8 @@ FINE_PIXELS = 1_000_000
 BREADTH = 125
 # The share of the small copy's odds for ground that the fine matte takes on. Chosen on drawn validation scenes.
 ROUGH_SAY = 0.5
+# Only its odds beyond these count.
+UNSURE = 1.5
 # A patch is of a piece's size from this share of a small piece's width and breadth.
 PIECE_SIZED = 0.7
 # Below this chance, a patch is taken for a piece only if it has a piece's size.
@@ -107,7 +109,8 @@ def fine_cutting(picture: np.ndarray, rough: Cutting) -> Cutting:
         return cutting_of(transparent_matte(picture, scale))
     matte = find_matte(picture[..., :3], refitted(rough.matte), scale)
     # Seen from close by, a long shadow or a crease fills the network's view. From afar it is plainly ground.
-    from_afar = np.minimum(cv2.resize(rough.matte.odds, matte.odds.shape[::-1]), 0)
+    # The small copy is unsure beside an edge, and must not move it.
+    from_afar = np.minimum(cv2.resize(rough.matte.odds, matte.odds.shape[::-1]) + UNSURE, 0)
     return cutting_of(matte._replace(odds=matte.odds + ROUGH_SAY * from_afar))
 
 

@@ -36,7 +36,9 @@ def find_patches(odds: np.ndarray) -> list[Patch]:
     parts = [part for own in parted for part in own]
     sizes = np.array([(one.area, one.breadth) for one in parts if one.breadth > LEAST_BREADTH * usual] or [(1, 1)])
     area, breadth = np.median(sizes, axis=0)
-    if len(sizes) > FEW and np.mean(np.abs(np.log(sizes[:, 0] / area)) < ALIKE) > MOST_ALIKE:
+    # What was split off a piece has less of a vote than a whole one.
+    alike = np.average(np.abs(np.log(sizes[:, 0] / area)) < ALIKE, weights=np.minimum(sizes[:, 0], area))
+    if len(sizes) > FEW and alike > MOST_ALIKE:
         parts = [
             part
             for whole, own in zip(wholes, parted)
