@@ -12,7 +12,7 @@ from ...matching.outlines.contacts import CLEAR, DEEP, overlap, touching
 from ...matching.outlines.outlines import Layout
 from ..answer import MOST_SURE, Answer, Group, Join
 from .anchoring import anchored, other_places
-from .built import built_part
+from .built import are_single, built_part
 from .cells import board_of, in_order, lattice_turn
 from .chances import firmest_tree, held_together
 from .gaps import none_missing, open_points
@@ -114,7 +114,7 @@ def _group(
 ) -> Group:
     matches, board = placing.matches, None
     pieces, turns = matches.order[members], turn * layout.turns[members]
-    if len(sides) and not matches.sideless[members].any():
+    if len(sides) and matches.die and are_single([matches.puzzle.pieces[piece] for piece in pieces]):
         board = board_of(pieces, turn * layout.places(matches.outlines)[members], turns, sides)
     order = in_order(pieces, board)
     poses = as_matrices(turns, turn * layout.shifts[members] / matches.scale)

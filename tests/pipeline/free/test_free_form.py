@@ -84,6 +84,13 @@ def test_a_jigsaw_has_its_grid_and_a_missing_piece_leaves_a_hole():
     assert off_by(solution, pieces, truth) < 5
 
 
+def test_a_jigsaw_keeps_its_grid_though_a_large_piece_is_matched_point_by_point(monkeypatch):
+    monkeypatch.setattr("vlhsa.pipeline.matching.outlines.die.SEVERAL", 1.1)
+    style = Style(**vars(CONDITIONS["jigsaw"]) | {"size": (600, 480), "pieces": 20})
+    pieces, _ = tear(scenes.whole("astronaut.png", 600, 480), style, np.random.default_rng(0))
+    assert sorted(vlhsa.solve(pieces).grid) == [4, 5]
+
+
 def test_a_jigsaw_piece_that_has_lost_a_corner_still_fills_its_hole():
     style = Style(**vars(CONDITIONS["jigsaw"]) | {"size": (600, 480), "pieces": 20})
     pieces, truth = tear(scenes.whole("astronaut.png", 600, 480), style, np.random.default_rng(0))
