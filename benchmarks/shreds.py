@@ -28,8 +28,10 @@ from vlhsa.pipeline.scoring.torn import straight
 PUBLISHED = "Paixão et al., by order alone: 94.58% on single pages, and 97.22% on S-ISRI-OCR's 505 strips in one pile."
 SURE = 0.8
 PILE = 500
-# In grey levels: the real strips lie on a ground darker than the first, and ink is darker than the second.
-GROUND, INK = 64, 128
+# The real strips lie on a ground darker than this grey level.
+GROUND = 64
+# Ink is darker than this one.
+INK = 128
 
 
 def real_pages(folder: Path) -> dict[str, list[Path]]:

@@ -34,8 +34,10 @@ PARTNERED = 8.0
 END_PARTNERED = 0.0
 # Evidence of this much is sure enough to learn from how the pieces lie.
 SURE = 8.0
-# The log-odds of a piece's way up are worth this share, up to the second figure.
-UP_WORTH, SUREST_UP = 0.3, 5.0
+# The log-odds of a piece's way up are worth this share.
+UP_WORTH = 0.3
+# They never count for more than this.
+SUREST_UP = 5.0
 # In deviations of how well strangers' rims fit: what chance may bring, and the evidence of each one beyond that.
 CHANCE_FIT, FIT_WORTH = 1.5, 3.0
 # Chance brings more on paper, whose few strokes may line up anywhere.
