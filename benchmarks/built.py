@@ -1,4 +1,4 @@
-"""Puzzles that are partly built, through the public `vlhsa.solve` with no hint. docs/fragments.md has the method."""
+"""Puzzles that are partly built, through the public `vlhsa.solve` with no hint. See docs/results.md."""
 
 import argparse
 import logging

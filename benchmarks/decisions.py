@@ -1,4 +1,4 @@
-"""How many joins a person must accept or reject on the page's table. docs/page.md has the method."""
+"""How many joins a person must accept or reject on the page's table. See docs/results.md."""
 
 import argparse
 import dataclasses

@@ -1,4 +1,4 @@
-"""Free-form fragments and jigsaws, through the public `vlhsa.solve` with no hint. docs/fragments.md has the method."""
+"""Free-form fragments and jigsaws, through the public `vlhsa.solve` with no hint. See docs/results.md."""
 
 import argparse
 import dataclasses

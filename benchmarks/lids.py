@@ -1,4 +1,4 @@
-"""One piece and a lid, each photographed in its own light. docs/reference.md has the method."""
+"""One piece and a lid, each photographed in its own light. See docs/results.md."""
 
 import argparse
 import dataclasses

@@ -1,6 +1,6 @@
 """Draw the pages that the print network learns from: `python -m benchmarks.pages ROOT EVERYDAY OUT`.
 
-ROOT is a folder into which the Debian packages of docs/documents.md were unpacked. OUT gets train/, val/ and test/,
+ROOT is a folder into which the Debian packages of docs/model-card.md were unpacked. OUT gets train/, val/ and test/,
 with pages of the packages' PDFs, and letters, tables and forms typed in their fonts. No PDF serves two splits.
 From the everyday pictures it takes the scans of books, and a few of the rest.
 """

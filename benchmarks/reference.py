@@ -1,4 +1,4 @@
-"""Solving with a picture of the whole, through the public `vlhsa.solve`. docs/reference.md has the method."""
+"""Solving with a picture of the whole, through the public `vlhsa.solve`. See docs/results.md."""
 
 import argparse
 import io

@@ -1,4 +1,4 @@
-"""Boxes that hold more than one picture, through the public `vlhsa.solve`. docs/reference.md has the method."""
+"""Boxes that hold more than one picture, through the public `vlhsa.solve`. See docs/results.md."""
 
 import argparse
 import logging

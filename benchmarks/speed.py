@@ -1,4 +1,4 @@
-"""Speed as ratios: each pair is warmed up, then timed in turns on the same threads. docs/speed.md has the method."""
+"""Speed as ratios: each pair is warmed up, then timed in turns on the same threads. See docs/results.md."""
 
 import argparse
 import contextlib

@@ -52,7 +52,7 @@ SHARES = (
 
 @dataclasses.dataclass(frozen=True)
 class Recipe:
-    """The defaults are the paper's. docs/model.md describes each setting."""
+    """The defaults are the paper's. docs/training.md describes each setting."""
 
     embedding: str = "patch"
     width: int = 256
