@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from ..layers import silent
 from .rings import RingBlock, Rings, padded
-from .sizes import DEPTHS, STEP
+from .sizes import DEPTHS, LINES, STEP
 
 WIDTH, CODE = 128, 64
 NEAR_DILATIONS, FAR_DILATIONS = (1, 2, 4, 8), (16, 1, 3, 1)
@@ -17,6 +17,8 @@ FEATURES = 4 * len(SHAPE_STEPS) + 15 * len(DEPTHS)
 # To brightness and two opponent colours, and the least spread of each that is taken for picture.
 OPPONENTS = torch.tensor([[1 / 3, 1 / 2, 1 / 4], [1 / 3, 0, -1 / 2], [1 / 3, -1 / 2, 1 / 4]])
 LEAST_SPREAD = torch.tensor([8.0, 3.0, 2.0])
+# The directions of lines are mostly faint, so they are multiplied by this.
+LOUD = 4
 
 
 class Traced(NamedTuple):
@@ -26,6 +28,7 @@ class Traced(NamedTuple):
     points: Tensor  # (P,) complex
     normals: Tensor  # (P,) complex
     colors: Tensor  # (P, 2, depths, 4)
+    lines: Tensor  # (P, reaches, folds) complex: which way the picture's lines run, against the normal
 
 
 class Described(NamedTuple):
@@ -35,6 +38,7 @@ class Described(NamedTuple):
     offsets: Tensor  # (P,) how far outside the point the true crack ran
     spreads: Tensor  # (P,) how far off that is likely to be
     edges: Tensor  # (P, 5, 3) the colours at the shallowest depths
+    lines: Tensor  # as traced
 
 
 def facing(codes: Tensor) -> Tensor:
@@ -46,6 +50,7 @@ class PointNetwork(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.embed = nn.Linear(FEATURES, WIDTH)
+        self.lines = silent(nn.Linear(3 * LINES, WIDTH, bias=False))
         self.told = silent(nn.Linear(3, 2 * WIDTH, bias=False))
         self.near = nn.ModuleList(RingBlock(WIDTH, dilation) for dilation in NEAR_DILATIONS)
         self.context = nn.Linear(2 * WIDTH, WIDTH)
@@ -61,7 +66,8 @@ class PointNetwork(nn.Module):
             colors = _colors(traced.colors, palette, rings)
             features = torch.cat([_shape(traced, rings), colors.flatten(1)], 1)
             early, late = self.told(features.new_tensor(_wear(wear))).chunk(2)
-        hidden = self.embed(padded(features))
+            lines = torch.cat([torch.view_as_real(traced.lines), traced.lines.abs()[..., None]], 3).flatten(1)
+        hidden = self.embed(padded(features)) + self.lines(padded(LOUD * lines))
         hidden = hidden + early.to(hidden.dtype)
         for block in self.near:
             hidden = block(hidden, rings)
@@ -76,7 +82,8 @@ class PointNetwork(nn.Module):
         codes = F.normalize(self.code(hidden)[: rings.points].float()) * self.log_length.exp()
         alone, offsets, spreads = self.crack(hidden)[: rings.points].float().unbind(1)
         alone = 4 * alone + 0.6 * (2 * self.log_length).exp()
-        return Described(hidden, codes, alone, 3 * offsets, spreads.exp() + 0.2, colors[:, :5, :3].contiguous())
+        edges = colors[:, :5, :3].contiguous()
+        return Described(hidden, codes, alone, 3 * offsets, spreads.exp() + 0.2, edges, traced.lines)
 
 
 def squashed(values: Tensor) -> Tensor:

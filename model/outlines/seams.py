@@ -4,9 +4,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ..layers import silent
+from .points import LOUD, Described, facing, squashed
 from .points import WIDTH as POINT_WIDTH
-from .points import Described, facing, squashed
 from .rings import RingBlock, Rings, padded
+from .sizes import FOLDS, LINES
 
 WIDTH, FEATURES = 64, 31
 NEAR_DILATIONS, FAR_DILATIONS = (1, 3, 8), (2, 5)
@@ -21,6 +23,7 @@ class SeamNetwork(nn.Module):
         super().__init__()
         self.sides = nn.Linear(POINT_WIDTH, 2 * WIDTH)
         self.embed = nn.Linear(FEATURES + WIDTH, WIDTH)
+        self.lines = silent(nn.Linear(3 * LINES, WIDTH, bias=False))
         self.blocks = nn.ModuleList(RingBlock(WIDTH, dilation) for dilation in NEAR_DILATIONS)
         self.context = nn.Linear(WIDTH, WIDTH)
         self.far = nn.ModuleList(RingBlock(WIDTH, dilation) for dilation in FAR_DILATIONS)
@@ -41,6 +44,7 @@ class SeamNetwork(nn.Module):
         hidden = self.embed(
             torch.cat([features, _steps(*(described.edges[index, :3] for index in (points, others))), agreement], 1)
         ) + 0.3 * (own + theirs + own * theirs)
+        hidden = hidden + self.lines(_parallel(described.lines[points], described.lines[others], measures))
         for block in self.blocks:
             hidden = block(hidden, rings)
         # A step in light or a wider gap means little if the whole seam shares it.
@@ -54,6 +58,13 @@ class SeamNetwork(nn.Module):
         with torch.autocast(sums.device.type, enabled=False):
             pooled = torch.cat([sums / USUAL_LENGTH, sums / (lengths[:, None] + 4)], 1)
             return 4 * (self.verdict(pooled) + self.direct(sums / USUAL_LENGTH))[:, 0]
+
+
+def _parallel(own: Tensor, theirs: Tensor, measures: Tensor) -> Tensor:
+    """How well the lines on the two sides agree in direction, as the pieces lie."""
+    angles = torch.atan2(measures[:, 5], measures[:, 4])[:, None, None] * measures.new_tensor(FOLDS)
+    products = own * theirs.conj() * torch.complex(angles.cos(), angles.sin())
+    return squashed(LOUD**2 * torch.cat([products.real, products.imag.abs(), products.abs()], 1).flatten(1))
 
 
 def _steps(own: Tensor, theirs: Tensor) -> Tensor:

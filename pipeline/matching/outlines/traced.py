@@ -13,6 +13,7 @@ from ...pictures.masks import visible
 from ...runtime.stopping import Stopped
 from ..order import neutral_order
 from ..puzzle import Puzzle
+from .lines import read_lines
 from .tracing import probes, read_colors, steps, trace, trace_holes
 
 # A piece narrower than this share of the usual one has too few points to say anything.
@@ -45,12 +46,10 @@ def trace_puzzle(puzzle: Puzzle, report: Callable[[float], bool]) -> tuple[np.nd
             limit = MOST_POINTS * STEP / USUAL_WIDTH
             raise VlhsaError(f"{puzzle.label}: an outline exceeds the limit of {limit:.0f} usual pieces' widths.")
         colors = read_colors(piece, np.concatenate(list(map(probes, rings))), scale)
-        ends = np.cumsum([len(ring) // 2 for ring in rings])
-        read += [(*steps(ring), own) for ring, own in zip(rings, np.split(colors, ends[:-1]))]
-    points, normals, tones = (torch.from_numpy(np.concatenate(values)) for values in zip(*read))
-    ring_lengths = torch.tensor([len(one[0]) for one in read])
-    traced = Traced(ring_lengths, points.to(torch.cfloat), normals.to(torch.cfloat), tones)
-    return order, scale, traced, np.array(lengths)
+        points, normals = (np.concatenate(values).astype(np.complex64) for values in zip(*map(steps, rings)))
+        ring_lengths = np.array([len(ring) // 2 for ring in rings])
+        read.append((ring_lengths, points, normals, colors, read_lines(piece, points, normals, scale)))
+    return order, scale, Traced(*(torch.from_numpy(np.concatenate(values)) for values in zip(*read))), np.array(lengths)
 
 
 def usual_width(widths: np.ndarray) -> float:

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 from PIL import Image, ImageOps
 
+from .murals import mural
 from .noise import field
 from .shards import Shard, seen_through, shatter
 from .style import Style
@@ -46,18 +47,15 @@ def random_view(picture: np.ndarray, style: Style, rng: np.random.Generator) -> 
 
 
 def resurfaced(picture: np.ndarray, style: Style, rng: np.random.Generator) -> np.ndarray:
-    """Other colours, or plaster with painted bands and what is left of a picture, or the blank back of it."""
+    """Other colours, or painted plaster, or a faded picture, or the blank back of it."""
+    if rng.random() < style.plaster:
+        return mural(picture, rng)
     if rng.random() < 0.3:
         picture = cv2.transform(picture, np.eye(3)[rng.permutation(3)] + rng.normal(0, 0.08, (3, 3)))
-    pale = {"tears": 0.08, "cells": 0.25, "die": 0.4}[style.cracks]
-    if rng.random() > pale:
+    if rng.random() > (0.4 if style.cracks == "die" else 0.1):
         return picture
     contrast = 0 if rng.random() < (0.8 if style.cracks == "die" else 0.15) else rng.uniform(0.05, 0.4)
     base = rng.uniform(130, 235) + rng.normal(0, 6, 3) - contrast * picture[::8, ::8].mean((0, 1))
     stains = sum(rng.uniform(0, 4) * field(rng, picture.shape, blur) for blur in (1, 5, 30)) * (rng.random() < 0.7)
     faded: np.ndarray = cv2.transform(picture.astype(np.float32), np.column_stack([contrast * np.eye(3), base]))
-    for _ in range(rng.integers(9) * (style.cracks == "cells")):
-        start = rng.integers(min(faded.shape[:2]))
-        band = np.s_[start : start + round(np.exp(rng.uniform(0.3, 4)))]
-        faded[band if rng.random() < 0.7 else np.s_[:, band]] -= rng.uniform(4, 40) + rng.normal(0, 7, 3)
     return (faded + np.expand_dims(stains, 2)).clip(0, 255).astype(np.uint8)

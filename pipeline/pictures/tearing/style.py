@@ -46,6 +46,7 @@ class Style:
     missing: int = 0
     strangers: int = 0
     ragged: bool = False  # only an inner part survives, so no edge is straight
+    plaster: float = 0  # the chance that a lesson shows painted plaster in place of the picture
 
 
 CONDITIONS = {
@@ -57,8 +58,11 @@ CONDITIONS = {
     "jigsaw": Style(pieces=48, cracks="die", roughness=(), unequal=0.5, wear=0.8, uneven=(), bevel=2, gain=0.04),
 }
 
+# This share of the wide family was dug up.
+EXCAVATED = 0.3
 
-def random_style(rng: np.random.Generator) -> Style:
+
+def random_style(rng: np.random.Generator, excavated: float = EXCAVATED) -> Style:
     def between(low: float, high: float) -> float:
         return math.exp(rng.uniform(math.log(low), math.log(high)))
 
@@ -104,7 +108,39 @@ def random_style(rng: np.random.Generator) -> Style:
         missing=int(rng.integers(1, 4) * (rng.random() < 0.4)),
         strangers=int(rng.integers(1, 4) * (rng.random() < 0.2)),
         ragged=ragged,
+        plaster=0.1 * stone,
     )
+    if rng.random() < excavated:
+        # A few large slabs. They broke along nearly straight lines, and each edge then crumbled in its own way.
+        pieces, straight, ragged = round(between(10, 22)), between(0.25, 1.1), rng.random() < 0.75
+        pieces = pieces if ragged else round(pieces * 0.45)
+        area = pieces * (USUAL_WIDTH * between(0.95, 1.3)) ** 2
+        return dataclasses.replace(
+            style,
+            size=(round((area * aspect) ** 0.5), round((area / aspect) ** 0.5)),
+            pieces=pieces,
+            cracks=str(rng.choice(["tears", "cells"], p=[0.55, 0.45])),
+            roughness=tuple((straight * between(0.6, 1.4) * pixels, between(0.6, 1.4) * blur) for pixels, blur in TORN),
+            zigzag=sometimes(0.3, 50, 160),
+            unequal=rng.uniform(0.3, 1),
+            wear=between(2, 9),
+            uneven=((between(0.15, 0.45), between(3, 8)), (between(0.2, 0.7), between(14, 60))),
+            rounding=sometimes(0.7, 1.5, 6),
+            gaps=sometimes(0.3, 2, 10),
+            holes=sometimes(0.05, 8, 25),
+            chips=sometimes(0.5, 3, 12),
+            crumbling=sometimes(0.7, 0.5, 3),
+            jagged=sometimes(0.7, 0.3, 0.9),
+            marks=round(pieces * sometimes(0.3, 0.5, 3)),
+            fringe=0,
+            bevel=sometimes(0.3, 0.5, 2),
+            shadow=0,
+            gain=sometimes(0.8, 0.01, 0.06),
+            grain=sometimes(0.5, 0.5, 2),
+            missing=0,
+            ragged=ragged,
+            plaster=0.6,
+        )
     if not die:
         return style
     return dataclasses.replace(

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from ....model.outlines.losses import Opposites
 from ....model.outlines.points import Traced
 from ....model.outlines.sizes import STEP
+from ...matching.outlines.lines import read_lines
 from ...matching.outlines.tracing import probes, read_colors, steps, trace
 from ...pictures.tearing.painting import paint, random_view, resurfaced
 from ...pictures.tearing.shards import Shard, shatter
@@ -73,17 +74,25 @@ class Lessons:
         if style.strangers:
             other_style, others = self._pattern(first + (number + 1) % PATTERNS)
             parts.append((other_style, others[: style.strangers], FAR_AWAY))
-        blanks, colors, cracks, places = [], [], [], []
+        blanks, colors, lines, cracks, places = [], [], [], [], []
         for style, some, shift in parts:
             picture = resurfaced(self.picture(rng), style, rng)
             view = random_view(picture, style, rng)
             blanks += some
-            colors += [read_colors(paint(one.shard, picture, view, style, rng), one.probes, one.scale) for one in some]
+            for one in some:
+                piece = paint(one.shard, picture, view, style, rng)
+                colors.append(read_colors(piece, one.probes, one.scale))
+                lines.append(read_lines(piece, one.points, one.normals, one.scale))
             cracks += [one.cracks + shift for one in some]
             places += [_moved(one.points / one.scale, one.shard.matrix) + shift for one in some]
         lengths = np.array([len(one.points) for one in blanks])
         points, normals, offsets = (np.concatenate(values) for values in list(zip(*blanks))[3:6])
-        arrays = lengths, points.astype(np.complex64), normals.astype(np.complex64), np.concatenate(colors)
+        arrays = (
+            lengths,
+            points.astype(np.complex64),
+            normals.astype(np.complex64),
+            *map(np.concatenate, (colors, lines)),
+        )
         truth = *_opposites(np.concatenate(cracks), lengths), offsets.astype(np.float32)
         return Lesson(Traced(*map(torch.tensor, arrays)), Opposites(*map(torch.tensor, truth)), np.concatenate(places))
 
