@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from ....errors import VlhsaError
-from ...matching.shreds.edges import rim_fits
 from ...matching.shreds.pairs import ShredMatches
+from ...matching.shreds.rims import correlations
 from ...runtime.stopping import Stopper
 from ..answer import MOST_SURE, Placed, Request
 from .contacts import Lying, further_evidence, meeting
@@ -155,10 +155,9 @@ class Laying:
         if abs(turn + own.way / other.way) * len(shared) / 2 < PARALLEL or first >= self.matches.long_edges:
             turn = -own.way / other.way
         shift = here.mean() - turn * there.mean()
-        slides, fits = rim_fits(own, other)
+        slides, fits = correlations(own.rim, other.rim, slide * step, step + 1)
         fits *= np.where(np.abs(slides) == abs(len(own.rim) - len(other.rim)) / 2, FLUSH, 1)
-        near = np.flatnonzero(np.abs(slides - slide * step) <= step + 1)
-        exact = slides[near[(fits[near] - 1e-6 * np.abs(slides[near])).argmax()]] if len(near) else slide * step
+        exact = slides[(fits - 1e-6 * np.abs(slides)).argmax()]
         shift += own.way * (exact - step * (total + 1 - (len(own.points) + len(other.points)) / 2))
         return turn, np.round(shift, 6)
 

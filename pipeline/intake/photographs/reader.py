@@ -22,7 +22,7 @@ DOUBTED = -2.0
 UNLIKELY = -5.0
 # Tiles in files of their own are better taken as they are, unless they are tilted by these degrees.
 TILTED = 3
-# Up to so many straight strips are also one row of a grid.
+# Up to so many strips are also one row of a grid if they are straight, and scraps if they are torn.
 MOST_IN_A_ROW = 12
 # A grid that was given is a mosaic's, unless a table shows this share of its pieces.
 ENOUGH_FOR_GRID = 0.7
@@ -61,8 +61,9 @@ def read_photographs(pictures: Pictures, hints: Hints) -> list[Proposal]:
 def _shapes(seen: Survey, cuts: list[CutOut], ragged: float, hints: Hints) -> dict[str, float]:
     """Those that are worth proposing, and the log of each one's chance."""
     likely = {shape: float(np.mean([one.shapes[shape] for one in seen.verdicts])) for shape in SHAPES}
-    if seen.are_tables and len(cuts) <= MOST_IN_A_ROW and not ragged:
-        likely["grid"] = max(likely["grid"], likely["strips"])
+    if seen.are_tables and len(cuts) <= MOST_IN_A_ROW:
+        other = "free" if ragged else "grid"
+        likely[other] = max(likely[other], likely["strips"])
     if len(cuts) == 1 or not (seen.are_tables or _tilt(cuts) >= TILTED):
         del likely["grid"]
     if len(cuts) == 1 and not hints.off_mosaic:

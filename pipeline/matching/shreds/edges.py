@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import gaussian_filter1d, grey_opening, maximum_filter1d
 
 from ....model.ink import BEYOND, DEPTH, ENLARGED, FAINT, STEP, InkNetwork
@@ -25,6 +24,8 @@ SPACINGS = {False: 6.0, True: 7.5}
 UNUSUAL = 1.6
 # Bare paper shows within so many rows, and is at least this share as light as that of the usual piece.
 LIT_ROWS, DIMMEST = 61, 0.6
+# At any depth, paper is bare at this quantile of its greys, unless that is outside these shares of white.
+BARE, FADED = 0.9, (0.4, 1)
 # Ink at an edge may be taken for dark ground, so a notch of fewer rows than this is bridged.
 NOTCH = 9
 # Pieces of paper that are less than so many breadths long were cut across too, so their ends have partners.
@@ -33,8 +34,6 @@ CROSS_CUT = 13
 AT_END = 6
 # Detail is what remains when a blur of this many pixels is taken out. Beyond the grey levels, it counts ever less.
 BLUR, STRONG = 8, 4
-# The energy of detail that is mere noise, for each pixel.
-NOISE = 0.015
 # Edges overlap by at least this share of the shorter.
 LEAST_OVERLAP = 0.3
 
@@ -87,16 +86,6 @@ def find_edges(network: InkNetwork, puzzle: Puzzle, sizes: np.ndarray, scale: fl
     return edges + ends
 
 
-def rim_fits(own: Edge, other: Edge) -> tuple[np.ndarray, np.ndarray]:
-    """Every slide in whole pixels, and how surely the two rims are correlated there, in deviations."""
-    size = len(own.rim) + len(other.rim) - 1
-    fast = next_fast_len(size, True)
-    a, b = (rfft(np.array([rim, rim**2 + NOISE, np.ones_like(rim)], np.float32), fast) for rim in (own.rim, other.rim))
-    products, first, second, overlaps = irfft(a[[0, 1, 2, 2]] * b[[0, 2, 1, 2]], fast)[:, :size]
-    fits = np.arctanh((products / np.sqrt(np.abs(first * second) + 1)).clip(-0.99, 0.99)) * np.sqrt(overlaps.clip(0))
-    return np.arange(size) - (size - 1) / 2, fits * (overlaps > LEAST_OVERLAP * overlaps.max())
-
-
 def _edge(
     network: InkNetwork,
     piece: int,
@@ -140,4 +129,6 @@ def _ink(grey: np.ndarray, xs: np.ndarray, ys: np.ndarray, scale: float, dimmest
     x, y = (at.astype(np.float32) for at in np.broadcast_arrays(xs, ys[:, None]))
     seen = cv2.remap(smooth, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     white = gaussian_filter1d(maximum_filter1d(np.median(seen, 1), LIT_ROWS), LIT_ROWS / 4).clip(dimmest)
-    return (1 - seen / white[:, None]).clip(0, 1)
+    lit = seen / white[:, None]
+    # A blurred edge fades into its ground all along, and that is no ink.
+    return (1 - lit / np.quantile(lit, BARE, axis=0).clip(*FADED) ** (dimmest < 255)).clip(0, 1)

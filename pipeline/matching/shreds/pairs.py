@@ -12,14 +12,15 @@ import torch
 from scipy.fft import next_fast_len
 from scipy.special import expit
 from torch import Tensor
-from torch.nn import functional as F
 from torch.nn.utils.rnn import pad_sequence
 
 from ....model.ink import STEP, InkNetwork, facing
+from ....model.kernels.compiled import kernel
 from ...pictures.paper import is_paper
 from ...runtime.stopping import Stopped, Stopper
 from ..puzzle import Puzzle
-from .edges import LEAST_OVERLAP, Edge, breadth_and_length, find_edges, rim_fits, working_scale
+from .edges import LEAST_OVERLAP, Edge, breadth_and_length, find_edges, working_scale
+from .rims import leads
 from .seams import HELD_PLAY, PLAY, Coded, coded, follow_each
 
 # Each edge keeps so many partners that lie level with it, and as many at half its length, and as many at any slide.
@@ -42,10 +43,10 @@ SUREST_UP = 5.0
 CHANCE_FIT, FIT_WORTH = 1.5, 3.0
 # Chance brings more on paper, whose few strokes may line up anywhere.
 CHANCE_ON_PAPER = 2.5
-# Their fits differ by at least this.
-LEAST_SPREAD = 0.5
-# Numbers held at once.
-CHUNK = 1 << 22
+# So many edges are compared with as many at once.
+BLOCK = 32
+# As if so many sure pairs had shown a slide that no other has.
+UNSEEN = 0.05
 
 
 class Pairs(NamedTuple):
@@ -96,8 +97,11 @@ class ShredMatches:
         sure &= (long := first < self.long_edges)
         shorter = np.minimum(self.lengths[first], self.lengths[second])
         misfit = np.abs(np.abs(slides) - np.abs(self.lengths[first] - self.lengths[second]) / 2) / shorter
-        alike = np.abs(misfit[:, None] - np.r_[misfit[sure][:200], 0]) < LEVEL
-        usual = (alike.sum(1) / (1 + LEVEL * shorter) + 1 / shorter) / (alike.shape[1] + 1)
+        seen = np.r_[misfit[sure][:200], 0]
+        alike = (np.abs(misfit[:, None] - seen) < LEVEL).sum(1)
+        # A new slide is as likely as those are common that were seen only once (Good and Turing).
+        once = UNSEEN + (alike[sure] == 1).sum()
+        usual = (alike / (1 + LEVEL * shorter) + once / shorter) / (len(seen) + once)
         return np.where(long, PARTNERED + np.log(usual), END_PARTNERED) - np.log(len(self.sizes))
 
     @functools.cached_property
@@ -120,12 +124,9 @@ def match_shreds(network: InkNetwork, puzzle: Puzzle, stopper: Stopper) -> Shred
     scale = working_scale(puzzle.pieces, sizes)
     edges = find_edges(network, puzzle, sizes, scale, stopper)
     matches = ShredMatches(puzzle, edges, sizes, STEP / scale, network.fits["joins"])
-    first, second, slides = _shortlist(matches, stopper)
-    clean, exact = _clean_cuts(matches, first, second)
-    slides = np.where(clean > 0, exact, slides)
-    pairs = matches.looked_at(first, second, slides)
-    pairs = pairs._replace(slides=np.where(clean > 0, slides, pairs.slides), evidence=pairs.evidence + clean)
-    # Two slides of a pair may have come to the same.
+    pairs = _with_rims(matches, matches.looked_at(*_shortlist(matches, stopper)))
+    pairs = Pairs(*(values[np.argsort(-pairs.evidence, kind="stable")] for values in pairs))
+    # Two slides of a pair may have come to the same, and then the better is kept.
     once = np.unique(
         np.column_stack([pairs.first, pairs.second, pairs.slides // (2 * PLAY)]), axis=0, return_index=True
     )[1]
@@ -155,40 +156,55 @@ def _best_pairs(scores: Tensor, each: int) -> Tensor:
     return (kept | kept.mT) & scores.isfinite()
 
 
-def _clean_cuts(matches: ShredMatches, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where nothing was lost, rims agree in detail too fine for the network. That evidence, and its slide."""
-    if not len(first) or (matches.is_paper and matches.puzzle.pieces[0].shape[2] == 4):
-        return np.zeros(len(first)), np.zeros(len(first))
-    found = (rim_fits(matches.edges[a], matches.edges[b]) for a, b in zip(first, second))
-    fits, slides = np.array([(fits.max(), slides[fits.argmax()]) for slides, fits in found]).T
-    fits -= np.median(fits)
-    fits /= max(LEAST_SPREAD, 1.48 * np.median(np.abs(fits)))
-    beyond = (fits - CHANCE_ON_PAPER).clip(0) if matches.is_paper else (fits - CHANCE_FIT).clip(-CHANCE_FIT)
-    return FIT_WORTH * beyond, slides / matches.step
+def _with_rims(matches: ShredMatches, pairs: Pairs) -> Pairs:
+    """The outermost pixels of paper that was cut out by a mask say nothing."""
+    step, paper = matches.step, matches.is_paper
+    if not len(pairs.first) or (paper and all(piece.shape[2] == 4 for piece in matches.puzzle.pieces)):
+        return pairs
+    # A picture shows its slide better than the network does. The strokes on paper would line up anywhere.
+    reach = step + 1 if paper else 2 * step * matches.lengths.max()
+    lead, exact = leads([edge.rim for edge in matches.edges], np.array(pairs[:2]), pairs.slides * step, reach)
+    lead = (lead - CHANCE_ON_PAPER).clip(0) if paper else (lead - CHANCE_FIT).clip(-CHANCE_FIT)
+    slides = np.where(lead > 0, exact / step, pairs.slides)
+    evidence = pairs.evidence if paper else matches.looked_at(*pairs[:2], slides).evidence
+    return pairs._replace(slides=slides, evidence=evidence + FIT_WORTH * lead)
 
 
 def _shortlist(matches: ShredMatches, stopper: Stopper) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By Fourier transform, on the sums of every two steps."""
+    """By Fourier transform."""
     codes = pad_sequence([torch.from_numpy(edge.codes) for edge in matches.edges[: matches.long_edges]], True)
-    codes = F.avg_pool1d(F.pad(codes.mT, (0, 1)), 2).mT
     size, count, report = next_fast_len(2 * codes.shape[1], True), len(codes), stopper.stage("Comparing edges")
     own, other = (torch.fft.rfft(one, size, 1).transpose(0, 1).contiguous() for one in (codes, facing(codes).flip(1)))
-    lengths, totals = torch.from_numpy(matches.lengths[:count]).float(), 2.0 * torch.arange(size) + 1
-    scores, slides = torch.full((3, count, count), -torch.inf), torch.zeros(3, count, count)
-    each = max(1, CHUNK // (size * count))
-    for at in range(0, count, each):
+    scores, slides = (np.full((3, count, count), value, np.float32) for value in (-np.inf, 0))
+    for at in range(0, count, BLOCK):
         if report(1 - (1 - at / count) ** 2):
             raise Stopped
-        some, a, b = slice(at, at + each), lengths[at : at + each, None, None], lengths[at:, None]
-        found = torch.fft.irfft((own[:, some] @ other[:, at:].mT).permute(1, 2, 0), size)
-        slide, shorter = totals - ((a + b) / 2 - 1), torch.minimum(a, b)
-        overhang = (slide.abs() - (a - b).abs() / 2) / shorter
-        # Where all slides are alike, as for blank paper, the ends are laid flush.
-        found -= overhang.abs()
-        flush, staggered = ((overhang - share).abs() > LEVEL + 1 / shorter for share in (0, 0.5))
-        for kind, barred in enumerate((overhang > 1 - LEAST_OVERLAP, flush, staggered)):
-            scores[kind, some, at:], best = found.masked_fill(barred, -torch.inf).max(2)
-            slides[kind, some, at:] = slide.gather(2, best[..., None])[..., 0]
-    kept = _best_pairs(scores, max(SHORTLIST, FEW_ROWS // codes.shape[1] // count))
-    kept[0] &= (~kept[1:] | ((slides[0] - slides[1:]).abs() > 2 * PLAY)).all(0)
-    return *kept.nonzero().T[1:].numpy(), slides[kept].numpy()  # type: ignore[return-value]
+        for start in range(at, count, BLOCK):
+            products = own[:, at : at + BLOCK] @ other[:, start : start + BLOCK].mT
+            found = torch.fft.irfft(products.permute(1, 2, 0), size).numpy()
+            _best_slides(found, matches.lengths, at, start, scores, slides)
+    kept = _best_pairs(torch.from_numpy(scores), max(SHORTLIST, FEW_ROWS // codes.shape[1] // count)).numpy()
+    kept[0] &= (~kept[1:] | (np.abs(slides[0] - slides[1:]) > 2 * PLAY)).all(0)
+    return *np.nonzero(kept)[1:], slides[kept]  # type: ignore[return-value]
+
+
+@kernel
+def _best_slides(
+    found: np.ndarray, lengths: np.ndarray, top: int, left: int, scores: np.ndarray, slides: np.ndarray
+) -> None:
+    """For a block of pairs: the best of all slides, of the flush ones, and of those at half a length."""
+    for first in range(top, top + found.shape[0]):
+        for second in range(left, left + found.shape[1]):
+            a, b, line = lengths[first], lengths[second], found[first - top, second - left]
+            best, share = np.full(3, -np.inf), 1 / min(a, b)
+            for total in range(a + b - 1):
+                slide = total + 1 - (a + b) / 2
+                overhang = (abs(slide) - abs(a - b) / 2) * share
+                # Where all slides are alike, as for blank paper, the ends are laid flush.
+                score = line[total] - abs(overhang)
+                for kind in range(3):
+                    if score > best[kind] and (
+                        abs(overhang - (kind - 1) / 2) <= LEVEL + share if kind else overhang <= 1 - LEAST_OVERLAP
+                    ):
+                        best[kind], slides[kind, first, second] = score, slide
+            scores[:, first, second] = best
