@@ -13,7 +13,7 @@ SHORTLIST = 3
 # Few pictures are longer than this many times their width.
 USUAL_LENGTH = 3
 # What a picture of square pieces pays for being e times as long as that.
-LENGTH_COST = 4.0
+LENGTH_COST = 8.0
 
 
 def candidate_grids(pieces: int) -> list[Grid]:

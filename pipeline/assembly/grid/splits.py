@@ -57,6 +57,9 @@ def likeliest_split(matches: SideMatches, placing: Placing) -> Split | None:
         "shared colours": np.sqrt(ours * theirs).sum(),
         "few left": len(rest.pieces) ** -0.5,
         "holes": objective.cells > choices.pieces,
+        # Across wide gaps no seam is firm, and then a weak cut says little.
+        "firm parts": np.arcsinh((part.gain + rest.gain) / choices.pieces / 2),
+        "a square": objective.grid[0] == objective.grid[1] and objective.cells == choices.pieces,
         "size": np.log(np.clip(choices.pieces, *SIZES) / SIZES[0]),
     }
     return Split((parts[0], parts[1]), np.array([*signs.values(), 1]))

@@ -45,6 +45,8 @@ CHANCE_FIT, FIT_WORTH = 1.5, 3.0
 CHANCE_ON_PAPER = 2.5
 # So many edges are compared with as many at once.
 BLOCK = 32
+# Shreds are staggered if halves bring this share of the evidence of wholes. Flush validation pages gave up to 0.35.
+STAGGERED = 0.65
 # As if so many sure pairs had shown a slide that no other has.
 UNSEEN = 0.05
 
@@ -88,15 +90,33 @@ class ShredMatches:
         return coded([edge.codes for edge in self.edges], [edge.printed for edge in self.edges])
 
     @functools.cached_property
+    def overhangs(self) -> np.ndarray:
+        """For each pair, the share of the shorter edge by which their ends are not flush."""
+        own, other = self.lengths[np.array(self.pairs[:2])]
+        return np.abs(np.abs(self.pairs.slides) - np.abs(own - other) / 2) / np.minimum(own, other)
+
+    @functools.cached_property
+    def is_staggered(self) -> bool:
+        """Most cross-cuts lie like bricks. Shreds two columns apart then share all their lines, and look like partners.
+
+        So the best flush partner of each edge is weighed against the best two that would share it.
+        """
+        first, second, slides, evidence = self.pairs
+        best, halved = np.zeros((3, len(self.edges))), np.abs(self.overhangs - 0.5) < 2 * LEVEL
+        some = (first < self.long_edges) & (halved | (self.overhangs < LEVEL))
+        for edges in (first, second):
+            np.maximum.at(best, ((halved * (1 + (slides > 0)))[some], edges[some]), evidence[some])
+        return len(self.edges) > self.long_edges and bool(best[1:].sum() > STAGGERED * best[0].sum())
+
+    @functools.cached_property
     def priors(self) -> np.ndarray:
         """The log-odds of each pair before its edges are compared, by how the sure pairs lie."""
-        first, second, slides, evidence = self.pairs
-        best = np.zeros(len(self.edges))
+        first, second, _, evidence = self.pairs
+        best, long = np.zeros(len(self.edges)), first < self.long_edges
         np.maximum.at(best, np.r_[first, second], np.r_[evidence, evidence])
-        sure = evidence >= np.maximum(best[first], best[second]).clip(SURE)
-        sure &= (long := first < self.long_edges)
-        shorter = np.minimum(self.lengths[first], self.lengths[second])
-        misfit = np.abs(np.abs(slides) - np.abs(self.lengths[first] - self.lengths[second]) / 2) / shorter
+        sure = (evidence >= np.maximum(best[first], best[second]).clip(SURE)) & long & (not self.is_staggered)
+        shorter, longer = np.sort(self.lengths[np.array([first, second])], 0)
+        misfit = np.abs(self.overhangs - 0.5 * self.is_staggered * (longer < (1 + 2 * LEVEL) * shorter))
         seen = np.r_[misfit[sure][:200], 0]
         alike = (np.abs(misfit[:, None] - seen) < LEVEL).sum(1)
         # A new slide is as likely as those are common that were seen only once (Good and Turing).
