@@ -22,6 +22,7 @@ class Pieces(NamedTuple):
     shape: str
     pieces: list[np.ndarray]
     paper: bool  # it shows text
+    torn_bands: bool = False  # strips whose outlines say more than their print
 
 
 def between(rng: np.random.Generator, low: float, high: float) -> float:
@@ -51,7 +52,7 @@ class Workshop:
         self.pictures = [load(paths[index]) for index in rng.permutation(len(paths))[:pictures]]
         self.pictures += [np.asarray(flat_shapes(rng)) for _ in range(pictures // 12)]
         self.pages = [np.asarray(text_page(rng)) for _ in range(patterns)]
-        styles = [_tidied(random_style(rng), rng) for _ in range(40 * patterns)]
+        styles = [_tidied(random_style(rng, excavated=0.1), rng) for _ in range(40 * patterns)]
         self.patterns = {
             shape: [(one, shatter(one, rng)) for one in [s for s in styles if (s.cracks == "die") == die][:patterns]]
             for shape, die in (("jigsaw", True), ("free", False))
@@ -73,7 +74,10 @@ class Workshop:
             view = random_view(picture, style, rng)
             pieces = [paint(shard, picture, view, style, rng) for shard in shards]
             return Pieces(shape, _partly_built(pieces, shards, style, rng) if rng.random() < 0.3 else pieces, paper)
-        return Pieces(shape, (_tiles if shape == "grid" else _strips)(picture, rng), paper)
+        if shape == "grid":
+            return Pieces(shape, _tiles(picture, rng), paper)
+        torn = rng.random() < 0.33
+        return Pieces(shape, _strips(picture, torn, rng), paper, torn)
 
 
 def _tidied(style: Style, rng: np.random.Generator) -> Style:
@@ -161,7 +165,7 @@ def _quartered(picture: np.ndarray, rng: np.random.Generator) -> list[np.ndarray
     return [turned(turned(scrap, 0), rng.uniform(-spread, spread)) for scrap in scraps]
 
 
-def _strips(picture: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+def _strips(picture: np.ndarray, torn: bool, rng: np.random.Generator) -> list[np.ndarray]:
     """Cut with scissors, bent by a shredder, or torn by hand, along the lines of a page or across them."""
     count = round(between(rng, 4, 16))
     breadth = round(between(rng, 25, 130) * min(1, 7 / count) ** 0.5)
@@ -174,7 +178,8 @@ def _strips(picture: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
         whole.swapaxes(0, int(rng.random() < 0.7))[rng.integers(min(whole.shape[:2])) :][: rng.integers(1, 6)] = (
             rng.integers(60)
         )
-    rough, bent, uneven = rng.choice([0, 0.4, 3]), rng.choice([0, 0.02, 0.1]) * breadth, rng.choice([0, 0.1, 0.2])
+    rough, uneven = between(rng, 2, 5) if torn else rng.choice([0, 0.4]), rng.choice([0, 0.1, 0.2])
+    bent = rng.choice([0, 0.02, 0.1]) * breadth * (not torn)
     cuts = [
         breadth * (k + np.clip(rng.normal(0, uneven), -0.3, 0.3))
         + rough * (wiggle(rng, length, 30) + 0.3 * wiggle(rng, length, 3))

@@ -19,6 +19,7 @@ from vlhsa.pipeline.intake.files import read_pictures
 from vlhsa.pipeline.intake.fragments import Fragments
 from vlhsa.pipeline.intake.hints import Hints
 from vlhsa.pipeline.intake.inputs import propose
+from vlhsa.pipeline.intake.photographs.reader import MOST_IN_A_ROW
 from vlhsa.pipeline.intake.proposals import Proposal
 from vlhsa.pipeline.matching.loaded import load_model
 from vlhsa.pipeline.matching.puzzle import Puzzle
@@ -93,9 +94,8 @@ def table(shop: Workshop, rng: np.random.Generator) -> Case:
         else one
         for one in photos
     ]
-    return Case(
-        f"table, {puzzle.shape}", photos if parts > 1 else photos[0], _having(len(puzzle.pieces), puzzle.shape, "table")
-    )
+    shape = "free" if puzzle.torn_bands and len(puzzle.pieces) <= MOST_IN_A_ROW else puzzle.shape
+    return Case(f"table, {shape}", photos if parts > 1 else photos[0], _having(len(puzzle.pieces), shape, "table"))
 
 
 def cut_out_files(shop: Workshop, rng: np.random.Generator) -> Case:

@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from ..assembly.answer import Answer, Group
-from ..assembly.free.built import built_part
 from ..intake.fragments import Fragments
+from ..pictures.built import built_part
 from ..pictures.images import on_white
 from ..pictures.masks import visible
 from .canvas import Canvas, square

@@ -48,7 +48,9 @@ def try_out(model: Model, puzzle: Puzzle, stopper: Stopper) -> Trial:
 
 def trial_signs(fragments: Fragments, trial: Trial) -> dict[str, float]:
     """Joins alone would favour a grid that cuts whole pieces in two, so a mosaic is also judged by its picture."""
-    signs = {"joined": trial.joined, f"joined as {fragments.shape}": trial.joined}
+    # Pieces may pair off by chance. It takes more for them all to hold together.
+    held = float(trial.answer.groups[0].piece_confidence.sum()) / len(fragments.pieces)
+    signs = {"joined": trial.joined, f"joined as {fragments.shape}": trial.joined, "held": held}
     if (surround := fragments.tiling.surround) and fragments.grid:
         board = trial.answer.board
         healed = healing(trial.matches.puzzle.pieces, fragments.grid, board) / math.sqrt(surround.picture[..., 0].size)

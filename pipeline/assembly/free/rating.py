@@ -10,9 +10,9 @@ from scipy.special import expit
 from ...matching.looks import Looks
 from ...matching.outlines.contacts import CLEAR, DEEP, overlap, touching
 from ...matching.outlines.outlines import Layout
+from ...pictures.built import are_single, built_part
 from ..answer import MOST_SURE, Answer, Group, Join
 from .anchoring import anchored, other_places
-from .built import are_single, built_part
 from .cells import board_of, in_order, lattice_turn
 from .chances import firmest_tree, held_together
 from .gaps import none_missing, open_points

@@ -7,16 +7,13 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.spatial import KDTree
 
+from ...pictures.built import TWO, built_part
 from ...pictures.masks import visible
 from ..fragments import Fragments
 from .camera import seen_from_above
 from .shapes import walk
 
-# A part may be built if it has this many times the area of the usual other piece in its photograph.
-OVER_OTHERS = 3.5
-# Once it is to scale, it has at least this many times a loose piece's.
-LEAST_BUILT = 2.0
-# Its outline may be as long as this many loose pieces' outlines.
+# A part's outline may be as long as this many loose pieces' outlines.
 LONGEST = 100
 # A stretch is read at so many steps.
 STRETCH = 32
@@ -58,8 +55,8 @@ def built_to_scale(fragments: Fragments) -> Fragments:
     loose = np.flatnonzero(homes == usual)
     for home in {*homes.tolist()} - {usual}:
         *others, part = (own := np.flatnonzero(homes == home))[np.argsort(areas[own])]
-        if not others or areas[part] > OVER_OTHERS * np.median(areas[others]):
-            least = (LEAST_BUILT * np.median(areas[loose]) / areas[part]) ** 0.5
+        if not others or built_part([pieces[one] for one in own]) is not None:
+            least = (TWO * np.median(areas[loose]) / areas[part]) ** 0.5
             factors.append(factor := scale_of(pieces[part], [pieces[one] for one in loose], least, fragments.shape))
             for one in own:
                 view = np.diag([factor, factor, 1.0])

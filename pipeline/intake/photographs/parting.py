@@ -107,9 +107,7 @@ def _reunited(patches: list[Patch], radius: int, area: float) -> list[Patch]:
     wholes, rest = [], list(patches)
     while rest:
         whole = rest.pop(0)
-        for part in (
-            [one for one in rest if one.area > LEAST_PART * area] if LEAST_PART < whole.area / area < 0.9 else ()
-        ):
+        for part in [one for one in rest if LEAST_PART * area < one.area < 2 * (area - whole.area)]:
             both = _bridged(whole, part, radius)
             if both and abs(np.log(both.area / area)) < abs(np.log(whole.area / area)):
                 whole = both

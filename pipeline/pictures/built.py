@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...pictures.masks import visible
+from .masks import visible
 
 # A built part has at least so many times the area of the usual other piece.
 OVER_USUAL = 3.5
