@@ -21,6 +21,8 @@ CLEAR = 0.9
 LEAST_CHANCE = 0.1
 # A join that is more likely wrong than right may only complete a page, which is at most this broad for its length.
 BROADEST_PAGE = 0.85
+# A cross-cut has short seams, of which few are sure until others confirm them. So a join needs only this confidence.
+CROSS_CUT_JOIN = 0.2
 # In breadths: how far apart two edges may lie and touch.
 NEAR = 0.45
 # In steps: edges that part by less than this at their ends are taken to be parallel.
@@ -136,9 +138,11 @@ class Laying:
 
     def _needed(self, pieces: np.ndarray) -> float:
         """The confidence that it takes to make one group of these. Only whole strips show how large a page is."""
-        if self.matches.is_paper and self.share_of_page(pieces) <= 1:
-            return 0
-        return CLEAR if self.matches.is_paper and len(self.ways) == self.matches.long_edges else 0.5
+        if not self.matches.is_paper:
+            return 0.5
+        if len(self.ways) > self.matches.long_edges:
+            return CROSS_CUT_JOIN
+        return CLEAR * (self.share_of_page(pieces) > 1)
 
     def share_of_page(self, pieces: np.ndarray) -> float:
         """How much they fill of the broadest page that is as long as the longest of them."""

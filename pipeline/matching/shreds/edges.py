@@ -24,8 +24,6 @@ SPACINGS = {False: 6.0, True: 7.5}
 UNUSUAL = 1.6
 # Bare paper shows within so many rows, and is at least this share as light as that of the usual piece.
 LIT_ROWS, DIMMEST = 61, 0.6
-# At any depth, paper is bare at this quantile of its greys, unless that is outside these shares of white.
-BARE, FADED = 0.9, (0.4, 1)
 # Ink at an edge may be taken for dark ground, so a notch of fewer rows than this is bridged.
 NOTCH = 9
 # Pieces of paper that are less than so many breadths long were cut across too, so their ends have partners.
@@ -129,6 +127,4 @@ def _ink(grey: np.ndarray, xs: np.ndarray, ys: np.ndarray, scale: float, dimmest
     x, y = (at.astype(np.float32) for at in np.broadcast_arrays(xs, ys[:, None]))
     seen = cv2.remap(smooth, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     white = gaussian_filter1d(maximum_filter1d(np.median(seen, 1), LIT_ROWS), LIT_ROWS / 4).clip(dimmest)
-    lit = seen / white[:, None]
-    # A blurred edge fades into its ground all along, and that is no ink.
-    return (1 - lit / np.quantile(lit, BARE, axis=0).clip(*FADED) ** (dimmest < 255)).clip(0, 1)
+    return (1 - seen / white[:, None]).clip(0, 1)

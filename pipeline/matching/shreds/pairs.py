@@ -48,7 +48,7 @@ BLOCK = 32
 # Shreds are staggered if halves bring this share of the evidence of wholes. Flush validation pages gave up to 0.35.
 STAGGERED = 0.65
 # As if so many sure pairs had shown a slide that no other has.
-UNSEEN = 0.05
+UNSEEN = 0.01
 
 
 class Pairs(NamedTuple):

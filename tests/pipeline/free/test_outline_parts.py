@@ -13,6 +13,7 @@ from vlhsa.pipeline.assembly.free.settling import settle
 from vlhsa.pipeline.matching.loaded import load_model
 from vlhsa.pipeline.matching.outlines import partners
 from vlhsa.pipeline.matching.outlines.corners import find_corners
+from vlhsa.pipeline.matching.outlines.lines import read_lines
 from vlhsa.pipeline.matching.outlines.matches import match_outlines
 from vlhsa.pipeline.matching.outlines.outlines import Layout, nearest_points
 from vlhsa.pipeline.matching.outlines.tracing import steps, trace
@@ -173,3 +174,12 @@ def test_the_corners_of_a_drawn_jigsaw_piece_are_found(angle, tabs):
     ring = (steps(trace(mask, 1))[0] - 200 - 200j) * np.exp(1j * angle)
     found = ring[find_corners(ring)[0]]
     assert np.abs(found[:, None] - 96 * (1 + 1j) * ways * np.exp(1j * angle)).min(0).max() < 8
+
+
+@given(st.floats(0, np.pi), st.floats(0, 2 * np.pi), st.sampled_from([0.5, 1.0, 1.6]))
+def test_stripes_are_read_at_their_angle_to_the_normal(across, outwards, scale):
+    rows, columns = np.indices((160, 200))
+    grey = 128 + 80 * np.sin((columns * np.cos(across) + rows * np.sin(across)) / 6)
+    piece = np.dstack([grey, grey, grey, np.full_like(grey, 255)]).astype(np.uint8)
+    lines = read_lines(piece, scale * np.array([100 + 80j]), np.exp([1j * outwards]), scale)[0]
+    assert np.abs(lines - np.exp(1j * (across - outwards) * np.array([2, 4]))).max() < 0.25

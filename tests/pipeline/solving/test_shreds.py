@@ -5,6 +5,8 @@ import itertools
 import cv2
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from printing import typed
 from scenes import shuffled, whole
 
@@ -16,6 +18,7 @@ from vlhsa.pipeline.intake.photographs.survey import survey
 from vlhsa.pipeline.intake.unbending import unbent
 from vlhsa.pipeline.matching.loaded import load_model
 from vlhsa.pipeline.matching.puzzle import Puzzle
+from vlhsa.pipeline.matching.shreds.rims import correlations
 from vlhsa.pipeline.runtime.stopping import Stopper
 from vlhsa.pipeline.solving.stages import assemble, match, rate
 
@@ -92,7 +95,9 @@ def test_a_cross_cut_is_joined_at_its_sides_and_its_ends(stagger):
         for top, bottom in itertools.pairwise(sorted({0, *range(255 - stagger * (left // 32 % 2), 700, 255), 765})):
             shreds.append(page[top:bottom, left : left + 32])
             corners.append((left, top))
-    group = answered(matched(shreds)).groups[0]
+    matches = matched(shreds)
+    assert matches.is_staggered == bool(stagger)
+    group = answered(matches).groups[0]
     misplaced = group.poses[:, :, 2] - np.array(corners)[group.pieces]
     assert (np.abs(misplaced - np.median(misplaced, 0)).max(1) < 6).sum() >= 0.9 * len(shreds)
 
@@ -128,3 +133,23 @@ def test_text_is_stood_level_and_upright(degrees):
     answer = Answer([Group(np.zeros(1, int), np.ones(1), 1.0, lying)], up_confidence=0.3)
     stood = stand_text(load_model("bundled", "cpu").ink, [page], answer)
     assert np.allclose(stood.groups[0].poses[0, :, :2], [[0, -1], [1, 0]], atol=0.006) and stood.up_confidence > 0.5
+
+
+@given(st.integers(60, 200), st.integers(60, 200), st.integers(-20, 20))
+def test_two_rims_agree_best_where_they_were_one(length, other_length, shift):
+    line = np.random.default_rng(0).normal(size=500)
+    own, other = line[200:][:length], line[200 + shift :][:other_length][::-1]
+    slides, fits = correlations(own, other, 0, 400)
+    assert slides[fits.argmax()] == shift + (other_length - length) / 2
+    near, near_fits = correlations(own, other, slides[fits.argmax()], 3)
+    assert len(near) == 7 and np.allclose(near_fits, fits[np.isin(slides, near)])
+
+
+def test_the_strips_of_a_form_are_not_slid_along_its_rules():
+    form = typed(5, (480, 901)).copy()
+    form[40::60] = form[41::60] = 0
+    strips = [strip for page in (form, typed(6, (480, 901))) for strip in np.split(page, 12, axis=1)]
+    groups = answered(matched(strips)).groups
+    own = next(group for group in groups if 5 in group.pieces)
+    assert [piece for piece in own.pieces.tolist() if 0 < piece < 11] == list(range(1, 11))
+    assert np.ptp(own.poses[np.isin(own.pieces, range(1, 11)), 1, 2]) < 4
