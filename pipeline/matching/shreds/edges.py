@@ -18,8 +18,8 @@ from .seams import LETTER, RIM, read_band
 BREADTH = 40
 # None is longer than this.
 LONGEST = 2400
-# Writing is shown with its strokes this many pixels apart, in strips and in a cross-cut, whose knives take less paper.
-SPACINGS = {False: 6.0, True: 7.5}
+# Writing is shown with its strokes this many pixels apart.
+SPACING = 7.5
 # That changes the scale of a page by no more than this factor.
 UNUSUAL = 1.6
 # Bare paper shows within so many rows, and is at least this share as light as that of the usual piece.
@@ -57,19 +57,15 @@ def working_scale(pieces: list[np.ndarray], sizes: np.ndarray) -> float:
     """`sizes` are rows of breadth and length."""
     scale = min(1.0, max((PAGE / sizes.prod(1).sum()) ** 0.5, BREADTH / np.median(sizes[:, 0])))
     if spacing := stroke_spacing(pieces):
-        scale = np.clip(SPACINGS[_is_cross_cut(sizes)] / spacing, scale / UNUSUAL, scale * UNUSUAL)
+        scale = np.clip(SPACING / spacing, scale / UNUSUAL, scale * UNUSUAL)
     return min(scale, ENLARGED, LONGEST / sizes[:, 1].max())
-
-
-def _is_cross_cut(sizes: np.ndarray) -> bool:
-    return bool(np.median(sizes[:, 1] / sizes[:, 0]) < CROSS_CUT)
 
 
 def find_edges(network: InkNetwork, puzzle: Puzzle, sizes: np.ndarray, scale: float, stopper: Stopper) -> list[Edge]:
     """Two long edges for each piece, in an order that tells nothing. The ends of a cross-cut follow in that order."""
     pieces, paper = puzzle.pieces, is_paper(puzzle.pieces)
     dimmest = DIMMEST * np.median([paper_levels(piece)[1] for piece in pieces]) if paper else 255.0
-    with_ends = paper and _is_cross_cut(sizes)
+    with_ends = paper and bool(np.median(sizes[:, 1] / sizes[:, 0]) < CROSS_CUT)
     edges, ends, report = [], [], stopper.stage("Reading edges")
     for done, index in enumerate(neutral_order(pieces, puzzle.seed)):
         if report(done / len(pieces)):

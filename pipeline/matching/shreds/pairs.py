@@ -43,6 +43,10 @@ SUREST_UP = 5.0
 CHANCE_FIT, FIT_WORTH = 1.5, 3.0
 # Chance brings more on paper, whose few strokes may line up anywhere.
 CHANCE_ON_PAPER = 2.5
+# Up to so many pieces are read a second time, if the usual edge's best partner has less than this evidence.
+MOST_READ_TWICE, FAINT_EVIDENCE = 64, 15.0
+# The second time, they are reduced by this factor.
+FURTHER = 0.55
 # So many edges are compared with as many at once.
 BLOCK = 32
 # Shreds are staggered if halves bring this share of the evidence of wholes. Flush validation pages gave up to 0.35.
@@ -90,6 +94,13 @@ class ShredMatches:
         return coded([edge.codes for edge in self.edges], [edge.printed for edge in self.edges])
 
     @functools.cached_property
+    def best(self) -> np.ndarray:
+        """The evidence of each edge's best partner, if it has any."""
+        best = np.zeros(len(self.edges))
+        np.maximum.at(best, np.concatenate(self.pairs[:2]), np.tile(self.pairs.evidence, 2))
+        return best
+
+    @functools.cached_property
     def overhangs(self) -> np.ndarray:
         """For each pair, the share of the shorter edge by which their ends are not flush."""
         own, other = self.lengths[np.array(self.pairs[:2])]
@@ -112,8 +123,7 @@ class ShredMatches:
     def priors(self) -> np.ndarray:
         """The log-odds of each pair before its edges are compared, by how the sure pairs lie."""
         first, second, _, evidence = self.pairs
-        best, long = np.zeros(len(self.edges)), first < self.long_edges
-        np.maximum.at(best, np.r_[first, second], np.r_[evidence, evidence])
+        best, long = self.best, first < self.long_edges
         sure = (evidence >= np.maximum(best[first], best[second]).clip(SURE)) & long & (not self.is_staggered)
         shorter, longer = np.sort(self.lengths[np.array([first, second])], 0)
         misfit = np.abs(self.overhangs - 0.5 * self.is_staggered * (longer < (1 + 2 * LEVEL) * shorter))
@@ -141,7 +151,15 @@ class ShredMatches:
 
 def match_shreds(network: InkNetwork, puzzle: Puzzle, stopper: Stopper) -> ShredMatches:
     sizes = np.array([breadth_and_length(piece) for piece in puzzle.pieces])
-    scale = working_scale(puzzle.pieces, sizes)
+    matches = _at_scale(network, puzzle, sizes, scale := working_scale(puzzle.pieces, sizes), stopper)
+    if matches.is_paper and len(sizes) <= MOST_READ_TWICE and matches.best.mean() < FAINT_EVIDENCE:
+        # Dithered or blurred print looks finer than it is, and is read better from further away.
+        further = _at_scale(network, puzzle, sizes, FURTHER * scale, stopper)
+        return max(matches, further, key=lambda one: one.best.mean())
+    return matches
+
+
+def _at_scale(network: InkNetwork, puzzle: Puzzle, sizes: np.ndarray, scale: float, stopper: Stopper) -> ShredMatches:
     edges = find_edges(network, puzzle, sizes, scale, stopper)
     matches = ShredMatches(puzzle, edges, sizes, STEP / scale, network.fits["joins"])
     pairs = _with_rims(matches, matches.looked_at(*_shortlist(matches, stopper)))
