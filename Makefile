@@ -34,6 +34,7 @@ outline-model: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.bundle --model outlines "$(PICTURES)" "$(EVERYDAY)" "$(WORK)" $(addprefix --set ,$(SET))
 	$(BIN)/python -m benchmarks.continuity "$(PICTURES)/train" "$(EVERYDAY)/train"
 	$(BIN)/python -m benchmarks.corners
+	$(BIN)/python -m benchmarks.bundle --model seam-judge "$(PICTURES)" "$(EVERYDAY)" "$(WORK)"
 	$(BIN)/python -m benchmarks.reference fit "$(PICTURES)/val"
 
 reader: $(VENV)/.installed

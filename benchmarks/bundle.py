@@ -10,12 +10,18 @@ from pathlib import Path
 import vlhsa
 from vlhsa.cache.checkpoints import read_weights, write_weights
 from vlhsa.cache.puzzles import SPLITS
+from vlhsa.pipeline.matching.loaded import load_model
+from vlhsa.pipeline.matching.outlines.judge import JUDGE_FILE
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import log
 from vlhsa.pipeline.runtime.ranks import join_ranks
+from vlhsa.pipeline.training.outlines.judge import fit_seam_judge
 from vlhsa.pipeline.work.runs import BEST, RECORD, RETRAIN
 
-from .cuts import pictures_in
+from .cuts import load, pictures_in
+
+# They give some 10,000 doubtful seams.
+JUDGED_PUZZLES = 500
 
 
 def link_pictures(sets: dict[str, Path], folder: Path, splits: Sequence[str] = SPLITS) -> None:
@@ -81,6 +87,13 @@ def rebuild_large(museum: Path, everyday: Path, work: Path, into: Path, settings
     vlhsa.caption(work / "large", encoders="light")
     vlhsa.extract_features(work / "large", tokens=True)
     copy_halved(vlhsa.train(work / "large", recipe="large", settings=settings), into / "large")
+    rebuild_seam_judge(museum, everyday, work, into, settings)
+
+
+def rebuild_seam_judge(museum: Path, everyday: Path, work: Path, into: Path, settings: dict[str, str]) -> None:
+    paths, model = pictures_in(museum / "train", everyday / "train"), load_model(into / "large", None)
+    weights = fit_seam_judge(model, lambda rng: load(paths[rng.integers(len(paths))]), JUDGED_PUZZLES)
+    write_weights(into / "large" / JUDGE_FILE, {"weights": weights.numpy()}, {})
 
 
 def main() -> None:
@@ -90,7 +103,12 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="where the puzzles and runs are kept")
     parser.add_argument("--into", type=Path, default=Path("bundled"))
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="for every stage")
-    builds = {"bundled": rebuild, "outlines": rebuild_outlines, "large": rebuild_large}
+    builds = {
+        "bundled": rebuild,
+        "outlines": rebuild_outlines,
+        "large": rebuild_large,
+        "seam-judge": rebuild_seam_judge,
+    }
     parser.add_argument("--model", choices=builds, default="bundled", help="only the first takes several processes")
     arguments = parser.parse_args()
     if arguments.work == Path():

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import ClassVar
 
 import cv2
 import numpy as np
@@ -17,8 +18,8 @@ from vlhsa.pipeline.answers.canvas import square
 from vlhsa.pipeline.pictures.generated import text_page
 from vlhsa.pipeline.pictures.images import read_picture
 from vlhsa.pipeline.pictures.masks import visible
-from vlhsa.pipeline.pictures.tearing.painting import Torn, tear
-from vlhsa.pipeline.pictures.tearing.style import CONDITIONS, Style
+from vlhsa.pipeline.pictures.tearing.painting import Torn, resurfaced, tear
+from vlhsa.pipeline.pictures.tearing.style import CONDITIONS, Style, random_style
 from vlhsa.pipeline.pictures.tearing.table import lay_out
 from vlhsa.pipeline.runtime.allocator import keep_freed_memory
 from vlhsa.pipeline.runtime.progress import log, progress
@@ -31,7 +32,9 @@ SURE = 0.8
 FAR_APART = 10_000
 HEADING = "| | puzzles | Joins | Precision | Perfect | Q_pos | CPU s | wrong joins | wrong answers | first three |"
 # Each row's style, and whether its pieces lie on a table.
-ROWS = {name: (style, name == "jigsaw") for name, style in CONDITIONS.items()}
+ROWS: dict[str, tuple[Style | None, bool]] = {name: (style, name == "jigsaw") for name, style in CONDITIONS.items()}
+# Pictures and plaster, each broken in another way, as the wide family's excavated share is.
+ROWS["excavated"] = None, False
 ROWS["table"] = CONDITIONS["fringed"], True
 ROWS["part-jigsaw"] = dataclasses.replace(CONDITIONS["jigsaw"], missing=16), True
 
@@ -40,6 +43,7 @@ ROWS["part-jigsaw"] = dataclasses.replace(CONDITIONS["jigsaw"], missing=16), Tru
 class Tally:
     """Means over puzzles, and sums of joins."""
 
+    model: ClassVar[str] = "bundled"
     marks: list[tuple[float, ...]] = dataclasses.field(default_factory=list)
     sure: list[bool] = dataclasses.field(default_factory=list)
     sure_answers: list[bool] = dataclasses.field(default_factory=list)
@@ -52,7 +56,7 @@ class Tally:
                 photo.write_bytes(laid.jpeg)
             started = time.process_time()
             try:
-                solution = vlhsa.solve(photo if laid else torn.pieces, reference=reference)
+                solution = vlhsa.solve(photo if laid else torn.pieces, reference=reference, model=Tally.model)
             except vlhsa.VlhsaError as error:
                 print(f"Refused, which counts as no join: {error}")
                 self.marks.append((0, 100, 0, 0, time.process_time() - started))
@@ -103,7 +107,9 @@ def generated(folder: Path, names: Iterable[str], count: int) -> Iterator[str]:
     for name in names:
         (style, on_table), tally = ROWS[name], Tally()
         for seed, path in enumerate(progress(spread_over(folder, count), name)):
-            tally.add(tear(load(path), style, np.random.default_rng(seed)), on_table, seed)
+            own = style or random_style(rng := np.random.default_rng(seed), excavated=1)
+            picture = load(path) if style else resurfaced(load(path), own, rng)
+            tally.add(tear(picture, own, np.random.default_rng(seed)), on_table, seed)
         yield tally.row(name)
 
 
@@ -172,7 +178,9 @@ def main() -> None:
     parser.add_argument("path", type=Path, help="a folder of pictures or of puzzles; for scale, one large picture")
     parser.add_argument("names", nargs="*", help="rows; beginnings of puzzles' names; or for scale, a condition")
     parser.add_argument("--count", type=int, nargs="+", default=[100], help="of pictures; for scale, of pieces")
+    parser.add_argument("--model", default=Tally.model)
     chosen = parser.parse_args()
+    Tally.model = chosen.model
     keep_freed_memory()
     log.setLevel(logging.ERROR)
     # The first solve also loads the networks and the compiled loops.

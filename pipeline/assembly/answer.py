@@ -12,6 +12,8 @@ from ..pictures.geometry import Grid
 HOLE = -1
 # A confidence of 1 is kept for what a person has decided.
 MOST_SURE = 0.9999
+# With less effort than this, a quick answer is wanted, and the judge is not asked.
+LEAST_JUDGED_EFFORT = 0.5
 # In widths of a piece: how far two placings may differ and be the same.
 SAME = 0.15
 

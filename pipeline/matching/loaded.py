@@ -4,11 +4,13 @@ import contextlib
 import functools
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
 from PIL import Image
 
+from ...cache.checkpoints import read_weights
 from ...errors import VlhsaError
 from ...model.ink import InkNetwork
 from ...model.outlines.network import OutlineNetwork
@@ -26,6 +28,9 @@ from ..work.outline_runs import BUNDLED_OUTLINES, is_outline_run, load_outlines
 from ..work.runs import find_weights
 from ..work.trained import Trained, load_trained
 from .looks import network_looks
+
+if TYPE_CHECKING:
+    from .outlines.judge import SeamJudge
 
 # Along each side of a picture whose way up is judged. Stored probes rest on this.
 WHOLE_PATCHES = 11
@@ -65,6 +70,15 @@ class Model:
     @functools.cached_property
     def ink(self) -> InkNetwork:
         return load_ink(self.ink_weights, self.network.device)
+
+    @functools.cached_property
+    def seam_judge(self) -> "SeamJudge | None":
+        from .outlines.judge import JUDGE_FILE, seam_features  # Most grids never load OpenCV.
+
+        if not (path := self.trained.folder / JUDGE_FILE).exists():
+            return None
+        weights = read_weights(path, "Install vlhsa again.")[0]["weights"]
+        return lambda views: seam_features(self.piece_encoder, views).numpy() @ weights
 
     @functools.cached_property
     def fits(self) -> Fits:

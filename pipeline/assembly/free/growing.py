@@ -132,7 +132,7 @@ def _merge(
         if groups[0] == groups[1]:
             continue
         if grown[groups].any():
-            one, (odds,), _ = matches.judge(layout, rivalry, one)
+            one, (odds,), _ = matches.tried(layout, rivalry, one)
             if odds - contest <= bar or _forbidden(matches, layout, found._replace(moves=one), 0, rules):
                 continue
         _join(layout, *(values[0] for values in one))

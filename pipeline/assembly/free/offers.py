@@ -17,8 +17,10 @@ from ...matching.outlines.partners import Partners
 from ...matching.outlines.runs import propose
 from ..answer import SAME, Placed
 
-# Judging a move takes most of the time, so only the best proposals are: for a part of the table, and for all of it.
-JUDGED, JUDGED_ANYWHERE = 80, 400
+# Trying a move takes most of the time, so only the best proposals are: for a part of the table, and for all of it.
+TRIED, TRIED_ANYWHERE = 80, 400
+# A judge ranks so many of the best again.
+SHOWN = 12
 # In usual widths: how far a stretch reaches from its middle.
 STRETCH = 0.3
 # A group snaps if it lies within so many widths of a join with at least this chance.
@@ -51,7 +53,7 @@ class Adviser:
         return self.matches.partners(self.layout, self.is_open)
 
     def anywhere(self, rejected: Sequence[Placed]) -> list[Offer]:
-        return self._offers(self._proposed(self.is_open, self.is_open), rejected, JUDGED_ANYWHERE)
+        return self._offers(self._proposed(self.is_open, self.is_open), rejected, TRIED_ANYWHERE)
 
     def partners_of(self, piece: int, spot: complex | None, rejected: Sequence[Placed]) -> list[Offer]:
         """With a `spot`, only for the stretch of its outline around that, or for that side of a jigsaw's piece."""
@@ -63,7 +65,7 @@ class Adviser:
             side = die.of_point[gaps.argmin()] if die else -1
             own = die.of_point == side if die and side >= 0 else gaps < STRETCH * USUAL_WIDTH
         others = self.layout.groups[outlines.owners] != self.layout.groups[self.places[piece]]
-        return self._offers(self._proposed(own, others), rejected, JUDGED)
+        return self._offers(self._proposed(own, others), rejected, TRIED)
 
     def snap(self, lying: Layout, piece: int, rejected: Sequence[Placed]) -> Offer | None:
         """The likeliest join that the piece's group nearly makes. `lying` has all the groups in one frame."""
@@ -82,7 +84,7 @@ class Adviser:
         def near(some: Moves) -> np.ndarray:
             return self._between(some, _relative(layout, some.first, some.second)) < SNAP * USUAL_WIDTH
 
-        found = self._ranked(moves.pick(near(moves)), rejected, JUDGED)
+        found = self._ranked(moves.pick(near(moves)), rejected, TRIED)
         likely = np.flatnonzero(near(found.moves) & (expit(found.odds) > LEAST_SNAPPED))
         return self._offer(found, likely[0]) if len(likely) else None
 
@@ -101,28 +103,30 @@ class Adviser:
         """Best first, from pairs of one point of each kind."""
         if not (die := self.matches.die):
             return self._runs(ones, others)
-        moves = propose_sides(die, self.layout, self.is_open & (ones | others), JUDGED)
+        moves = propose_sides(die, self.layout, self.is_open & (ones | others), TRIED)
         is_one, is_other = (np.bincount(self.matches.outlines.owners, kind) > 0 for kind in (ones, others))
         moves = moves.pick(_links(is_one, is_other, moves.first, moves.second))
         if not self.matches.sideless.any():
             return moves
-        return self._runs(ones, others).pick(np.s_[: JUDGED // 2]).then(moves)
+        return self._runs(ones, others).pick(np.s_[: TRIED // 2]).then(moves)
 
     def _runs(self, ones: np.ndarray, others: np.ndarray) -> Moves:
         first, second, rivalry = self.partners
         kept = _links(ones, others, first, second)
         wanted = Partners(first[kept], second[kept], rivalry)
-        return propose(self.matches.outlines, self.layout, self.is_open, wanted, JUDGED)
+        return propose(self.matches.outlines, self.layout, self.is_open, wanted, TRIED)
 
-    def _ranked(self, moves: Moves, rejected: Sequence[Placed], most: int) -> Candidates:
+    def _ranked(self, moves: Moves, rejected: Sequence[Placed], most: int, shown: int = 0) -> Candidates:
         """What was rejected goes before the contest, so that its rivals gain."""
         moves = moves.pick(np.flatnonzero(self._allowed(moves, rejected))[:most])
         rivalry = self.matches.rivalry if self.matches.die else self.partners.rivalry
         found = self.matches.ranked(self.layout, rivalry, moves)
+        if self.matches.judge and shown:
+            found = self.matches.judged_moves(self.layout, rivalry, found, shown).ranked(self.layout, rivalry, moves)
         return found.pick(self._allowed(found.moves, rejected))
 
     def _offers(self, moves: Moves, rejected: Sequence[Placed], most: int) -> list[Offer]:
-        found = self._ranked(moves, rejected, most)
+        found = self._ranked(moves, rejected, most, SHOWN)
         return [self._offer(found, move) for move in np.argsort(found.contest - found.odds)]
 
     def _offer(self, found: Candidates, move: int) -> Offer:

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...matching.outlines.candidates import Candidates
+from ...matching.outlines.contacts import contacts_of, touching
 from ...matching.outlines.matches import OutlineMatches
 from ...matching.outlines.outlines import Layout
 from ...runtime.stopping import Stopped, Stopper
-from ..answer import Placed, Request
+from ..answer import LEAST_JUDGED_EFFORT, Placed, Request
 from .disputes import UNDENIABLE, believed
 from .growing import FEW_EACH, Rules, grow
 from .support import CERTAIN, Merge, Seams, parted, weigh
@@ -33,6 +34,10 @@ NEARLY_ALL = 0.75
 MANY_LOOPS = 15
 # Each try's bar, and the wear in pixels that it supposes. None keeps the wear of the best answer so far.
 TRIES = ((WEAK, None), (FIRM, 0.0), (FIRM, 7.0), (FIRM, None), (WEAK, 3.0))
+# The judge sees so many moves for each group that is left.
+JUDGED_EACH = 3
+# It never sees more moves than this, nor more seams.
+MOST_JUDGED = 64
 
 
 class FreePlacing(NamedTuple):
@@ -85,7 +90,25 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         again = grown(known, broken, best.merges, "Mending weak joins", rng if attempt else None)
         failures = 0 if again.seams.total > best.seams.total + PROGRESS else failures + 1
         best = again if again.seams.total > best.seams.total else best
-    return best
+    if not matches.judge or stopper.stopped or effort < LEAST_JUDGED_EFFORT or _is_finished(best, rules):
+        return best
+    broken = parted(best.layout, best.seams.pairs[best.seams.firmer_than(WEAKISH)], rules.bodies)
+    known = _judged(best, broken, rules)
+    again = grown(known, broken, best.merges, "Judging weak joins", None)
+    # A weak merge that was made before the verdicts must not keep the odds that it had then.
+    kept = [merge for merge in best.merges if broken.groups[merge[0]] == broken.groups[merge[1]]]
+    best = best._replace(matches=known, seams=weigh(known, best.layout, rules.bodies, kept))
+    return max(again, best, key=lambda one: one.seams.total)
+
+
+def _judged(placing: FreePlacing, broken: Layout, rules: Rules) -> OutlineMatches:
+    """With verdicts on the seams that were broken, and on the likeliest moves that could take their place."""
+    matches, pairs = placing.matches, placing.seams.pairs
+    weak = pairs[np.not_equal(*broken.groups[pairs].T)][:MOST_JUDGED]
+    matches = matches.judged(contacts_of(matches.outlines, matches.rivalry, placing.layout, weak))
+    is_open = touching(matches.outlines, broken)[1] & ~rules.aside[matches.outlines.owners]
+    found, rivalry = matches.candidates(broken, is_open, rules.each)
+    return matches.judged_moves(broken, rivalry, found, min(JUDGED_EACH * len(np.unique(broken.groups)), MOST_JUDGED))
 
 
 def _is_whole(layout: Layout, rules: Rules) -> bool:

@@ -15,7 +15,7 @@ from ...matching.loaded import Model
 from ...matching.sides.matches import SideMatches
 from ...matching.sides.shortlist import Shortlist
 from ...runtime.stopping import Stopper
-from ..answer import HOLE, Board, Pin, Request
+from ..answer import HOLE, LEAST_JUDGED_EFFORT, Board, Pin, Request
 from .judging import judged
 from .shapes import candidate_grids, grown_grids, length_cost, likely_grids
 from .way_up import allowed_turns, way_up
@@ -25,8 +25,6 @@ from .windows import Shown, best_corner, framing, guided, shown_of, sure_box
 HOLE_COST = 2.0
 # What turning the whole must gain, in log-odds, if that exchanges the rows and columns that the user gave.
 EXCHANGE_COST = 2.0
-# With less effort than this, a quick answer is wanted, and the judge is not asked.
-LEAST_JUDGED_EFFORT = 0.5
 
 
 @dataclasses.dataclass(frozen=True)

@@ -19,6 +19,7 @@ from .candidates import Candidates, as_candidates, contested
 from .contacts import Contacts, surroundings, try_moves
 from .continuity import continuity, find_twins
 from .die import Die, find_die, interlocking, propose_sides, side_scores
+from .judge import SHORTEST, SeamJudge, Verdicts, seam_views
 from .outlines import Layout, Moves, Outlines, as_outlines
 from .partners import Partners, crowding, find_partners, rivalry_among_all
 from .runs import propose
@@ -31,6 +32,8 @@ BLURRED = 2.0
 PIECES_AT_ONCE, CONTACTS_AT_ONCE = 64, 256
 # Twins fit equally well. On generated stacks, the second look tells them apart only this share as surely as it claims.
 BETWEEN_TWINS = 0.5
+# Beyond these log-odds either way, the judge would not change what becomes of a move.
+DOUBTFUL = 4.5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,6 +51,8 @@ class OutlineMatches:
     die: Die | None  # of a jigsaw with a grid. Between single pieces, whole sides replace runs and the second look.
     twins: np.ndarray  # true for each piece that has the outline of another
     ink: TornPrint | None = None  # of paper with writing
+    judge: SeamJudge | None = None
+    verdicts: Verdicts = Verdicts()  # noqa: RUF009
     sightings: Sightings | None = None  # in a reference picture
     elsewhere: Sightings | None = None  # the next likeliest places of a lone piece
     swayed: bool = True  # the sightings add to the scores, and do not only propose moves
@@ -80,6 +85,8 @@ class OutlineMatches:
             scores[~by_sides] += interlocking(self.outlines, contacts.pick(~by_sides))
         if (twinned := self.twinned(contacts) & (scores > 0)).any():
             scores[twinned] = BETWEEN_TWINS * scores[twinned] + self.continuity(contacts.pick(twinned))
+        if len(self.verdicts.odds):
+            scores += np.nan_to_num(self.verdicts.on(contacts))
         if self.ink:
             # Unless it must tell twins apart, print that breaks off counts only later, against the other seams.
             scores += self.ink.evidence(contacts).clip(np.where(twinned, -np.inf, 0))
@@ -110,7 +117,22 @@ class OutlineMatches:
             scores.append(found.cpu().numpy())
         return np.concatenate(scores)
 
-    def judge(self, layout: Layout, rivalry: np.ndarray, moves: Moves) -> tuple[Moves, np.ndarray, Contacts]:
+    def views(self, contacts: Contacts) -> np.ndarray:
+        return seam_views([self.puzzle.pieces[piece] for piece in self.order], self.scale, self.outlines, contacts)
+
+    def judged(self, contacts: Contacts) -> "OutlineMatches":
+        """With the judge's verdicts on these too."""
+        new = contacts.pick((contacts.lengths >= SHORTEST) & np.isnan(self.verdicts.on(contacts)))
+        if not (self.judge and len(new.moves)):
+            return self
+        return dataclasses.replace(self, verdicts=self.verdicts.then(new, self.judge(self.views(new))))
+
+    def judged_moves(self, layout: Layout, rivalry: np.ndarray, found: Candidates, most: int) -> "OutlineMatches":
+        """The same for the likeliest of the moves that are in doubt."""
+        doubtful = found.moves.pick(np.flatnonzero(np.abs(found.odds) < DOUBTFUL)[:most])
+        return self.judged(try_moves(self.outlines, rivalry, layout, doubtful)[1])
+
+    def tried(self, layout: Layout, rivalry: np.ndarray, moves: Moves) -> tuple[Moves, np.ndarray, Contacts]:
         """The moves as fitted, and their log-odds. One that overlaps or touches nothing is impossible."""
         moves, contacts = try_moves(
             self.outlines, rivalry, layout, moves.of_smaller_groups(layout.groups, self.outlines.lengths)
@@ -147,7 +169,7 @@ class OutlineMatches:
 
     def ranked(self, layout: Layout, rivalry: np.ndarray, moves: Moves, known: Candidates | None = None) -> Candidates:
         """Those of the moves that are possible, each once, among any that are `known` already."""
-        moves, odds, contacts = self.judge(layout, rivalry, moves)
+        moves, odds, contacts = self.tried(layout, rivalry, moves)
         found = as_candidates(moves, odds, contacts, surroundings(self.outlines, layout, moves))
         return contested(self.outlines, layout, found.then(known) if known else found)
 

@@ -26,11 +26,11 @@ BROKEN = -2.0
 
 def match(model: Model, puzzle: Puzzle, stopper: Stopper) -> OutlineMatches:
     matches = match_outlines(model.outlines, puzzle, stopper)
-    if matches.die or not is_paper(puzzle.pieces):
+    if matches.die:
         return matches
-    return dataclasses.replace(
-        matches, ink=read_tears(model.ink, puzzle, matches.order, matches.outlines, matches.scale)
-    )
+    paper = is_paper(puzzle.pieces)
+    ink = read_tears(model.ink, puzzle, matches.order, matches.outlines, matches.scale) if paper else None
+    return dataclasses.replace(matches, ink=ink, judge=None if ink else model.seam_judge)
 
 
 def consult(matches: OutlineMatches, reference: np.ndarray, stopper: Stopper) -> OutlineMatches | None:

@@ -66,7 +66,7 @@ def _second_loss(
     if not len(contacts.moves):
         return 0 * network.seams.prior.sum()
     made, owners = np.unique(contacts.moves, return_inverse=True)
-    right = np.interp(_errors(outlines, truth, moves, contacts)[made], [RIGHT, WRONG], [1, 0]).astype(np.float32)
+    right = np.interp(move_errors(outlines, truth, moves, contacts)[made], [RIGHT, WRONG], [1, 0]).astype(np.float32)
     index, targets, *seams = (torch.from_numpy(values).to(network.device) for values in (owners, right, *contacts[1:]))
     return move_loss(network.seams(described, *seams), index, network.seams.prior, targets)
 
@@ -86,7 +86,7 @@ def _partly_solved(outlines: Outlines, truth: Layout, rng: np.random.Generator) 
     return truth._replace(groups=groups)
 
 
-def _errors(outlines: Outlines, truth: Layout, moves: Moves, contacts: Contacts) -> np.ndarray:
+def move_errors(outlines: Outlines, truth: Layout, moves: Moves, contacts: Contacts) -> np.ndarray:
     """How far each move leaves its seams from their true place, on average."""
     move, own = np.repeat(contacts.moves, contacts.lengths), outlines.owners[contacts.points]
     first, second = moves.first[move], moves.second[move]
