@@ -15,7 +15,7 @@ from ...runtime.stopping import Stopped, Stopper
 from ..answer import LEAST_JUDGED_EFFORT, Placed, Request
 from .disputes import UNDENIABLE, believed
 from .growing import FEW_EACH, Rules, grow
-from .support import CERTAIN, Merge, Seams, parted, weigh
+from .support import CERTAIN, FIRM, Merge, Seams, parted, weigh
 
 MOVES_EACH = 24
 # Mending ends when so many tries in a row gain less than these log-odds, or after that many times as many in all.
@@ -26,8 +26,10 @@ MANY = 100
 LITTLE = 0.5
 # In log-odds. Where a reference shows most of so many pieces, a weaker join would only drag one from its place.
 BESIDE_REFERENCE = 2.0
-# Groups are parted at the cuts whose log-odds are below one of these. Few joins pass the last without a loop.
-WEAK, WEAKISH, FIRM = 3.0, 6.0, 10.0
+# Groups are parted at the cuts whose log-odds are below one of these, or are not firm.
+WEAK, WEAKISH = 3.0, 6.0
+# In log-odds. Under another wear, some corners always fit by chance. So that must gain this much.
+OTHER_WEAR = 4.0
 # A jigsaw is nearly finished if one group holds this share of its pieces.
 NEARLY_ALL = 0.75
 # So many pairs that touch, over those that it takes to hold the groups together.
@@ -89,7 +91,7 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
                 known = matches.worn_by(wear, stopper.stage("Looking again"))
         again = grown(known, broken, best.merges, "Mending weak joins", rng if attempt else None)
         failures = 0 if again.seams.total > best.seams.total + PROGRESS else failures + 1
-        best = again if again.seams.total > best.seams.total else best
+        best = again if again.seams.total > best.seams.total + OTHER_WEAR * (known is not best.matches) else best
     if not matches.judge or stopper.stopped or effort < LEAST_JUDGED_EFFORT or _is_finished(best, rules):
         return best
     broken = parted(best.layout, best.seams.pairs[best.seams.firmer_than(WEAKISH)], rules.bodies)

@@ -12,13 +12,13 @@ from ...matching.outlines.outlines import Layout
 
 # In log-odds. More than this makes no difference.
 CERTAIN = 15.0
+# Few joins pass these log-odds without a loop.
+FIRM = 10.0
 # The log-odds that a puzzle holds no scrap of another sheet which fits it, unless twins show that it does.
 ONE_SHEET = 5.0
 # The print counts fully if this quantile of the seams, by length, has the log-odds below of running on.
 BETTER_SEAMS = 0.65
 LEGIBLE = 2.5
-# In points. Groups that meet over less than this may fit well by chance, and are free to pivot.
-FULL_CUT = 40
 # Two pieces, and the log-odds with which their groups were merged.
 Merge = tuple[int, int, float]
 
@@ -30,16 +30,15 @@ class Seams(NamedTuple):
     lengths: np.ndarray  # in points
     scores: np.ndarray
     cuts: np.ndarray  # the log-odds of the weakest cut between the two, which counts every loop
-    cut_lengths: np.ndarray  # the points of the shortest such cut
     firmness: np.ndarray  # that, or the weakest merge between them if it is better
     sheets: np.ndarray  # the log-odds that the print is of one sheet, across the weakest cut between the two
+    firm_share: float  # of all the pieces, those that a firm seam holds. Where few are, a weak one is less often right.
     total: float  # the log-odds of the layout, against every piece lying alone
 
     @property
     def signs(self) -> np.ndarray:
         """A network's fit "seams" leads from these to the log-odds that the outlines lie rightly."""
-        short = np.log(FULL_CUT / self.cut_lengths).clip(0)
-        return np.column_stack([self.firmness, short, short * self.firmness.clip(0), np.ones(len(short))])
+        return np.column_stack(np.broadcast_arrays(self.firmness, self.firm_share, 1))
 
     def firmer_than(self, odds: float) -> np.ndarray:
         return ((self.cuts > odds) | (self.firmness >= CERTAIN)) & (self.sheets > odds / 2)
@@ -56,8 +55,8 @@ def weigh(matches: OutlineMatches, layout: Layout, bodies: np.ndarray, merges: l
     sheets = np.where(matches.twinned(contacts), 0, ONE_SHEET + np.log(count))
     if not matches.die:  # Its sides' scores hold their colours already.
         sheets += _weakest_cuts(ends, _legible(matches.continuity(contacts), contacts.lengths), count)
-    cut_lengths = np.where(ends[:, 0] == ends[:, 1], FULL_CUT, _weakest_cuts(ends, contacts.lengths, count))
-    return Seams(pairs, contacts.lengths, scores, cuts, cut_lengths, firmness, sheets, float(total))
+    firm_share = len(np.unique(pairs[firmness > FIRM])) / count
+    return Seams(pairs, contacts.lengths, scores, cuts, firmness, sheets, firm_share, float(total))
 
 
 def _legible(continuity: np.ndarray, lengths: np.ndarray) -> np.ndarray:

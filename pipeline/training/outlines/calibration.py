@@ -70,12 +70,10 @@ def _seams(torn: Torn, matches: OutlineMatches) -> Examples:
     """The signs of every seam that the assembler makes, and whether it is right."""
     placing, order = place_freely(matches, Request(effort=EFFORT), Stopper()), matches.order
     poses = as_matrices(placing.layout.turns, placing.layout.shifts / matches.scale)
-    seams, pairs = placing.seams, list(map(tuple, placing.seams.pairs.tolist()))
-    marks = mark_joins([torn.pieces[piece] for piece in order], torn.truth[order], poses, placing.layout.groups, pairs)
+    marks = mark_joins([torn.pieces[piece] for piece in order], torn.truth[order], poses, placing.layout.groups)
+    pairs = list(map(tuple, placing.seams.pairs.tolist()))
     made, right = (np.array([pair in some for pair in pairs], bool) for some in (marks.made, marks.right))
-    # A corner is a join only if nothing else holds its pieces together.
-    joins = made | (seams.lengths == seams.cut_lengths)
-    return seams.signs[joins], right[joins]
+    return placing.seams.signs[made], right[made]
 
 
 def _sides(torn: Torn, matches: OutlineMatches) -> Examples | None:
