@@ -1,7 +1,7 @@
 """Join groups of shreds, surest first. An edge may have several partners along it, and no two shreds may overlap."""
 
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
@@ -23,6 +23,8 @@ LEAST_CHANCE = 0.1
 BROADEST_PAGE = 0.85
 # A cross-cut has short seams, of which few are sure until others confirm them. So a join needs only this confidence.
 CROSS_CUT_JOIN = 0.2
+# That holds once this share of the shreds is joined. With less to build on, guesses would only be in the way.
+WELL_BEGUN = 0.25
 # In breadths: how far apart two edges may lie and touch.
 NEAR = 0.45
 # In steps: edges that part by less than this at their ends are taken to be parallel.
@@ -42,15 +44,15 @@ Contacts = tuple[np.ndarray, np.ndarray, np.ndarray]  # two edges and their slid
 class Made(NamedTuple):
     """What spoke for a join."""
 
-    chance: float  # against the rivals that were left
-    evidence: float  # of all the seams that it made
+    chance: Any  # against the rivals that were left; a number or an array
+    evidence: Any  # of all the seams that it made
 
     @property
     def signs(self) -> np.ndarray:
-        return np.array([1, logit(np.clip(self.chance, SUREST, 1 - SUREST)), np.arcsinh(self.evidence)])
+        return np.array(np.broadcast_arrays(1, logit(np.clip(self.chance, SUREST, 1 - SUREST)), np.arcsinh(self.evidence)))
 
-    def confidence(self, fit: np.ndarray) -> float:
-        return min(float(expit(fit @ self.signs)), float(self.chance), MOST_SURE)
+    def confidence(self, fit: np.ndarray) -> Any:
+        return np.minimum(expit(fit @ self.signs), self.chance).clip(max=MOST_SURE)
 
 
 class Laying:
@@ -113,6 +115,11 @@ class Laying:
         chances[live] = weights / (1 + wanted[middles].sum(0) - weights)
         return chances
 
+    def confidences(self) -> np.ndarray:
+        """Of each pair, if it were joined now. Blank edges have few rivals, which makes their chance alone mislead."""
+        chances = self.chances()
+        return Made(chances, self.matches.pairs.evidence + np.nan_to_num(self.further)).confidence(self.matches.fit)
+
     def join(self, pair: int, chance: float) -> None:
         """Unless the two groups would overlap, or their other seams speak against it."""
         self.allowed[pair], (first, second) = False, self.ends[:, pair]
@@ -141,7 +148,7 @@ class Laying:
         if not self.matches.is_paper:
             return 0.5
         if len(self.ways) > self.matches.long_edges:
-            return CROSS_CUT_JOIN
+            return CROSS_CUT_JOIN if np.mean(np.bincount(self.groups)[self.groups] > 1) > WELL_BEGUN else 0.5
         return CLEAR * (self.share_of_page(pieces) > 1)
 
     def share_of_page(self, pieces: np.ndarray) -> float:

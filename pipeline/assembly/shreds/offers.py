@@ -57,6 +57,6 @@ class ShredAdviser:
         """What was rejected goes before the contest, so that its rivals gain."""
         self.laying.allowed = self.allowed.copy()
         self.laying.bar(rejected)
-        chances = self.laying.chances() * wanted
+        chances = self.laying.confidences() * wanted
         best = np.argsort(-chances, kind="stable")[:MOST_OFFERED]
         return [Offer(self.laying.placed_by(pair), float(chances[pair])) for pair in best if chances[pair] > 0]

@@ -13,7 +13,7 @@ UNUSED_EACH = 2
 
 def rate_shreds(laying: Laying) -> Answer:
     """A confidence of 1 is kept for what a person holds."""
-    sure = {pair: made.confidence(laying.matches.fit) if made else 1.0 for pair, made in laying.joins.items()}
+    sure = {pair: float(made.confidence(laying.matches.fit)) if made else 1.0 for pair, made in laying.joins.items()}
     order = laying.matches.owners[: laying.matches.long_edges : 2]
     order = order[~np.isin(order, list(laying.request.excluded))]
     members = [order[laying.groups[order] == group] for group in dict.fromkeys(laying.groups[order].tolist())]

@@ -126,11 +126,14 @@ class ShredMatches:
         best, long = self.best, first < self.long_edges
         sure = (evidence >= np.maximum(best[first], best[second]).clip(SURE)) & long & (not self.is_staggered)
         shorter, longer = np.sort(self.lengths[np.array([first, second])], 0)
-        misfit = np.abs(self.overhangs - 0.5 * self.is_staggered * (longer < (1 + 2 * LEVEL) * shorter))
+        unequal = longer > (1 + 2 * LEVEL) * shorter
+        misfit = np.abs(self.overhangs - 0.5 * self.is_staggered * ~unequal)
         seen = np.r_[misfit[sure][:200], 0]
         alike = (np.abs(misfit[:, None] - seen) < LEVEL).sum(1)
         # A new slide is as likely as those are common that were seen only once (Good and Turing).
         once = UNSEEN + (alike[sure] == 1).sum()
+        # Where a shredder rips its shreds to any length, their ends say little.
+        once += 0 if self.is_staggered else (unequal & long).sum() / max(long.sum(), 1)
         usual = (alike / (1 + LEVEL * shorter) + once / shorter) / (len(seen) + once)
         return np.where(long, PARTNERED + np.log(usual), END_PARTNERED) - np.log(len(self.sizes))
 
