@@ -27,8 +27,12 @@ WIDTH = 96
 WINDOW = 16
 # Rivals weigh this much against the true partner, so that a low score is trained as well as a high one.
 RIVALS = 6.0
-# Of that weight, to other cuts through the same lines, to the true partner out of level, and to strangers.
-SAME_LINES, SLIPPED, STRANGERS = 0.7, 0.1, 0.2
+# The share of that weight that goes to other cuts through the same lines.
+SAME_LINES = 0.7
+# The share that goes to the true partner when it is out of level.
+SLIPPED = 0.1
+# The share that goes to strangers.
+STRANGERS = 0.2
 # In steps: how far the true partner is put out of level.
 SLIPS = (-4, -2, 2, 4)
 

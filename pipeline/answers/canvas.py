@@ -12,8 +12,10 @@ from ..runtime.progress import progress
 
 # Groups lie this share of the largest one's shorter side apart.
 APART = 0.08
-# A picture is drawn in this many bands, unless they would hold fewer pixels than this.
-BANDS, LEAST_BAND = 32, 1 << 18
+# A picture is drawn in this many bands.
+BANDS = 32
+# No band holds fewer pixels than this.
+LEAST_BAND = 1 << 18
 
 
 class Layer(NamedTuple):

@@ -19,8 +19,10 @@ LABELS = [
 ]
 ARROW = ("arrow", "points up in the finished picture")
 TOP = ("thick side", "goes at the top")
-# Letters are this share of the guide's width, and no smaller than so many pixels.
-LETTER, SMALLEST = 1 / 60, 11
+# Letters are this share of the guide's width.
+LETTER = 1 / 60
+# In pixels: the smallest letter.
+SMALLEST = 11
 # From one line to the next, in heights of a letter.
 LEADING = 1.5
 

@@ -17,8 +17,12 @@ SAMPLES = 32
 # The deviation of a piece's log gain, which keeps the picture's own gradients from adding up across the board.
 SWAY = 0.1
 LEAST_DOUBT = 0.005
-# As shares of the usual width: how far inside an outline colours are read, and how far apart two that face may lie.
-INSET, FACING, FEWEST_FACING = 0.025, 0.12, 12
+# Colours are read this share of the usual width inside an outline.
+INSET = 0.025
+# Two points face each other within this share of that width.
+FACING = 0.12
+# The light of two pieces is compared only if so many of their points face each other.
+FEWEST_FACING = 12
 
 
 def even_gains(cells: dict[Cell, np.ndarray]) -> dict[Cell, np.ndarray]:

@@ -17,8 +17,10 @@ from .guide import DOUBT, PAPER, Color, captions, write
 from .legend import ARROW, TOP, with_legend
 from .style import DOUBTFUL
 
-# Pictures are scaled until the usual piece is within these widths, in pixels, and letters are this share of it.
-WIDTHS, LETTER = (130, 260), 0.145
+# Pictures are scaled until the usual piece is within these widths, in pixels.
+WIDTHS = (130, 260)
+# Letters are this share of that width.
+LETTER = 0.145
 # A guide is enlarged to no longer a side than this.
 LONGEST = 12_000
 GROUP_INKS = [(0, 90, 200), (0, 125, 60), (140, 40, 170), (170, 95, 0), (0, 120, 135), (70, 70, 70)]

@@ -15,8 +15,10 @@ from .canvas import square
 
 # The overlay has the pieces' own resolution, within these longest sides in pixels.
 SIDES = (1000, 4000)
-# What the reference keeps of its contrast, over this grey.
-DIMMED, GREY = 0.4, 70
+# The share of its contrast that the reference keeps.
+DIMMED = 0.4
+# The grey over which it is drawn.
+GREY = 70
 # Around each piece's middle, in its shorter side. Gaps between cells are not drawn, so there only middles can agree.
 ARMS = 0.05 * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 # Another place that a piece may have is ringed in this colour, at this share of its width.

@@ -7,8 +7,10 @@ import numpy as np
 from ..assembly.answer import Answer, Place
 from ..intake.fragments import Fragments
 
-# Words give a place to so many per cent, and a turn to so many degrees.
-PLACE_STEP, TURN_STEP = 5, 15
+# Words give a place to so many per cent.
+PLACE_STEP = 5
+# They give a turn to so many degrees.
+TURN_STEP = 15
 NAMED_TURNS = {0: "as it lies", 90: "turned a quarter to the {}", 180: "turned half round"}
 
 

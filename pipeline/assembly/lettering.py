@@ -14,8 +14,10 @@ from .answer import MOST_SURE, Answer, Group
 
 # The network tells the way up best when strokes lie this many pixels apart.
 SPACING = 5.5
-# In pixels of the page as the network sees it: the rim of a piece, and the rows in which ink is counted.
-RIM, ROW = 2.0, 3
+# The rim of a piece, in pixels of the page as the network sees it.
+RIM = 2.0
+# Ink is counted in rows of so many such pixels.
+ROW = 3
 # Faint writing is made black, unless its darkest ink is fainter than this.
 FAINTEST = 0.3
 MOST_POINTS, LEAST_POINTS = 20_000, 300

@@ -13,8 +13,10 @@ from ..pictures.masks import visible
 from .fragments import Back, Fragments, LeftOut
 from .photographs.cutouts import shape_at
 
-# Outlines are compared at so many points, and a pair is then fitted in so many rounds.
-POINTS, ROUNDS = 512, 8
+# Outlines are compared at so many points.
+POINTS = 512
+# A pair is then fitted in so many rounds.
+ROUNDS = 8
 # Outlines that differ by so many widths of a scrap are simply unlike.
 UNLIKE = 0.15
 # Once fitted, one scrap's two outlines lie within so many widths of each other on average.

@@ -10,8 +10,10 @@ from ..pictures.geometry import Grid
 
 Name = str | int
 Box = tuple[slice, slice]
-# A piece is unusual if a side differs from the median by more than this share, and by more than these pixels.
-SIZE_TOLERANCE, SIZE_SLACK = 0.2, 4
+# A piece is unusual if a side differs from the median by more than this share.
+SIZE_TOLERANCE = 0.2
+# It must also differ by more than these pixels.
+SIZE_SLACK = 4
 
 
 class Found(NamedTuple):

@@ -11,7 +11,8 @@ from ..runtime.progress import progress
 from .fragments import Fragments, fitted_matrix
 
 # A strip's middle line is a polynomial with one degree for every so many breadths of its length.
-STIFFNESS, HIGHEST_DEGREE = 6, 7
+STIFFNESS = 6
+HIGHEST_DEGREE = 7
 # Pixels to spare around it.
 SPARE = 2
 

@@ -6,8 +6,10 @@ import platform
 from collections.abc import Iterator
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
-# A batch of 32 puzzles of 5x5 takes 88 MB as floats. Extraction's memory would grow with the data if it kept as much.
-LARGEST_KEPT, LARGEST_IN_TRAINING = 32 << 20, 128 << 20
+# In bytes. Extraction's memory would grow with the data if larger blocks were kept.
+LARGEST_KEPT = 32 << 20
+# A batch of 32 puzzles of 5x5 takes 88 MB as floats.
+LARGEST_IN_TRAINING = 128 << 20
 
 _tuned: ctypes.CDLL | None = None
 

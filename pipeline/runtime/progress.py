@@ -10,8 +10,10 @@ from typing import TypeVar
 from tqdm import tqdm
 
 T = TypeVar("T")
-# The pace is watched for this long, and an estimate is worth a line only if more than this remains.
-WATCHED_SECONDS, LONG_SECONDS = 5, 60
+# The pace is watched for this long.
+WATCHED_SECONDS = 5
+# An estimate is worth a line only if more than this remains.
+LONG_SECONDS = 60
 log = logging.getLogger("vlhsa")
 
 

@@ -117,7 +117,9 @@ def advice(candidates: Sequence[Candidate], answer: Answer) -> list[str]:
 
 
 def runner_up(candidates: Sequence[Candidate]) -> str:
-    rival = next((one.proposal for one in candidates if one.proposal.flags not in ("", candidates[0].proposal.flags)), None)
+    rival = next(
+        (one.proposal for one in candidates if one.proposal.flags not in ("", candidates[0].proposal.flags)), None
+    )
     return f" To read it as {rival.fragments.summary()}, add {rival.flags}." if rival else ""
 
 

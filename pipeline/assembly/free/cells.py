@@ -6,8 +6,10 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from ..answer import HOLE, Board
 
-# Neighbours on a grid lie within this many radians of a row or a column, all but a few.
-STRAY, FEW = 0.4, 0.1
+# Neighbours on a grid lie within this many radians of a row or a column.
+STRAY = 0.4
+# This share of them need not.
+FEW = 0.1
 
 
 def lattice_turn(places: np.ndarray, pairs: np.ndarray) -> complex:

@@ -15,9 +15,12 @@ from ..answer import Placed
 from .settling import settle
 from .support import Merge
 
-# In log-odds. A round takes the moves above its bar, which lies this share of the way up to the best.
-# The lowest is below even odds: a loop may yet confirm such a merge, and it is undone if none does.
-BAR_SHARE, HIGHEST_BAR, LOWEST_BAR = 0.7, 4.0, -2.0
+# A round takes the moves above its bar, which lies this share of the way up to the best.
+BAR_SHARE = 0.7
+# In log-odds. The bar is never higher.
+HIGHEST_BAR = 4.0
+# It may be below even odds: a loop may yet confirm such a merge, and it is undone if none does.
+LOWEST_BAR = -2.0
 USUAL_PIECES = 16
 # While they yield sure merges, only so many moves are tried for each piece.
 FEW_EACH = 4

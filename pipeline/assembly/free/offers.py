@@ -17,14 +17,18 @@ from ...matching.outlines.partners import Partners
 from ...matching.outlines.runs import propose
 from ..answer import SAME, Placed
 
-# Trying a move takes most of the time, so only the best proposals are: for a part of the table, and for all of it.
-TRIED, TRIED_ANYWHERE = 80, 400
+# Trying a move takes most of the time, so only so many of the best proposals are tried for a part of the table.
+TRIED = 80
+# So many are tried for all of it.
+TRIED_ANYWHERE = 400
 # A judge ranks so many of the best again.
 SHOWN = 12
 # In usual widths: how far a stretch reaches from its middle.
 STRETCH = 0.3
-# A group snaps if it lies within so many widths of a join with at least this chance.
-SNAP, LEAST_SNAPPED = 0.35, 0.03
+# A group snaps if it lies within so many widths of a join.
+SNAP = 0.35
+# That join needs at least this chance.
+LEAST_SNAPPED = 0.03
 
 
 class Offer(NamedTuple):

@@ -18,16 +18,22 @@ from .growing import FEW_EACH, Rules, grow
 from .support import CERTAIN, FIRM, Merge, Seams, parted, weigh
 
 MOVES_EACH = 24
-# Mending ends when so many tries in a row gain less than these log-odds, or after that many times as many in all.
-PATIENCE, PROGRESS, MOST_TRIES = 4, 2.0, 3
+# Mending ends when so many tries in a row make no progress.
+PATIENCE = 4
+# In log-odds: the least gain that counts as progress.
+PROGRESS = 2.0
+# Mending also ends after this many times its patience.
+MOST_TRIES = 3
 # Above so many pieces a try mends many places at once and takes long. Fewer are made, and none if no join is weak.
 MANY = 100
 # Among so many, more groups than this for each piece leave too little to build on: mending would only start again.
 LITTLE = 0.5
 # In log-odds. Where a reference shows most of so many pieces, a weaker join would only drag one from its place.
 BESIDE_REFERENCE = 2.0
-# Groups are parted at the cuts whose log-odds are below one of these, or are not firm.
-WEAK, WEAKISH = 3.0, 6.0
+# A first try parts groups at the cuts whose log-odds are below this.
+WEAK = 3.0
+# A bolder one parts them below this.
+WEAKISH = 6.0
 # In log-odds. Under another wear, some corners always fit by chance. So that must gain this much.
 OTHER_WEAR = 4.0
 # A jigsaw is nearly finished if one group holds this share of its pieces.

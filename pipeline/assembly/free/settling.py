@@ -8,8 +8,10 @@ from ...matching.outlines.contacts import add_pull, touching
 from ...matching.outlines.outlines import Layout, Outlines
 
 SLACKS = (3.0, 1.0)
-# Holds each piece gently where it is, as a point an arm's length from its middle would. It keeps a group from drifting.
-INERTIA, ARM = 1e-3, 100.0
+# Holds each piece gently where it is, which keeps a group from drifting.
+INERTIA = 1e-3
+# It holds the piece's angle as a point so many pixels from its middle would.
+ARM = 100.0
 # Holds the wear near what it was, as this many points would.
 WEAR_HOLD = 20.0
 

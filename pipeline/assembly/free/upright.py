@@ -10,12 +10,18 @@ from ...matching.outlines.matches import OutlineMatches
 from ...matching.outlines.outlines import Layout, Outlines
 
 THUMBNAIL = 384
-# A stretch of so many points either way is straight if it strays from its chord by less than these pixels.
-STRETCH, STRAIGHT = 12, 2.0
-# Straight edges agree within this many radians, and so many of their points make a frame.
-AGREEING, LEAST_FRAME = 0.04, 50
-# People often lay scraps upright to within this many radians. If they have, a piece has this chance of lying so.
-NEARLY, LAID_UPRIGHT = 0.3, 0.8
+# Straightness is judged over so many points either way.
+STRETCH = 12
+# A straight stretch strays from its chord by less than these pixels.
+STRAIGHT = 2.0
+# Straight edges agree within this many radians.
+AGREEING = 0.04
+# So many of their points make a frame.
+LEAST_FRAME = 50
+# People often lay scraps upright to within this many radians.
+NEARLY = 0.3
+# If they have, a piece has this chance of lying so.
+LAID_UPRIGHT = 0.8
 
 
 def as_matrices(turns: np.ndarray, shifts: np.ndarray) -> np.ndarray:

@@ -29,9 +29,10 @@ LOOK_TURNED = "some pieces look turned. Give --rotate to find their turns too."
 CONTRADICTED = "the seams contradict the pins. Check that they are this puzzle's."
 # What is left of the confidence in a piece, and in the layout, if the pieces look turned.
 TRUST_IF_TURNED = (0.45, 0.05)
-# What true pins may cost the seams where the model errs, in all and for each piece. On validation puzzles they nearly
-# always cost less, and those of another puzzle far more, unless the gap is very wide.
-PINS_MAY_COST, PINS_MAY_COST_EACH = 15.0, 1.0
+# Where the model errs, true pins may cost the seams this much. Those of another puzzle cost far more.
+PINS_MAY_COST = 15.0
+# They may cost this much more for each piece. Both were chosen on validation puzzles.
+PINS_MAY_COST_EACH = 1.0
 
 
 def rate_placing(model: Model, matches: SideMatches, placing: Placing, earlier: Answer | None = None) -> Answer:

@@ -18,8 +18,12 @@ from .shapes import candidate_grids, likely_grids
 FIRM = 3.0
 # Many pieces gain from any freedom. This is allowed for between these numbers of them.
 SIZES = (40, 120)
-# Colours are counted in so many steps a channel, at so many points along a side, of at most so many pieces.
-STEPS, POINTS, COUNTED = 8, 12, 200
+# Colours are counted in so many steps a channel.
+STEPS = 8
+# They are read at so many points along a side.
+POINTS = 12
+# At most so many pieces are read.
+COUNTED = 200
 
 
 class Split(NamedTuple):

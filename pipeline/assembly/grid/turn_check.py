@@ -16,10 +16,18 @@ from ...matching.sides.shortlist import settled_mates
 from ...matching.sides.thin import are_thin
 from .placing import Placing
 
-# Pieces are looked at again if one has seams with log-odds below this on average. Of a large puzzle, only so many.
-MISFIT, MOST_RECHECKED = -3.2, 96
-# In log-odds, chosen on validation puzzles.
-LAYOUT_LEAD, GOOD_SEAM, SEAMS_LEAD, CLEAR_LEAD = 15.0, 0.3, 15.0, 2.0
+# Pieces are looked at again if one has seams with log-odds below this on average.
+MISFIT = -3.2
+# Of a large puzzle, only so many are.
+MOST_RECHECKED = 96
+# In log-odds, chosen on validation puzzles as the next three were. A layout with turns must lead by this.
+LAYOUT_LEAD = 15.0
+# Its seams between pieces of different turns must gain this much on average.
+GOOD_SEAM = 0.3
+# Without a layout, the turned seams must lead the upright ones by this in all.
+SEAMS_LEAD = 15.0
+# Only what a seam leads by beyond this counts towards that.
+CLEAR_LEAD = 2.0
 # Exact edges are measured again for up to so many pieces.
 MOST_MEASURED = 1500
 # So many sides, two squares' worth, must then surely meet a turned piece.

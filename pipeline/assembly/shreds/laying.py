@@ -33,9 +33,10 @@ PARALLEL = 1.5
 FLUSH = 1.3
 # The log-odds of a group's way up count up to this, since a script that is misjudged is so throughout.
 SUREST_UP = 9.0
-# Rows of shreds that meet between two lines of text fit many others too. So unless ink reaches both sides of this
-# share of their seams, their chance is at most the second figure.
-CROSSED, BETWEEN_LINES = 0.6, 0.6
+# Rows of shreds meet between two lines of text, unless ink reaches both sides of this share of their seams.
+CROSSED = 0.6
+# Such rows fit many others too, so their chance is at most this.
+BETWEEN_LINES = 0.6
 # Chances nearer than this to 0 or 1 say no more.
 SUREST = 1e-6
 Contacts = tuple[np.ndarray, np.ndarray, np.ndarray]  # two edges and their slide
@@ -49,7 +50,9 @@ class Made(NamedTuple):
 
     @property
     def signs(self) -> np.ndarray:
-        return np.array(np.broadcast_arrays(1, logit(np.clip(self.chance, SUREST, 1 - SUREST)), np.arcsinh(self.evidence)))
+        return np.array(
+            np.broadcast_arrays(1, logit(np.clip(self.chance, SUREST, 1 - SUREST)), np.arcsinh(self.evidence))
+        )
 
     def confidence(self, fit: np.ndarray) -> Any:
         return np.minimum(expit(fit @ self.signs), self.chance).clip(max=MOST_SURE)

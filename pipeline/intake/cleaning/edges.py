@@ -14,8 +14,10 @@ from .frames import find_frames, opaque_boxes
 from .rims import cropped, false_rim, without_rim, without_ripples
 from .sides import shortest_side
 
-# The pixels beside a line or a background that blur may have tinted, and the least side that can spare them.
-TRACE, LEAST_SIDE = 2, 17
+# Blur may have tinted so many pixels beside a line or a background.
+TRACE = 2
+# The least side that can spare them.
+LEAST_SIDE = 17
 # A deeper rim that is tried goes this share of a side further in.
 DEEPER = 0.02
 # Plain frames and backgrounds match one another, so the pieces as given are tried only if under this share had any.

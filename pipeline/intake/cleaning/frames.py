@@ -5,14 +5,20 @@ import numpy as np
 from ..mosaics.profiles import SPREAD_SHARE, ranked
 from .sides import sampled, search_depth, sides_of
 
-# The share of all sides, or of the sides that face one way, that must be framed. Fewer are the picture's own border.
-LEAST_FRAMED, LEAST_FRAMED_ONE_WAY = 0.3, 0.7
+# The share of all sides that must be framed. Fewer are the picture's own border.
+LEAST_FRAMED = 0.3
+# It is also enough if this share of the sides that face one way are.
+LEAST_FRAMED_ONE_WAY = 0.7
 # Summed over the channels, colours that differ by less are the same.
 SAME_COLOR = 30
 # A blurred edge spreads over this many steps, of which the first leaves the line.
 BLUR = 3
-# All but this share of an edge steps by a multiple of the usual step, and by some grey levels more.
-WEAKEST_SHARE, EDGE_MULTIPLE, EDGE_LEVELS = 0.25, 2, 12
+# This share of a frame's edge need not show a step.
+WEAKEST_SHARE = 0.25
+# The rest steps by this multiple of the usual step.
+EDGE_MULTIPLE = 2
+# It also steps by so many grey levels more.
+EDGE_LEVELS = 12
 # Its middling step is at least this share of how far the line outside it strays.
 OVER_LINE = 0.7
 # Frames were drawn exactly if that finds this share of those which a blurred edge finds.

@@ -8,8 +8,10 @@ from .sides import DEEPEST, sampled, search_depth, shortest_side, sides_of
 
 # JPEG's weights of red, green and blue in brightness.
 LUMA = (0.3, 0.59, 0.11)
-# How much larger than the steps further in, as a mean log-ratio, the steps at a false rim are, and at a line's end.
-FALSE_STEP, LINE_STEP = 0.1, 0.4
+# How much larger the steps at a false rim are than those further in, as a mean log-ratio.
+FALSE_STEP = 0.1
+# The same at a line's end.
+LINE_STEP = 0.4
 # JPEG's ripples run on for a whole block, but mislead little. Only steps above this share of the largest count.
 OF_LARGEST = 0.5
 # The pixels to which ripples beside a line are taken out, at least.

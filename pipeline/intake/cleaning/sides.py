@@ -4,8 +4,10 @@ import functools
 
 import numpy as np
 
-# Frames and rims are looked for in this share of a piece's shorter side, within these pixels, and never past a quarter.
-DEEPEST, DEPTH_LIMITS = 0.1, (4, 60)
+# Frames and rims are looked for in this share of a piece's shorter side.
+DEEPEST = 0.1
+# That depth stays within these pixels, and never passes a quarter of the side.
+DEPTH_LIMITS = (4, 60)
 SAMPLED_PIECES, SAMPLED_ALONG = 64, 32
 # This share of each end of a side belongs to the frame that runs across it.
 CORNER = 0.12

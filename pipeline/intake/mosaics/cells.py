@@ -5,15 +5,22 @@ import numpy as np
 from .divisions import BLENDED, CLEAR, SMALLEST_CELL, STRAY, Division
 from .profiles import BAR, FAINTEST_PEAK, Profile
 
-# A cut is looked for within these pixels beyond its stray, but no further than this share of a cell or these pixels.
-SLACK, MOST_SHARE, MOST_REACH = 2, 0.2, 16
-# Beside the strongest boundary of a cut, one with this share of its evidence is the other edge of a blur or a line.
-# Beside a known line, or a cut that should be sharp, the smaller share is enough.
-SECOND_EDGE, FAINT_EDGE = 0.6, 0.4
+# A cut is looked for within these pixels beyond its stray.
+SLACK = 2
+# It is never looked for further away than this share of a cell.
+MOST_SHARE = 0.2
+# Nor is it further away than these pixels.
+MOST_REACH = 16
+# Beside a cut's strongest boundary, one with this share of its evidence is the far edge of a blur or a line.
+SECOND_EDGE = 0.6
+# Beside a known line, or a cut that should be sharp, this share is enough.
+FAINT_EDGE = 0.4
 # The share of cuts, or of their evidence, that speaks for them all.
 MOST = 0.7
-# A thin line strays by less than this share of the busiest of these columns on each side.
-THIN_LINE_SPREAD, BESIDE_LINE = 0.4, 8
+# A thin line strays by less than this share of what the busiest column beside it does.
+THIN_LINE_SPREAD = 0.4
+# So many columns on each side count as beside it.
+BESIDE_LINE = 8
 # Drawn lines stray by less than this share of the columns beside them. Pixels blended from two pieces do not.
 DRAWN_SPREAD = 0.55
 # Doubt rises as the share of all clear evidence that lies inside cells rises between these.

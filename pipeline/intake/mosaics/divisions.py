@@ -12,32 +12,52 @@ from .profiles import BAR, BUSY_QUANTILE, Profile, ranked
 
 # Narrower cells leave no calm pixels beside a cut to compare it with. `narrow.py` finds those.
 SMALLEST_CELL = 12
-# Evidence of a cut that is clear, and of one that is strong.
-CLEAR, STRONG = 1.5 * BAR, 2 * BAR
-# How far a cut may stray from its even place, as a share of a cell, and the pixels to which that is rounded.
-STRAY, REACHES = 0.03, (1, 2, 3, 5, 8, 13)
-# What a cut loses at the end of its reach: a share of its evidence, and a flat amount.
-STRAY_SHARE, STRAY_COST = 0.3, 0.1
-# Among the lines of a printed page any boundary has some evidence nearby, so the bar lies this far above that quantile.
-COMMON_QUANTILE, ABOVE_COMMON = 0.65, 0.25
+# The evidence of a clear cut.
+CLEAR = 1.5 * BAR
+# The evidence of a strong one.
+STRONG = 2 * BAR
+# A cut may stray from its even place by this share of a cell.
+STRAY = 0.03
+# That is rounded to one of these numbers of pixels.
+REACHES = (1, 2, 3, 5, 8, 13)
+# At the end of its reach, a cut loses this share of its evidence.
+STRAY_SHARE = 0.3
+# It also loses this flat amount.
+STRAY_COST = 0.1
+# Among the lines of a printed page, any boundary has some evidence nearby. This quantile measures that.
+COMMON_QUANTILE = 0.65
+# The bar lies this far above it.
+ABOVE_COMMON = 0.25
 # A line has two edges. The weaker one counts again, with this weight.
 SECOND_EDGE = 0.5
 # Pixels beside a cut that scaling may have blended with it.
 BLENDED = 3
-# A margin may hold this share of lively columns. It and any other surround end within these shares of the width.
-LIVELY_IN_MARGIN, WIDEST_MARGIN, WIDEST_SURROUND = 0.15, 0.45, 0.7
-# The innermost ends of margins that are tried, the outermost other peaks, and the strongest.
-MARGINS_TRIED, OUTERMOST_TRIED, STRONGEST_TRIED = 3, 2, 8
+# A margin may hold this share of lively columns.
+LIVELY_IN_MARGIN = 0.15
+# It ends within this share of the width.
+WIDEST_MARGIN = 0.45
+# Any other surround ends within this share.
+WIDEST_SURROUND = 0.7
+# So many of the innermost ends of margins are tried.
+MARGINS_TRIED = 3
+# So many of the outermost other peaks are.
+OUTERMOST_TRIED = 2
+# So many of the strongest are.
+STRONGEST_TRIED = 8
 # Of two margins that fit equally, the wider gains this.
 MARGIN_GAIN = 0.01
 # What it costs to leave out more than the margin.
 LEFTOVER_COST = 0.2
 # What it costs besides, for each share of the picture that is lively and left out.
 LIVELY_COST = 0.8
-# An end cell costs up to this as its flat share rises between these: it is a program's window, not a row of pieces.
-VACANCY_COST, VACANT_SHARES = 1.5, (0.3, 0.5)
-# A line's columns stray by this share of what busy ones do, and this share of them must be so plain.
-LINE_SPREAD, LINE_SHARE = 0.3, 0.8
+# A flat end cell costs up to this, since it is a program's window and not a row of pieces.
+VACANCY_COST = 1.5
+# That cost rises as the flat share of the cell goes from the one to the other.
+VACANT_SHARES = (0.3, 0.5)
+# A line's columns stray by this share of what busy ones do.
+LINE_SPREAD = 0.3
+# This share of them must be so plain.
+LINE_SHARE = 0.8
 GUTTERS_TRIED = 2
 End = tuple[int, float]  # pixels from the border, and their cost
 

@@ -17,8 +17,10 @@ from .narrow import narrow_division
 from .profiles import BAR, Profile, profile, profiles
 
 DIVISIONS_KEPT, LATTICES_KEPT, LEAST_CHANCE = 5, 3, 0.03
-# A picture is also looked at reduced, by up to this factor and to no less than this side.
-MOST_REDUCED, SMALLEST_REDUCED = 3, 240
+# A picture is also looked at reduced, by up to this factor.
+MOST_REDUCED = 3
+# It is never reduced below this side.
+SMALLEST_REDUCED = 240
 # What a lattice must gain to be believed at all.
 LEAST_GAIN = 0.15
 # What square cells add to that.
@@ -27,19 +29,27 @@ SQUARE_GAIN = 0.35
 SQUARE_TOLERANCE = 0.03
 # A 2x2 whose halves changed places shows only one of its cuts. The other then costs no more than this.
 HIDDEN_CUT_COST = 0.7 * SQUARE_GAIN
-# A grid's cells are seldom much longer than broad, unless they are strips. Between these factors they cost up to this.
-LONG_CELLS, LONG_COST = (2.5, 5), 0.6
+# Cells are seldom much longer than broad, unless they are strips. Their cost rises between these factors.
+LONG_CELLS = (2.5, 5)
+# The most that they cost.
+LONG_COST = 0.6
 MANY_STRIPS = 12
 # A last cell is narrower below this share of the others. Rescaling alone makes them differ a little.
 NARROWER = 0.95
 # A difference in gain of this much makes one lattice e times likelier than another.
 GAIN_PER_LOG_ODDS = 0.12
-# A lattice is clear with this trust, and this gain for each cut.
-CLEAR_TRUST, CLEAR_GAIN = 0.8, 0.25
-# Pieces laid in neat rows on a table have gaps of over this share of a cell, so such a lattice must gain more.
-WIDE_GAP, CLEAR_GAIN_IF_WIDE = 0.08, 0.7
-# Lines do not cross cells in which they stray from their colour by this multiple of the usual, and these grey levels.
-OFF_LINE_FACTOR, OFF_LINE_LEVELS = 4, 10
+# A clear lattice has this trust.
+CLEAR_TRUST = 0.8
+# It also has this gain for each cut.
+CLEAR_GAIN = 0.25
+# Pieces that are laid in neat rows on a table have gaps of over this share of a cell.
+WIDE_GAP = 0.08
+# So a lattice with such gaps must gain this much.
+CLEAR_GAIN_IF_WIDE = 0.7
+# Lines do not cross cells in which they stray from their colour by this multiple of the usual.
+OFF_LINE_FACTOR = 4
+# They are allowed so many grey levels besides.
+OFF_LINE_LEVELS = 10
 # A window's own colour shows in this share of each cell that lies on its panel.
 WINDOW_SHOWS = 0.2
 # A grid that was given is as likely as another whose cuts gain this much more.

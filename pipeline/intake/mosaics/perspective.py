@@ -18,14 +18,20 @@ SHORTEST_SEGMENT = 12
 ON_LINE = 1.5
 # Within these pixels, it is the line's other edge.
 SAME_LINE = 5
-# In each direction: the longest segments that may start a line, and the longest lines that are tried as sides.
-SEEDS, SIDES_TRIED = 80, 12
+# In each direction, so many of the longest segments may start a line.
+SEEDS = 80
+# So many of the longest lines are tried as sides.
+SIDES_TRIED = 12
 # A board covers at least this share of the photograph each way.
 LEAST_EXTENT = 0.2
 # Its far side is at least this share of its near side.
 MOST_FORESHORTENED = 0.5
-# A cut is looked for within these pixels of its even place, at so many points. A finer board is found by a divisor.
-CUT_REACH, SAMPLES, MOST_CELLS = 3, 40, 10
+# A cut is looked for within these pixels of its even place.
+CUT_REACH = 3
+# It is read at so many points.
+SAMPLES = 40
+# A board with more cells along a side is found by a divisor of their number.
+MOST_CELLS = 10
 # The share of a cut, or of a side, that must show for it to gain anything.
 LEAST_SHOWN = 0.35
 # Cells that are within this factor of square are taken to be square, as a photograph does not tell their shape.

@@ -7,16 +7,24 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...pictures.images import HALF_OPAQUE
 
-# The most pixels of a column from which its steps are measured, and its plainness.
-STEP_SAMPLES, PLAIN_SAMPLES = 256, 64
+# The most pixels of a column from which its steps are measured.
+STEP_SAMPLES = 256
+# The same for its plainness.
+PLAIN_SAMPLES = 64
 # Evidence below this is noise.
 FAINTEST_PEAK = 0.2
 # Evidence above this is a cut. A multiple of the true count adds lines that fall short of it.
 BAR = 0.3
-# The shares of a column that `core` and `spread` speak for.
-CORE_SHARE, SPREAD_SHARE = 3 / 5, 7 / 8
-# A column is plain if it strays by a quarter of what a busy one does, within these grey levels.
-BUSY_QUANTILE, PLAIN_SHARE, PLAIN_LIMITS = 0.7, 0.25, (2, 14)
+# The share of a column that `core` speaks for.
+CORE_SHARE = 3 / 5
+# The share that `spread` speaks for.
+SPREAD_SHARE = 7 / 8
+# The column at this quantile is a busy one.
+BUSY_QUANTILE = 0.7
+# A column is plain if it strays by this share of what a busy one does.
+PLAIN_SHARE = 0.25
+# That bar stays within these grey levels.
+PLAIN_LIMITS = (2, 14)
 # Plain rows are passed over, unless fewer than this share would be left.
 FEWEST_LIVELY = 1 / 8
 # Added before the log of a step, so that rounding in flat parts counts for little.
@@ -27,10 +35,16 @@ FAR_APART = (3, 5)
 CALM_SHARE = 0.3
 # Contrast is never taken as less than this.
 LEAST_CONTRAST = 0.5
-# A step is compared with those this share of the width to each side, within these pixels: scaling up spreads cuts.
-NEARBY, NEARBY_LIMITS = 1 / 45, (7, 24)
-# What this quantile of every eighth boundary shows is JPEG's doing. It takes some blocks to tell.
-JPEG_BLOCK, JPEG_QUANTILE, FEWEST_BLOCKS = 8, 0.4, 10
+# A step is compared with those within this share of the width, since scaling up spreads cuts.
+NEARBY = 1 / 45
+# That reach stays within these pixels.
+NEARBY_LIMITS = (7, 24)
+# The side of JPEG's blocks.
+JPEG_BLOCK = 8
+# What this quantile of their boundaries shows is JPEG's doing.
+JPEG_QUANTILE = 0.4
+# It takes so many blocks to tell.
+FEWEST_BLOCKS = 10
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,12 +9,20 @@ from ....model.outlines.sizes import STEP
 from .outlines import REACH, Layout, Moves, Outlines, along, logit, nearest_points, squared
 from .runs import EVEN
 
-# In pixels between restored outlines. Points this near are taken, pull on each other, and are shown to the network.
-TAKEN, PULLING, SHOWN = 8.0, 24.0, 28.0
+# In pixels between restored outlines, as are the next two. Points this near are taken.
+TAKEN = 8.0
+# Points this near pull on each other.
+PULLING = 24.0
+# Points this near are shown to the network.
+SHOWN = 28.0
 # Normals face each other if their cosine is below this.
 FACING = -0.3
-# Pieces overlap if so many points lie so deep in the other: before a move is fitted, and after.
-OVERLAP_POINTS, ROUGHLY_DEEP, DEEP = 3, 50.0, 17.0
+# Pieces overlap if so many points lie deep in the other.
+OVERLAP_POINTS = 3
+# In pixels: what counts as deep before a move is fitted.
+ROUGHLY_DEEP = 50.0
+# What counts as deep afterwards.
+DEEP = 17.0
 # A shadow may have added to an outline. So among this many pairs of neighbours, one overlap is left to the scores.
 FORGIVEN_AMONG = 12
 # A piece lies on another, which is never forgiven, if this share of its outline runs inside that one's or along it.

@@ -7,8 +7,12 @@ import numpy as np
 from ....model.outlines.sizes import USUAL_WIDTH
 from ...work.fits import shared_fit
 
-# A corner's arms run between so many points from it. The nearest ones are rounded off. Further on, a tab's turn back.
-NEAR, FAR, FURTHER = 2, 7, 12
+# A corner's arms start so many points from it, since the nearest ones are rounded off.
+NEAR = 2
+# They end so many points from it.
+FAR = 7
+# By so many points, the arms of a tab have turned back.
+FURTHER = 12
 CANDIDATES = 16
 QUADRUPLES = np.array(list(itertools.combinations(range(CANDIDATES), 4)))
 SAMPLES = 48

@@ -21,8 +21,10 @@ FLAT = 0.09
 SHORTLIST, SIDES_AT_ONCE = 40, 256
 # A side's partner may be missing. That rivals its shortlist, with a logit this far below a usual best one.
 MISSING_BELOW = 6.0
-# In log-odds: a seam never says more than these against a move, or for it.
-WORST, BEST = -7.0, 14.0
+# In log-odds: the most that a seam says against a move.
+WORST = -7.0
+# The most that it says for one.
+BEST = 14.0
 # A contact of fewer points is only a corner.
 LEAST_POINTS = 20
 PROPOSED_EACH = 10

@@ -13,8 +13,10 @@ from .outlines import Outlines
 
 # The file of its weights, in the folder of a run whose encoder they read.
 JUDGE_FILE = "seams.safetensors"
-# A view has so many of the encoder's patches each way, and so many pixels.
-PATCHES, SIDE = 10, 140
+# A view has so many of the encoder's patches each way.
+PATCHES = 10
+# It is drawn with so many pixels each way.
+SIDE = 140
 # Its pixels for each of the outlines', so that it is somewhat wider than a piece.
 ZOOM = 0.6
 LAYERS = (2, 4, 6, 9, 12)

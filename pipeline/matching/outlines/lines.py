@@ -5,8 +5,10 @@ import numpy as np
 
 from ....model.outlines.sizes import FOLDS, LINE_BLURS
 
-# In pixels of the outlines: the side of the cells in which gradients are taken, and of those in which they are summed.
-FINE, COARSE = 2, 8
+# Gradients are taken in cells of so many of the outlines' pixels.
+FINE = 2
+# They are summed in cells of so many.
+COARSE = 8
 # In fine cells. So near to the outline, a gradient may be a bevel's or a shadow's.
 RIM = 3
 # The energy of a gradient that is mere noise.

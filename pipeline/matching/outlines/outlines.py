@@ -9,8 +9,10 @@ from scipy.ndimage import distance_transform_edt
 from ....model.kernels.compiled import kernel
 from ....model.outlines.points import Described, Traced, facing
 
-# The side of a cell in the maps of nearest points, and how far outside an outline they reach.
-CELL, REACH = 6.0, 36.0
+# The side of a cell in the maps of nearest points.
+CELL = 6.0
+# How far outside an outline those maps reach.
+REACH = 36.0
 
 
 class Outlines(NamedTuple):

@@ -9,7 +9,9 @@ from ....model.kernels.compiled import kernel
 from .outlines import Outlines
 
 # Neighbouring points have much the same partners, so only every so many ask.
-STRIDE, KEPT = 3, 4
+STRIDE = 3
+# Each keeps so many partners.
+KEPT = 4
 CLUSTER, PROBED = 1000, 5
 ASKING_AT_ONCE = 512
 MANY_POINTS = 50_000

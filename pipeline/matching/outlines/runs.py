@@ -6,15 +6,21 @@ from ....model.kernels.compiled import kernel
 from .outlines import Layout, Moves, Outlines, along, logit, squared
 from .partners import Partners
 
-# A pair of points adds its log-probability plus this to its run, but never less than the floor.
-EVEN, FLOOR = 6.5, -3.0
-# What it costs for one outline to gain a step on the other, and how far a run may fall below its best.
-SLIP, DROP = 1.0, 14.0
+# A pair of points adds its log-probability plus this to its run.
+EVEN = 6.5
+# It never adds less than this.
+FLOOR = -3.0
+# What it costs for one outline to gain a step on the other.
+SLIP = 1.0
+# How far a run may fall below its best.
+DROP = 14.0
 SHORTEST = 4
 # A point's normal says as much about the turn as a point this far from the run's middle does.
 NORMAL_ARM = 10.0
-# Two moves are the same if they agree within this many pixels, at the seam and an arm's length from it.
-SAME, ARM = 14.0, 70.0
+# Two moves are the same if they agree within this many pixels.
+SAME = 14.0
+# They are compared at the seam, and so many pixels from it.
+ARM = 70.0
 
 
 def propose(

@@ -11,14 +11,21 @@ from .sightings import ENOUGH, Sightings
 from .swatches import read_at, resized, zoomed
 from .views import as_view, fit_view, near_views, seen
 
-# The gaps that are tried, as shares of a piece's side, on so many pieces that lie together.
-GAPS, NEARBY = np.linspace(1.2, -0.05, 500), 20
-# Whatever fits a pitch fits its half too. From so many pieces on, the wider is the likelier, by this for each piece.
-WIDER_FROM, WIDER = 5, 0.1
+# The gaps that are tried, as shares of a piece's side.
+GAPS = np.linspace(1.2, -0.05, 500)
+# They are tried on so many pieces that lie together.
+NEARBY = 20
+# Whatever fits a pitch fits its half too. From so many pieces on, the wider is the likelier.
+WIDER_FROM = 5
+# It gains this much for each piece.
+WIDER = 0.1
 # A piece is on the grid if it lies within this share of a cell of one.
 ON_GRID = 0.2
-# Pieces are compared at between so many pixels a side, and each keeps so many of its best cells.
-SIDES, KEPT, COMPARED_AT_ONCE = (4, 24), 192, 1 << 22
+# Pieces are compared at between so many pixels a side.
+SIDES = (4, 24)
+# Each keeps so many of its best cells.
+KEPT = 192
+COMPARED_AT_ONCE = 1 << 22
 # A piece gains nothing from a cell that it misses by this many times what sighted pieces miss theirs by.
 TOLERATED = 5.0
 # Each halving of that miss gains this. It was chosen on validation data.

@@ -16,16 +16,26 @@ from .swatches import read_at, resized, zoomed
 POINTS = 160
 # A first look takes only so many.
 FIRST_POINTS = 32
-# So many places of about the right colour are tried at every angle, and so many of the best fits are refined.
-PLACES, ANGLES, REFINED = 1200, 36, 24
+# So many places of about the right colour are tried.
+PLACES = 1200
+# Each is tried at so many angles.
+ANGLES = 36
+# So many of the best fits are refined.
+REFINED = 24
 # Each round of refining tries a step either way in place and angle. These are its lengths, in the reference's pixels.
 STEPS = (2.0, 1.5, 1.0, 1.0, 0.5, 0.5, 0.25)
-# In the reference's pixels: the blur of both pictures, and the rim of a piece that is not looked at.
-BLUR, RIM = 0.8, 1.5
-# In grey levels: what it costs for a point to lie on another piece, and the miss that even a perfect copy has.
-ON_OTHER, NOISE = 40.0, 1.5
-# Two fits are rivals if they lay the points so many pixels apart, beyond this share of the piece's radius.
-APART, APART_SHARE = 2.0, 0.3
+# The blur of both pictures, in the reference's pixels.
+BLUR = 0.8
+# So many such pixels at the rim of a piece are not looked at.
+RIM = 1.5
+# In grey levels: what it costs for a point to lie on another piece.
+ON_OTHER = 40.0
+# Even a perfect copy misses by so many.
+NOISE = 1.5
+# Two fits are rivals if they lay the points so many pixels apart.
+APART = 2.0
+# This share of the piece's radius is added to that.
+APART_SHARE = 0.3
 _NUDGES = np.stack(np.meshgrid(*[[0, -1, 1]] * 3), -1).reshape(-1, 3)
 
 

@@ -8,14 +8,18 @@ import torch
 
 from .swatches import RADIUS, Swatch, read_at, resized, zoomed
 
-# The coarse look is at a disc of this radius. The blur that goes with it is in a swatch's pixels.
-DISC, DISC_BLUR = 5.5, 1.2
+# The coarse look is at a disc of this radius.
+DISC = 5.5
+# The blur that goes with it, in a swatch's pixels.
+DISC_BLUR = 1.2
 CANDIDATES, MORE_CANDIDATES, ROUNDS = 8, 24, 6
 PLACES_AT_ONCE, KERNELS_AT_ONCE, SWATCHES_AT_ONCE = 2048, 256, 64
 # A fit may lay this share of a swatch on other pieces.
 OVERLAP = 0.15
-# A fit may change the scale by this factor. Two are rivals if they lay the swatch this share of its radius apart.
-STRETCH, RIVAL = 1.25, 0.35
+# A fit may change the scale by this factor.
+STRETCH = 1.25
+# Two fits are rivals if they lay the swatch this share of its radius apart.
+RIVAL = 0.35
 # Chance gives this correlation, even where there is no room for a rival.
 LEAST_RIVAL = 0.3
 # What is flatter than this, in grey levels, matches nothing.

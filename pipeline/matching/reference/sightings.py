@@ -18,17 +18,29 @@ from .thorough import Fits, Lid, Report, standing
 
 # What the first look misses is sought at finer angles, in the room that the other pieces leave.
 ALL_ROUND, FINER = (np.linspace(0, 2 * np.pi, count, endpoint=False) for count in (24, 56))
-# The scale is sought with so many pieces, in steps of this factor, from that at which they would cover this share.
-PROBES, SCALE_STEP, USUAL_COVER = (10, 40), 1.2, 0.55
-# Scales are tried while a piece's radius is so many pixels, and while there are at most so many places for each piece,
-# or in all.
-LEAST_RADIUS, PLACES_EACH, PLACES = 3.0, 600, 20_000
-# So many sure pieces end the search, and so many show that this is the right picture.
-CONVINCING, ENOUGH = 3, 2
-# A grid needs only some of its pieces, to show where its cells lie.
-MOST_OF_GRID, LOOKED_AT_ONCE = 150, 128
-# In log-odds.
-SURE, CERTAIN = 2.5, 10.0
+# The scale is sought with so many pieces.
+PROBES = (10, 40)
+# It is sought in steps of this factor.
+SCALE_STEP = 1.2
+# The search starts at the scale at which the pieces would cover this share of the reference.
+USUAL_COVER = 0.55
+# Scales are tried while a piece's radius is at least so many pixels.
+LEAST_RADIUS = 3.0
+# They are tried while there are at most so many places for each piece.
+PLACES_EACH = 600
+# So many places in all are always allowed.
+PLACES = 20_000
+# So many sure pieces end the search.
+CONVINCING = 3
+# So many show that this is the right picture.
+ENOUGH = 2
+# A grid needs only so many of its pieces to show where its cells lie.
+MOST_OF_GRID = 150
+LOOKED_AT_ONCE = 128
+# The log-odds of a sure sighting.
+SURE = 2.5
+# None has more than this.
+CERTAIN = 10.0
 # So many of the pieces that are still missing then are sought thoroughly.
 MOST_THOROUGH = 40
 # So many sighted pieces show how the reference renders colours.

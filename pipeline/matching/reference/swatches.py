@@ -8,11 +8,17 @@ import numpy as np
 from ...pictures.depths import depths
 from ...pictures.masks import visible
 
-# That disc's radius, and the rim that is not looked at, in a swatch's pixels.
-RADIUS, RIM = 16.0, 1.2
+# That disc's radius, in a swatch's pixels.
+RADIUS = 16.0
+# So many such pixels at the rim are not looked at.
+RIM = 1.2
 POINTS = 256
-# Pieces share a zoom if their sizes are within this factor, down and up to so many steps from the usual size.
-SIZE_STEP, SMALLER, LARGER = 1.5, 2, 2
+# Pieces share a zoom if their sizes are within this factor.
+SIZE_STEP = 1.5
+# There are so many such steps below the usual size.
+SMALLER = 2
+# There are so many above it.
+LARGER = 2
 MIDDLE = 0.5 + 0.5j
 # Shares of red, green and blue.
 Plane = tuple[float, float, float]

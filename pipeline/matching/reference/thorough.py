@@ -17,12 +17,16 @@ from ...pictures.masks import visible
 from ...work.fits import shared_fit
 from .swatches import planes_shown, resized, zoomed
 
-# A piece is seen in a square of so many pixels: while it is sought, and while its best places are judged.
-COARSE, FINE = 23, 60
+# While it is sought, a piece is seen in a square of so many pixels.
+COARSE = 23
+# Its best places are judged in a square of so many.
+FINE = 60
 # The square reaches as far as this share of the piece does.
 SHOWN = 0.97
-# In that reach: the rim, which is bevelled or in shadow, and the depth from which the piece counts fully.
-RIM, INNER = 0.06, 0.3
+# This share of that reach is the rim, which is bevelled or in shadow.
+RIM = 0.06
+# From this share of it inwards, the piece counts fully.
+INNER = 0.3
 # In pixels of the square. Places are sought and fitted by the detail between these blurs.
 BAND = (0.7, 2.0)
 # They are judged by that between each two of these.
@@ -34,8 +38,10 @@ HUE_WEIGHT = 1.5
 # In grey levels. A place whose mean colour differs by this much must agree e times as well to be proposed.
 OTHER_COLOR = 500.0
 TURNS = np.exp(2j * np.pi * np.arange(28) / 28)
-# An unknown reach is tried in steps of this factor, between these shares of the picture's width.
-SCALE_STEP, REACHES = 1.22, (1 / 75, 1 / 2)
+# An unknown reach is tried in steps of this factor.
+SCALE_STEP = 1.22
+# It lies between these shares of the picture's width.
+REACHES = (1 / 75, 1 / 2)
 # In the picture's pixels. A smaller piece would fit anywhere.
 LEAST_REACH = 5.0
 # Each scale proposes at most so many places.

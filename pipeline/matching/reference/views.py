@@ -3,8 +3,12 @@
 import cv2
 import numpy as np
 
-# A freer kind of view must leave less than this share of the miss, and be borne out by so many points.
-BETTER, POINTS_FOR_AFFINE, POINTS_FOR_SLANT = 0.7, 12, 24
+# A freer kind of view must leave less than this share of the miss.
+BETTER = 0.7
+# An affine view must be borne out by so many points.
+POINTS_FOR_AFFINE = 12
+# A slanted one needs so many.
+POINTS_FOR_SLANT = 24
 # Points that miss by this many times the usual miss are left out of the second fit.
 OUTLYING = 3.0
 

@@ -22,16 +22,20 @@ LONGEST = 2400
 SPACING = 7.5
 # That changes the scale of a page by no more than this factor.
 UNUSUAL = 1.6
-# Bare paper shows within so many rows, and is at least this share as light as that of the usual piece.
-LIT_ROWS, DIMMEST = 61, 0.6
+# Bare paper shows within so many rows.
+LIT_ROWS = 61
+# It is at least this share as light as that of the usual piece.
+DIMMEST = 0.6
 # Ink at an edge may be taken for dark ground, so a notch of fewer rows than this is bridged.
 NOTCH = 9
 # Pieces of paper that are less than so many breadths long were cut across too, so their ends have partners.
 CROSS_CUT = 13
 # An end runs along the lines of text, and cuts one only if it has ink within this depth.
 AT_END = 6
-# Detail is what remains when a blur of this many pixels is taken out. Beyond the grey levels, it counts ever less.
-BLUR, STRONG = 8, 4
+# Detail is what remains when a blur of this many pixels is taken out.
+BLUR = 8
+# Beyond these grey levels, it counts ever less.
+STRONG = 4
 # Edges overlap by at least this share of the shorter.
 LEAST_OVERLAP = 0.3
 

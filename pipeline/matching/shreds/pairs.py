@@ -39,12 +39,16 @@ SURE = 8.0
 UP_WORTH = 0.3
 # They never count for more than this.
 SUREST_UP = 5.0
-# In deviations of how well strangers' rims fit: what chance may bring, and the evidence of each one beyond that.
-CHANCE_FIT, FIT_WORTH = 1.5, 3.0
+# What chance may bring to two rims, in deviations of how well strangers' fit.
+CHANCE_FIT = 1.5
+# The evidence of each deviation beyond that.
+FIT_WORTH = 3.0
 # Chance brings more on paper, whose few strokes may line up anywhere.
 CHANCE_ON_PAPER = 2.5
-# Up to so many pieces are read a second time, if the usual edge's best partner has less than this evidence.
-MOST_READ_TWICE, FAINT_EVIDENCE = 64, 15.0
+# Up to so many pieces may be read a second time.
+MOST_READ_TWICE = 64
+# They are if the usual edge's best partner has less than this evidence.
+FAINT_EVIDENCE = 15.0
 # The second time, they are reduced by this factor.
 FURTHER = 0.55
 # So many edges are compared with as many at once.

@@ -9,8 +9,10 @@ from ....model.ink import WINDOW, InkNetwork, opposed
 from ....model.kernels.compiled import kernel
 from ..outlines.outlines import logit
 
-# Each window may slip by up to so many steps, at this cost for each step from the last one's.
-PLAY, SLIP_COST = 5, 2.0
+# Each window may slip by up to so many steps.
+PLAY = 5
+# The cost of each step that it slips against the last one.
+SLIP_COST = 2.0
 # A seam whose pieces are placed already slips by no more than this.
 HELD_PLAY = 2
 # A stain or a fold can spoil one window, which therefore costs no more than this.
@@ -19,8 +21,10 @@ WORST_WINDOW = -5.0
 BENEFIT = 0.2
 # Windows are not independent, so their sum is worth this share. It was chosen on drawn pages.
 WORTH = 0.5
-# A step is printed if it has ink between these depths: beyond the rim, and within a letter of the edge.
-RIM, LETTER = 2, 10
+# Ink nearer to the edge than so many pixels is no print.
+RIM = 2
+# A step is printed if it has ink within so many pixels of the edge, which is a letter's width.
+LETTER = 10
 
 
 class Coded(NamedTuple):

@@ -16,8 +16,10 @@ from ..outlines.tracing import READ_AT_ONCE, outwards, trace
 from ..puzzle import Puzzle
 from .seams import LETTER, PLAY, RIM, Coded, coded, follow, read_band
 
-# In the network's pixels: the spacing of strokes at which it reads tears best, and the blur of the direction inwards.
-SPACING, STEADY = 7.5, 12
+# The network reads tears best with strokes so many of its pixels apart.
+SPACING = 7.5
+# The direction inwards is blurred over so many.
+STEADY = 12
 # In radians for each pixel. Where a band bends more, as round a corner, its print is too distorted to read.
 BENT = 0.025
 # In the outlines' pixels. Where more paper than this was lost, the print says nothing.

@@ -26,10 +26,14 @@ LEAST_COST = 0.05
 BLANK = 0.3
 RIVALS = 6
 PROBES = 256
-# The log of a best seam's cost over the cost between a piece's own rows: where the measure has full weight, and none.
-UNWORN, WORN = 0.35, 0.6
-# Log-odds for each unit of `advantage` on a side of 28 px, and the share of the network's that is kept beside them.
-EXACT_WEIGHT, NETWORK_SHARE = 4.5, 0.8
+# The measure has full weight up to this log of a best seam's cost over the cost between a piece's own rows.
+UNWORN = 0.35
+# From this log on, it has none.
+WORN = 0.6
+# Log-odds for each unit of `advantage` on a side of 28 px.
+EXACT_WEIGHT = 4.5
+# The share of the network's log-odds that is kept beside them.
+NETWORK_SHARE = 0.8
 WORST_ADVANTAGE = -1.5
 # Pieces this many times as long as they are broad are strips.
 STRIP = 8

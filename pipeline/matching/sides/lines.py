@@ -9,8 +9,10 @@ from ...pictures.paper import inked
 
 # In spacings of strokes: the least and the greatest pitch of lines.
 PITCHES = (2.2, 9)
-# How closely the lines of true neighbours agree, side by side and one above the other, as in von Mises's law.
-BESIDE, ABOVE = 8.0, 4.0
+# How closely the lines of true neighbours agree side by side, as in von Mises's law.
+BESIDE = 8.0
+# The same for one above the other.
+ABOVE = 4.0
 # The share of neighbours whose lines do not agree, as across a heading.
 UNEVEN = 0.08
 # Rows repeat if their correlation has this share of the best.

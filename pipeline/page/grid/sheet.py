@@ -9,8 +9,10 @@ from ...intake.fragments import Fragments
 from ..sheet import MOST_PIXELS, Sheet, sheet_of
 
 LONGEST_TILE = 2048
-# A piece whose sides differ from the tile's by more than this share, and these pixels, keeps its shape.
-MOST_STRETCH, SLACK = 0.04, 2
+# A piece whose sides differ from the tile's by more than this share keeps its shape.
+MOST_STRETCH = 0.04
+# They must also differ by more than these pixels.
+SLACK = 2
 
 
 def make_sheet(fragments: Fragments) -> Sheet:

@@ -7,8 +7,10 @@ import numpy as np
 
 from ...matching.outlines.outlines import Layout
 
-# Free room is sought among cells of this share of a piece's width, and among no more than so many a side.
-CELL, MOST_CELLS = 0.2, 300
+# Free room is sought among cells of this share of a piece's width.
+CELL = 0.2
+# There are no more than so many along a side.
+MOST_CELLS = 300
 # Screens are wider than they are high.
 WIDE = 1.5
 # In breadths of a piece. Edges lie against each other within this gap,

@@ -11,8 +11,11 @@ APART = 0.08
 # They lie up to this share further.
 JITTER = 0.08
 ASPECT = 4 / 3
-# The light falls by this share across the table. The camera's noise is in grey levels.
-FALL, NOISE, QUALITY = 0.2, 3, 90
+# The light falls by this share across the table.
+FALL = 0.2
+# The camera's noise, in grey levels.
+NOISE = 3
+QUALITY = 90
 MATS = ((40, 120, 70), (45, 90, 160), (150, 50, 60), (30, 130, 140), (110, 60, 140))
 
 

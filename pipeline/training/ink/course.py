@@ -34,8 +34,10 @@ from .lessons import lesson
 OPEN_PAGES = 32
 # Each serves so many lessons.
 USES = 8
-# For each page: the lessons of an epoch, and those of validation.
-LESSONS_EACH, TRIALS_EACH = 4, 4
+# An epoch has so many lessons for each page.
+LESSONS_EACH = 4
+# Validation has so many.
+TRIALS_EACH = 4
 UP_WEIGHT = 0.15
 # The confidence of joins is fitted on so many validation pages.
 MOST_FITTED_ON = 24

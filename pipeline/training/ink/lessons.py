@@ -15,14 +15,22 @@ MARGIN = DEPTH + 16
 ZOOMS = (0.5, 1.15)
 # Tiles are shown smaller, so that a band reaches past their wear to the next line.
 TILE_ZOOMS = (0.42, 0.8)
-# Of the lessons, those cut across the lines and along them. The rest are cut at any angle.
-ACROSS, ALONG = 0.76, 0.12
-# The share that are worn as the tiles of a grid are, and the share of those that are cut across the lines.
-TILES, TILES_ACROSS = 0.22, 0.6
-# In the network's pixels: how far a tile may be out of place, and how far their wear may be from `WORN`.
-JITTER, MISJUDGED = 1.5, 1.0
-# A place with less ink than some share, of up to this, is drawn again a few times.
-LEAST_INK, TRIES = 0.07, 5
+# This share of the lessons is cut across the lines.
+ACROSS = 0.76
+# This share is cut along them, and the rest at any angle.
+ALONG = 0.12
+# This share is worn as the tiles of a grid are.
+TILES = 0.22
+# Of those, this share is cut across the lines.
+TILES_ACROSS = 0.6
+# In the network's pixels: how far a tile may be out of place.
+JITTER = 1.5
+# How far the wear of tiles may be from `WORN`.
+MISJUDGED = 1.0
+# A place is drawn again if it has less ink than a random share of up to this.
+LEAST_INK = 0.07
+# It is drawn at most so many times.
+TRIES = 5
 
 
 def lesson(page: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, int]:
