@@ -46,6 +46,8 @@ WIDER = 0.2
 BLUR = 0.55
 UNSTEADY = ("sound", "shape", "sure pieces", "cuts", "each cut")
 COPIES = 6
+# A trial solves a reading if it holds this share of the pieces together.
+SOLVES = 0.5
 MOST_TRIED_PIECES = 130
 MOSAICS = (
     "clean mosaic",
@@ -267,6 +269,9 @@ def choices(records: list[dict[str, Any]], stage: str) -> list[tuple[str, list[S
         key = "tried" if stage == "tried" else "seen"
         readings = [reading for reading in one["readings"] if key in reading]
         signs, right = [reading[key] for reading in readings], [reading["right"] for reading in readings]
+        if any(own.get("table: held", 1) < SOLVES for own, is_right in zip(signs, right) if is_right):
+            # If the true shape does not solve a table either, nothing is lost by taking another.
+            right = [is_right or "table" in own for own, is_right in zip(signs, right)]
         if any(right) and stage == "glanced at":
             quick = right[: one["quick"]]
             found.append((one["name"], [UNREAD, *signs[: one["quick"]]], [not any(quick), *quick]))

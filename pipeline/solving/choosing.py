@@ -26,6 +26,8 @@ MOST_TRIED = 4
 MOST_PIECES = 400
 # No other is tried once outlines that were this likely have joined this share of their pieces. A grid's joins say less.
 SOLVED = 0.9
+# What an answer with errors is worth, beside the 1 that it gains by having none.
+UNSOLVED_WORTH = 0.2
 # A piece is said to fit if it has a join of this confidence.
 FITS = 0.7
 
@@ -93,7 +95,14 @@ def choose(candidates: list[Candidate], solve: Callable[[Fragments], Trial], sto
     rest = [
         one._replace(chance=0.0) for one in candidates if not any(one.proposal is other.proposal for other in tried)
     ]
-    return sorted(rated, key=lambda one: -one.chance) + rest
+    rated.sort(key=lambda one: -one.chance)
+    # The same pieces may be taken for several shapes, and then the one that solves them is worth more.
+    best = max((one for one in rated if _pieces(one.fragments) == _pieces(rated[0].fragments)), key=_worth)
+    return [best, *(one for one in rated if one is not best), *rest]
+
+
+def _worth(candidate: Candidate) -> float:
+    return candidate.chance * (UNSOLVED_WORTH + (candidate.trial.answer.confidence if candidate.trial else 0))
 
 
 def trusted(candidates: list[Candidate]) -> Fragments:
