@@ -9,6 +9,7 @@ from PIL import Image
 
 import vlhsa
 from vlhsa.pipeline import demo
+from vlhsa.pipeline.matching.loaded import load_model
 from vlhsa.pipeline.work.runs import read_metrics
 
 
@@ -31,3 +32,11 @@ def test_the_shipped_large_model_solves_turned_tiles_the_right_way_up(hub):
     solution = vlhsa.solve([np.rot90(tiles[at], -turns[at]) for at in order], model="large", rotate=True)
     assert np.take(order, solution.layout).ravel().tolist() == list(range(9))
     assert np.ravel(solution.turns).tolist() == turns and solution.up_confidence > 0.9
+
+
+def test_the_shipped_judge_prefers_a_picture_that_runs_on_across_its_seam(hub):
+    judge, photograph = load_model("large", "cpu").seam_judge, skimage.data.coffee()
+    corners = [(y, x) for y in (20, 130, 240) for x in (40, 190, 340)]
+    whole = np.stack([photograph[y : y + 140, x : x + 140] for y, x in corners])
+    slid = np.concatenate([whole[:, :, :70], whole[:, ::-1, 70:]], 2)
+    assert (judge(whole) > judge(slid)).sum() >= 8

@@ -196,3 +196,14 @@ def test_bands_at_the_edge_of_a_grey_photograph_are_pieces_too():
         crack = np.abs(ys - top - 6 * np.sin(xs / 60 + number)) < 16
         scan[crack] = (60 + xs / 25 + np.random.default_rng(number).normal(0, 4, xs.shape))[crack]
     assert len(chosen(as_jpeg(np.dstack([scan.astype(np.uint8)] * 3), 90)).pieces) == 6
+
+
+def test_bands_that_were_torn_by_hand_are_joined_by_their_tears():
+    picture, (ys, xs) = whole("coffee.png", 700, 440), np.indices((440, 700))
+    tears = [110 * k + 9 * np.sin(xs / (23 + 9 * k) + k) + 4 * np.sin(xs / (5 + 2 * k)) for k in (1, 2, 3)]
+    bands, photo = sum(ys > tear for tear in tears), np.full((760, 800, 3), GREEN, np.uint8)
+    for place, band in enumerate((2, 0, 3, 1)):
+        rows, columns = np.nonzero(bands == band)
+        photo[rows - 110 * band + 170 * place + 60, columns + 50] = picture[rows, columns]
+    solution = vlhsa.solve(as_jpeg(photo, 92))
+    assert len(solution.groups[0]["pieces"]) == 4 and sorted(solution.image().size) == pytest.approx([440, 700], abs=15)
