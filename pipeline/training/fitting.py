@@ -29,13 +29,15 @@ def fitted(
     return earlier.new_tensor(minimize(cost, start, jac=True, bounds=[(least, None)] * len(start)).x).view_as(earlier)
 
 
-def choice_fit(signs: np.ndarray, wanted: np.ndarray, earlier: np.ndarray, least: float | None = 0) -> np.ndarray:
+def choice_fit(
+    signs: np.ndarray, wanted: np.ndarray, earlier: np.ndarray, least: float | None = 0, ridge: float = RIDGE
+) -> np.ndarray:
     """From `signs`, which are (things, choices, weights) and by default better if higher, to the choices' logits."""
     if not len(wanted):
         return earlier
     wanted_first = (wanted[:, None] + np.arange(signs.shape[1])) % signs.shape[1]
     ordered = torch.tensor(np.take_along_axis(signs, wanted_first[..., None], 1), dtype=torch.float64)
-    return fitted(torch.tensor(earlier, dtype=torch.float64), ordered.matmul, least=least).numpy()
+    return fitted(torch.tensor(earlier, dtype=torch.float64), ordered.matmul, ridge, least).numpy()
 
 
 def logistic_fit(signs: np.ndarray, right: np.ndarray, earlier: np.ndarray) -> np.ndarray:

@@ -27,6 +27,8 @@ MEETING = 25
 JIGSAW_EVERY = 4
 # One try at mending leaves much the same seams as several do.
 EFFORT = 0.25
+# Two signs of a side are nearly the same on drawn jigsaws, and a loose fit swings between them.
+SIDES_RIDGE = 50.0
 SEED = 1 << 41
 # Signs, and what is true of each.
 Examples = tuple[np.ndarray, np.ndarray]
@@ -46,7 +48,7 @@ def fit_outlines(
             jigsaw = random_jigsaw(rng) if rng.random() < 0.5 else CONDITIONS["jigsaw"]
             sides += filter(None, [_sides(*_matched(network, picture(rng), jigsaw, rng))])
     fits = network.fits | {"seams": logistic_fit(*_together(seams), network.fits["seams"])}
-    return fits | {"sides": choice_fit(*_together(sides), fits["sides"])} if sides else fits
+    return fits | {"sides": choice_fit(*_together(sides), fits["sides"], ridge=SIDES_RIDGE)} if sides else fits
 
 
 def random_jigsaw(rng: np.random.Generator) -> Style:
