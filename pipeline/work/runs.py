@@ -43,7 +43,7 @@ def claim_run(work: Work, name: str, record: Record, afresh: bool = False) -> Pa
         runs = list_runs(work)
         for folder in [] if afresh else reversed(runs):
             try:
-                if read_run(folder)["key"] == record["key"]:
+                if read_run(folder)["key"] == record["key"] or _began_on_earlier_weights(folder, record):
                     return folder
             except Damaged:
                 continue
@@ -52,6 +52,15 @@ def claim_run(work: Work, name: str, record: Record, afresh: bool = False) -> Pa
         folder = work.runs / f"{number:03}-{name}"
         write_record(folder / RECORD, record)
         return folder
+
+
+def _began_on_earlier_weights(folder: Path, record: Record) -> bool:
+    """An unfinished run that started from bundled weights goes on, though a release has replaced those since."""
+    earlier, bundled = read_run(folder), [path.name for path in (BUNDLED, *BUNDLED.iterdir())]
+    starts = [one.get("init") or {} for one in (earlier, record)]
+    alike = all(earlier.get(part) == record.get(part) for part in ("recipe", "model", "data", "encoders", "own"))
+    replaced = starts[0].get("run") == starts[1].get("run") in bundled and starts[0] != starts[1]
+    return alike and replaced and (folder / LAST).exists() and not read_metrics(folder)["finished"]
 
 
 def record_code(folder: Path) -> None:

@@ -24,6 +24,8 @@ UNLIKELY = -5.0
 TILTED = 3
 # Up to so many strips are also one row of a grid if they are straight, and scraps if they are torn.
 MOST_IN_A_ROW = 12
+# Nobody tears a band of more than so many breadths. Such a strip is bent, and one smooth bend fits another.
+LONGEST_BAND = 10
 # A grid that was given is a mosaic's, unless a table shows this share of its pieces.
 ENOUGH_FOR_GRID = 0.7
 # No ordinary picture shows so many loose things with tabs.
@@ -61,7 +63,8 @@ def read_photographs(pictures: Pictures, hints: Hints) -> list[Proposal]:
 def _shapes(seen: Survey, cuts: list[CutOut], ragged: float, hints: Hints) -> dict[str, float]:
     """Those that are worth proposing, and the log of each one's chance."""
     likely = {shape: float(np.mean([one.shapes[shape] for one in seen.verdicts])) for shape in SHAPES}
-    if seen.are_tables and len(cuts) <= MOST_IN_A_ROW:
+    narrow = np.median([max(one.found.size) / min(one.found.size) for one in cuts]) > LONGEST_BAND
+    if seen.are_tables and len(cuts) <= MOST_IN_A_ROW and not (ragged and narrow):
         other = "free" if ragged else "grid"
         likely[other] = max(likely[other], likely["strips"])
     if len(cuts) == 1 or not (seen.are_tables or _tilt(cuts) >= TILTED):

@@ -20,7 +20,9 @@ BREADTH = 40
 LONGEST = 2400
 # Writing is shown with its strokes this many pixels apart.
 SPACING = 7.5
-# That changes the scale of a page by no more than this factor.
+# Enlarging also widens what was lost at a cut, so it goes no further than this spacing.
+LEAST_SPACING = 6.0
+# The writing changes the scale of a page by no more than this factor.
 UNUSUAL = 1.6
 # Bare paper shows within so many rows.
 LIT_ROWS = 61
@@ -62,6 +64,7 @@ def working_scale(pieces: list[np.ndarray], sizes: np.ndarray) -> float:
     scale = min(1.0, max((PAGE / sizes.prod(1).sum()) ** 0.5, BREADTH / np.median(sizes[:, 0])))
     if spacing := stroke_spacing(pieces):
         scale = np.clip(SPACING / spacing, scale / UNUSUAL, scale * UNUSUAL)
+        scale = min(scale, max(1, LEAST_SPACING / spacing))
     return min(scale, ENLARGED, LONGEST / sizes[:, 1].max())
 
 
