@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import VlhsaError
-from .cleaning.backgrounds import border_color, has_plain_border
+from .cleaning.backgrounds import border_color, has_plain_border, off_dark_ground
 from .cleaning.sides import sampled
 from .files import Pictures
 from .fragments import Fragments
@@ -41,7 +41,8 @@ def read_loose(pictures: Pictures, hints: Hints) -> list[Proposal]:
         from .unbending import straightened
 
         notes, settled = ("strips at their own sizes and offsets",), {"shape": "strips"}
-        strips = Fragments(label, names, files, hints.grid, notes=notes, shape="strips", settled=settled)
+        masked = files if hints.background == () else list(map(off_dark_ground, files))
+        strips = Fragments(label, names, masked, hints.grid, notes=notes, shape="strips", settled=settled)
         found.append(Proposal(straightened(strips), "strip files", signs | _as_row(sizes), "--shape strips", each))
     if not (hints.shape or hints.grid or hints.background or long) and sizes.min() >= LEAST_PAGE and signs["blank"]:
         pages = Fragments(label, names, files, (1, 1), "Whole pages")

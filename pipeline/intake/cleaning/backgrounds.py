@@ -18,6 +18,8 @@ LEAST_SOLID = 0.6
 LEAST_OF_USUAL = 0.5
 # The share of the pieces that must be so.
 MOST_SOLID = 0.75
+# In grey levels: how much lighter paper is than a dark ground.
+PAPER_CONTRAST = 120
 
 
 def border_color(piece: np.ndarray) -> tuple[np.ndarray, int]:
@@ -51,6 +53,16 @@ def on_background(pieces: list[np.ndarray], color: tuple[int, ...] | None) -> li
         np.dstack([piece[..., :3], mask * (piece[..., 3] if piece.shape[2] == 4 else np.uint8(255))])
         for piece, mask in zip(pieces, masks)
     ]
+
+
+def off_dark_ground(strip: np.ndarray) -> np.ndarray:
+    """Masked, if it is paper on a dark ground. Each is judged alone, since a pile may come from several scanners."""
+    ground, paper = border_color(strip)[0].max(), np.median(strip[::4, ::4, :3].max(2))
+    if paper - ground < PAPER_CONTRAST or not has_plain_border(strip):
+        return strip
+    from ..photographs.cutting import filled
+
+    return np.dstack([strip, 255 * filled(strip.max(2) > (ground + paper) / 2)])
 
 
 def _are_solid(masks: list[np.ndarray]) -> bool:

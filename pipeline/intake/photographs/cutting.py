@@ -137,17 +137,17 @@ def cutting_of(matte: Matte) -> Cutting:
 def off_ground(picture: np.ndarray, color: tuple[int, ...]) -> np.ndarray:
     """The mask of a picture that holds one piece on a ground of a known colour."""
     distance = np.abs(picture[..., :3] - np.array(color, np.int16)).max(2)
-    mask = _filled(distance > 0)
+    mask = filled(distance > 0)
     edge = distance[mask > cv2.erode(mask, SQUARE, borderType=cv2.BORDER_CONSTANT, borderValue=[0])]
     # On a spotless ground the pixels themselves say where the edge is. Noise and JPEG's ripples leave a faint one.
     if not len(edge) or np.median(edge) > RIPPLES * np.median(distance[mask > 0]):
         return mask
     small = reduced(picture[..., :3], 2 * BREADTH / min(picture.shape[:2]))
     odds = find_matte(small, next(likely_grounds(small, color))[0]).odds
-    return _filled(cv2.resize(odds, picture.shape[1::-1]) > 0)
+    return filled(cv2.resize(odds, picture.shape[1::-1]) > 0)
 
 
-def _filled(mask: np.ndarray) -> np.ndarray:
+def filled(mask: np.ndarray) -> np.ndarray:
     """Without specks or holes."""
     contours = cv2.findContours(mask.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
     areas = list(map(cv2.contourArea, contours))

@@ -153,3 +153,11 @@ def test_the_strips_of_a_form_are_not_slid_along_its_rules():
     own = next(group for group in groups if 5 in group.pieces)
     assert [piece for piece in own.pieces.tolist() if 0 < piece < 11] == list(range(1, 11))
     assert np.ptp(own.poses[np.isin(own.pieces, range(1, 11)), 1, 2]) < 4
+
+
+def test_a_pile_may_mix_cropped_strips_with_strips_on_black():
+    first, second = (np.split(typed(seed, (330, 900)), 6, axis=1) for seed in (1, 2))
+    on_black = [np.pad(strip, ((9, 9), (5 + 2 * k, 16 - 2 * k), (0, 0))) for k, strip in enumerate(second)]
+    solution = vlhsa.solve([*first, *on_black])
+    used = {tuple(sorted(join["pieces"])) for join in solution.joins if join["used"]}
+    assert used >= {(k, k + 1) for k in range(11) if k != 5}
