@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ...pictures.paper import is_paper
+
 # The share of a piece's border that is background.
 BORDER_SHARE = 0.8
 # The share of the pieces for which that must hold.
@@ -20,6 +22,8 @@ LEAST_OF_USUAL = 0.5
 MOST_SOLID = 0.75
 # In grey levels: how much lighter paper is than a dark ground.
 PAPER_CONTRAST = 120
+# Even a bent strip fills this share of its file.
+LEAST_PAPER = 0.25
 
 
 def border_color(piece: np.ndarray) -> tuple[np.ndarray, int]:
@@ -57,12 +61,13 @@ def on_background(pieces: list[np.ndarray], color: tuple[int, ...] | None) -> li
 
 def off_dark_ground(strip: np.ndarray) -> np.ndarray:
     """Masked, if it is paper on a dark ground. Each is judged alone, since a pile may come from several scanners."""
-    ground, paper = border_color(strip)[0].max(), np.median(strip[::4, ::4, :3].max(2))
+    ground, paper = border_color(strip)[0].max(), np.quantile(strip[::4, ::4, :3].max(2), 1 - LEAST_PAPER)
     if paper - ground < PAPER_CONTRAST or not has_plain_border(strip):
         return strip
     from ..photographs.cutting import filled
 
-    return np.dstack([strip, 255 * filled(strip.max(2) > (ground + paper) / 2)])
+    masked = np.dstack([strip, 255 * filled(strip.max(2) > (ground + paper) / 2)])
+    return masked if is_paper([masked]) else strip
 
 
 def _are_solid(masks: list[np.ndarray]) -> bool:
