@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, softmax
 
+from ...matching.outlines.outlines import as_matrices
 from ...matching.reference.sightings import Sightings
 from ...matching.reference.views import as_view, fit_view, near_views, seen, similarity
 from ...pictures.masks import visible
 from ..answer import MOST_SURE, Answer, Group, Place, Request
 from .cells import board_at, in_order
-from .upright import as_matrices
 
 # Sightings agree within so many widths.
 AGREEING = 0.2

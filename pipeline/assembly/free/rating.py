@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from ...matching.looks import Looks
 from ...matching.outlines.contacts import CLEAR, DEEP, overlap, touching
-from ...matching.outlines.outlines import Layout
+from ...matching.outlines.outlines import Layout, as_matrices
 from ...pictures.built import are_single, built_part
 from ..answer import MOST_SURE, Answer, Group, Join
 from .anchoring import anchored, other_places
@@ -18,7 +18,7 @@ from .chances import firmest_tree, held_together
 from .gaps import none_missing, open_points
 from .placing import FreePlacing
 from .support import parted
-from .upright import as_matrices, frame_turn, lines_turn, upright_turn
+from .upright import frame_turn, lines_turn, upright_turn
 
 # A join below this is undone.
 LEAST_KEPT = 0.5

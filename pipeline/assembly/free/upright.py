@@ -7,7 +7,7 @@ from PIL import Image
 from ....model.decoding.odds import log_softmax
 from ...matching.looks import Looks
 from ...matching.outlines.matches import OutlineMatches
-from ...matching.outlines.outlines import Layout, Outlines
+from ...matching.outlines.outlines import Layout, Outlines, as_matrices
 
 THUMBNAIL = 384
 # Straightness is judged over so many points either way.
@@ -22,10 +22,6 @@ LEAST_FRAME = 50
 NEARLY = 0.3
 # If they have, a piece has this chance of lying so.
 LAID_UPRIGHT = 0.8
-
-
-def as_matrices(turns: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    return np.stack([turns.real, -turns.imag, shifts.real, turns.imag, turns.real, shifts.imag], 1).reshape(-1, 2, 3)
 
 
 def straight_ways(outlines: Outlines, points: np.ndarray) -> np.ndarray:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import softmax
 
+from ...matching.outlines.outlines import as_matrices
 from ..answer import MOST_SURE, Answer, Board, Group, Join
-from ..free.upright import as_matrices
 from ..lettering import as_given_odds
 from .laying import Laying
 

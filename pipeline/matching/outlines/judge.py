@@ -9,7 +9,7 @@ import torch
 
 from ...encoders.pieces import PieceEncoder
 from .contacts import Contacts
-from .outlines import Outlines
+from .outlines import Outlines, as_matrices
 
 # The file of its weights, in the folder of a run whose encoder they read.
 JUDGE_FILE = "seams.safetensors"
@@ -67,9 +67,9 @@ def seam_views(pieces: Sequence[np.ndarray], scale: float, outlines: Outlines, c
         here, there = outlines.cracks[points], outlines.cracks[others] + (measures[:, [0, 2]] @ [1, 1j]) * normals
         across = np.exp(-1j * np.angle(normals.mean()))
         turn = np.exp(1j * np.angle(np.vdot(here - here.mean(), there - there.mean())))
-        for point, by, middle in ((points[0], across * turn, here.mean()), (others[0], across, there.mean())):
-            to = SIDE / 2 * (1 + 1j) - by * ZOOM * middle
-            matrix = np.array([[by.real, -by.imag, to.real], [by.imag, by.real, to.imag]])
+        turns, middles = across * np.array([turn, 1]), np.array([here.mean(), there.mean()])
+        matrices = as_matrices(turns, SIDE / 2 * (1 + 1j) - turns * ZOOM * middles)
+        for point, matrix in zip((points[0], others[0]), matrices):
             warped = cv2.warpAffine(small[outlines.owners[point]], matrix, (SIDE, SIDE))
             cv2.copyTo(warped, (warped[..., 3] > 250).view(np.uint8), laid)
         view[:] = _closed(laid)

@@ -83,6 +83,10 @@ class Moves(NamedTuple):
         return Moves(*(np.where(sizes[self.first] > sizes[self.second], *pair) for pair in zip(undone, self)))
 
 
+def as_matrices(turns: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    return np.stack([turns.real, -turns.imag, shifts.real, turns.imag, turns.real, shifts.imag], 1).reshape(-1, 2, 3)
+
+
 def as_outlines(
     traced: Traced, described: Described, wear: float | None, lengths: np.ndarray | None = None
 ) -> Outlines:

@@ -13,11 +13,10 @@ from ...answers.canvas import square
 from ...answers.solution import Solution, to_solution
 from ...assembly.answer import Answer, Board, Group, Join, Placed, Request
 from ...assembly.free.cells import board_of, lattice_turn
-from ...assembly.free.upright import as_matrices
 from ...assembly.shreds.rating import row_of
 from ...intake.files import MAX_TOTAL_PIXELS
 from ...intake.fragments import Fragments
-from ...matching.outlines.outlines import Layout
+from ...matching.outlines.outlines import Layout, as_matrices
 from ...pictures.masks import visible
 
 # An angle in radians, clockwise on the screen, and then a shift: from a piece's pixels to the table.

@@ -8,8 +8,8 @@ import numpy as np
 
 from ....model.ink import InkNetwork
 from ...assembly.answer import Request
-from ...assembly.free.upright import as_matrices
 from ...assembly.shreds.laying import lay_shreds
+from ...matching.outlines.outlines import as_matrices
 from ...matching.puzzle import Puzzle
 from ...matching.shreds.pairs import match_shreds
 from ...pictures.paper import is_paper

@@ -9,9 +9,9 @@ import numpy as np
 from ....model.outlines.network import OutlineNetwork
 from ...assembly.answer import Request
 from ...assembly.free.placing import place_freely
-from ...assembly.free.upright import as_matrices
 from ...matching.outlines.die import compare, find_sides
 from ...matching.outlines.matches import OutlineMatches, match_outlines
+from ...matching.outlines.outlines import as_matrices
 from ...matching.puzzle import Puzzle
 from ...pictures.tearing.painting import Torn, resurfaced, tear
 from ...pictures.tearing.style import CONDITIONS, Style, random_style
