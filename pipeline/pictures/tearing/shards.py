@@ -109,7 +109,8 @@ def _loss(depth: np.ndarray, style: Style, rng: np.random.Generator) -> np.ndarr
         loss += style.chips * np.clip(1.5 * (field(rng, depth.shape, 4 + 0.5 * style.chips) - 1.2), 0, 1.5)
     if style.crumbling:
         corners = np.maximum(depth - cv2.blur(cv2.blur(depth, (25, 25)), (25, 25)) - 1.5, 0)
-        loss += style.crumbling * corners * np.maximum(field(rng, depth.shape, 30) + 0.5, 0)
+        # Unblurred, that would split a sharp corner along its middle.
+        loss += style.crumbling * cv2.blur(corners, (15, 15)) * np.maximum(field(rng, depth.shape, 30) + 0.5, 0)
     return loss + style.jagged * field(rng, depth.shape, 1.3) if style.jagged else loss
 
 

@@ -59,7 +59,7 @@ CONDITIONS = {
 }
 
 # This share of the wide family was dug up.
-EXCAVATED = 0.3
+EXCAVATED = 0.4
 
 
 def random_style(rng: np.random.Generator, excavated: float = EXCAVATED) -> Style:
@@ -123,18 +123,24 @@ def random_style(rng: np.random.Generator, excavated: float = EXCAVATED) -> Styl
             roughness=tuple((straight * between(0.6, 1.4) * pixels, between(0.6, 1.4) * blur) for pixels, blur in TORN),
             zigzag=sometimes(0.3, 50, 160),
             unequal=rng.uniform(0.3, 1),
-            wear=between(2, 9),
-            uneven=((between(0.15, 0.45), between(3, 8)), (between(0.2, 0.7), between(14, 60))),
+            wear=between(3, 8),
+            # Bites, stretches and whole sides. So one seam may be tight, and the next one wide.
+            uneven=(
+                (between(0.08, 0.35), between(3, 7)),
+                (between(0.25, 0.8), between(9, 25)),
+                (between(0.25, 0.9), between(35, 90)),
+            ),
             rounding=sometimes(0.7, 1.5, 6),
-            gaps=sometimes(0.3, 2, 10),
-            holes=sometimes(0.05, 8, 25),
-            chips=sometimes(0.5, 3, 12),
+            gaps=sometimes(0.15, 2, 10),
+            holes=sometimes(0.03, 8, 25),
+            chips=sometimes(0.4, 3, 12),
             crumbling=sometimes(0.7, 0.5, 3),
             jagged=sometimes(0.7, 0.3, 0.9),
-            marks=round(pieces * sometimes(0.3, 0.5, 3)),
+            marks=round(pieces * sometimes(0.4, 0.5, 3)),
             fringe=0,
             bevel=sometimes(0.3, 0.5, 2),
             shadow=0,
+            skew=sometimes(0.7, 0.004, 0.025),
             gain=sometimes(0.8, 0.01, 0.06),
             grain=sometimes(0.5, 0.5, 2),
             missing=0,
