@@ -33,6 +33,8 @@ LEVEL = 0.03
 PARTNERED = 8.0
 # The same for an end, which may well be that of a page, and which says little by itself.
 END_PARTNERED = 0.0
+# A long edge with no print near it may well be a margin, so its log-odds are lower by this.
+MARGIN = 1.0
 # Evidence of this much is sure enough to learn from how the pieces lie.
 SURE = 8.0
 # The log-odds of a piece's way up are worth this share.
@@ -139,7 +141,9 @@ class ShredMatches:
         # Where a shredder rips its shreds to any length, their ends say little.
         once += 0 if self.is_staggered else (unequal & long).sum() / max(long.sum(), 1)
         usual = (alike / (1 + LEVEL * shorter) + once / shorter) / (len(seen) + once)
-        return np.where(long, PARTNERED + np.log(usual), END_PARTNERED) - np.log(len(self.sizes))
+        bare = np.array([self.is_paper and not edge.printed.any() for edge in self.edges], float)
+        lying = PARTNERED + np.log(usual) - MARGIN * (bare[first] + bare[second])
+        return np.where(long, lying, END_PARTNERED) - np.log(len(self.sizes))
 
     @functools.cached_property
     def leans(self) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Strips and shreds, of pictures and of print."""
 
+import dataclasses
 import itertools
 
 import cv2
@@ -59,6 +60,14 @@ def test_strips_obey_a_person_and_leave_a_stranger_over():
     assert chains(excluded=[3]) == [[0, 1, 2], [4, 5, 6]] and chains(apart=[Placed(2, 1)]) == [[0, 1], [2, 3, 4, 5, 6]]
     held = {7: (0, np.eye(2, 3)), 0: (0, np.array([[1, 0, 30], [0, 1, 5]]))}
     assert chains(held=held) == [[7, 0, 1, 2, 3, 4, 5, 6]]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_where_the_print_says_nothing_a_page_is_not_joined_at_its_margins(seed):
+    page = np.pad(typed(seed, (100, 900)), ((0, 0), (18, 18), (0, 0)), constant_values=255)
+    matches = matched(np.split(page, 2, axis=1))
+    flush = matches.pairs._make(np.array([[0, 1], [3, 2], [0, 0], [0, 0]]))
+    assert answered(dataclasses.replace(matches, pairs=flush)).groups[0].pieces.tolist() == [0, 1]
 
 
 def test_letters_on_strips_are_not_cut_out_as_pieces_on_tables():
