@@ -37,7 +37,6 @@ class ModelConfig:
     patch_side: int = 0
     patch_inputs: int = 0  # the tokens' width before their projection
     whole_width: int = 0  # above 0, that head serves any puzzle, and reads the way up from so many features
-    judge_width: int = 0  # above 0, a judge reads so many features of an assembled picture
 
     @property
     def any_puzzle(self) -> bool:

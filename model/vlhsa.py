@@ -15,7 +15,6 @@ from .paper.heads import FixedHead, PairHead
 from .paper.hierarchy import Aligning, Levels, Text, standardised
 from .patches.blend import blend
 from .patches.head import PatchHead
-from .patches.judge import Judge
 from .seams.backbone import ConvBackbone
 from .seams.head import Edges, SeamHead
 from .seams.positions import COORDINATES, CoordinateHead, NeighbourPass, SecondRegions, TurnedHead, anchored
@@ -71,7 +70,6 @@ class VLHSA(Aligning):
             self.turned = nn.Parameter(torch.zeros(width))
             self.turned_head = TurnedHead(width, config.dropout)
         self.patch_head = PatchHead(config) if config.patch_width else None
-        self.judge = Judge(config.judge_width) if config.judge_width else None
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         # Last, so that under one seed the other layers start as they would without them.
         (self.patch_head or self).replace_levels(levels or {})

@@ -32,6 +32,11 @@ def blip(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def mae(tmp_path_factory):
+    return tiny.save_mae(tmp_path_factory.mktemp("mae"))
+
+
+@pytest.fixture(scope="session")
 def clip(tmp_path_factory):
     return tiny.save_clip(tmp_path_factory.mktemp("clip"))
 
@@ -86,14 +91,14 @@ def browser():
 
 @pytest.fixture
 def hub(monkeypatch):
-    """Lets a test download the light encoders, 280 MB in all, into the usual cache."""
+    """Lets a test download the light encoders and the judge's, 730 MB in all, into the usual cache."""
     import huggingface_hub.constants
 
-    from vlhsa.pipeline.encoders.choice import DINO, MINILM, RESNET, REVISIONS
+    from vlhsa.pipeline.encoders.choice import DINO, MAE, MINILM, RESNET, REVISIONS
 
     monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_OFFLINE", os.environ["VLHSA_USER_OFFLINE"] != "0")
     try:
-        for name in (DINO, MINILM, RESNET):
+        for name in (DINO, MAE, MINILM, RESNET):
             huggingface_hub.hf_hub_download(name, "model.safetensors", revision=REVISIONS[name])
     except OSError as error:
         (pytest.fail if os.environ.get("VLHSA_REQUIRE_HUB") else pytest.skip)(f"The hub is out of reach: {error}")

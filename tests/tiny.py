@@ -17,6 +17,19 @@ FAST = {"width": 32, "heads": 2, "global_depth": 1, "batch_size": 4}
 PAPER = FAST | {"depth": 1}
 
 
+def save_mae(folder):
+    import transformers
+
+    torch.manual_seed(0)
+    decoder = {f"decoder_{name}": size for name, size in LAYERS.items()}
+    config = transformers.ViTMAEConfig(**LAYERS, **decoder, image_size=44, patch_size=4, initializer_range=0.2)
+    model = transformers.ViTMAEForPreTraining(config)
+    model.vit.embeddings.position_embeddings.normal_()  # They start as zeros, which would hide where a piece lies.
+    model.save_pretrained(folder)
+    transformers.ViTImageProcessor().save_pretrained(folder)
+    return folder
+
+
 def save_blip(folder, seed=0):
     import transformers
 

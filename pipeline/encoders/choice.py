@@ -10,9 +10,11 @@ BLIP = "Salesforce/blip-image-captioning-base"
 SMOLVLM = "HuggingFaceTB/SmolVLM-256M-Instruct"
 MINILM = "sentence-transformers/all-MiniLM-L6-v2"
 DINO, RESNET = "facebook/dinov2-small", "microsoft/resnet-50"
+MAE = "facebook/vit-mae-base"
 # Commits on the hub. Any other model there is pinned by the work folder that first loads it.
 REVISIONS = {
     DINO: "ed25f3a31f01632728cabb09d1542f84ab7b0056",
+    MAE: "25b184bea5538bf5c4c852c79d221195fdd2778d",
     MINILM: "1110a243fdf4706b3f48f1d95db1a4f5529b4d41",
     RESNET: "34c2154c194f829b11125337b98c8f5f9965ff19",
     SMOLVLM: "d039ab0d4b9311b617e8ffec1d06c8464364aeb3",

@@ -10,6 +10,7 @@ import torch
 from torch.nn import functional as F
 
 from ...errors import VlhsaError
+from ..runtime.progress import log
 from .choice import REVISIONS
 
 FLAGS = {"piece": "--piece-encoder", "caption": "--captioner", "text": "--text-encoder"}
@@ -68,6 +69,7 @@ def load(role: str, name: str, revision: str | None, build: Callable[[Source], N
         if not Path(name).is_dir():
             with contextlib.suppress(Exception):
                 return build(source)
+            log.info(f"Downloading {name}, once.")
         build(source._replace(offline=False))
     except Exception as error:  # The hub and model libraries raise all kinds.
         cause = (str(error).strip().splitlines() or [type(error).__name__])[0]

@@ -59,7 +59,7 @@ class PieceEncoder:
             pack_linear_layers(self.model, TOKENS["cpu"], torch.float32)
 
     def _load(self, source: Source, input_size: int | None, device: torch.device) -> None:
-        from transformers import AutoConfig, AutoModel, BlipForConditionalGeneration
+        from transformers import AutoConfig, AutoModel, BlipForConditionalGeneration, ViTModel
 
         config = source.get(AutoConfig)
         if not all(hasattr(getattr(config, "vision_config", config), size) for size in SIZES):
@@ -68,7 +68,8 @@ class PieceEncoder:
             # BlipVisionModel would not find its weights in a captioning checkpoint.
             self.model = source.model(BlipForConditionalGeneration, device).vision_model
         else:
-            whole = source.model(AutoModel, device)
+            # A masked autoencoder's own class would hide patches at random.
+            whole = source.model(ViTModel if config.model_type == "vit_mae" else AutoModel, device)
             self.model = getattr(whole, "vision_model", whole)
         # SmolVLM's tower has no such switch, and finds the places of a smaller grid by itself.
         fits_itself = self.model.config.model_type.startswith(("idefics", "smolvlm"))
@@ -84,12 +85,21 @@ class PieceEncoder:
         if tokens.ndim != 3 or tokens.shape[1] < self.side**2:
             raise ValueError(UNSUPPORTED.format(config.model_type))
 
-    def enlarged(self, side: int) -> "PieceEncoder":
-        """The same weights, for pictures of at least `side` patches each way."""
+    def resized(self, side: int) -> "PieceEncoder":
+        """The same weights, for pictures of `side` patches each way."""
         other = copy.copy(self)
-        other.side, other.pixels = max(side, self.side), copy.copy(self.pixels)
+        other.side, other.pixels = side, copy.copy(self.pixels)
         other.size = other.pixels.size = other.side * self.model.config.patch_size
         return other
+
+    def see_only(self, patches: np.ndarray) -> None:
+        """From now on it gets no token for the others. `patches` is (side, side), and true for those that it sees."""
+        hidden = torch.from_numpy(np.flatnonzero(~patches) - patches.size)
+
+        def dropped(module: torch.nn.Module, inputs: object, tokens: torch.Tensor) -> torch.Tensor:
+            return tokens[:, torch.ones(tokens.shape[1], dtype=torch.bool).index_fill(0, hidden, False)]
+
+        self.model.embeddings.register_forward_hook(dropped)
 
     @torch.inference_mode()
     def __call__(self, pieces: np.ndarray) -> np.ndarray:
@@ -113,12 +123,12 @@ class PieceEncoder:
         return torch.cat(self._batcher.map(lambda batch: torch.cat(self._encode(batch, layers)[1], -1).cpu(), pieces))
 
     @torch.inference_mode()
-    def layer_means(self, pictures: np.ndarray, depth: int) -> torch.Tensor:
-        """(N, depth * width), on the CPU: the mean standardised patch token of each of the first layers."""
+    def layer_means(self, pictures: np.ndarray) -> torch.Tensor:
+        """(N, depth * width), on the CPU: the mean standardised token of each layer."""
 
         def encode(batch: np.ndarray) -> torch.Tensor:
-            layers = self._forward(batch, every_layer=True).hidden_states[1 : 1 + depth]
-            return torch.cat([self._standardised(tokens.float()).mean(1) for tokens in layers], -1).cpu()
+            layers = self._forward(batch, every_layer=True).hidden_states[1:]
+            return torch.cat([F.layer_norm(tokens.float(), [self.width]).mean(1) for tokens in layers], -1).cpu()
 
         return torch.cat(self._batcher.map(encode, pictures))
 
@@ -133,10 +143,7 @@ class PieceEncoder:
         # Not `pooler_output`, to which BLIP applies its last norm twice.
         return pooled_views(outputs.last_hidden_state.float(), self.side), grids
 
-    def _standardised(self, tokens: torch.Tensor) -> torch.Tensor:
-        """The patches' tokens, each by itself, or the late layers' large values would drown the early ones."""
-        return F.layer_norm(tokens[:, -(self.side**2) :], tokens.shape[-1:])
-
     def _grid(self, tokens: torch.Tensor) -> torch.Tensor:
-        patches = self._standardised(tokens).unflatten(1, (self.side, self.side))
+        """Each token is standardised, or the late layers' large values would drown the early ones."""
+        patches = F.layer_norm(tokens[:, -(self.side**2) :], [self.width]).unflatten(1, (self.side, self.side))
         return averaged_down(patches, self.grid_side) if self.side > self.grid_side else patches

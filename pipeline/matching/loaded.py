@@ -28,6 +28,7 @@ from ..work.outline_runs import BUNDLED_OUTLINES, is_outline_run, load_outlines
 from ..work.runs import find_weights
 from ..work.trained import Trained, load_trained
 from .looks import network_looks
+from .sides.judge import Judge
 
 if TYPE_CHECKING:
     from .outlines.judge import SeamJudge
@@ -72,6 +73,11 @@ class Model:
         return load_ink(self.ink_weights, self.network.device)
 
     @functools.cached_property
+    def judge(self) -> Judge | None:
+        record = self.trained.note.get("judge")
+        return Judge(device=self.network.device, **record) if record else None
+
+    @functools.cached_property
     def seam_judge(self) -> "SeamJudge | None":
         from .outlines.judge import JUDGE_FILE, seam_features  # Most grids never load OpenCV.
 
@@ -93,7 +99,7 @@ class Model:
 
     def whole_features(self, picture: Image.Image) -> np.ndarray:
         """(4, views, width), of an RGB picture at each turn."""
-        encoder = self.piece_encoder.enlarged(WHOLE_PATCHES)
+        encoder = self.piece_encoder.resized(max(WHOLE_PATCHES, self.piece_encoder.side))
         return encoder(every_turn(np.asarray(picture.resize((encoder.size,) * 2))[None]))
 
     def tokens(self, squares: np.ndarray, turned: bool) -> np.ndarray:

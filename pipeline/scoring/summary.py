@@ -51,6 +51,7 @@ def model_record(folder: Path, note: Record, network: torch.nn.Module) -> Record
 
 def model_facts(trained: Trained, data: CachedPuzzles, outcomes: list[Outcome], captions: str) -> Record:
     own = {"pieces": trained.record["encoders"]["pieces"]} if trained.network.config.any_puzzle else {}
+    own |= {"judge": trained.note["judge"]["made_by"]} if "judge" in trained.note else {}
     encoders = {
         role: short_name(made_by["name"])
         + (f" at {made_by['input_size']} px" if "input_size" in made_by else "")

@@ -87,7 +87,7 @@ def solve_files(
                 raise KeyboardInterrupt
             doubtful |= bool(solution and model_name == "bundled" and _large_may_help(solution))
     if doubtful:
-        log.info("`--model large` often does better. It is slower, and downloads 88 MB on first use.")
+        log.info("`--model large` often does better. It is slower, and downloads up to 540 MB once.")
     if failures:
         raise VlhsaError(f"{failures} of {len(jobs)} puzzles failed.")
 

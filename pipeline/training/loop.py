@@ -61,7 +61,7 @@ class Trainer(EpochLoop):
         levels = self.stepper.own.levels
         if self.network.config.seams:
             model = Model(load_trained(self.folder / BEST, self.network.device, levels))
-            note["calibration"] = self.kept | self._last_fits(model)
+            note |= self._last_fits(model)
             self.ranks.wait()
             if self.ranks.leads:
                 write_weights(self.folder / BEST, as_weights(model.network.state_dict()), note)
@@ -70,7 +70,7 @@ class Trainer(EpochLoop):
         super().finish()
 
     def _last_fits(self, model: Model) -> Record:
-        """Fit what only the best epoch needs, and return the calibrations. Only this step runs the frozen encoder."""
+        """Fit what only the best epoch needs, for the weights' note. Only this step runs frozen encoders."""
         batches, data, losses = self.batches, self.batches.data, self.stepper.weights
         puzzles: Iterable[Labelled]
         if model.config.any_puzzle:
@@ -81,4 +81,5 @@ class Trainer(EpochLoop):
             _, calibration = validate(model.network, batches, losses, last=True)
             data.frozen_scores, rows = {}, batches.own_rows("val", MOST_PUZZLES)
             puzzles = (data.labelled(row, self.recipe.center, np.random.default_rng(row)) for row in rows)
-        return calibration | fit_judge(model, batches, puzzles, self.folder / RIVALS)
+        judge, judged = fit_judge(model, batches, puzzles, self.folder / RIVALS)
+        return {"calibration": self.kept | calibration | judged} | ({"judge": judge.record()} if judge else {})

@@ -95,7 +95,6 @@ def model_config(recipe: Recipe, data: CachedPuzzles, start: Trained | None = No
             patch_inputs=projection.axes.shape[0],
             patch_width=projection.axes.shape[1],
             whole_width=recipe.any_puzzle * VIEWS["edges"] * encoder_width,
-            judge_width=max(projection.layers) * encoder_width,
         )
     shared = {field.name for field in dataclasses.fields(ModelConfig)} & set(vars(recipe)) - {"masks"}
     return ModelConfig(

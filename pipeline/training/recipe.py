@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import VlhsaError
+from ..encoders.choice import MAE
 from ..pictures.geometry import PRESETS
 from ..runtime.options import PathLike, at_least, one_of
 from ..runtime.text import read_text
@@ -110,6 +111,7 @@ class Recipe:
     patience: int = 0
     outlines: bool = False
     any_puzzle: bool = False
+    judge_encoder: str = MAE
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

@@ -34,6 +34,15 @@ def test_the_shipped_large_model_solves_turned_tiles_the_right_way_up(hub):
     assert np.ravel(solution.turns).tolist() == turns and solution.up_confidence > 0.9
 
 
+def test_the_shipped_judge_prefers_the_true_layout_to_exchanges_of_a_corner(hub):
+    photograph = np.asarray(Image.fromarray(skimage.data.coffee()).resize((384, 384)))
+    tiles = [photograph[y : y + 96, x : x + 96] for y in (0, 144, 288) for x in (0, 144, 288)]
+    layouts = np.tile(np.arange(9), (6, 1))
+    for cell in range(1, 6):
+        layouts[cell, [0, cell]] = cell, 0
+    assert (load_model("large", "cpu").judge.scores(tiles, layouts, (3, 3))[1:] < 0).all()
+
+
 def test_the_shipped_judge_prefers_a_picture_that_runs_on_across_its_seam(hub):
     judge, photograph = load_model("large", "cpu").seam_judge, skimage.data.coffee()
     corners = [(y, x) for y in (20, 130, 240) for x in (40, 190, 340)]

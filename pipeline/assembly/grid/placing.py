@@ -72,8 +72,8 @@ def place_on_grid(matches: SideMatches, request: Request, stopper: Stopper, mode
     objective, shape_chance = _best_shape(matches, kept, likely, objective_on, clusters, stopper)
     decoded = _search(matches, objective, clusters, request.effort, stopper)
     verdict = None
-    if model and request.effort >= LEAST_JUDGED_EFFORT and not stopper.stopped:
-        verdict = judged(model, [slots.pieces[slot] for slot in kept], decoded)
+    if model and model.judge and request.effort >= LEAST_JUDGED_EFFORT and not stopper.stopped:
+        verdict = judged(model.judge, [slots.pieces[slot] for slot in kept], decoded)
     decoded = verdict or decoded
 
     items, turns = np.divmod(decoded.layout[: objective.cells].reshape(objective.grid), objective.choices.turns)

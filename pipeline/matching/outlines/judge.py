@@ -86,7 +86,7 @@ def _closed(laid: np.ndarray) -> np.ndarray:
 
 def seam_features(encoder: PieceEncoder, views: np.ndarray) -> torch.Tensor:
     """The tokens on the seam, how those on its two sides differ, their mean, and 1."""
-    tokens = encoder.enlarged(PATCHES).grids(views, LAYERS)[:, 1:-1]
+    tokens = encoder.resized(PATCHES).grids(views, LAYERS)[:, 1:-1]
     middle = tokens.shape[2] // 2
     left, right = tokens[:, :, 1:middle].mean(2), tokens[:, :, middle + 1 : -1].mean(2)
     parts = torch.cat([tokens[:, :, middle], (left - right).abs(), (left + right) / 2], 2).mean(1)

@@ -295,7 +295,6 @@ def test_repeating_a_preset_keeps_another_stages_override(tmp_path):
     [
         ("ResNet", {"hidden_sizes": [8], "depths": [1], "embedding_size": 8}),
         ("Swin", {"embed_dim": 8, "depths": [1, 1], "num_heads": [1, 1], "image_size": 56}),
-        ("ViTMAE", tiny.LAYERS | {"image_size": 64}),
     ],
 )
 def test_a_piece_encoder_without_a_token_for_each_patch_is_refused(cli, cached, tmp_path, kind, sizes):

@@ -51,7 +51,7 @@ def test_an_untrained_head_gives_the_bundled_models_scores(best, full_precision)
         torch.testing.assert_close(own.softmax(-1), theirs.softmax(-1), atol=1e-4, rtol=0)
 
 
-def test_the_head_trains_without_the_encoder_and_the_frozen_model_runs_once(best, tmp_path, monkeypatch, caplog):
+def test_the_head_trains_without_the_encoder_and_the_frozen_model_runs_once(best, tmp_path, monkeypatch):
     def out_of_reach(model):
         raise vlhsa.VlhsaError("It is on another machine.")
 
@@ -62,7 +62,6 @@ def test_the_head_trains_without_the_encoder_and_the_frozen_model_runs_once(best
     )
     vlhsa.train(work, recipe="best", epochs=3)
     assert sum(seen) == 2 * 3  # The validation puzzles, each with its mirror image.
-    assert "gets no judge" in caplog.text
 
 
 def test_solve_computes_the_cached_tokens_without_the_work_folder(best, tmp_path, monkeypatch):

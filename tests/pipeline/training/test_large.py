@@ -1,5 +1,6 @@
 """The recipe `large`, and the model that it made."""
 
+import dataclasses
 import itertools
 import logging
 import shutil
@@ -14,12 +15,11 @@ from PIL import Image
 
 import vlhsa
 from vlhsa.model.patches.head import PatchHead, turned_neighbours
-from vlhsa.model.patches.judge import Judge
 from vlhsa.model.patches.relations import Relations
 from vlhsa.pipeline.encoders.pieces import PieceEncoder
 from vlhsa.pipeline.matching.example import Example
 from vlhsa.pipeline.matching.loaded import load_model
-from vlhsa.pipeline.matching.sides.views import view_features
+from vlhsa.pipeline.matching.sides.judge import Judge
 from vlhsa.pipeline.scoring.examples import CachedPuzzles
 from vlhsa.pipeline.training.windows import Window
 from vlhsa.pipeline.work.folder import Work
@@ -27,7 +27,7 @@ from vlhsa.pipeline.work.runs import BEST, LARGE, find_weights
 
 
 @pytest.fixture(scope="module")
-def large(cached_original, pictures, tmp_path_factory):
+def large(cached_original, pictures, mae, tmp_path_factory):
     work = shutil.copytree(cached_original, tmp_path_factory.mktemp("large") / "work")
     vlhsa.prepare(pictures, work, cuts=4, mixed_cuts=True)
     vlhsa.extract_features(work, tokens=True)
@@ -36,7 +36,8 @@ def large(cached_original, pictures, tmp_path_factory):
         patch.setattr("vlhsa.pipeline.training.any_puzzle.TURNED_SHARE", 1)
         patch.setattr("vlhsa.pipeline.training.judge.FEWEST_CONTESTS", 1)
         patch.setattr("vlhsa.pipeline.assembly.grid.judging.DOUBT", np.inf)
-        vlhsa.train(work, recipe="large", epochs=2, settings={"batch_size": 2, "incomplete_share": 0.5})
+        settings = {"batch_size": 2, "incomplete_share": 0.5, "judge_encoder": str(mae)}
+        vlhsa.train(work, recipe="large", epochs=2, settings=settings)
     return work
 
 
@@ -154,24 +155,37 @@ def test_judging_the_way_up_leaves_the_pieces_tokens_as_they_were(large):
 def test_the_judge_learns_from_the_pictures_and_leaves_no_cache(large):
     model, rng = load_model(large, "cpu"), np.random.default_rng(0)
     layouts = np.array([np.arange(9), *(rng.permutation(9) for _ in range(7))])
-    assert model.network.judge(view_features(model, squares(50, 3, 3), layouts, (3, 3))).argmax() == 0
+    assert model.judge.scores(squares(50, 3, 3), layouts, (3, 3)).argmax() == 0
     assert "judged" in model.trained.note["calibration"] and not list(large.glob("runs/**/*.h5"))
 
 
-def test_the_judge_overrules_the_search_but_not_in_a_quick_solve(large, monkeypatch):
+@pytest.mark.parametrize("side", [3, 7])
+def test_the_judge_overrules_the_search_but_not_in_a_quick_solve(large, monkeypatch, side):
     monkeypatch.setattr("vlhsa.pipeline.assembly.grid.judging.DOUBT", np.inf)
-    monkeypatch.setattr(Judge, "say_on", lambda self, grid: 1000.0)
-    pieces, layouts = squares(50, 3, 3), {}
+    monkeypatch.setattr(load_model(large, None).judge, "say", 1000)
+    pieces, layouts = squares(50, side, side), {}
     for sign, effort in itertools.product((1, -1), (0.1, 1)):
-        monkeypatch.setattr(Judge, "forward", lambda self, features, sign=sign: sign * np.arange(len(features)))
-        layouts[sign, effort] = vlhsa.solve(pieces, grid=(3, 3), gap=2, model=large, effort=effort).layout
+        monkeypatch.setattr(Judge, "scores", lambda self, _, shown, grid, sign=sign: sign * np.arange(len(shown)))
+        layouts[sign, effort] = vlhsa.solve(pieces, grid=(side, side), gap=2, model=large, effort=effort).layout
     assert layouts[1, 0.1] == layouts[-1, 0.1] and layouts[1, 1] != layouts[-1, 1]
+
+
+def test_without_the_judges_encoder_the_search_answers_and_says_so_once(large, monkeypatch, caplog):
+    monkeypatch.setattr("vlhsa.pipeline.assembly.grid.judging.DOUBT", np.inf)
+    model, answers = load_model(large, None), []
+    lost = dataclasses.replace(model.judge, made_by={"name": "no-such/model", "identity": "no-such/model"}, say=9)
+    for judge in (lost, lost, None):
+        monkeypatch.setattr(model, "judge", judge)
+        solution = vlhsa.solve(squares(50, 3, 3), grid=(3, 3), gap=2, model=large)
+        answers.append((solution.layout, solution.confidence))
+    assert answers[0] == answers[2] and caplog.text.count("without a judge") == 1 and "no-such/model" in caplog.text
 
 
 def test_evaluate_needs_no_cache(large, pictures, tmp_path):
     vlhsa.prepare(pictures, tmp_path, grid="2x3")
     details = vlhsa.evaluate(tmp_path, model=large).details
     assert details["caption_origins"] == {"none": 4} and "tokens of layers" in details["encoders"]["pieces"]
+    assert details["encoders"]["judge"].startswith("mae")
 
 
 def test_the_shipped_model_is_small_and_says_what_to_do_offline(cli, tmp_path, monkeypatch):
