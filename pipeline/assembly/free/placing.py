@@ -15,6 +15,7 @@ from ...runtime.stopping import Stopped, Stopper
 from ..answer import LEAST_JUDGED_EFFORT, Placed, Request
 from .disputes import UNDENIABLE, believed
 from .growing import FEW_EACH, Rules, grow
+from .settling import settle
 from .support import CERTAIN, FIRM, Merge, Seams, parted, weigh
 
 MOVES_EACH = 24
@@ -38,7 +39,11 @@ WEAKISH = 6.0
 OTHER_WEAR = 4.0
 # A jigsaw is nearly finished if one group holds this share of its pieces.
 NEARLY_ALL = 0.75
-# So many pairs that touch, over those that it takes to hold the groups together.
+# In pixels. Pieces that have lost less than this were cut or torn cleanly.
+UNWORN = 1.0
+# So many closed loops show the wear.
+WEAR_SHOWN = 5
+# So many leave no doubt about it.
 MANY_LOOPS = 15
 # Each try's bar, and the wear in pixels that it supposes. None keeps the wear of the best answer so far.
 TRIES = ((WEAK, None), (FIRM, 0.0), (FIRM, 7.0), (FIRM, None), (WEAK, 3.0))
@@ -85,6 +90,9 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         if len(matches.order) > MANY and effort < request.effort / 2:
             rules = rules._replace(lowest=BESIDE_REFERENCE)
     best, rng = grown(matches, start, merges, "Joining pieces", None), np.random.default_rng(matches.puzzle.seed)
+    if not (matches.die or stopper.stopped) and _loops(best) >= WEAR_SHOWN and best.matches.outlines.wear < UNWORN:
+        with contextlib.suppress(Stopped):
+            best = _told_wear(best, stopper)
     patience, failures = round(effort * np.clip(PATIENCE * MANY / len(matches.order), 1, PATIENCE)), 0
     for attempt, (weak, wear) in zip(range(MOST_TRIES * patience), itertools.cycle(_tries(best))):
         if stopper.stopped or failures == patience or _is_finished(best, rules):
@@ -107,6 +115,19 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
     kept = [merge for merge in best.merges if broken.groups[merge[0]] == broken.groups[merge[1]]]
     best = best._replace(matches=known, seams=weigh(known, best.layout, rules.bodies, kept))
     return max(again, best, key=lambda one: one.seams.total)
+
+
+def _told_wear(placing: FreePlacing, stopper: Stopper) -> FreePlacing:
+    """Looked at again under the wear that its loops show, since a clean cut through a blank may pass for worn."""
+    known = placing.matches.worn_by(placing.matches.outlines.wear, stopper.stage("Looking again"))
+    outlines, layout = settle(known.outlines, known.rivalry, placing.layout, placing.bodies)
+    known = dataclasses.replace(known, outlines=outlines)
+    return placing._replace(matches=known, layout=layout, seams=weigh(known, layout, placing.bodies, placing.merges))
+
+
+def _loops(placing: FreePlacing) -> int:
+    """How many more pairs touch than it takes to hold the groups together."""
+    return len(placing.seams.pairs) - len(placing.bodies) + len(np.unique(placing.layout.groups))
 
 
 def _judged(placing: FreePlacing, broken: Layout, rules: Rules) -> OutlineMatches:
@@ -151,8 +172,7 @@ def _by_seams_alone(
 
 def _tries(placing: FreePlacing) -> list[tuple[float, float | None]]:
     """Many closed loops leave no doubt about the wear, and then only the weak joins need be undone."""
-    loops = len(placing.seams.pairs) - len(placing.bodies) + len(np.unique(placing.layout.groups))
-    return [(WEAK, None), (WEAKISH, None)] if loops >= MANY_LOOPS else list(TRIES)
+    return [(WEAK, None), (WEAKISH, None)] if _loops(placing) >= MANY_LOOPS else list(TRIES)
 
 
 def _is_finished(placing: FreePlacing, rules: Rules) -> bool:
