@@ -28,6 +28,7 @@ CONDITIONS = WHOLE | {
     "5x5, 3 missing": Condition(FIVE, hint=True, missing=3),
     "5x5, 2 strangers": Condition(FIVE, hint=True, strangers=2),
     "4x7, gap 12": Condition(Geometry((4, 7), 12, 3), hint=True),
+    "7x7, gap 24": Condition(Geometry((7, 7), 24, 4), hint=True),
     "10x10, gap 4": Condition(Geometry((10, 10), 4, 1), hint=True),
     "5x5, gap not given": Condition(FIVE),
     "3x3, gap not given": Condition(THREE),

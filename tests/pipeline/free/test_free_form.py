@@ -37,6 +37,15 @@ def test_a_torn_photograph_comes_back_whole_and_square_with_no_flag():
     assert chances == sorted(chances, reverse=True)
 
 
+@pytest.mark.parametrize("seed", [1, 3])
+def test_clean_cuts_through_a_blank_sky_are_closed(seed):
+    picture = scenes.whole("astronaut.png", 800, 600).copy()
+    picture[:400] = np.linspace((70, 130, 190), (130, 180, 230), 400)[:, None]
+    style = Style(size=(800, 600), pieces=12, zigzag=14, roughness=((6, 50),), through=1)
+    pieces, truth = tear(picture, style, np.random.default_rng(seed))
+    assert off_by(vlhsa.solve(pieces), pieces, truth) < 5
+
+
 def test_the_order_of_the_pieces_changes_nothing():
     pieces, _ = scraps.torn(seed=1)
     forwards, backwards = (
