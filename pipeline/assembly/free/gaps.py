@@ -5,6 +5,7 @@ from collections.abc import Collection
 import cv2
 import numpy as np
 
+from ...matching.outlines.contacts import touching
 from ...matching.outlines.die import Die, open_sides
 from ...matching.outlines.outlines import Layout, Outlines
 from ..answer import Answer
@@ -31,6 +32,16 @@ def open_points(outlines: Outlines, die: Die | None, layout: Layout, is_open: np
     if die:  # Its flat sides show the frame, however a camera has bent that.
         room = np.where(die.of_point < 0, room, (open_sides(die, is_open) & ~die.flat)[die.of_point])
     return np.bincount(outlines.owners, room)
+
+
+def against_frames(outlines: Outlines, die: Die | None, firm: Layout, pairs: np.ndarray) -> np.ndarray:
+    """What each pair's log-odds lose if it joins something to a `firm` group that has no room. Any two frames fit."""
+    ends = firm.groups[pairs]
+    if not (between := ends[:, 0] != ends[:, 1]).any():
+        return np.zeros(len(pairs))
+    room = np.bincount(firm.groups, open_points(outlines, die, firm, touching(outlines, firm)[1]))
+    is_whole = (room < ROOM) & (np.bincount(firm.groups) > 1)
+    return -np.log(STRANGER) * between * is_whole[ends].sum(1)
 
 
 def none_missing(answer: Answer, room: np.ndarray, ignored: Collection[int]) -> float:

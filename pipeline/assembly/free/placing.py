@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -66,6 +67,12 @@ class FreePlacing(NamedTuple):
 def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) -> FreePlacing:
     start, rules = _decided(matches, request)
 
+    @functools.cache
+    def pointwise(wear: float) -> OutlineMatches:
+        with contextlib.suppress(Stopped):
+            return dataclasses.replace(matches.worn_by(wear, stopper.stage("Looking again")), die=None)
+        return dataclasses.replace(matches, die=None)
+
     def grown(
         known: OutlineMatches, start: Layout, earlier: list[Merge], stage: str, noise: np.random.Generator | None
     ) -> FreePlacing:
@@ -74,7 +81,7 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         seams = weigh(known, layout, rules.bodies, merges)
         if known.die and not stopper.stopped and not _is_whole(layout, rules):
             # A misread corner or a bitten edge spoils a whole side. So the rest is tried, and counts, point by point.
-            free, strict = dataclasses.replace(known, die=None), rules._replace(lowest=_filling_bar(layout))
+            free, strict = pointwise(round(known.outlines.wear)), rules._replace(lowest=_filling_bar(layout))
             _, layout, more, _ = grow(free, layout, strict, stopper.stage("Filling holes"))
             merges, rest = merges + more, rest.pick(layout.groups[rest.moves.first] != layout.groups[rest.moves.second])
             total = seams.total + sum(min(odds, CERTAIN) for *_, odds in more)

@@ -15,8 +15,8 @@ from ..answer import MOST_SURE, Answer, Group, Join
 from .anchoring import anchored, other_places
 from .cells import board_of, in_order, lattice_turn
 from .chances import firmest_tree, held_together
-from .gaps import none_missing, open_points
-from .placing import FreePlacing
+from .gaps import against_frames, none_missing, open_points
+from .placing import WEAK, FreePlacing
 from .support import parted
 from .upright import frame_turn, lines_turn, upright_turn
 
@@ -42,7 +42,11 @@ def rate_freely(looks: Looks, placing: FreePlacing) -> Answer:
     contradicted = pinned & (seams.scores < CONTRADICTED)
     for seam in np.flatnonzero(pinned):
         contradicted[seam] |= overlap(matches.outlines, placing.layout, *seams.pairs[seam], DEEP) != CLEAR
-    fitting, one_sheet = expit(seams.signs @ matches.network.fits["seams"]), expit(seams.sheets)
+    firm = parted(placing.layout, seams.pairs[seams.firmness > WEAK], placing.bodies)
+    odds = seams.signs @ matches.network.fits["seams"] - against_frames(
+        matches.outlines, matches.die, firm, seams.pairs
+    )
+    fitting, one_sheet = expit(odds), expit(seams.sheets)
     chances = np.where(pinned, 1.0, np.minimum(fitting * one_sheet, MOST_SURE))
     chances[contradicted] = expit(CONTRADICTED)
     layout = parted(

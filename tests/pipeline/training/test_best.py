@@ -60,7 +60,7 @@ def test_the_head_trains_without_the_encoder_and_the_frozen_model_runs_once(best
     monkeypatch.setattr(
         ConvBackbone, "forward", lambda self, pieces, turned: seen.append(len(pieces)) or forward(self, pieces, turned)
     )
-    vlhsa.train(work, recipe="best", epochs=3)
+    vlhsa.train(work, recipe="best", epochs=3, settings={"judge_encoder": ""})
     assert sum(seen) == 2 * 3  # The validation puzzles, each with its mirror image.
 
 
