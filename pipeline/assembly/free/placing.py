@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import itertools
 from typing import NamedTuple
 
@@ -67,26 +66,17 @@ class FreePlacing(NamedTuple):
 def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) -> FreePlacing:
     start, rules = _decided(matches, request)
 
-    @functools.cache
-    def pointwise(wear: float) -> OutlineMatches:
-        with contextlib.suppress(Stopped):
-            return dataclasses.replace(matches.worn_by(wear, stopper.stage("Looking again")), die=None)
-        return dataclasses.replace(matches, die=None)
-
     def grown(
         known: OutlineMatches, start: Layout, earlier: list[Merge], stage: str, noise: np.random.Generator | None
     ) -> FreePlacing:
         known, layout, made, rest = grow(known, start, rules, stopper.stage(stage), noise)
         merges = [merge for merge in earlier if start.groups[merge[0]] == start.groups[merge[1]]] + made
-        seams = weigh(known, layout, rules.bodies, merges)
+        placing = FreePlacing(
+            known, layout, weigh(known, layout, rules.bodies, merges), merges, rest, rules.bodies, request
+        )
         if known.die and not stopper.stopped and not _is_whole(layout, rules):
-            # A misread corner or a bitten edge spoils a whole side. So the rest is tried, and counts, point by point.
-            free, strict = pointwise(round(known.outlines.wear)), rules._replace(lowest=_filling_bar(layout))
-            _, layout, more, _ = grow(free, layout, strict, stopper.stage("Filling holes"))
-            merges, rest = merges + more, rest.pick(layout.groups[rest.moves.first] != layout.groups[rest.moves.second])
-            total = seams.total + sum(min(odds, CERTAIN) for *_, odds in more)
-            seams = weigh(known, layout, rules.bodies, merges)._replace(total=total)
-        return FreePlacing(known, layout, seams, merges, rest, rules.bodies, request)
+            return _filled(placing, rules, stopper)
+        return placing
 
     effort, merges = request.effort, list[Merge]()
     if matches.sightings and len(matches.order) > 1:
@@ -113,6 +103,12 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
         again = grown(known, broken, best.merges, "Mending weak joins", rng if attempt else None)
         failures = 0 if again.seams.total > best.seams.total + PROGRESS else failures + 1
         best = again if again.seams.total > best.seams.total + OTHER_WEAR * (known is not best.matches) else best
+    has_holes = len(matches.traced.lengths) > len(matches.order)
+    if matches.die and has_holes and not stopper.stopped and not _is_whole(best.layout, rules):
+        # The rim of a hole in a built part may pass for worn, and then its own piece seems too large for it.
+        with contextlib.suppress(Stopped):
+            again = _filled(_told_wear(best, stopper), rules, stopper)
+            best = again if len(again.merges) > len(best.merges) else best
     if not matches.judge or stopper.stopped or effort < LEAST_JUDGED_EFFORT or _is_finished(best, rules):
         return best
     broken = parted(best.layout, best.seams.pairs[best.seams.firmer_than(WEAKISH)], rules.bodies)
@@ -122,6 +118,19 @@ def place_freely(matches: OutlineMatches, request: Request, stopper: Stopper) ->
     kept = [merge for merge in best.merges if broken.groups[merge[0]] == broken.groups[merge[1]]]
     best = best._replace(matches=known, seams=weigh(known, best.layout, rules.bodies, kept))
     return max(again, best, key=lambda one: one.seams.total)
+
+
+def _filled(placing: FreePlacing, rules: Rules, stopper: Stopper) -> FreePlacing:
+    """A misread corner or a bitten edge spoils a whole side. So the rest is tried, and counts, point by point."""
+    free, strict = dataclasses.replace(placing.matches, die=None), rules._replace(lowest=_filling_bar(placing.layout))
+    _, layout, more, _ = grow(free, placing.layout, strict, stopper.stage("Filling holes"))
+    if not more:
+        return placing
+    merges, moves = placing.merges + more, placing.rest.moves
+    total = placing.seams.total + sum(min(odds, CERTAIN) for *_, odds in more)
+    seams = weigh(placing.matches, layout, rules.bodies, merges)._replace(total=total)
+    rest = placing.rest.pick(layout.groups[moves.first] != layout.groups[moves.second])
+    return placing._replace(layout=layout, seams=seams, merges=merges, rest=rest)
 
 
 def _told_wear(placing: FreePlacing, stopper: Stopper) -> FreePlacing:
