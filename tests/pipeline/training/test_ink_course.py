@@ -16,6 +16,8 @@ from vlhsa.pipeline.work.runs import read_metrics
 
 def test_the_pages_of_a_pdf_are_learnt_from_and_scored(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("vlhsa.pipeline.sources.documents.LONGER_SIDE", 500)
+    # The lots follow the PDF's bytes, which hold the time. So none is drawn, and each empty split takes one page.
+    monkeypatch.setattr("vlhsa.pipeline.sources.splits.HELD_OUT_SHARE", 1e-9)
     (tmp_path / "papers").mkdir()
     first, *others = (Image.fromarray(typed(seed, (170, 500))) for seed in range(4))
     first.save(tmp_path / "papers/letters.pdf", save_all=True, append_images=others)
