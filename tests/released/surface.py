@@ -67,7 +67,7 @@ def written_keys():
     """Of the files that `evaluate` and `solve` write. The current folder must be empty."""
     for release, folder in (("format2", "grids"), ("format2-outlines", "free")):
         with tarfile.open(Path(__file__).parent / release / "work.tar.xz") as archive:
-            archive.extractall(folder, filter="data")
+            archive.extractall(folder)
     files = {"json": "scores.json", "csv": "rows.csv", "attention": "attention.csv"}
     vlhsa.evaluate("grids/work", model="002-best", against="002-best", **files)
     yield from _keys("evaluate --json", json.loads(Path("scores.json").read_text()))

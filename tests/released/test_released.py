@@ -26,7 +26,7 @@ each_run = pytest.mark.parametrize(("release", "run"), [(n, run) for n in EXPECT
 def work(release, tmp_path, full_precision):
     """Its source and encoders are out of reach, as on a machine that it was copied to."""
     with tarfile.open(HERE / f"format{release}/work.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+        archive.extractall(tmp_path)
     return tmp_path / "work"
 
 

@@ -14,7 +14,7 @@ BOARDS = json.loads((RELEASED / "expected.json").read_text())["boards"]
 @pytest.mark.parametrize("puzzle", BOARDS)
 def test_it_opens_with_its_decisions_and_each_piece_where_it_lay(start, tmp_path, puzzle):
     with tarfile.open(RELEASED / "work.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+        archive.extractall(tmp_path)
     client = start(tmp_path / puzzle, pins_path=(path := tmp_path / f"{Path(puzzle).stem}-board.json"))
     state = client.state()
     assert BOARDS[puzzle].items() <= state["board"].items()

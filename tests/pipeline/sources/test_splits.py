@@ -47,7 +47,7 @@ def overlap(run, work, split="test"):
 def released(tmp_path):
     """A work folder whose splits the second release drew, with its pictures beside it."""
     with tarfile.open(Path(__file__).parents[2] / "released/format2/work.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+        archive.extractall(tmp_path)
     return tmp_path / "work"
 
 
